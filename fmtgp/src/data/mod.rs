@@ -1,0 +1,7 @@
+//! Runs, with their input curves and output curves.
+
+mod dataset;
+mod grid;
+
+pub use dataset::{Dataset, DatasetBuilder, Input, Outputs};
+pub use grid::Grid;

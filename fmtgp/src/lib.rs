@@ -1,0 +1,15 @@
+//! Multitask Gaussian processes from input curves to output curves.
+
+#![forbid(unsafe_code)]
+
+pub mod config;
+
+pub mod data;
+
+mod error;
+
+pub mod kernel;
+
+pub use config::Config;
+pub use data::{Dataset, Grid};
+pub use error::{Error, Result};

@@ -1,0 +1,124 @@
+//! The back end that runs this crate's own kernels.
+
+use faer::dyn_stack::MemStack;
+use faer::{Mat, MatRef, Par};
+
+use super::{Backend, Operator, Tensor};
+use crate::mode::{self, Mode};
+use crate::{Element, Error, Factor, Isa, Power, Result, Spectrum, Structure, size};
+
+/// The CPU as a [`Backend`].
+#[derive(Clone, Copy, Debug)]
+pub struct Cpu {
+    isa: Isa,
+    par: Option<Par>,
+}
+
+impl Cpu {
+    /// The widest instruction set, on all threads of the rayon pool that a call is made in.
+    pub fn new() -> Self {
+        Self { isa: Isa::best(), par: None }
+    }
+
+    /// Runs on `isa`.
+    pub fn with_isa(self, isa: Isa) -> Result<Self> {
+        Ok(Self { isa: isa.checked()?, ..self })
+    }
+
+    /// Runs with this parallelism.
+    pub fn with_par(self, par: Par) -> Self {
+        Self { par: Some(par), ..self }
+    }
+
+    fn par(&self) -> Par {
+        self.par.unwrap_or_else(|| Par::rayon(0))
+    }
+}
+
+impl Default for Cpu {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+fn values<E: Element>(tensor: &Tensor<E>) -> Result<&[E]> {
+    Ok(tensor.storage::<Vec<E>>()?)
+}
+
+fn values_mut<E: Element>(tensor: &mut Tensor<E>) -> Result<&mut [E]> {
+    Ok(tensor.storage_mut::<Vec<E>>()?)
+}
+
+impl<E: Element> Backend<E> for Cpu {
+    fn upload(&self, values: &[E]) -> Result<Tensor<E>> {
+        Ok(Tensor::new(values.to_vec()))
+    }
+
+    fn download(&self, tensor: &Tensor<E>) -> Result<Vec<E>> {
+        Ok(values(tensor)?.to_vec())
+    }
+
+    fn zeros(&self, len: usize) -> Result<Tensor<E>> {
+        Ok(Tensor::new(size::zeros::<E>(len)?))
+    }
+
+    fn copy(&self, source: &Tensor<E>, target: &mut Tensor<E>) -> Result<()> {
+        let (source, target) = (values(source)?, values_mut(target)?);
+        Error::check_size("the length of the result", source.len(), target.len())?;
+        target.copy_from_slice(source);
+        Ok(())
+    }
+
+    fn prepare(&self, matrix: MatRef<'_, E::Real>, structure: Structure) -> Result<Operator<E::Real>> {
+        Ok(Operator::new(Factor::with_structure(matrix, structure)?.with_isa(self.isa)?))
+    }
+
+    fn product(
+        &self,
+        operator: &Operator<E::Real>,
+        mode: Mode,
+        x: &Tensor<E>,
+        y: &mut Tensor<E>,
+    ) -> Result<()> {
+        let (factor, par) = (operator.storage()?, self.par());
+        let mut buffer = size::buffer(mode::product_scratch::<E>(factor, mode, par))?;
+        mode::product_into(factor, mode, values(x)?, values_mut(y)?, par, MemStack::new(&mut buffer))
+    }
+
+    fn solve(&self, operator: &Operator<E::Real>, mode: Mode, x: &mut Tensor<E>) -> Result<()> {
+        let (factor, par) = (operator.storage()?, self.par());
+        let mut buffer = size::buffer(mode::solve_scratch::<E>(factor, mode, par))?;
+        mode::solve_in_place(factor, mode, values_mut(x)?, par, MemStack::new(&mut buffer))
+    }
+
+    fn gram(&self, mode: Mode, a: &Tensor<E>, b: &Tensor<E>) -> Result<Mat<E::Real>> {
+        let (a, b, par) = (values(a)?, values(b)?, self.par());
+        mode.check_tensor(a.len())?;
+        let mut result = size::zero_matrix(mode.size(), mode.size())?;
+        let mut buffer = size::buffer(mode::gram_scratch::<E>(mode, par))?;
+        mode::gram_into(mode, a, b, result.as_mut(), self.isa, par, MemStack::new(&mut buffer))?;
+        Ok(result)
+    }
+
+    fn scale(&self, spectrum: &Spectrum<E::Real>, power: Power, x: &mut Tensor<E>) -> Result<()> {
+        spectrum.scale_in_place(power, values_mut(x)?)
+    }
+
+    fn log_det(&self, spectrum: &Spectrum<E::Real>) -> Result<f64> {
+        spectrum.log_det()
+    }
+
+    fn dot(&self, a: &Tensor<E>, b: &Tensor<E>) -> Result<f64> {
+        // Independent partial sums let the compiler vectorise the loop.
+        const LANES: usize = 16;
+        let (a, b) = (values(a)?, values(b)?);
+        Error::check_size("the length of the tensor", a.len(), b.len())?;
+        let mut sums = [0.0; LANES];
+        for (a, b) in a.chunks(LANES).zip(b.chunks(LANES)) {
+            for ((sum, a), b) in sums.iter_mut().zip(a).zip(b) {
+                *sum += a.to_f64() * b.to_f64();
+            }
+        }
+        Ok(sums.iter().sum())
+    }
+}

@@ -1,0 +1,18 @@
+//! Kronecker algebra on the CPU.
+
+pub mod backend;
+mod element;
+mod error;
+mod isa;
+pub mod mode;
+mod size;
+mod spectrum;
+
+pub use element::{Element, Precision, Real};
+pub use error::{Error, Result};
+pub use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
+pub use faer::{self, Par};
+pub use half::{bf16, f16};
+pub use isa::Isa;
+pub use mode::{Factor, Structure};
+pub use spectrum::{Power, Spectrum};

@@ -1,0 +1,136 @@
+//! Diagonal operators that are sums of Kronecker products.
+
+use crate::{Element, Error, Real, Result, size};
+
+/// The exponent that [`Spectrum::scale_in_place`] raises the spectrum to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Power {
+    /// `d`.
+    One,
+    /// `√d`.
+    Half,
+    /// `1 / √d`.
+    MinusHalf,
+    /// `1 / d`.
+    MinusOne,
+}
+
+/// The diagonal `d = a₁ ⊗ … ⊗ aₙ + b₁ ⊗ … ⊗ bₙ + …`, held as its short vectors.
+///
+/// The eigenvalues of `K + σ²I` have this form. No entry is negative.
+#[derive(Clone, Debug)]
+pub struct Spectrum<T> {
+    terms: Vec<Vec<Vec<T>>>,
+    len: usize,
+}
+
+impl<T: Real> Spectrum<T> {
+    /// The Kronecker product of `diagonals`, whose entries must be finite and not negative.
+    pub fn new(diagonals: impl IntoIterator<Item = impl AsRef<[T]>>) -> Result<Self> {
+        let term = checked_term(diagonals)?;
+        Ok(Self { len: size::product(term.iter().map(Vec::len))?, terms: vec![term] })
+    }
+
+    /// Adds another Kronecker product of the same shape.
+    pub fn plus(mut self, diagonals: impl IntoIterator<Item = impl AsRef<[T]>>) -> Result<Self> {
+        let term = checked_term(diagonals)?;
+        Error::check_size("the number of diagonals", self.terms[0].len(), term.len())?;
+        for (first, new) in self.terms[0].iter().zip(&term) {
+            Error::check_size("the length of a diagonal", first.len(), new.len())?;
+        }
+        self.terms.push(term);
+        Ok(self)
+    }
+
+    /// The terms of the sum, each as one diagonal per mode. There is at least one term.
+    pub fn terms(&self) -> &[Vec<Vec<T>>] {
+        &self.terms
+    }
+
+    /// How many spectra a tensor of `len` values holds, one after another.
+    /// Refuses a length that is no multiple, and a negative `power` of a spectrum with a zero.
+    pub fn check_scale(&self, power: Power, len: usize) -> Result<usize> {
+        let count = len.checked_div(self.len).unwrap_or(0);
+        Error::check_size("the length of the tensor", count.max(usize::from(len > 0)) * self.len, len)?;
+        if matches!(power, Power::MinusHalf | Power::MinusOne) {
+            self.check_invertible()?;
+        }
+        Ok(count)
+    }
+
+    /// `Ok` if one of the terms has no zero, so that no entry of the sum is zero.
+    pub fn check_invertible(&self) -> Result<()> {
+        let zero = |term: &Vec<Vec<T>>| {
+            term.iter().enumerate().find_map(|(factor, diagonal)| {
+                diagonal.iter().position(|&d| d == T::ZERO).map(|pivot| Error::Singular { factor, pivot })
+            })
+        };
+        if self.terms.iter().any(|term| zero(term).is_none()) {
+            return Ok(());
+        }
+        zero(&self.terms[0]).map_or(Ok(()), Err)
+    }
+
+    /// Multiplies `x` by `d^power`, entry by entry. `x` may hold several tensors, one after another.
+    pub fn scale_in_place<E: Element<Real = T>>(&self, power: Power, x: &mut [E]) -> Result<()> {
+        for tensor in 0..self.check_scale(power, x.len())? {
+            let x = &mut x[tensor * self.len..];
+            self.for_each_piece(|start, piece| {
+                let values = x[start..].iter_mut().zip(piece);
+                let scale = |value: &mut E, by: f64| *value = E::from_f64(value.to_f64() * by);
+                match power {
+                    Power::One => values.for_each(|(value, &d)| scale(value, d)),
+                    Power::Half => values.for_each(|(value, &d)| scale(value, d.sqrt())),
+                    Power::MinusHalf => values.for_each(|(value, &d)| scale(value, 1.0 / d.sqrt())),
+                    Power::MinusOne => values.for_each(|(value, &d)| scale(value, 1.0 / d)),
+                }
+            });
+        }
+        Ok(())
+    }
+
+    /// `Σ ln d`.
+    pub fn log_det(&self) -> Result<f64> {
+        self.check_invertible()?;
+        let mut total = 0.0;
+        self.for_each_piece(|_, piece| total += piece.iter().map(|d| d.ln()).sum::<f64>());
+        Ok(total)
+    }
+
+    /// Hands out the diagonal in order, as short pieces with their offsets. Allocates nothing.
+    pub(crate) fn for_each_piece(&self, mut visit: impl FnMut(usize, &[f64])) {
+        const PIECE: usize = 256;
+        let last = self.terms[0].last().map_or(1, Vec::len);
+        for row in 0..self.len.checked_div(last).unwrap_or(0) {
+            for start in (0..last).step_by(PIECE) {
+                let piece = &mut [0.0; PIECE][..PIECE.min(last - start)];
+                for term in &self.terms {
+                    let Some((fastest, leading)) = term.split_last() else {
+                        piece[0] += 1.0;
+                        continue;
+                    };
+                    let (mut weight, mut rest) = (1.0, row);
+                    for diagonal in leading.iter().rev() {
+                        weight *= diagonal[rest % diagonal.len()].to_f64();
+                        rest /= diagonal.len();
+                    }
+                    piece.iter_mut().zip(&fastest[start..]).for_each(|(d, v)| *d += weight * v.to_f64());
+                }
+                visit(row * last + start, piece);
+            }
+        }
+    }
+}
+
+fn checked_term<T: Real>(diagonals: impl IntoIterator<Item = impl AsRef<[T]>>) -> Result<Vec<Vec<T>>> {
+    let term: Vec<Vec<T>> = diagonals.into_iter().map(|diagonal| diagonal.as_ref().to_vec()).collect();
+    for (factor, diagonal) in term.iter().enumerate() {
+        if let Some(row) = diagonal.iter().position(|d| !d.to_f64().is_finite()) {
+            return Err(Error::NonFinite { factor, row, column: row });
+        }
+        if let Some(pivot) = diagonal.iter().position(|&d| d < T::ZERO) {
+            return Err(Error::NotPositiveDefinite { factor, pivot });
+        }
+    }
+    Ok(term)
+}
