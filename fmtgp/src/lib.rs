@@ -8,7 +8,11 @@ pub mod data;
 
 mod error;
 
+mod files;
+
 pub mod kernel;
+
+mod limits;
 
 pub use config::Config;
 pub use data::{Dataset, Grid};

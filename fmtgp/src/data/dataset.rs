@@ -1,14 +1,15 @@
 //! A set of runs.
 
-use super::Grid;
-use crate::{Error, Result};
+use super::grid::check_names;
+use super::{DatasetBuilder, Grid};
+use crate::{Error, Result, limits};
 
 /// One input of every run: a curve, a field or a scalar.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Input {
-    name: String,
-    grid: Option<Grid>,
-    values: Vec<f64>,
+    pub(super) name: String,
+    pub(super) grid: Option<Grid>,
+    pub(super) values: Vec<f64>,
 }
 
 impl Input {
@@ -36,9 +37,9 @@ impl Input {
 /// The output curves of every run, on one grid.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Outputs {
-    tasks: Vec<String>,
-    grid: Grid,
-    values: Vec<f64>,
+    pub(super) tasks: Vec<String>,
+    pub(super) grid: Grid,
+    pub(super) values: Vec<f64>,
 }
 
 impl Outputs {
@@ -61,10 +62,10 @@ impl Outputs {
 /// Runs with their inputs and, unless they are only to be predicted, their outputs.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Dataset {
-    ids: Vec<String>,
-    inputs: Vec<Input>,
-    outputs: Option<Outputs>,
-    notices: Vec<String>,
+    pub(super) ids: Vec<String>,
+    pub(super) inputs: Vec<Input>,
+    pub(super) outputs: Option<Outputs>,
+    pub(super) notices: Vec<String>,
 }
 
 impl Dataset {
@@ -98,71 +99,57 @@ impl Dataset {
         &self.notices
     }
 
-    /// The runs at these positions, in this order.
+    /// The runs at these positions, in this order. There must be at least one, and none twice.
     pub fn select_runs(&self, runs: &[usize]) -> Result<Self> {
-        let pick = |values: &[f64], points: usize| -> Vec<f64> {
-            runs.iter().flat_map(|&run| &values[run * points..][..points]).copied().collect()
-        };
-        let mut builder = Self::builder().ids(runs.iter().map(|&run| &self.ids[run]));
-        for input in &self.inputs {
-            let values = pick(&input.values, input.points());
-            builder.inputs.push(Input { name: input.name.clone(), grid: input.grid.clone(), values });
+        if runs.is_empty() {
+            return Err(Error::data("no run is selected; a data set needs at least one"));
         }
-        if let Some(Outputs { tasks, grid, values }) = &self.outputs {
-            for (task, values) in tasks.iter().zip(values.chunks(self.runs() * grid.size())) {
-                builder = builder.output(task, grid, pick(values, grid.size()));
-            }
-        }
-        builder.build()
-    }
-}
-
-/// Collects the arrays of a [`Dataset`]. Each is `runs × points`, row-major.
-#[derive(Clone, Debug, Default)]
-#[must_use]
-pub struct DatasetBuilder {
-    ids: Option<Vec<String>>,
-    inputs: Vec<Input>,
-    outputs: Vec<(String, Grid, Vec<f64>)>,
-}
-
-impl DatasetBuilder {
-    /// Names the runs. Without it they are numbered from 1.
-    pub fn ids(mut self, ids: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.ids = Some(ids.into_iter().map(Into::into).collect());
-        self
-    }
-
-    /// Adds an input curve, or a field if the grid is not a line.
-    pub fn input(mut self, name: impl Into<String>, grid: &Grid, values: impl Into<Vec<f64>>) -> Self {
-        self.inputs.push(Input { name: name.into(), grid: Some(grid.clone()), values: values.into() });
-        self
-    }
-
-    /// Adds an input of one value per run.
-    pub fn scalar(mut self, name: impl Into<String>, values: impl Into<Vec<f64>>) -> Self {
-        self.inputs.push(Input { name: name.into(), grid: None, values: values.into() });
-        self
-    }
-
-    /// Adds the output curves of one task. NaN marks a missing value.
-    pub fn output(mut self, task: impl Into<String>, grid: &Grid, values: impl Into<Vec<f64>>) -> Self {
-        self.outputs.push((task.into(), grid.clone(), values.into()));
-        self
-    }
-
-    /// Checks the arrays against each other.
-    pub fn build(mut self) -> Result<Dataset> {
-        let first = self.inputs.first().ok_or_else(|| Error::data("a data set needs at least one input"))?;
-        let runs = first.values.len() / first.points();
-        let ids = self.ids.unwrap_or_else(|| (1..=runs).map(|run| run.to_string()).collect());
-        self.inputs.sort_by(|a, b| (a.grid.is_none(), &a.name).cmp(&(b.grid.is_none(), &b.name)));
-        self.outputs.sort_by(|a, b| a.0.cmp(&b.0));
-        let outputs = self.outputs.first().map(|(_, grid, _)| Outputs {
-            tasks: self.outputs.iter().map(|(task, ..)| task.clone()).collect(),
-            grid: grid.clone(),
-            values: self.outputs.iter().flat_map(|(.., values)| values).copied().collect(),
+        let ids = select_names(&self.ids, runs, "run")?;
+        let inputs = self.inputs.iter().map(|input| Input {
+            name: input.name.clone(),
+            grid: input.grid.clone(),
+            values: select_rows(&input.values, input.points(), runs),
         });
-        Ok(Dataset { ids, inputs: self.inputs, outputs, notices: Vec::new() })
+        let outputs = self.outputs.as_ref().map(|Outputs { tasks, grid, values }| Outputs {
+            tasks: tasks.clone(),
+            grid: grid.clone(),
+            values: values
+                .chunks(self.runs() * grid.size())
+                .flat_map(|task| select_rows(task, grid.size(), runs))
+                .collect(),
+        });
+        Ok(Self { ids, inputs: inputs.collect(), outputs, notices: self.notices.clone() })
     }
+
+    /// Every run with only the tasks at these positions, which stay in name order. With none, there are no outputs.
+    pub fn select_tasks(&self, tasks: &[usize]) -> Result<Self> {
+        let mut positions = tasks.to_vec();
+        positions.sort_unstable();
+        let tasks = select_names(self.outputs.as_ref().map_or(&[], Outputs::tasks), &positions, "task")?;
+        let outputs =
+            self.outputs.as_ref().filter(|_| !tasks.is_empty()).map(|Outputs { grid, values, .. }| Outputs {
+                tasks,
+                grid: grid.clone(),
+                values: select_rows(values, self.runs() * grid.size(), &positions),
+            });
+        Ok(Self {
+            ids: self.ids.clone(),
+            inputs: self.inputs.clone(),
+            outputs,
+            notices: self.notices.clone(),
+        })
+    }
+}
+
+fn select_names(names: &[String], positions: &[usize], kind: &str) -> Result<Vec<String>> {
+    let absent =
+        |at| Error::data(format!("there is no {kind} at position {at}: the data set has {}", names.len()));
+    let selected = positions.iter().map(|&at| names.get(at).cloned().ok_or_else(|| absent(at)));
+    let selected = selected.collect::<Result<Vec<_>>>()?;
+    check_names(selected.iter(), limits::RUNS, &format!("selected {kind}"))?;
+    Ok(selected)
+}
+
+fn select_rows(values: &[f64], width: usize, rows: &[usize]) -> Vec<f64> {
+    rows.iter().map(|&row| &values[row * width..][..width]).collect::<Vec<_>>().concat()
 }

@@ -1,7 +1,13 @@
 //! Runs, with their input curves and output curves.
 
+mod builder;
 mod dataset;
+mod gaps;
 mod grid;
+pub(crate) mod line;
+mod matching;
+pub(crate) mod resample;
 
-pub use dataset::{Dataset, DatasetBuilder, Input, Outputs};
+pub use builder::DatasetBuilder;
+pub use dataset::{Dataset, Input, Outputs};
 pub use grid::Grid;

@@ -1,0 +1,148 @@
+//! From arrays to a checked data set.
+
+use super::gaps::fill_gaps;
+use super::grid::check_names;
+use super::resample::resample_curves;
+use super::{Dataset, Grid, Input, Outputs, line};
+use crate::{Error, Result, limits};
+
+/// Collects the arrays of a [`Dataset`]. Each is `runs × points`, row-major.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct DatasetBuilder {
+    ids: Option<Vec<String>>,
+    inputs: Vec<Input>,
+    outputs: Vec<(String, Grid, Vec<f64>)>,
+    notices: Vec<String>,
+}
+
+impl DatasetBuilder {
+    /// Names the runs. Without it they are numbered from 1.
+    pub fn ids(mut self, ids: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.ids = Some(ids.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Adds an input curve, or a field if the grid is not a line. NaN marks a gap, which must be short and inside a curve.
+    pub fn input(mut self, name: impl Into<String>, grid: &Grid, values: impl Into<Vec<f64>>) -> Self {
+        self.inputs.push(Input { name: name.into(), grid: Some(grid.clone()), values: values.into() });
+        self
+    }
+
+    /// Adds an input of one value per run.
+    pub fn scalar(mut self, name: impl Into<String>, values: impl Into<Vec<f64>>) -> Self {
+        self.inputs.push(Input { name: name.into(), grid: None, values: values.into() });
+        self
+    }
+
+    /// Adds the output curves of one task. NaN marks a missing value.
+    pub fn output(mut self, task: impl Into<String>, grid: &Grid, values: impl Into<Vec<f64>>) -> Self {
+        self.outputs.push((task.into(), grid.clone(), values.into()));
+        self
+    }
+
+    /// Records something that was changed or passed over on the way here.
+    pub(crate) fn notice(mut self, notice: impl Into<String>) -> Self {
+        self.notices.push(notice.into());
+        self
+    }
+
+    /// Checks the arrays against each other.
+    ///
+    /// Short gaps inside an input curve are interpolated, and tasks on different lines are brought to one grid.
+    /// [`Dataset::notices`] tells of both.
+    ///
+    /// # Errors
+    ///
+    /// If there is no input or no run, an array has the wrong length, a name or an id is empty or repeated, a value is
+    /// infinite, an input has any other gap, or the data is past a limit.
+    pub fn build(self) -> Result<Dataset> {
+        let Self { ids, mut inputs, mut outputs, mut notices } = self;
+        let first = inputs.first().ok_or_else(|| Error::data("a data set needs at least one input"))?;
+        let runs = ids.as_ref().map_or_else(|| first.values.len().div_ceil(first.points()), Vec::len);
+        if runs == 0 {
+            return Err(Error::data("a data set needs at least one run"));
+        }
+        limits::check_count(runs, limits::RUNS, "runs")?;
+        let ids = ids.unwrap_or_else(|| (1..=runs).map(|run| run.to_string()).collect());
+        check_names(ids.iter(), limits::RUNS, "run")?;
+        check_names(inputs.iter().map(|input| &input.name), limits::INPUTS, "input")?;
+        check_names(outputs.iter().map(|(task, ..)| task), limits::TASKS, "task")?;
+
+        inputs.sort_by(|a, b| (a.grid.is_none(), &a.name).cmp(&(b.grid.is_none(), &b.name)));
+        for input in &mut inputs {
+            check_values("input", &input.name, input.grid.as_ref(), &input.values, &ids)?;
+            notices.extend(fill_gaps(input, &ids)?);
+        }
+        outputs.sort_by(|a, b| a.0.cmp(&b.0));
+        for (task, grid, values) in &outputs {
+            check_values("task", task, Some(grid), values, &ids)?;
+        }
+        let outputs = if outputs.is_empty() { None } else { Some(join_tasks(outputs, runs, &mut notices)?) };
+        Ok(Dataset { ids, inputs, outputs, notices })
+    }
+}
+
+fn check_values(kind: &str, name: &str, grid: Option<&Grid>, values: &[f64], ids: &[String]) -> Result<()> {
+    let (found, runs, points) = (values.len(), ids.len(), grid.map_or(1, Grid::size));
+    if runs.checked_mul(points) != Some(found) {
+        return Err(Error::data(format!(
+            "{kind} `{name}` has {found} values, not {runs} runs × {points} points"
+        )));
+    }
+    let Some(at) = values.iter().position(|value| value.is_infinite()) else { return Ok(()) };
+    let place = grid.map_or_else(String::new, |grid| format!(" at {}", grid.point_name(at % points)));
+    Err(Error::data(format!("{kind} `{name}` is infinite in run `{}`{place}", ids[at / points])))
+}
+
+fn join_tasks(
+    outputs: Vec<(String, Grid, Vec<f64>)>,
+    runs: usize,
+    notices: &mut Vec<String>,
+) -> Result<Outputs> {
+    let (first_task, first_grid, _) = &outputs[0];
+    let unlike = |(_, grid, _): &&(String, Grid, _)| grid.dimensions() != first_grid.dimensions();
+    if let Some((task, grid, _)) = outputs.iter().find(unlike) {
+        let (first, other) = (first_grid.describe(), grid.describe());
+        return Err(Error::data(format!(
+            "tasks must share a grid, but `{first_task}` has {first} and `{task}` has {other}"
+        )));
+    }
+    let lines: Option<Vec<_>> = outputs.iter().map(|(_, grid, _)| grid.as_line()).collect();
+    let grid = match lines {
+        Some(lines) if lines.iter().any(|other| !line::agree(lines[0], other)) => {
+            let grid = Grid::line(line::common(&lines))?;
+            notices.push(format!(
+                "the tasks have different grids, so they were interpolated to a common one of {}; \
+                 outside a task's own range its values are missing",
+                grid.describe()
+            ));
+            grid
+        }
+        Some(_) => first_grid.clone(),
+        None => common_points(&outputs)?,
+    };
+    let count = outputs.len() as f64 * runs as f64 * grid.size() as f64;
+    limits::check_memory(8.0 * count, "holding the outputs")?;
+    let (mut tasks, mut values) = (Vec::new(), Vec::with_capacity(count as usize));
+    for (task, own_grid, own_values) in outputs {
+        values.extend_from_slice(&resample_curves(&own_values, &own_grid, &grid, &format!("task `{task}`"))?);
+        tasks.push(task);
+    }
+    Ok(Outputs { tasks, grid, values })
+}
+
+/// The largest of grids that cannot be interpolated, if it holds the points of all the others.
+fn common_points(outputs: &[(String, Grid, Vec<f64>)]) -> Result<Grid> {
+    let larger = |best, next| std::cmp::max_by_key(next, best, |output: &&(String, Grid, _)| output.1.size());
+    let (largest_task, largest, _) = outputs.iter().fold(&outputs[0], larger);
+    for (task, grid, _) in outputs {
+        if let Some(point) = super::matching::find_points(largest, grid).iter().position(Option::is_none) {
+            let point = grid.point_name(point);
+            return Err(Error::data(format!(
+                "tasks must share a grid, but `{task}` has the point `{point}` and `{largest_task}` does not"
+            )));
+        }
+    }
+    Ok(largest.clone())
+}

@@ -1,0 +1,146 @@
+//! The largest data that is accepted, and the memory that this process can have.
+
+use std::fs;
+use std::path::Path;
+
+use crate::{Error, Result};
+
+/// Runs in a data set.
+pub(crate) const RUNS: usize = 10_000_000;
+/// Points of one grid.
+pub(crate) const POINTS: usize = 10_000_000;
+/// Tasks in a data set.
+pub(crate) const TASKS: usize = 10_000;
+/// Inputs in a data set, scalars included.
+pub(crate) const INPUTS: usize = 100_000;
+/// Bytes of one file.
+pub(crate) const FILE_BYTES: u64 = 4_000_000_000;
+/// Bytes of all arrays of an archive, once decompressed.
+pub(crate) const DECOMPRESSED_BYTES: u64 = 4_000_000_000;
+
+/// Requests below this are granted without asking the system.
+const SMALL_BYTES: f64 = 16e6;
+
+/// Refuses more than `limit` of `what`, a plural such as "runs".
+pub(crate) fn check_count(count: usize, limit: usize, what: &str) -> Result<()> {
+    if count > limit {
+        return Err(Error::Limit { reason: format!("{count} {what} are more than the limit of {limit}") });
+    }
+    Ok(())
+}
+
+/// Refuses `what`, such as "a file", when it is larger than `limit` bytes.
+pub(crate) fn check_size(bytes: u64, limit: u64, what: &str) -> Result<()> {
+    if bytes > limit {
+        let (size, limit) = (in_units(bytes as f64), in_units(limit as f64));
+        return Err(Error::Limit { reason: format!("{what} takes {size}, more than the limit of {limit}") });
+    }
+    Ok(())
+}
+
+/// Refuses `what`, such as "fitting 90000 runs", when its `bytes` cannot be had.
+pub(crate) fn check_memory(bytes: f64, what: &str) -> Result<()> {
+    if bytes < SMALL_BYTES {
+        return Ok(());
+    }
+    let (room, bound) = tightest_bound(|path| fs::read_to_string(path).ok());
+    if bytes <= room {
+        return Ok(());
+    }
+    let (need, room) = (in_units(bytes), in_units(room));
+    let reason =
+        format!("{what} needs about {need} of memory, but {bound} {room}; use less data or more memory");
+    Err(Error::Limit { reason })
+}
+
+/// The least of the bounds that Linux reports, with the words for it. Other systems report none.
+fn tightest_bound(read: impl Fn(&Path) -> Option<String>) -> (f64, &'static str) {
+    let text = |path: &str| read(Path::new(path)).unwrap_or_default();
+    let (machine, limits, status) =
+        (text("/proc/meminfo"), text("/proc/self/limits"), text("/proc/self/status"));
+    let kibibytes = |text: &str, key| number_after(text, key).map(|count| count * 1024.0);
+    let left = |limit, used| {
+        Some((number_after(&limits, limit)? - kibibytes(&status, used).unwrap_or(0.0)).max(0.0))
+    };
+    let swap = kibibytes(&machine, "SwapTotal:").unwrap_or(0.0);
+    let bounds = [
+        (kibibytes(&machine, "MemTotal:").map(|total| total + swap), "this machine has"),
+        (
+            group_limit(&text("/proc/self/cgroup"), &read).map(|limit| limit + swap),
+            "this container or job may use",
+        ),
+        (left("Max address space", "VmSize:"), "`ulimit -v` leaves"),
+        (left("Max data size", "VmData:"), "`ulimit -d` leaves"),
+    ];
+    let known = bounds.into_iter().filter_map(|(bytes, words)| Some((bytes?, words)));
+    known.fold(
+        (isize::MAX as f64, "a process can address"),
+        |least, next| if next.0 < least.0 { next } else { least },
+    )
+}
+
+/// The least memory limit of this process's control groups and their ancestors, in either version.
+fn group_limit(groups: &str, read: impl Fn(&Path) -> Option<String>) -> Option<f64> {
+    let memory_groups = groups.lines().filter_map(|line| match line.split_once(':')?.1.split_once(':')? {
+        ("", group) => Some(("/sys/fs/cgroup", group, "memory.max")),
+        ("memory", group) => Some(("/sys/fs/cgroup/memory", group, "memory.limit_in_bytes")),
+        _ => None,
+    });
+    let files = memory_groups.flat_map(|(root, group, file)| {
+        Path::new(group.trim_start_matches('/'))
+            .ancestors()
+            .map(move |group| Path::new(root).join(group).join(file))
+    });
+    files.filter_map(|file| read(&file)?.trim().parse().ok()).reduce(f64::min)
+}
+
+fn number_after(text: &str, key: &str) -> Option<f64> {
+    text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
+}
+
+fn in_units(bytes: f64) -> String {
+    match bytes {
+        ..1e9 => format!("{:.0} MB", bytes / 1e6),
+        ..1e12 => format!("{:.1} GB", bytes / 1e9),
+        ..1e16 => format!("{:.1} TB", bytes / 1e12),
+        _ => format!("{bytes:.1e} bytes"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn bound(files: &[(&str, &str)]) -> (f64, &'static str) {
+        tightest_bound(|path| {
+            files.iter().find(|file| Path::new(file.0) == path).map(|file| file.1.to_owned())
+        })
+    }
+
+    #[test]
+    fn the_tightest_bound_wins() {
+        let mut files = vec![];
+        assert_eq!(bound(&files).0, isize::MAX as f64);
+        files.push(("/proc/meminfo", "MemTotal:   8000 kB\nSwapTotal:   0 kB\n"));
+        assert_eq!(bound(&files), (8_192_000.0, "this machine has"));
+        files.push(("/proc/self/cgroup", "0::/jobs/one\n"));
+        files.push(("/sys/fs/cgroup/jobs/one/memory.max", "max\n"));
+        files.push(("/sys/fs/cgroup/jobs/memory.max", "5000000\n"));
+        assert_eq!(bound(&files).0, 5e6);
+        files.push((
+            "/proc/self/limits",
+            "Max data size  unlimited  unlimited\nMax address space  4096000  unlimited",
+        ));
+        files.push(("/proc/self/status", "VmSize:\t 1000 kB\n"));
+        assert_eq!(bound(&files), (3_072_000.0, "`ulimit -v` leaves"));
+    }
+
+    #[test]
+    fn a_refusal_gives_the_estimate() {
+        let error = check_memory(3e19, "this fit").unwrap_err();
+        assert!(
+            matches!(&error, Error::Limit { reason } if reason.starts_with("this fit needs about 3.0e19 bytes"))
+        );
+        assert!(check_memory(2e7, "this fit").is_ok());
+    }
+}
