@@ -6,6 +6,8 @@ pub mod config;
 
 pub mod data;
 
+mod encode;
+
 mod error;
 
 mod files;

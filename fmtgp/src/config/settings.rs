@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use super::EncodingSettings;
 use crate::kernel::Kernel;
 
 /// Everything that a fit can be told. Values of parameters are starting points.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Config {
     /// The preset that the other settings started from.
@@ -31,7 +32,7 @@ pub enum Preset {
 }
 
 /// The `[inputs]` table.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct InputSettings {
     /// How curves become coefficients, unless [`each`](Self::each) says otherwise.
@@ -54,22 +55,6 @@ pub struct InputSettings {
     pub nugget_bounds: Option<[f64; 2]>,
 }
 
-/// How the curves of one input become coefficients.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct EncodingSettings {
-    /// The basis.
-    pub method: Encoding,
-}
-
-/// A basis for input curves.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Encoding {
-    /// The curve itself.
-    None,
-}
-
 /// The weights of the points of a curve.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -81,7 +66,7 @@ pub enum Quadrature {
 }
 
 /// The `[grid]` table.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct GridSettings {
     /// The kernel `k_u`.
@@ -99,7 +84,7 @@ pub struct GridSettings {
 }
 
 /// The `[tasks]` table.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct TaskSettings {
     /// What is subtracted from the outputs.
@@ -148,7 +133,7 @@ pub enum Noise {
 }
 
 /// The `[fit]` table.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct FitSettings {
     /// The optimiser.

@@ -1,0 +1,103 @@
+//! The values of the presets.
+
+use std::collections::BTreeMap;
+
+use super::{
+    Config, Encoding, EncodingSettings, FitSettings, GridSettings, InputSettings, Noise, Objective,
+    Optimizer, Preset, Quadrature, TaskSettings, Trend,
+};
+use crate::kernel::Kernel;
+
+impl Config {
+    /// The settings of `preset`.
+    pub fn new(preset: Preset) -> Self {
+        match preset {
+            Preset::Auto => Self::auto(),
+            Preset::Paper => Self::paper(),
+        }
+    }
+
+    /// The default: full L² distances, a trend chosen by cross-validation, and calibrated intervals.
+    pub fn auto() -> Self {
+        Self {
+            preset: Preset::Auto,
+            inputs: InputSettings {
+                encoding: EncodingSettings::new(Encoding::None),
+                each: BTreeMap::new(),
+                quadrature: Quadrature::Trapezoid,
+                standardize: true,
+                kernel: Kernel::Matern(2.5),
+                length_scales: BTreeMap::new(),
+                length_scale_bounds: None,
+                nugget: None,
+                nugget_bounds: None,
+            },
+            grid: GridSettings {
+                kernel: Kernel::Matern(2.5),
+                length_scale: Vec::new(),
+                period: Vec::new(),
+                weights: Vec::new(),
+                length_scale_bounds: None,
+                nugget: None,
+            },
+            tasks: TaskSettings {
+                trend: Trend::Auto,
+                trend_variance: None,
+                standardize: true,
+                covariance: None,
+                rank: None,
+                noise: Noise::None,
+                noise_bounds: None,
+            },
+            fit: FitSettings {
+                optimizer: Optimizer::Lbfgs,
+                objective: Objective::Staged,
+                restarts: 2,
+                max_iterations: 200,
+                tolerance: 1e-7,
+                patience: 20,
+                learning_rate: 2e-2,
+                betas: [0.98, 0.999],
+                weight_decay: 1e-5,
+                clip: 1.0,
+                seed: 0,
+                fixed: Vec::new(),
+                calibrate: true,
+                merge_repeats: true,
+                exact_missing: 4096,
+            },
+        }
+    }
+
+    /// The paper's model: six principal components per input, a constant mean and a noise per task, fitted
+    /// by Adam from ten starts.
+    pub fn paper() -> Self {
+        let Self { inputs, grid, tasks, fit, .. } = Self::auto();
+        Self {
+            preset: Preset::Paper,
+            inputs: InputSettings {
+                encoding: EncodingSettings::new(Encoding::Pca),
+                nugget: Some(0.0),
+                ..inputs
+            },
+            grid: GridSettings { nugget: Some(0.0), ..grid },
+            tasks: TaskSettings { trend: Trend::Constant, noise: Noise::PerTask(None), ..tasks },
+            fit: FitSettings {
+                optimizer: Optimizer::Adam,
+                objective: Objective::Joint,
+                restarts: 10,
+                max_iterations: 500,
+                tolerance: 1e-3,
+                calibrate: false,
+                merge_repeats: false,
+                ..fit
+            },
+        }
+    }
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self::auto()
+    }
+}
