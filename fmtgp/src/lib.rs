@@ -14,6 +14,8 @@ mod files;
 
 pub mod kernel;
 
+mod optimize;
+
 mod limits;
 
 pub use config::Config;

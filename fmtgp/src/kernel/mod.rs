@@ -1,8 +1,22 @@
 //! Correlation functions, for the inputs and for the output grid.
 
+mod bands;
+mod distances;
+mod expression;
+mod features;
+mod grid;
+mod lanes;
+mod mixture;
+mod panels;
+mod radial;
 mod syntax;
 
 use std::sync::Arc;
+
+pub(crate) use distances::Distances;
+pub(crate) use expression::GridParameter;
+pub(crate) use features::{Features, cross, scaled_distances};
+pub(crate) use grid::GridKernel;
 
 use crate::{Error, Result};
 

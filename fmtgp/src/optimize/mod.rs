@@ -1,0 +1,51 @@
+//! Minimises a loss with a gradient, within bounds.
+
+mod adam;
+mod curvature;
+mod lbfgs;
+mod line_search;
+mod problem;
+
+use std::ops::ControlFlow;
+
+use crate::Result;
+use crate::config::{FitSettings, Optimizer};
+use problem::{Ending, Problem};
+
+/// Returns the loss at its first argument, and writes the gradient to its second.
+pub(crate) type Loss<'a> = dyn FnMut(&[f64], &mut [f64]) -> Result<f64> + 'a;
+
+/// The best point seen.
+#[derive(Clone, Debug)]
+pub(crate) struct Minimum {
+    pub(crate) point: Vec<f64>,
+    pub(crate) loss: f64,
+    /// The loss at the start, and after each iteration.
+    pub(crate) history: Vec<f64>,
+    /// No more was to be gained.
+    pub(crate) converged: bool,
+    /// The caller asked to stop.
+    pub(crate) stopped: bool,
+}
+
+/// Minimises `loss` from `start`, which is first moved inside `bounds`. Equal bounds fix a parameter.
+///
+/// `on_step` gets the number of each iteration, from 1, and its loss. A loss that fails or is not finite is
+/// an error at the start. Later it means that a step was too long, unless the back end or memory failed.
+/// The last call of `loss` need not be at the point returned.
+pub(crate) fn minimize(
+    loss: &mut Loss<'_>,
+    start: &[f64],
+    bounds: &[[f64; 2]],
+    settings: &FitSettings,
+    on_step: &mut dyn FnMut(usize, f64) -> ControlFlow<()>,
+) -> Result<Minimum> {
+    let (mut problem, start) = Problem::new(loss, start, bounds, on_step)?;
+    let ending = match settings.optimizer {
+        _ if start.point.is_empty() => Ending::Converged,
+        Optimizer::None => Ending::Converged,
+        Optimizer::Adam => adam::run(&mut problem, start, settings)?,
+        Optimizer::Lbfgs => lbfgs::run(&mut problem, start, settings)?,
+    };
+    Ok(problem.finish(ending))
+}
