@@ -8,7 +8,7 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Isa {
-    /// pulp's portable path: NEON on AArch64, and plain arrays that the compiler vectorises elsewhere.
+    /// pulp's portable 128-bit vectors, which the compiler maps to SSE2 or NEON.
     Portable,
     /// AVX2 with FMA and F16C.
     Avx2,

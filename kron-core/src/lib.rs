@@ -4,6 +4,7 @@ pub mod backend;
 mod element;
 mod error;
 mod isa;
+mod kernel;
 pub mod mode;
 mod size;
 mod spectrum;

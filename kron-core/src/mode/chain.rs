@@ -5,8 +5,10 @@
 use faer::Par;
 use faer::dyn_stack::{MemStack, StackReq};
 
-use super::{Factor, Mode, Structure};
-use crate::{Element, Error, Result, size};
+use super::threads::{self, Team};
+use super::{Factor, rectangular, square};
+pub(crate) use crate::kernel::Action;
+use crate::{Element, Error, Real, Result, size};
 
 /// The tensor is `outer × (one mode per factor) × inner`, so the operator is `I ⊗ F₁ ⊗ … ⊗ Fₙ ⊗ I`.
 #[derive(Clone, Copy, Debug)]
@@ -15,16 +17,45 @@ pub(crate) struct Batch {
     pub(crate) inner: usize,
 }
 
-/// What is done with each factor.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Action {
-    Multiply,
-    Solve,
+/// The sizes of one call.
+struct Plan {
+    source: usize,
+    target: usize,
+    threads: usize,
+    thread_bytes: usize,
+    /// For rectangular factors, the lengths of the two tensors that steps alternate between.
+    between: Option<[usize; 2]>,
+}
+
+impl Plan {
+    fn new<T: Real>(factors: &[Factor<T>], batch: Batch, par: Par) -> Result<Self> {
+        let values = |size: fn(&Factor<T>) -> usize| {
+            size::product(factors.iter().map(size).chain([batch.outer, batch.inner]))
+        };
+        let (source, target) = (values(Factor::ncols)?, values(Factor::nrows)?);
+        if source == 0 || target == 0 {
+            return Ok(Self { source, target, threads: 1, thread_bytes: 0, between: None });
+        }
+        let (work, between) = if factors.iter().all(Factor::is_square) {
+            (source as f64 * factors.iter().map(Factor::work_per_value).sum::<f64>(), None)
+        } else {
+            let (work, between) = rectangular::measure(factors, source);
+            (work, Some(between))
+        };
+        let thread_bytes = factors.iter().map(Factor::scratch_bytes).max().unwrap_or(0);
+        Ok(Self { source, target, threads: threads::worth::<T>(work, par), thread_bytes, between })
+    }
+
+    fn request<E>(&self) -> StackReq {
+        let [first, second] = self.between.unwrap_or_default();
+        Team::request(self.threads, self.thread_bytes).and(StackReq::new::<E>(first.saturating_add(second)))
+    }
 }
 
 /// Scratch for [`apply`] and [`apply_in_place`], whichever the action.
-pub(crate) fn scratch<E: Element>(_factors: &[Factor<E::Real>], _batch: Batch, _par: Par) -> StackReq {
-    StackReq::new_aligned::<u8>(64, 64)
+pub(crate) fn scratch<E: Element>(factors: &[Factor<E::Real>], batch: Batch, par: Par) -> StackReq {
+    // Sizes that overflow are refused by the call itself, before it looks at the scratch.
+    Plan::new(factors, batch, par).map_or(StackReq::EMPTY, |plan| plan.request::<E>())
 }
 
 /// Overwrites `x` with `F x` or `F⁻¹ x`. The factors must be square.
@@ -36,8 +67,14 @@ pub(crate) fn apply_in_place<E: Element>(
     par: Par,
     stack: &mut MemStack,
 ) -> Result<()> {
-    let source = x.to_vec();
-    apply(action, factors, batch, &source, x, par, stack)
+    if let Some(factor) = factors.iter().position(|factor| !factor.is_square()) {
+        return Err(Error::NotSquare {
+            factor,
+            rows: factors[factor].nrows(),
+            columns: factors[factor].ncols(),
+        });
+    }
+    run(action, factors, batch, None, x, par, stack)
 }
 
 /// Writes `F source` or `F⁻¹ source` to `target`. Rectangular factors go in the cheapest order.
@@ -50,33 +87,38 @@ pub(crate) fn apply<E: Element>(
     par: Par,
     stack: &mut MemStack,
 ) -> Result<()> {
-    size::check_scratch(stack, scratch::<E>(factors, batch, par))?;
-    let mut shape: Vec<usize> = [batch.outer].into_iter().chain(factors.iter().map(Factor::ncols)).collect();
-    shape.push(batch.inner);
-    Error::check_size("the length of the tensor", size::product(shape.iter().copied())?, source.len())?;
-    let rows = size::product(factors.iter().map(Factor::nrows).chain([batch.outer, batch.inner]))?;
-    Error::check_size("the length of the result", rows, target.len())?;
-    let mut x: Vec<f64> = source.iter().map(|v| v.to_f64()).collect();
-    for (index, factor) in factors.iter().enumerate() {
-        if action == Action::Solve {
+    run(action, factors, batch, Some(source), target, par, stack)
+}
+
+fn run<E: Element>(
+    action: Action,
+    factors: &[Factor<E::Real>],
+    batch: Batch,
+    source: Option<&[E]>,
+    target: &mut [E],
+    par: Par,
+    stack: &mut MemStack,
+) -> Result<()> {
+    let plan = Plan::new(factors, batch, par)?;
+    Error::check_size("the length of the tensor", plan.source, source.map_or(target.len(), <[E]>::len))?;
+    Error::check_size("the length of the result", plan.target, target.len())?;
+    if action == Action::Solve {
+        for (index, factor) in factors.iter().enumerate() {
             factor.check_solvable().map_err(|error| error.in_factor(index))?;
         }
-        let mode = Mode::of(&shape, index + 1)?;
-        let (m, n, inner) = (factor.nrows(), mode.size(), mode.inner());
-        let mut y = vec![0.0; mode.outer() * m * inner];
-        let a = |i, j| factor.get(i, j).map_or(0.0, Element::to_f64);
-        for (o, c) in (0..mode.outer()).flat_map(|o| (0..inner).map(move |c| (o, c))) {
-            for i in 0..m {
-                let i = if factor.structure() == Structure::Upper { m - 1 - i } else { i };
-                let dot = |v: &[f64]| (0..n).map(|j| a(i, j) * v[(o * n + j) * inner + c]).sum::<f64>();
-                y[(o * m + i) * inner + c] = match action {
-                    Action::Multiply => dot(&x),
-                    Action::Solve => (x[(o * n + i) * inner + c] - dot(&y)) / a(i, i),
-                };
-            }
-        }
-        (x, shape[index + 1]) = (y, m);
     }
-    target.iter_mut().zip(x).for_each(|(t, v)| *t = E::from_f64(v));
+    size::check_scratch(stack, plan.request::<E>())?;
+    if plan.source == 0 || plan.target == 0 {
+        target.fill(E::zeroed());
+        return Ok(());
+    }
+    Team::with(plan.threads, plan.thread_bytes, stack, |team, stack| match (plan.between, source) {
+        (Some([first, second]), Some(source)) => {
+            let (mut between, _) = stack.make_with(first + second, |_| E::zeroed());
+            let between = between.split_at_mut(first);
+            team.enter(|team| rectangular::multiply(factors, batch.inner, source, target, between, team));
+        }
+        _ => team.enter(|team| square::apply(action, factors, batch.outer, source, target, team)),
+    });
     Ok(())
 }

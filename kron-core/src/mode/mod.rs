@@ -15,10 +15,15 @@
 pub(crate) mod chain;
 mod factor;
 mod gram;
+mod rectangular;
 mod shape;
 mod single;
+mod square;
+mod structure;
+mod threads;
 
-pub use factor::{Factor, Structure};
+pub use factor::Factor;
 pub use gram::{gram, gram_into, gram_scratch};
 pub use shape::Mode;
 pub use single::{product, product_into, product_scratch, solve, solve_in_place, solve_scratch};
+pub use structure::Structure;

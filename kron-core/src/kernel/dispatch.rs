@@ -1,0 +1,89 @@
+//! Chooses the kernel for a factor, an element type and an instruction set.
+
+use half::{bf16, f16};
+
+use super::machine::{self, Kernel, Machine};
+use super::{Action, Fibres, Packed, Scratch, diagonal, small, sweep};
+use crate::{Element, Isa, Precision};
+
+/// A factor as the kernels take it.
+#[derive(Clone, Copy)]
+pub(crate) enum Operand<'a, T> {
+    /// Multiply by these, whatever the action.
+    Weights(&'a [T]),
+    Matrix(&'a Packed<T>),
+}
+
+/// The bytes of scratch that [`apply`] needs.
+pub(crate) fn apply_scratch<T: crate::Real>(operand: Operand<'_, T>) -> usize {
+    match operand {
+        Operand::Weights(_) => 0,
+        Operand::Matrix(packed) => sweep::scratch(packed.shape()),
+    }
+}
+
+/// Applies `operand`, or its inverse, to `fibres`.
+pub(crate) fn apply<E: Element>(
+    action: Action,
+    operand: Operand<'_, E::Real>,
+    isa: Isa,
+    fibres: Fibres<'_, E>,
+    scratch: &mut Scratch,
+) {
+    let (shape, solvable) = match operand {
+        Operand::Weights(weights) => ((weights.len(), weights.len()), true),
+        Operand::Matrix(packed) => (packed.shape(), packed.is_triangular()),
+    };
+    assert!(shape == (fibres.rows, fibres.columns) && (solvable || action == Action::Multiply));
+    assert!(scratch.len() >= apply_scratch(operand));
+    assert!(scratch.is_empty() || scratch.as_ptr().cast::<E::Real>().is_aligned());
+    let job = Job { action, operand, fibres, scratch: scratch.as_mut_ptr().cast() };
+    // SAFETY: the assertions are the kernels' conditions, and `job` is a `Job<E>`.
+    unsafe { apply_erased(E::PRECISION, isa, (&raw const job).cast()) }
+}
+
+/// Not generic, so that the kernels are compiled once, here, and not in every crate that calls them.
+#[inline(never)]
+unsafe fn apply_erased(precision: Precision, isa: Isa, job: *const ()) {
+    // SAFETY: `precision` names the job's element type.
+    unsafe {
+        match precision {
+            Precision::F64 => machine::run_on(isa, &*job.cast::<Job<'_, f64>>()),
+            Precision::F32 => machine::run_on(isa, &*job.cast::<Job<'_, f32>>()),
+            Precision::F16 => machine::run_on(isa, &*job.cast::<Job<'_, f16>>()),
+            Precision::Bf16 => machine::run_on(isa, &*job.cast::<Job<'_, bf16>>()),
+        }
+    }
+}
+
+struct Job<'a, E: Element> {
+    action: Action,
+    operand: Operand<'a, E::Real>,
+    fibres: Fibres<'a, E>,
+    scratch: *mut u8,
+}
+
+impl<E: Element> Kernel for &Job<'_, E> {
+    #[inline(always)]
+    unsafe fn run<M: Machine>(self, machine: M) {
+        let Job { action, operand, ref fibres, scratch } = *self;
+        // SAFETY: `apply` has checked the shapes, the structure and the scratch.
+        unsafe {
+            match (operand, action, small::suits(fibres)) {
+                (Operand::Weights(weights), ..) => diagonal::run(machine, weights, fibres),
+                (Operand::Matrix(factor), Action::Solve, true) => {
+                    small::run::<M, E, true>(machine, factor, fibres)
+                }
+                (Operand::Matrix(factor), Action::Multiply, true) => {
+                    small::run::<M, E, false>(machine, factor, fibres)
+                }
+                (Operand::Matrix(factor), Action::Solve, false) => {
+                    sweep::run::<M, E, true>(machine, factor, fibres, scratch)
+                }
+                (Operand::Matrix(factor), Action::Multiply, false) => {
+                    sweep::run::<M, E, false>(machine, factor, fibres, scratch)
+                }
+            }
+        }
+    }
+}

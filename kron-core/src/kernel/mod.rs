@@ -1,0 +1,33 @@
+//! The vector kernels, behind a safe interface. All of the crate's `unsafe` is in this folder.
+//!
+//! A fibre is the line of values along one mode. The kernels put one fibre in each vector lane, so
+//! a fibre's arithmetic is the same whichever lane, tile or thread it falls in.
+
+#![allow(unsafe_code)]
+
+mod diagonal;
+mod dispatch;
+mod fibres;
+mod gram;
+mod machine;
+mod packed;
+mod panel;
+mod small;
+mod sweep;
+mod tile;
+pub(crate) mod tuning;
+
+pub(crate) use dispatch::{Operand, apply, apply_scratch};
+pub(crate) use fibres::Fibres;
+pub(crate) use gram::{GramBlock, gram_block, gram_scratch};
+pub(crate) use packed::Packed;
+
+/// What is done with a factor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Action {
+    Multiply,
+    Solve,
+}
+
+/// Uninitialised scratch, aligned to [`tuning::ALIGNMENT`].
+pub(crate) type Scratch = [std::mem::MaybeUninit<u8>];

@@ -1,0 +1,91 @@
+//! Square factors, applied in place and in pieces that stay in cache.
+
+use super::Factor;
+use super::threads::Team;
+use crate::kernel::tuning::{PIECE_BYTES, PIECE_FIBRES};
+use crate::kernel::{Action, Scratch};
+use crate::{Element, Structure};
+
+/// Whole slabs of a tensor. The first factor that does anything reads `source`, if there is one.
+struct Slabs<'a, E> {
+    count: usize,
+    source: Option<&'a [E]>,
+    target: &'a mut [E],
+}
+
+impl<E: Element> Slabs<'_, E> {
+    fn split_at(self, count: usize) -> (Self, Self) {
+        let middle = self.target.len() / self.count * count;
+        let (first, second) = self.target.split_at_mut(middle);
+        (
+            Self { count, source: self.source.map(|source| &source[..middle]), target: first },
+            Self {
+                count: self.count - count,
+                source: self.source.map(|source| &source[middle..]),
+                target: second,
+            },
+        )
+    }
+
+    /// Applies `factor` along the first mode of each slab, whose rows then become the slabs.
+    fn advance(&mut self, action: Action, factor: &Factor<E::Real>, team: Team<'_>) {
+        self.count *= factor.nrows();
+        if factor.structure() != Structure::Identity {
+            let inner = self.target.len() / self.count;
+            factor.apply(action, self.source.take(), self.target, inner, team);
+        }
+    }
+}
+
+/// Applies `factors` to the leading modes of `outer` slabs. No size may be zero.
+pub(super) fn apply<E: Element>(
+    action: Action,
+    mut factors: &[Factor<E::Real>],
+    outer: usize,
+    source: Option<&[E]>,
+    target: &mut [E],
+    mut team: Team<'_>,
+) {
+    let mut slabs = Slabs { count: outer, source, target };
+    // Threads share each mode's fibres until there are slabs enough to share evenly, with no more waiting.
+    while let Some((factor, later)) = factors.split_first()
+        && !slabs.count.is_multiple_of(team.threads)
+        && slabs.count < 32 * team.threads
+    {
+        slabs.advance(action, factor, team.reborrow());
+        factors = later;
+    }
+    if factors.is_empty() {
+        return in_pieces(action, factors, slabs, team.scratch);
+    }
+    team.share(
+        slabs,
+        &|slabs, left, total| {
+            let count = slabs.count / total * left + slabs.count % total * left / total;
+            slabs.split_at(count)
+        },
+        &|slabs, scratch| in_pieces(action, factors, slabs, scratch),
+    );
+}
+
+/// On one thread, takes each piece through all its modes before it starts on the next.
+fn in_pieces<E: Element>(
+    action: Action,
+    factors: &[Factor<E::Real>],
+    mut slabs: Slabs<'_, E>,
+    scratch: &mut Scratch,
+) {
+    for (index, factor) in factors.iter().enumerate() {
+        let slab = slabs.target.len() / slabs.count;
+        let piece = (PIECE_BYTES / size_of::<E>() / slab).max(PIECE_FIBRES.div_ceil(slab / factor.nrows()));
+        while index + 1 < factors.len() && slabs.count >= 2 * piece {
+            let (first, rest) = slabs.split_at(piece);
+            in_pieces(action, &factors[index..], first, scratch);
+            slabs = rest;
+        }
+        slabs.advance(action, factor, Team { threads: 1, scratch });
+    }
+    if let Some(source) = slabs.source {
+        slabs.target.copy_from_slice(source);
+    }
+}
