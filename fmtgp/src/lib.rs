@@ -4,6 +4,8 @@
 
 pub mod config;
 
+mod convolution;
+
 pub mod data;
 
 mod encode;

@@ -10,6 +10,8 @@ mod mixture;
 mod panels;
 mod radial;
 mod syntax;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 

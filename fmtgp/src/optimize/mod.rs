@@ -5,6 +5,8 @@ mod curvature;
 mod lbfgs;
 mod line_search;
 mod problem;
+#[cfg(test)]
+mod tests;
 
 use std::ops::ControlFlow;
 

@@ -1,0 +1,131 @@
+//! A causal convolution of the input curves, as a trend: `y_s(u) = Σ_d Σ_lag h_sd(lag) f_d(u − lag)`.
+
+mod filter;
+mod normal;
+mod ridge;
+#[cfg(test)]
+mod tests;
+
+use rayon::prelude::*;
+
+use crate::limits::check_memory;
+use crate::{Error, Result};
+use normal::Equations;
+
+/// The most coefficients of one task, over all inputs and lags. A fit costs the cube of it.
+const MAX_COEFFICIENTS: usize = 1024;
+
+/// A filter for each task and input.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Convolution {
+    /// The length of each filter.
+    pub(crate) lags: usize,
+    /// `tasks × inputs × lags`.
+    pub(crate) filters: Vec<f64>,
+}
+
+/// A convolution, and how it fares on runs that it has not seen.
+#[derive(Clone, Debug)]
+pub(crate) struct ConvolutionFit {
+    /// Fitted to all runs.
+    pub(crate) convolution: Convolution,
+    /// Each run as predicted from the other folds, at missing values too: `tasks × runs × points`.
+    pub(crate) out_of_fold: Vec<f64>,
+    /// The sum of squared errors of `out_of_fold` over the observed values.
+    pub(crate) error: f64,
+}
+
+impl Convolution {
+    /// Ridge regression, with the penalty chosen by cross-validation over `folds`, a number for each run.
+    ///
+    /// Each of `curves` is `runs × points`, centred and scaled to a mean square of 1. `outputs` is
+    /// `tasks × runs × points`, centred, and NaN where missing. Tasks that miss the same values share their
+    /// factorisations, and hence their penalty.
+    pub(crate) fn fit(
+        curves: &[&[f64]],
+        outputs: &[f64],
+        tasks: usize,
+        points: usize,
+        folds: &[usize],
+    ) -> Result<ConvolutionFit> {
+        let (inputs, size) = (curves.len(), folds.len() * points);
+        assert!(size > 0 && outputs.len() == tasks * size && curves.iter().all(|curve| curve.len() == size));
+        if !(1..=MAX_COEFFICIENTS).contains(&inputs) {
+            let reason = format!("a convolution needs 1 to {MAX_COEFFICIENTS} input curves, not {inputs}");
+            return Err(Error::config("tasks.trend", reason));
+        }
+        let lags = points.min(MAX_COEFFICIENTS / inputs);
+        let width = inputs * lags;
+        let outputs: Vec<_> = outputs.chunks(size).collect();
+        let folds = Fold::split(curves, points, folds);
+        // A Gram matrix and a factor per fold, their total, and two copies of the outputs.
+        let values = (2 * folds.len() + 1) as f64 * (width * width) as f64 + 2.0 * (tasks * size) as f64;
+        check_memory(8.0 * values, "the convolution trend")?;
+
+        let mut filters = vec![0.0; tasks * width];
+        let mut out_of_fold = vec![0.0; tasks * size];
+        for group in alike_in_gaps(&outputs) {
+            let build = |fold: &Fold| {
+                let outputs = group.iter().map(|&task| fold.rows(outputs[task], points)).collect();
+                Equations::new(&fold.curves(), outputs, points, lags)
+            };
+            let equations: Vec<_> =
+                folds.par_iter().with_min_len(ridge::folds_per_thread(width)).map(build).collect();
+            let solution = ridge::cross_validate(&equations, size as f64)?;
+            for (column, &task) in group.iter().enumerate() {
+                filters[task * width..][..width].copy_from_slice(solution.all.col_as_slice(column));
+                for (fold, held_out) in folds.iter().zip(&solution.held_out) {
+                    let filters = held_out.col_as_slice(column).to_vec();
+                    let predicted = Self { lags, filters }.apply(&fold.curves(), points);
+                    for (run, curve) in fold.runs.iter().zip(predicted.chunks(points)) {
+                        out_of_fold[task * size + run * points..][..points].copy_from_slice(curve);
+                    }
+                }
+            }
+        }
+        let pairs = outputs.iter().copied().flatten().zip(&out_of_fold);
+        let error = pairs.filter(|(y, _)| !y.is_nan()).map(|(y, fitted)| (y - fitted).powi(2)).sum();
+        Ok(ConvolutionFit { convolution: Self { lags, filters }, out_of_fold, error })
+    }
+}
+
+/// The runs of one fold, and their input curves.
+struct Fold {
+    runs: Vec<usize>,
+    curves: Vec<Vec<f64>>,
+}
+
+impl Fold {
+    fn split(curves: &[&[f64]], points: usize, numbers: &[usize]) -> Vec<Self> {
+        let mut runs: Vec<_> = (0..numbers.len()).collect();
+        runs.sort_by_key(|&run| numbers[run]);
+        let gather = |runs: &[usize]| {
+            let mut fold = Self { runs: runs.to_vec(), curves: Vec::new() };
+            fold.curves = curves.iter().map(|curve| fold.rows(curve, points)).collect();
+            fold
+        };
+        runs.chunk_by(|&a, &b| numbers[a] == numbers[b]).map(gather).collect()
+    }
+
+    /// This fold's rows of a `runs × points` table.
+    fn rows(&self, table: &[f64], points: usize) -> Vec<f64> {
+        self.runs.iter().map(|run| &table[run * points..][..points]).collect::<Vec<_>>().concat()
+    }
+
+    fn curves(&self) -> Vec<&[f64]> {
+        self.curves.iter().map(Vec::as_slice).collect()
+    }
+}
+
+/// Groups the tasks that miss the same values.
+fn alike_in_gaps(outputs: &[&[f64]]) -> Vec<Vec<usize>> {
+    let mut groups: Vec<Vec<usize>> = Vec::new();
+    for (task, values) in outputs.iter().enumerate() {
+        let alike = |other: &[f64]| other.iter().zip(*values).all(|(a, b)| a.is_nan() == b.is_nan());
+        match groups.iter_mut().find(|group| alike(outputs[group[0]])) {
+            Some(group) => group.push(task),
+            None => groups.push(vec![task]),
+        }
+    }
+    groups
+}
