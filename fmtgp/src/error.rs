@@ -84,6 +84,20 @@ impl Error {
         Self::Io { path: path.into(), source }
     }
 
+    pub(crate) fn file(
+        path: impl Into<PathBuf>,
+        row: Option<usize>,
+        column: Option<usize>,
+        reason: impl Into<String>,
+    ) -> Self {
+        Self::File { path: path.into(), row, column, reason: reason.into() }
+    }
+
+    /// Names the file that inconsistent data came from.
+    pub(crate) fn in_file(self, path: impl Into<PathBuf>) -> Self {
+        if let Self::Data { reason } = self { Self::file(path, None, None, reason) } else { self }
+    }
+
     pub(crate) fn data(reason: impl Into<String>) -> Self {
         Self::Data { reason: reason.into() }
     }

@@ -23,3 +23,7 @@ mod limits;
 pub use config::Config;
 pub use data::{Dataset, Grid};
 pub use error::{Error, Result};
+pub use files::Layout;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub use files::fuzzing;

@@ -4,63 +4,156 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::TempPath;
+use rayon::prelude::*;
+use tempfile::{NamedTempFile, TempPath};
 
 use crate::{Error, Result};
+
+/// Files that may wait without a name at once. Each holds a descriptor, of which a process may have only 1,024.
+const MOST_OPEN: usize = 512;
+
+pub(super) type Sink<'a> = BufWriter<&'a File>;
+type Fill<'a> = dyn FnOnce(&mut Sink) -> io::Result<()> + Send + 'a;
 
 /// Replaces `path` by what `write` gives, or leaves it as it was. Creates its folder.
 pub(crate) fn write_atomically(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
-    Staged::write(path, |file| write(file))?.commit()
+    let written = Staged::write(path, |file| write(file)).and_then(Staged::commit);
+    written.map_err(|source| Error::io(path, source))
 }
 
-/// A complete file under a hidden name beside its place. Dropping it deletes it.
-pub(super) struct Staged {
-    /// `None` for a device or a pipe, which is written directly and must not be replaced.
-    temporary: Option<TempPath>,
-    target: PathBuf,
+/// A file to be written.
+pub(super) struct Job<'a> {
+    pub(super) path: PathBuf,
+    fill: Box<Fill<'a>>,
+}
+
+impl<'a> Job<'a> {
+    pub(super) fn new(path: PathBuf, fill: impl FnOnce(&mut Sink) -> io::Result<()> + Send + 'a) -> Self {
+        Self { path, fill: Box::new(fill) }
+    }
+}
+
+/// Writes the files in parallel, and replaces the old ones only when all are on disk.
+pub(super) fn write_together(jobs: Vec<Job>) -> Result<()> {
+    let stage = |(at, Job { path, fill })| {
+        let staged = Staged::write(&path, fill)
+            .and_then(|staged| if at < MOST_OPEN { Ok(staged) } else { staged.name() });
+        staged.map(|staged| (path.clone(), staged)).map_err(|source| Error::io(path, source))
+    };
+    let staged = jobs.into_par_iter().enumerate().map(stage).collect::<Result<Vec<_>>>()?;
+    let name = |(path, staged): (PathBuf, Staged)| {
+        Ok((staged.name().map_err(|source| Error::io(&path, source))?, path))
+    };
+    let named = staged.into_iter().map(name).collect::<Result<Vec<_>>>()?;
+    named.into_iter().try_for_each(|(staged, path)| staged.commit().map_err(|source| Error::io(path, source)))
+}
+
+/// A complete file that is not yet in its place. Dropping it deletes it.
+enum Staged {
+    /// It has no name, so not even a kill leaves it behind.
+    Unnamed { file: File, target: PathBuf },
+    /// It has a hidden name beside its place.
+    Named { temporary: TempPath, target: PathBuf },
+    /// A device or a pipe, which was written directly and must not be replaced.
+    Direct,
 }
 
 impl Staged {
-    pub(super) fn write(
-        path: &Path,
-        write: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>,
-    ) -> Result<Self> {
+    fn write(path: &Path, write: impl FnOnce(&mut Sink) -> io::Result<()>) -> io::Result<Self> {
+        let old = fs::metadata(path).ok();
         let fill = |file: &File| {
             let mut writer = BufWriter::with_capacity(1 << 16, file);
             write(&mut writer)?;
             writer.flush()
         };
-        let stage = || {
-            let old = fs::metadata(path).ok();
-            if old.as_ref().is_some_and(|old| !old.is_file()) {
-                fill(&File::options().write(true).open(path)?)?;
-                return Ok(Self { temporary: None, target: path.to_owned() });
+        if old.as_ref().is_some_and(|old| !old.is_file()) {
+            return fill(&File::options().write(true).open(path)?).map(|()| Self::Direct);
+        }
+        // A link stays a link: the file that it points to is replaced.
+        let target = if old.is_some() { fs::canonicalize(path)? } else { path.to_owned() };
+        fs::create_dir_all(folder_of(&target))?;
+        let (file, temporary) = match unnamed::create(folder_of(&target)) {
+            Some(file) => (file, None),
+            None => {
+                // `create_new` gives the permissions of any new file, where tempfile's own are private.
+                let (file, temporary) = hidden_beside(&target, |path| File::create_new(path))?.into_parts();
+                (file, Some(temporary))
             }
-            // A link stays a link: the file that it points to is replaced.
-            let target = if old.is_some() { fs::canonicalize(path)? } else { path.to_owned() };
-            let folder =
-                target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-            fs::create_dir_all(folder)?;
-            // `create_new` gives the permissions of any new file, where tempfile's own are private.
-            let file =
-                tempfile::Builder::new().prefix(".fmtgp-").make_in(folder, |path| File::create_new(path))?;
-            if let Some(old) = old {
-                // Some file systems have no permissions, which is no reason to lose the result.
-                let _ = file.as_file().set_permissions(old.permissions());
-            }
-            fill(file.as_file())?;
-            file.as_file().sync_all()?;
-            Ok(Self { temporary: Some(file.into_temp_path()), target })
         };
-        stage().map_err(|source| Error::io(path, source))
+        if let Some(old) = old {
+            // Some file systems have no permissions, which is no reason to lose the result.
+            let _ = file.set_permissions(old.permissions());
+        }
+        fill(&file)?;
+        file.sync_all()?;
+        Ok(match temporary {
+            Some(temporary) => Self::Named { temporary, target },
+            None => Self::Unnamed { file, target },
+        })
     }
 
-    pub(super) fn commit(self) -> Result<()> {
-        let Some(temporary) = self.temporary else { return Ok(()) };
-        temporary.persist(&self.target).map_err(|failure| Error::io(&self.target, failure.error))
+    fn name(self) -> io::Result<Self> {
+        let Self::Unnamed { file, target } = self else { return Ok(self) };
+        let temporary = hidden_beside(&target, |path| unnamed::link(&file, path))?.into_temp_path();
+        Ok(Self::Named { temporary, target })
+    }
+
+    fn commit(self) -> io::Result<()> {
+        match self.name()? {
+            Self::Named { temporary, target } => temporary.persist(target).map_err(|failure| failure.error),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn hidden_beside<T>(target: &Path, make: impl FnMut(&Path) -> io::Result<T>) -> io::Result<NamedTempFile<T>> {
+    tempfile::Builder::new().prefix(".fmtgp-").make_in(folder_of(target), make)
+}
+
+#[cfg(target_os = "linux")]
+mod unnamed {
+    use std::fs::File;
+    use std::io;
+    use std::os::fd::AsRawFd;
+    use std::path::{Path, PathBuf};
+
+    use rustix::fs::{AtFlags, CWD, Mode, OFlags};
+
+    /// `None` where the file system has no such files, or there is no `/proc` to link one through.
+    pub(super) fn create(folder: &Path) -> Option<File> {
+        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+        let file = File::from(rustix::fs::open(folder, flags, Mode::from_raw_mode(0o666)).ok()?);
+        handle(&file).exists().then_some(file)
+    }
+
+    pub(super) fn link(file: &File, path: &Path) -> io::Result<()> {
+        Ok(rustix::fs::linkat(CWD, handle(file), CWD, path, AtFlags::SYMLINK_FOLLOW)?)
+    }
+
+    fn handle(file: &File) -> PathBuf {
+        format!("/proc/self/fd/{}", file.as_raw_fd()).into()
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod unnamed {
+    use std::fs::File;
+    use std::io;
+    use std::path::Path;
+
+    pub(super) fn create(_: &Path) -> Option<File> {
+        None
+    }
+
+    pub(super) fn link(_: &File, _: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
     }
 }
 
@@ -80,6 +173,26 @@ mod tests {
         assert!(matches!(failure, Err(Error::Io { .. })));
         assert_eq!(fs::read(&path).unwrap(), b"old");
         assert_eq!(fs::read_dir(folder.path().join("new")).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn one_failure_among_many_files_replaces_none() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = |number: usize| folder.path().join(number.to_string());
+        fs::write(path(0), "old").unwrap();
+        for count in [3, MOST_OPEN + 1] {
+            let fill = |number| {
+                move |file: &mut Sink| {
+                    if number == 2 { Err(io::ErrorKind::StorageFull.into()) } else { file.write_all(b"new") }
+                }
+            };
+            assert!(
+                write_together((0..count).map(|number| Job::new(path(number), fill(number))).collect())
+                    .is_err()
+            );
+            assert_eq!(fs::read(path(0)).unwrap(), b"old");
+            assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+        }
     }
 
     #[cfg(unix)]

@@ -1,5 +1,29 @@
 //! Data sets and predictions on disk.
 
 mod atomic;
+mod folder;
+mod names;
+mod npy;
+mod read;
+mod table;
+mod write;
 
 pub(crate) use atomic::write_atomically;
+#[cfg(feature = "fuzzing")]
+pub use read::fuzzing;
+pub(crate) use write::{Curves, write_curves};
+
+/// How curves are laid out in files.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Layout {
+    /// A file for each input and task, `inputs/<name>.csv` and `outputs/<name>.csv`, with the header
+    /// `id,<grid value>,<grid value>…` and a row for each run. Scalar inputs are the columns of `scalars.csv`.
+    #[default]
+    Wide,
+    /// `inputs.csv` and `outputs.csv`, with the header `id,grid,<name>,<name>…` and a row for each run and grid value.
+    /// Scalar inputs are the columns of `scalars.csv`.
+    Long,
+    /// One NumPy archive, with the arrays `ids`, `inputs/<name>`, `scalars/<name>`, `outputs/<name>` and their grids.
+    Npz,
+}

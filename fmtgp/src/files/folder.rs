@@ -1,0 +1,138 @@
+//! Which files of a folder make up a data set.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::names::name_of;
+use crate::{Error, Result};
+
+const TABLES: [&str; 3] = ["csv", "tsv", "tab"];
+/// Tables too, but only where there is no other: beside CSV files they are usually notes.
+const TEXTS: [&str; 2] = ["txt", "dat"];
+
+/// Whether a file holds inputs or outputs.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Eq, Ord)]
+pub(super) enum Side {
+    Inputs,
+    Outputs,
+}
+
+impl Side {
+    /// The name of its folder or long table.
+    pub(super) fn stem(self) -> &'static str {
+        match self {
+            Self::Inputs => "inputs",
+            Self::Outputs => "outputs",
+        }
+    }
+}
+
+/// What a table holds.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Content {
+    /// The curves of the quantity with this name.
+    Wide(String),
+    Long,
+    Scalars,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct DataFile {
+    pub(super) path: PathBuf,
+    pub(super) side: Side,
+    pub(super) content: Content,
+}
+
+/// The visible entries of a folder, in name order.
+pub(super) struct Folder(Vec<PathBuf>);
+
+impl Folder {
+    pub(super) fn open(path: &Path) -> Result<Self> {
+        let entries = fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+        let mut entries: Vec<PathBuf> = entries.map_err(|source| Error::io(path, source))?;
+        entries.retain(|path| {
+            let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+            !(name.starts_with('.')
+                || name.starts_with("~$")
+                || matches!(&*name, "thumbs.db" | "desktop.ini" | "__macosx"))
+        });
+        entries.sort();
+        Ok(Self(entries))
+    }
+
+    /// The tables of one side: curves in name order, then scalars.
+    pub(super) fn tables(&self, side: Side, notices: &mut Vec<String>) -> Result<Vec<DataFile>> {
+        let mut files = match self.find(side.stem(), true, notices)? {
+            Some(folder) if folder.is_dir() => Self::open(folder)?.curve_files(side, notices)?,
+            Some(table) => vec![DataFile { path: table.clone(), side, content: Content::Long }],
+            None => Vec::new(),
+        };
+        if side == Side::Inputs {
+            let scalars = self.find("scalars", false, notices)?;
+            files.extend(scalars.map(|path| DataFile {
+                path: path.clone(),
+                side,
+                content: Content::Scalars,
+            }));
+        }
+        Ok(files)
+    }
+
+    pub(super) fn archives(&self) -> Vec<&PathBuf> {
+        self.0.iter().filter(|path| has_extension(path, &["npz"])).collect()
+    }
+
+    /// A folder in this one that looks like a data set, such as `train`.
+    pub(super) fn inner_data_set(&self) -> Option<&PathBuf> {
+        self.0.iter().rfind(|path| path.join("inputs").exists() || path.join("inputs.csv").exists())
+    }
+
+    /// The one table, or perhaps folder, called `stem` in any case.
+    fn find(&self, stem: &str, or_folder: bool, notices: &mut Vec<String>) -> Result<Option<&PathBuf>> {
+        let named = || {
+            self.0.iter().filter(|path| path.file_stem().is_some_and(|own| own.eq_ignore_ascii_case(stem)))
+        };
+        let is_folder = |path: &Path| or_folder && path.extension().is_none() && path.is_dir();
+        let mut found: Vec<_> =
+            named().filter(|path| is_folder(path) || has_extension(path, &TABLES)).collect();
+        if found.is_empty() {
+            found.extend(named().filter(|path| has_extension(path, &TEXTS)));
+        }
+        match found[..] {
+            [] => notices.extend(named().map(|path| passed_over(path))),
+            [first, second, ..] => return Err(both(first, second, &format!("the {stem}"))),
+            [_] => {}
+        }
+        Ok(found.pop())
+    }
+
+    fn curve_files(self, side: Side, notices: &mut Vec<String>) -> Result<Vec<DataFile>> {
+        let extensions: &[&str] =
+            if self.0.iter().any(|path| has_extension(path, &TABLES)) { &TABLES } else { &TEXTS };
+        let (tables, others): (Vec<_>, _) =
+            self.0.into_iter().partition(|path| has_extension(path, extensions));
+        notices.extend(others.iter().map(|path| passed_over(path)));
+        let named = |path: PathBuf| (name_of(&path.file_stem().unwrap_or_default().to_string_lossy()), path);
+        let mut tables: Vec<_> = tables.into_iter().map(named).collect();
+        tables.sort();
+        if let Some(pair) = tables.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+            return Err(both(&pair[0].1, &pair[1].1, &format!("`{}`", pair[0].0)));
+        }
+        Ok(tables
+            .into_iter()
+            .map(|(name, path)| DataFile { path, side, content: Content::Wide(name) })
+            .collect())
+    }
+}
+
+pub(super) fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    path.extension().is_some_and(|own| extensions.iter().any(|extension| own.eq_ignore_ascii_case(extension)))
+}
+
+fn passed_over(path: &Path) -> String {
+    format!("{} is not a CSV file and was passed over", path.display())
+}
+
+fn both(first: &Path, second: &Path, what: &str) -> Error {
+    Error::file(first, None, None, format!("this and {} both give {what}; remove one", second.display()))
+}

@@ -1,0 +1,91 @@
+//! A data set from a folder of tables or from an archive.
+
+mod align;
+#[cfg(feature = "fuzzing")]
+pub mod fuzzing;
+mod long;
+mod npz;
+mod points;
+mod sheet;
+mod wide;
+
+use std::fs::{self, File};
+use std::io::BufReader;
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use self::sheet::Sheet;
+use super::folder::{Content, DataFile, Folder, Side, has_extension};
+use crate::data::DatasetBuilder;
+use crate::{Dataset, Error, Result, limits};
+
+const EXPECTED: &str =
+    "a data set is a folder with `inputs/<name>.csv`, `inputs.csv` or `scalars.csv`, or an `.npz` file";
+
+impl Dataset {
+    /// Reads a folder of wide or long tables, or an `.npz` file: see [`Layout`](crate::Layout).
+    ///
+    /// Encodings, separators, decimal marks and title lines are detected. Runs are matched by id, and keep the order
+    /// of the first input. Whatever was assumed, interpolated or passed over is in [`notices`](Self::notices).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::File`], with the row and column, for a file that is malformed or ambiguous; [`Error::Limit`] for one
+    /// that is too large; and those of [`DatasetBuilder::build`].
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        read(path.as_ref(), &[Side::Inputs, Side::Outputs])
+    }
+
+    /// As [`read`](Self::read), for runs that are to be predicted: any outputs are left unopened.
+    pub fn read_inputs(path: impl AsRef<Path>) -> Result<Self> {
+        read(path.as_ref(), &[Side::Inputs])
+    }
+}
+
+fn read(path: &Path, sides: &[Side]) -> Result<Dataset> {
+    if !fs::metadata(path).map_err(|source| Error::io(path, source))?.is_dir() {
+        if !has_extension(path, &["npz"]) {
+            return Err(Error::file(path, None, None, format!("this is a single file, but {EXPECTED}")));
+        }
+        checked_size(path)?;
+        let file = File::open(path).map_err(|source| Error::io(path, source))?;
+        return npz::read(path, BufReader::new(file), sides);
+    }
+    let (folder, mut notices) = (Folder::open(path)?, Vec::new());
+    let files =
+        sides.iter().map(|&side| folder.tables(side, &mut notices)).collect::<Result<Vec<_>>>()?.concat();
+    if files.iter().all(|file| file.side != Side::Inputs) {
+        let hint = match (&folder.archives()[..], folder.inner_data_set()) {
+            ([archive], _) if files.is_empty() && archive.is_file() => return read(archive, sides),
+            (&[other, ..], _) | (_, Some(other)) => format!("; did you mean {}?", other.display()),
+            _ => notices.first().map_or_else(String::new, |notice| format!("; {notice}")),
+        };
+        return Err(Error::file(path, None, None, format!("there are no inputs here: {EXPECTED}{hint}")));
+    }
+    let bytes = files.iter().map(|file| checked_size(&file.path)).sum::<Result<u64>>()?;
+    // The text, and its values twice, at the usual eight letters or more for each.
+    limits::check_memory(3.0 * bytes as f64, &format!("reading {}", path.display()))?;
+    // Collected whole, so that the error is that of the first file and not of the fastest thread.
+    let sheets: Vec<_> = files.par_iter().map(|file| Ok((file.side, read_table(file)?))).collect();
+    let builder = notices.into_iter().fold(Dataset::builder(), DatasetBuilder::notice);
+    sheet::join(sheets.into_iter().collect::<Result<_>>()?, builder)
+}
+
+fn checked_size(path: &Path) -> Result<u64> {
+    let metadata = fs::metadata(path).map_err(|source| Error::io(path, source))?;
+    if !metadata.is_file() {
+        return Err(Error::file(path, None, None, "this is not a regular file"));
+    }
+    limits::check_size(metadata.len(), limits::FILE_BYTES, &path.display().to_string())?;
+    Ok(metadata.len())
+}
+
+fn read_table(DataFile { path, side, content }: &DataFile) -> Result<Sheet> {
+    let bytes = fs::read(path).map_err(|source| Error::io(path, source))?;
+    match content {
+        Content::Wide(name) => wide::read_curves(path, &bytes, name),
+        Content::Long => long::read(path, &bytes, *side),
+        Content::Scalars => wide::read_scalars(path, &bytes),
+    }
+}

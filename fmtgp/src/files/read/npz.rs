@@ -1,0 +1,218 @@
+//! A data set from a NumPy archive.
+
+use std::collections::BTreeMap;
+use std::io::{self, Read, Seek};
+use std::path::Path;
+
+use zip::ZipArchive;
+
+use super::points::{self, Point};
+use super::sheet::Quantity;
+use crate::files::folder::Side;
+use crate::files::names::name_of;
+use crate::files::npy::Header;
+use crate::files::table::cell::show;
+use crate::{Dataset, Error, Grid, Result, limits};
+
+const KEYS: &str = "name the arrays `inputs/<name>`, `scalars/<name>`, `outputs/<name>`, `grid` and `ids`";
+
+/// What an array is, by its key.
+#[derive(Clone, Debug, PartialEq, PartialOrd, Eq, Ord)]
+enum Role {
+    Ids,
+    Values(Side, String),
+    Scalar(String),
+    /// The grid of one quantity, of a side, or of all.
+    Grid(Option<Side>, Option<String>),
+}
+
+impl Role {
+    /// `_` may stand for `/` and a singular for a plural, so that keys can be Python keywords.
+    fn of(key: &str) -> Option<Self> {
+        let side = |word: &str| match word {
+            "input" | "inputs" => Some(Side::Inputs),
+            "output" | "outputs" => Some(Side::Outputs),
+            _ => None,
+        };
+        let (word, rest) = key.split_once(['/', '_']).map_or((key, None), |(word, rest)| (word, Some(rest)));
+        Some(match (word, rest) {
+            ("id" | "ids", None) => Self::Ids,
+            ("grid" | "grids", None) => Self::Grid(None, None),
+            ("grid" | "grids", Some(rest)) => match rest.split_once('/') {
+                Some((word, name)) => Self::Grid(Some(side(word)?), Some(name_of(name))),
+                None => Self::Grid(side(rest), side(rest).is_none().then(|| name_of(rest))),
+            },
+            ("scalar" | "scalars", Some(name)) => Self::Scalar(name_of(name)),
+            (word, Some("grid")) if !key.contains('/') => Self::Grid(Some(side(word)?), None),
+            (word, name) => Self::Values(side(word)?, name_of(name.unwrap_or(word))),
+        })
+    }
+}
+
+struct Array {
+    key: String,
+    index: usize,
+    header: Header,
+}
+
+struct Archive<'a, R> {
+    path: &'a Path,
+    zip: ZipArchive<R>,
+}
+
+pub(super) fn read(path: &Path, reader: impl Read + Seek, sides: &[Side]) -> Result<Dataset> {
+    let not_an_archive =
+        |error| Error::file(path, None, None, format!("this is not a whole .npz archive ({error})"));
+    let mut archive = Archive { path, zip: ZipArchive::new(reader).map_err(not_an_archive)? };
+    let mut notices = Vec::new();
+    let arrays = archive.list(sides, &mut notices)?;
+    let quantities = arrays.iter().filter_map(|(role, array)| match role {
+        Role::Values(side, name) => Some((*side, name, array, true)),
+        Role::Scalar(name) => Some((Side::Inputs, name, array, false)),
+        _ => None,
+    });
+    let Some((.., first, _)) = quantities.clone().find(|(side, ..)| *side == Side::Inputs) else {
+        return Err(Error::file(path, None, None, format!("it has no inputs; {KEYS}")));
+    };
+    let counted = arrays.get(&Role::Ids).unwrap_or(first);
+    let runs = counted.header.shape.first().copied().unwrap_or(0);
+    limits::check_count(runs, limits::RUNS, "runs")?;
+    let mut builder = Dataset::builder();
+    if let Some(ids) = arrays.get(&Role::Ids) {
+        if ids.header.count != runs {
+            return Err(archive.shape_error(ids, "one id for each run"));
+        }
+        builder = builder.ids(archive.load(ids, Header::texts)?);
+    }
+    for (side, name, array, may_be_curves) in quantities {
+        let scopes = [(Some(side), Some(name)), (None, Some(name)), (Some(side), None), (None, None)];
+        let grid = scopes.into_iter().find_map(|(side, name)| arrays.get(&Role::Grid(side, name.cloned())));
+        let (grid, values) = match array.header.shape[..] {
+            [rows, points] if rows == runs && points > 0 && may_be_curves => {
+                let (grid, values) = archive.curves(array, grid, points, &mut notices)?;
+                (Some(grid), values)
+            }
+            [rows] | [rows, 1] if rows == runs => (None, archive.load(array, Header::numbers)?),
+            _ => {
+                return Err(archive.shape_error(
+                    array,
+                    &format!(
+                        "a row for each of the {runs} runs of {}, and at most two dimensions",
+                        show(&counted.key)
+                    ),
+                ));
+            }
+        };
+        builder = Quantity { name: name.clone(), grid, values }.add_to(builder, side)?;
+    }
+    let builder = notices
+        .iter()
+        .fold(builder, |builder, notice| builder.notice(format!("{}: {notice}", path.display())));
+    builder.build().map_err(|error| error.in_file(path))
+}
+
+impl<R: Read + Seek> Archive<'_, R> {
+    /// The arrays that are wanted, once their sizes are known to be within the limits.
+    fn list(&mut self, sides: &[Side], notices: &mut Vec<String>) -> Result<BTreeMap<Role, Array>> {
+        let path = self.path;
+        let (mut arrays, mut bytes, mut memory) = (BTreeMap::new(), 0u64, 0.0);
+        for index in 0..self.zip.len() {
+            let name = self.zip.name_for_index(index).and_then(Result::ok).unwrap_or_default().into_owned();
+            let key = name.strip_suffix(".npy").unwrap_or(&name);
+            let role = match Role::of(key).filter(|_| key != name) {
+                Some(Role::Values(side, _) | Role::Grid(Some(side), _)) if !sides.contains(&side) => continue,
+                Some(role) => role,
+                None => {
+                    notices.extend(
+                        (!name.ends_with('/')).then(|| format!("{} was passed over; {KEYS}", show(key))),
+                    );
+                    continue;
+                }
+            };
+            let mut file = self.zip.by_index(index).map_err(|error| array_error(path, key, error))?;
+            let size = file.size();
+            bytes = bytes.saturating_add(size);
+            limits::check_size(
+                bytes,
+                limits::DECOMPRESSED_BYTES,
+                &format!("{}, decompressed,", path.display()),
+            )?;
+            let header = Header::read(&mut file, size).map_err(|error| array_error(path, key, error))?;
+            // Each value is held twice on its way into the data set.
+            memory += 16.0 * header.count as f64 + if header.is_text() { size as f64 } else { 0.0 };
+            if let Some(other) = arrays.insert(role, Array { key: key.to_owned(), index, header }) {
+                return Err(array_error(
+                    path,
+                    key,
+                    format!("{} means the same; remove one", show(&other.key)),
+                ));
+            }
+        }
+        limits::check_memory(memory, &format!("reading {}", path.display()))?;
+        Ok(arrays)
+    }
+
+    fn load<T>(&mut self, array: &Array, decode: fn(&Header, &mut dyn Read) -> io::Result<T>) -> Result<T> {
+        let mut read = || {
+            let mut file = self.zip.by_index(array.index)?;
+            let size = file.size();
+            decode(&Header::read(&mut file, size)?, &mut file)
+        };
+        read().map_err(|error| array_error(self.path, &array.key, error))
+    }
+
+    fn curves(
+        &mut self,
+        array: &Array,
+        grid: Option<&Array>,
+        size: usize,
+        notices: &mut Vec<String>,
+    ) -> Result<(Grid, Vec<f64>)> {
+        limits::check_count(size, limits::POINTS, "grid points")?;
+        let Some(grid) = grid else {
+            notices.push(format!("{} has no `grid`, so its points are numbered from 0", show(&array.key)));
+            return Ok((Grid::even(0.0, (size - 1) as f64, size)?, self.load(array, Header::numbers)?));
+        };
+        let points: Vec<_> = match grid.header.shape[..] {
+            [rows] if rows == size && grid.header.is_text() => {
+                self.load(grid, Header::texts)?.into_iter().map(Point::Label).collect()
+            }
+            [rows] | [rows, 1] | [1, rows] if rows == size => {
+                self.load(grid, Header::numbers)?.into_iter().map(Point::Position).collect()
+            }
+            [rows, dimensions @ (2..)] if rows == size => self
+                .load(grid, Header::numbers)?
+                .chunks(dimensions)
+                .map(|point| Point::Coordinates(point.to_vec()))
+                .collect(),
+            _ => {
+                return Err(self.shape_error(
+                    grid,
+                    &format!("a row for each of the {size} points of {}", show(&array.key)),
+                ));
+            }
+        };
+        let misfit = |(at, fault): points::Misfit| {
+            array_error(self.path, &grid.key, format!("its element {at} {fault}"))
+        };
+        let order = points::order(&points).map_err(misfit)?;
+        let grid = points::grid(&points, &order).map_err(|error| array_error(self.path, &grid.key, error))?;
+        let values = self.load(array, Header::numbers)?;
+        let sorted = |values: &[f64]| {
+            values.chunks(size).flat_map(|curve| order.iter().map(move |&at| curve[at])).collect()
+        };
+        Ok((grid, if order.is_sorted() { values } else { sorted(&values) }))
+    }
+
+    fn shape_error(&self, array: &Array, need: &str) -> Error {
+        array_error(
+            self.path,
+            &array.key,
+            format!("its shape is {:?}, but it needs {need}", array.header.shape),
+        )
+    }
+}
+
+fn array_error(path: &Path, key: &str, reason: impl std::fmt::Display) -> Error {
+    Error::file(path, None, None, format!("array {}: {reason}", show(key)))
+}

@@ -1,0 +1,84 @@
+//! Grids from the cells or arrays that spell their points.
+
+use std::collections::HashSet;
+
+use crate::files::table::Notation;
+use crate::files::table::cell::unguard;
+use crate::{Grid, Result};
+
+/// What a cell says of a grid point.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Point {
+    Position(f64),
+    Coordinates(Vec<f64>),
+    Label(String),
+}
+
+/// The position of a point that does not belong among the others, and its fault.
+pub(super) type Misfit = (usize, &'static str);
+
+pub(super) const REPEATED: &str = "repeats a grid point; each may come once";
+pub(super) const UNLIKE: &str =
+    "is unlike the other grid points, which must be all numbers, all like `0.5|1.25`, or all names";
+
+impl Point {
+    pub(super) fn parse(cell: &str, notation: Notation) -> Result<Self, &'static str> {
+        if let Some(position) = notation.number(cell)? {
+            return Ok(Self::Position(position));
+        }
+        if unguard(cell).trim().is_empty() {
+            return Err("is no grid point; each value needs its place");
+        }
+        let parts =
+            cell.split('|').map(|part| notation.number(part.trim())).collect::<Result<Option<_>, _>>()?;
+        Ok(parts.map_or_else(|| Self::Label(unguard(cell).to_owned()), Self::Coordinates))
+    }
+
+    pub(super) fn coordinates(&self) -> &[f64] {
+        match self {
+            Self::Position(position) => std::slice::from_ref(position),
+            Self::Coordinates(coordinates) => coordinates,
+            Self::Label(_) => &[],
+        }
+    }
+
+    /// Equal for equal points, with −0 as 0.
+    pub(super) fn key(&self) -> (Vec<u64>, Option<&str>) {
+        (self.coordinates().iter().map(|value| (value + 0.0).to_bits()).collect(), self.label())
+    }
+
+    fn label(&self) -> Option<&str> {
+        if let Self::Label(label) = self { Some(label) } else { None }
+    }
+}
+
+/// The order in which `points`, at least one, make a grid: ascending along a line, and otherwise as given.
+pub(super) fn order(points: &[Point]) -> Result<Vec<usize>, Misfit> {
+    let dimensions = |at: usize| points[at].coordinates().len();
+    let mut kinds: Vec<_> = (0..points.len()).map(dimensions).collect();
+    let usual = *kinds.select_nth_unstable(points.len() / 2).1;
+    if let Some(at) = (0..points.len()).find(|&at| dimensions(at) != usual) {
+        return Err((at, UNLIKE));
+    }
+    let mut order: Vec<usize> = (0..points.len()).collect();
+    let repeat = if usual == 1 {
+        let position = |at: usize| points[at].coordinates()[0] + 0.0;
+        order.sort_by(|&a, &b| position(a).total_cmp(&position(b)));
+        order.windows(2).find(|pair| position(pair[0]) == position(pair[1])).map(|pair| pair[1])
+    } else {
+        let mut seen = HashSet::new();
+        points.iter().position(|point| !seen.insert(point.key()))
+    };
+    repeat.map_or(Ok(order), |at| Err((at, REPEATED)))
+}
+
+/// The grid of `points` in an `order` from [`order`].
+pub(super) fn grid(points: &[Point], order: &[usize]) -> Result<Grid> {
+    let points = || order.iter().map(|&at| &points[at]);
+    match points().next().map_or(0, |point| point.coordinates().len()) {
+        0 => Grid::named(points().filter_map(Point::label)),
+        dimensions => {
+            Grid::points(dimensions, points().flat_map(Point::coordinates).copied().collect::<Vec<_>>())
+        }
+    }
+}

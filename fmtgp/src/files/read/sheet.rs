@@ -1,0 +1,201 @@
+//! What one file says of the runs, and how several files join into a data set.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use crate::data::DatasetBuilder;
+use crate::files::folder::Side;
+use crate::files::table::cell::show;
+use crate::files::table::words::names_summary;
+use crate::files::table::{Row, Table};
+use crate::{Dataset, Error, Grid, Result, limits};
+
+/// An input or a task: `runs × points` values, with no grid for a scalar.
+pub(super) struct Quantity {
+    pub(super) name: String,
+    pub(super) grid: Option<Grid>,
+    pub(super) values: Vec<f64>,
+}
+
+impl Quantity {
+    /// A scalar output is a curve of one point.
+    pub(super) fn add_to(self, builder: DatasetBuilder, side: Side) -> Result<DatasetBuilder> {
+        Ok(match (side, self.grid) {
+            (Side::Inputs, Some(grid)) => builder.input(self.name, &grid, self.values),
+            (Side::Inputs, None) => builder.scalar(self.name, self.values),
+            (Side::Outputs, Some(grid)) => builder.output(self.name, &grid, self.values),
+            (Side::Outputs, None) => builder.output(self.name, &Grid::line([0.0])?, self.values),
+        })
+    }
+}
+
+/// The runs of a table, in order of first appearance.
+#[derive(Default)]
+pub(super) struct Runs {
+    pub(super) ids: Vec<String>,
+    offsets: Vec<usize>,
+    positions: HashMap<String, usize>,
+    last: usize,
+}
+
+impl Runs {
+    /// The position of the run `id`, which is added if it is new.
+    pub(super) fn position(&mut self, row: &Row, id: &str) -> Result<usize> {
+        if self.ids.get(self.last).is_none_or(|last| last != id) {
+            self.last = self.positions.get(id).copied().unwrap_or(self.ids.len());
+        }
+        if self.last == self.ids.len() {
+            limits::check_count(self.last + 1, limits::RUNS, "runs")?;
+            self.positions.insert(id.to_owned(), self.last);
+            self.ids.push(id.to_owned());
+            self.offsets.push(row.offset);
+        }
+        Ok(self.last)
+    }
+
+    /// Adds the run of a table that has one row for each.
+    pub(super) fn add_new(&mut self, table: &Table, row: &Row, id: &str) -> Result<()> {
+        let known = self.ids.len();
+        let position = self.position(row, id)?;
+        if position == known {
+            return Ok(());
+        }
+        let fault = format!(
+            "is also the id of row {}; each run needs one row here",
+            table.line(self.offsets[position])
+        );
+        Err(table.cell_error(row.offset, table.id_column, id, &fault))
+    }
+}
+
+/// The quantities of one file, in its own order of runs.
+pub(super) struct Sheet {
+    path: PathBuf,
+    ids: Vec<String>,
+    /// The first line of each run, and the column of ids, from 1.
+    lines: Vec<usize>,
+    id_column: usize,
+    quantities: Vec<Quantity>,
+    notices: Vec<String>,
+}
+
+impl Sheet {
+    pub(super) fn new(
+        table: &Table,
+        runs: Runs,
+        quantities: Vec<Quantity>,
+        mut notices: Vec<String>,
+    ) -> Self {
+        if let Some(id) = runs.ids.last().filter(|id| names_summary(id)) {
+            notices
+                .push(format!("the last row, `{id}`, is read as a run; remove it if it sums up the others"));
+        }
+        let (path, lines) = (table.path.to_owned(), table.lines(&runs.offsets));
+        Self { path, ids: runs.ids, lines, id_column: table.id_column + 1, quantities, notices }
+    }
+
+    fn id_error(&self, run: usize, fault: &str) -> Error {
+        let reason = format!("the run {} {fault}", show(&self.ids[run]));
+        Error::file(&self.path, Some(self.lines[run]), Some(self.id_column), reason)
+    }
+}
+
+/// Matches the runs of `sheets` by id, in the order of the first, which holds inputs.
+pub(super) fn join(mut sheets: Vec<(Side, Sheet)>, mut builder: DatasetBuilder) -> Result<Dataset> {
+    let ((_, first), others) =
+        sheets.split_first_mut().ok_or_else(|| Error::data("a data set needs at least one input"))?;
+    let mut has_outputs = vec![others.iter().all(|(side, _)| *side == Side::Inputs); first.ids.len()];
+    let mut output_path = PathBuf::new();
+    for (side, sheet) in others {
+        let rows = match_runs(first, sheet)?;
+        let absent: Vec<_> = (0..rows.len()).filter(|&run| rows[run].is_none()).collect();
+        match (*side, absent.first()) {
+            (Side::Inputs, Some(&run)) => {
+                return Err(first.id_error(run, &format!("has no row in {}", sheet.path.display())));
+            }
+            (Side::Outputs, Some(&run)) => sheet.notices.push(format!(
+                "it has no row for {} of the runs, first {}; their values are missing",
+                absent.len(),
+                show(&first.ids[run])
+            )),
+            (_, None) => {}
+        }
+        if *side == Side::Outputs {
+            has_outputs.iter_mut().zip(&rows).for_each(|(has, row)| *has |= row.is_some());
+            output_path.clone_from(&sheet.path);
+        }
+        sheet.quantities.iter_mut().try_for_each(|quantity| reorder(quantity, &rows))?;
+    }
+    if let Some(run) = has_outputs.iter().position(|has| !has) {
+        let fault = format!(
+            "has no row in {} or any other output; add a blank row or remove the run",
+            output_path.display()
+        );
+        return Err(first.id_error(run, &fault));
+    }
+    builder = builder.ids(std::mem::take(&mut first.ids));
+    for (side, Sheet { path, quantities, notices, .. }) in sheets {
+        builder = notices
+            .iter()
+            .fold(builder, |builder, notice| builder.notice(format!("{}: {notice}", path.display())));
+        builder =
+            quantities.into_iter().try_fold(builder, |builder, quantity| quantity.add_to(builder, side))?;
+    }
+    builder.build()
+}
+
+/// The row of `sheet` for each run of `first`. Spreadsheets and pandas respell `007` as `7` or `7.0`, so whole
+/// numbers match by value where that leaves no doubt.
+fn match_runs(first: &Sheet, sheet: &mut Sheet) -> Result<Vec<Option<usize>>> {
+    if first.ids == sheet.ids {
+        return Ok((0..first.ids.len()).map(Some).collect());
+    }
+    let whole = |id: &str| {
+        id.parse()
+            .ok()
+            .filter(|value: &f64| value.fract() == 0.0 && value.abs() < 1e15)
+            .map(|value| value as i64)
+    };
+    let by_text: HashMap<_, _> = first.ids.iter().zip(0..).collect();
+    let mut by_value = HashMap::new();
+    for (run, value) in first.ids.iter().enumerate().filter_map(|(run, id)| Some((run, whole(id)?))) {
+        by_value.entry(value).and_modify(|run| *run = None).or_insert(Some(run));
+    }
+    let (mut rows, mut respelt) = (vec![None; first.ids.len()], None);
+    for (row, id) in sheet.ids.iter().enumerate() {
+        let Some(run) = by_text.get(id).copied().or_else(|| *by_value.get(&whole(id)?)?) else {
+            let fault =
+                format!("is not in {}, whose ids start with {}", first.path.display(), show(&first.ids[0]));
+            return Err(sheet.id_error(row, &fault));
+        };
+        if let Some(other) = rows[run].replace(row) {
+            return Err(sheet.id_error(
+                row,
+                &format!("is also in row {}, as {}", sheet.lines[other], show(&sheet.ids[other])),
+            ));
+        }
+        if *id != first.ids[run] {
+            respelt.get_or_insert_with(|| {
+                format!("ids are matched as numbers, such as `{id}` to `{}`", first.ids[run])
+            });
+        }
+    }
+    sheet.notices.extend(respelt);
+    Ok(rows)
+}
+
+fn reorder(quantity: &mut Quantity, rows: &[Option<usize>]) -> Result<()> {
+    if rows.iter().enumerate().all(|(run, &row)| row == Some(run)) {
+        return Ok(());
+    }
+    let points = quantity.grid.as_ref().map_or(1, Grid::size);
+    limits::check_memory(8.0 * rows.len() as f64 * points as f64, &format!("holding `{}`", quantity.name))?;
+    let mut values = vec![f64::NAN; rows.len() * points];
+    for (curve, row) in values.chunks_mut(points).zip(rows) {
+        if let Some(row) = row {
+            curve.copy_from_slice(&quantity.values[row * points..][..points]);
+        }
+    }
+    quantity.values = values;
+    Ok(())
+}

@@ -1,0 +1,98 @@
+//! Tables with one row per run: the curves of one quantity, or scalars.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use super::points::{self, Point};
+use super::sheet::{Quantity, Runs, Sheet};
+use crate::files::table::cell::{show, unguard};
+use crate::files::table::words::{names_position, names_time};
+use crate::files::table::{Heads, Table, is_numeric};
+use crate::{Grid, Result, limits};
+
+pub(super) fn read_curves(path: &Path, bytes: &[u8], name: &str) -> Result<Sheet> {
+    let mut notices = Vec::new();
+    let table = Table::open(path, bytes, Heads::GridPoints, &mut notices)?;
+    let (grid, columns) = header_grid(&table, &mut notices)?;
+    let (runs, values) = read_rows(&table, &columns, &mut notices)?;
+    check_orientation(&table, &runs)?;
+    let curves = Quantity { name: name.to_owned(), grid: Some(grid), values };
+    Ok(Sheet::new(&table, runs, vec![curves], notices))
+}
+
+pub(super) fn read_scalars(path: &Path, bytes: &[u8]) -> Result<Sheet> {
+    let mut notices = Vec::new();
+    let table = Table::open(path, bytes, Heads::Names, &mut notices)?;
+    scalars(&table, notices)
+}
+
+/// Each column as one value per run.
+pub(super) fn scalars(table: &Table, mut notices: Vec<String>) -> Result<Sheet> {
+    let names = column_names(table, &table.columns)?;
+    let (runs, values) = read_rows(table, &table.columns, &mut notices)?;
+    let column = |at: usize| values.iter().skip(at).step_by(table.columns.len()).copied().collect();
+    let scalars =
+        names.into_iter().enumerate().map(|(at, name)| Quantity { name, grid: None, values: column(at) });
+    Ok(Sheet::new(table, runs, scalars.collect(), notices))
+}
+
+/// The distinct names of the quantities in `columns`.
+pub(super) fn column_names(table: &Table, columns: &[usize]) -> Result<Vec<String>> {
+    limits::check_count(columns.len(), limits::INPUTS, "columns of quantities")?;
+    let mut seen = HashSet::new();
+    let name = |&column: &usize| match unguard(table.head(column)) {
+        name if seen.insert(name) => Ok(name.to_owned()),
+        name => Err(table.cell_error(table.header_offset(), column, name, "heads two columns; rename one")),
+    };
+    columns.iter().map(name).collect()
+}
+
+/// The grid, and the column of each of its points.
+fn header_grid(table: &Table, notices: &mut Vec<String>) -> Result<(Grid, Vec<usize>)> {
+    limits::check_count(table.columns.len(), limits::POINTS, "grid points")?;
+    let refuse = |column, fault| table.cell_error(table.header_offset(), column, table.head(column), fault);
+    let parse = |&column: &usize| {
+        Point::parse(table.head(column), table.header_notation).map_err(|fault| refuse(column, fault))
+    };
+    let points = table.columns.iter().map(parse).collect::<Result<Vec<_>>>()?;
+    let order = points::order(&points).map_err(|(at, fault)| refuse(table.columns[at], fault))?;
+    let grid = points::grid(&points, &order)?;
+    if !order.is_sorted() && !order.iter().rev().is_sorted() {
+        notices.push("the grid in its header is out of order, and was sorted".into());
+    }
+    let measures = |label: &&String| {
+        label.contains(|letter: char| letter.is_ascii_digit()) && label.contains(['.', ',', ':', '=', ' '])
+    };
+    if let Some(label) = grid.labels().iter().find(measures) {
+        notices.push(format!(
+            "header cells such as {} are not numbers, so they name points that have no order",
+            show(label)
+        ));
+    }
+    Ok((grid, order.into_iter().map(|at| table.columns[at]).collect()))
+}
+
+fn read_rows(table: &Table, columns: &[usize], notices: &mut Vec<String>) -> Result<(Runs, Vec<f64>)> {
+    let (mut runs, mut values) = (Runs::default(), Vec::with_capacity(table.cells));
+    table.for_each_row(notices, |row, id| {
+        runs.add_new(table, row, id)?;
+        for &column in columns {
+            values.push(table.value(row, column)?);
+        }
+        Ok(())
+    })?;
+    Ok((runs, values))
+}
+
+/// A table with a column per run would read without complaint, with its grid for ids.
+fn check_orientation(table: &Table, runs: &Runs) -> Result<()> {
+    let corner = table.head(table.id_column);
+    let fractional = |id: &String| id.replace(',', ".").parse().is_ok_and(|value: f64| value.fract() != 0.0);
+    let like_a_grid = || names_time(corner) || names_position(corner) || runs.ids.iter().any(fractional);
+    if table.ids_are_named() || !runs.ids.iter().all(|id| is_numeric(id)) || !like_a_grid() {
+        return Ok(());
+    }
+    let fault = "heads a column that looks like a grid, but each row must be one run; \
+                 transpose the table, or head the column `id` if it does hold the run ids";
+    Err(table.cell_error(table.header_offset(), table.id_column, corner, fault))
+}

@@ -1,0 +1,192 @@
+//! A text table as people save it: any encoding, separator and decimal mark, under any titles.
+
+pub(super) mod cell;
+mod header;
+mod notation;
+mod number;
+mod open;
+mod rows;
+mod separator;
+mod text;
+pub(super) mod words;
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+use std::path::Path;
+
+use self::cell::{show, unguard};
+use self::header::Header;
+pub(super) use self::header::Heads;
+pub(super) use self::notation::Notation;
+pub(super) use self::number::{is_missing, is_numeric};
+pub(super) use self::rows::Row;
+use self::rows::Rows;
+use self::words::names_ids;
+use crate::{Error, Result};
+
+/// A table whose header, id column and notation are known. Columns count from 0.
+pub(super) struct Table<'a> {
+    pub(super) path: &'a Path,
+    text: Cow<'a, str>,
+    separator: u8,
+    header: Header,
+    /// Where the first row after the header and its units starts.
+    body: usize,
+    /// Every row starts with `#`, so these are ids and not comments.
+    hashed_ids: bool,
+    pub(super) id_column: usize,
+    /// The columns that have a header, without ids and row numbers.
+    pub(super) columns: Vec<usize>,
+    /// Columns between them with no header, which must be empty.
+    spacers: Vec<usize>,
+    pub(super) notation: Notation,
+    pub(super) header_notation: Notation,
+    /// At least the number of cells.
+    pub(super) cells: usize,
+}
+
+impl Table<'_> {
+    /// The trimmed header cell of a column.
+    pub(super) fn head(&self, column: usize) -> &str {
+        &self.header.cells[column]
+    }
+
+    pub(super) fn header_offset(&self) -> usize {
+        self.header.offset
+    }
+
+    /// Whether the header says that the id column holds ids.
+    pub(super) fn ids_are_named(&self) -> bool {
+        names_ids(self.head(self.id_column))
+    }
+
+    /// Visits each row of data with its id.
+    pub(super) fn for_each_row(
+        &self,
+        notices: &mut Vec<String>,
+        mut visit: impl FnMut(&Row, &str) -> Result<()>,
+    ) -> Result<()> {
+        let (mut rows, mut commented, mut visited) =
+            (Rows::new(&self.text, self.body, self.separator), 0, false);
+        while let Some(row) = rows.advance() {
+            if self.is_comment(row) {
+                if row.spans_lines() {
+                    return Err(self.error(
+                        row.offset,
+                        None,
+                        "a quote opens in this comment and hides the next rows",
+                    ));
+                }
+                commented += usize::from(row.cells().skip(1).any(is_numeric));
+            } else if !self.repeats_header(row) {
+                self.check_width(row)?;
+                let id = unguard(row.cell(self.id_column));
+                if id.trim().is_empty() {
+                    return Err(self.error(row.offset, Some(self.id_column), "this row has no run id"));
+                }
+                visit(row, id)?;
+                visited = true;
+            }
+        }
+        if !visited {
+            return Err(self.no_runs());
+        }
+        if commented > 0 {
+            notices.push(format!(
+                "rows that start with `#` are comments; {commented} with numbers were passed over"
+            ));
+        }
+        Ok(())
+    }
+
+    /// Whether any id heads more than one row.
+    pub(super) fn ids_repeat(&self) -> bool {
+        let (mut rows, mut seen) = (Rows::new(&self.text, self.body, self.separator), HashSet::new());
+        while let Some(row) = rows.advance() {
+            if self.is_data(row) && !seen.insert(row.cell(self.id_column).to_owned()) {
+                return true;
+            }
+        }
+        false
+    }
+
+    /// A cell of the row at `offset`, read again for a message.
+    pub(super) fn cell_at(&self, offset: usize, column: usize) -> String {
+        Rows::new(&self.text, offset, self.separator).advance().map_or("", |row| row.cell(column)).to_owned()
+    }
+
+    /// The finite number in a cell, or NaN for a missing one.
+    #[inline]
+    pub(super) fn value(&self, row: &Row, column: usize) -> Result<f64> {
+        self.notation
+            .value(row.raw(column))
+            .map_err(|fault| self.cell_error(row.offset, column, row.cell(column), fault))
+    }
+
+    /// An error that quotes a cell, followed by its `fault`.
+    #[cold]
+    pub(super) fn cell_error(&self, offset: usize, column: usize, cell: &str, fault: &str) -> Error {
+        self.error(offset, Some(column), format!("{} {fault}", show(cell)))
+    }
+
+    /// An error in the row that starts at `offset`.
+    #[cold]
+    pub(super) fn error(&self, offset: usize, column: Option<usize>, reason: impl Into<String>) -> Error {
+        Error::file(self.path, Some(self.line(offset)), column.map(|column| column + 1), reason)
+    }
+
+    /// The line, from 1, of the row at `offset`.
+    pub(super) fn line(&self, offset: usize) -> usize {
+        text::line_at(&self.text, offset)
+    }
+
+    /// The lines of rows at ascending offsets, in one pass.
+    pub(super) fn lines(&self, offsets: &[usize]) -> Vec<usize> {
+        let (mut line, mut counted) = (1, 0);
+        let advance = |&offset: &usize| {
+            line += text::line_ends(&self.text.as_bytes()[counted..offset]);
+            counted = offset;
+            line
+        };
+        offsets.iter().map(advance).collect()
+    }
+
+    fn no_runs(&self) -> Error {
+        self.error(self.header.offset, None, "there are no runs below this header")
+    }
+
+    fn is_data(&self, row: &Row) -> bool {
+        !self.is_comment(row) && !self.repeats_header(row)
+    }
+
+    fn is_comment(&self, row: &Row) -> bool {
+        !self.hashed_ids && row.is_comment()
+    }
+
+    /// Files joined end to end repeat their header.
+    fn repeats_header(&self, row: &Row) -> bool {
+        row.cell(self.id_column) == self.head(self.id_column) && row.cells().eq(&self.header.cells)
+    }
+
+    fn check_width(&self, row: &Row) -> Result<()> {
+        let width = self.header.cells.len();
+        if row.width() < width {
+            let (found, start) = (row.width(), show(row.cell(0)));
+            let reason = format!(
+                "the row that starts with {start} ends after {found} of the header's {width} cells; \
+                 a missing value needs a blank cell or NA"
+            );
+            return Err(self.error(row.offset, Some(row.width()), reason));
+        }
+        let mut headless = self.spacers.iter().copied().chain(width..row.width());
+        let Some(column) = headless.find(|&column| !row.cell(column).is_empty()) else { return Ok(()) };
+        let hint = if self.separator == b',' {
+            "; if commas are also decimal marks here, part the cells with `;`"
+        } else {
+            ""
+        };
+        let fault =
+            format!("has no header: the header has {width} cells and this row {}{hint}", row.filled());
+        Err(self.cell_error(row.offset, column, row.cell(column), &fault))
+    }
+}

@@ -1,0 +1,202 @@
+//! Data sets and predictions in each layout.
+
+mod archive;
+mod tables;
+
+use std::path::{Path, PathBuf};
+
+use self::archive::Array;
+use super::Layout;
+use super::atomic::{Job, write_together};
+use super::folder::{Folder, Side, has_extension};
+use super::names::file_stems;
+use crate::{Dataset, Error, Grid, Result};
+
+/// Curves of several tasks, in parts such as `mean`, `sd` and `samples/1`.
+pub(crate) struct Curves<'a> {
+    pub ids: &'a [String],
+    pub tasks: &'a [String],
+    pub grid: &'a Grid,
+    /// Each is `tasks × runs × points`.
+    pub parts: Vec<(String, &'a [f64])>,
+}
+
+/// The `runs × points` values of one quantity.
+#[derive(Clone, Copy)]
+struct Column<'a> {
+    name: &'a str,
+    values: &'a [f64],
+}
+
+/// Quantities that share a folder, a long table or the start of their keys.
+type Group<'a> = (&'a str, Vec<(Column<'a>, &'a Grid)>);
+
+/// Writes `dir/<part>/<task>.csv`, `dir/<part>.csv` or `dir/predictions.npz`: every file, or none.
+pub(crate) fn write_curves(dir: &Path, curves: &Curves, layout: Layout) -> Result<()> {
+    let Curves { ids, tasks, grid, parts } = curves;
+    let count = tasks.len() * ids.len() * grid.size();
+    if let Some((part, values)) = parts.iter().find(|(_, values)| values.len() != count || count == 0) {
+        return Err(Error::data(format!(
+            "`{part}` has {} values where the curves have {count}",
+            values.len()
+        )));
+    }
+    let groups: Vec<Group> =
+        parts.iter().map(|(part, values)| (&**part, by_task(tasks, grid, values))).collect();
+    if layout == Layout::Npz {
+        let mut arrays = vec![("ids".to_owned(), Array::Texts(ids)), ("grid".to_owned(), Array::grid(grid))];
+        arrays.extend(
+            groups
+                .iter()
+                .flat_map(keyed)
+                .map(|(key, column, grid)| (key, Array::curves(grid, column.values))),
+        );
+        return write_archive(dir.join("predictions.npz"), &arrays);
+    }
+    write_together(table_jobs(dir, &tables::id_cells(ids), &groups, layout)?)
+}
+
+impl Dataset {
+    /// Writes the data set, with every digit, so that [`read`](Self::read) gives it back.
+    ///
+    /// `path` is a folder. For [`Layout::Npz`] it may instead end in `.npz`; a folder gets `data.npz`. Files are
+    /// replaced only once all of them are written, and no other file is touched.
+    ///
+    /// # Errors
+    ///
+    /// If a file cannot be written, or the folder holds other tables that would be read as part of this data set.
+    pub fn write(&self, path: impl AsRef<Path>, layout: Layout) -> Result<()> {
+        let path = path.as_ref();
+        let (mut curves, mut scalars) = (Vec::new(), Vec::new());
+        for input in self.inputs() {
+            let column = Column { name: input.name(), values: input.values() };
+            match input.grid() {
+                Some(grid) => curves.push((column, grid)),
+                None => scalars.push(column),
+            }
+        }
+        let tasks = self
+            .outputs()
+            .map_or_else(Vec::new, |outputs| by_task(outputs.tasks(), outputs.grid(), outputs.values()));
+        let groups = [(Side::Inputs.stem(), curves), (Side::Outputs.stem(), tasks)];
+        if layout == Layout::Npz {
+            let mut arrays = vec![("ids".to_owned(), Array::Texts(self.ids()))];
+            for (key, column, grid) in groups.iter().flat_map(keyed) {
+                arrays.extend([
+                    (format!("grids/{key}"), Array::grid(grid)),
+                    (key, Array::curves(grid, column.values)),
+                ]);
+            }
+            for (stem, column) in file_stems(scalars.iter().map(|column| column.name)).iter().zip(&scalars) {
+                arrays.push((format!("scalars/{stem}"), Array::Numbers(vec![self.runs()], column.values)));
+            }
+            if has_extension(path, &["npz"]) {
+                return write_archive(path.to_owned(), &arrays);
+            }
+            check_no_other_tables(path, &[])?;
+            return write_archive(path.join("data.npz"), &arrays);
+        }
+        let ids = tables::id_cells(self.ids());
+        let mut jobs = table_jobs(path, &ids, &groups, layout)?;
+        if !scalars.is_empty() {
+            jobs.push(Job::new(path.join("scalars.csv"), |file| tables::write_scalars(file, &ids, &scalars)));
+        }
+        check_no_other_tables(path, &jobs)?;
+        write_together(jobs)
+    }
+}
+
+fn by_task<'a>(tasks: &'a [String], grid: &'a Grid, values: &'a [f64]) -> Vec<(Column<'a>, &'a Grid)> {
+    tasks
+        .iter()
+        .zip(values.chunks(values.len() / tasks.len()))
+        .map(|(name, values)| (Column { name, values }, grid))
+        .collect()
+}
+
+/// Each quantity with its `<group>/<stem>`.
+fn keyed<'a>((group, curves): &'a Group) -> impl Iterator<Item = (String, Column<'a>, &'a Grid)> {
+    let stems = file_stems(curves.iter().map(|(column, _)| column.name));
+    stems
+        .into_iter()
+        .zip(curves)
+        .map(move |(stem, &(column, grid))| (format!("{group}/{stem}"), column, grid))
+}
+
+fn table_jobs<'a>(
+    dir: &Path,
+    ids: &'a [String],
+    groups: &'a [Group],
+    layout: Layout,
+) -> Result<Vec<Job<'a>>> {
+    // File systems take 255 bytes, of which the extension has four.
+    const LONGEST_STEM: usize = 251;
+    let file = |key: &str| dir.join(format!("{key}.csv"));
+    if layout == Layout::Long {
+        let filled = groups.iter().filter(|(_, curves)| !curves.is_empty());
+        return Ok(filled
+            .map(|(group, curves)| Job::new(file(group), |file| tables::write_long(file, ids, curves)))
+            .collect());
+    }
+    let job = |(key, column, grid): (String, Column<'a>, &'a Grid)| {
+        if key.rsplit('/').next().is_some_and(|stem| stem.len() > LONGEST_STEM) {
+            return Err(Error::data(format!(
+                "`{}` is too long to name a file; use the long or npz layout",
+                column.name
+            )));
+        }
+        Ok(Job::new(file(&key), move |file| tables::write_wide(file, ids, grid, column.values)))
+    };
+    groups.iter().flat_map(keyed).map(job).collect()
+}
+
+fn write_archive(path: PathBuf, arrays: &[(String, Array)]) -> Result<()> {
+    write_together(vec![Job::new(path, |file| archive::write(file, arrays))])
+}
+
+/// Tables left from another data set would silently become part of this one, and they are not ours to delete.
+fn check_no_other_tables(path: &Path, jobs: &[Job]) -> Result<()> {
+    if !path.is_dir() {
+        return Ok(());
+    }
+    let folder = Folder::open(path)?;
+    let written: std::collections::HashSet<_> = jobs.iter().map(|job| &job.path).collect();
+    for side in [Side::Inputs, Side::Outputs] {
+        if let Some(other) =
+            folder.tables(side, &mut Vec::new())?.iter().find(|file| !written.contains(&file.path))
+        {
+            let reason =
+                "this file would be read as part of the new data set; remove it or write to another folder";
+            return Err(Error::file(&other.path, None, None, reason));
+        }
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_layout_has_its_files() {
+        let (ids, tasks) = (["r1".to_owned()], ["a".to_owned(), "b".to_owned()]);
+        let (mean, sample) = ([0.1 + 0.2, -2.0, 1e-300, 1e300], [1.0, 2.0, 3.0, 4.0]);
+        let parts = vec![("mean".to_owned(), &mean[..]), ("samples/1".to_owned(), &sample[..])];
+        let curves = Curves { ids: &ids, tasks: &tasks, grid: &Grid::line([0.0, 0.5]).unwrap(), parts };
+        let folder = tempfile::tempdir().unwrap();
+        for layout in [Layout::Wide, Layout::Long, Layout::Npz] {
+            write_curves(folder.path(), &curves, layout).unwrap();
+        }
+        let text = |name| std::fs::read_to_string(folder.path().join(name)).unwrap();
+        assert_eq!(text("mean/a.csv"), "id,0,0.5\nr1,0.30000000000000004,-2\n");
+        assert_eq!(text("mean/b.csv"), "id,0,0.5\nr1,1e-300,1e+300\n");
+        assert_eq!(text("samples/1.csv"), "id,grid,a,b\nr1,0,1,3\nr1,0.5,2,4\n");
+        let zip = zip::ZipArchive::new(std::fs::File::open(folder.path().join("predictions.npz")).unwrap())
+            .unwrap();
+        let keys: Vec<_> = (0..zip.len()).map(|at| zip.name_for_index(at).unwrap().unwrap()).collect();
+        assert_eq!(
+            keys,
+            ["ids", "grid", "mean/a", "mean/b", "samples/1/a", "samples/1/b"].map(|key| format!("{key}.npy"))
+        );
+    }
+}

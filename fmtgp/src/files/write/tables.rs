@@ -1,0 +1,115 @@
+//! Wide and long tables, with every digit.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::io::{self, Write};
+
+use super::Column;
+use crate::Grid;
+use crate::files::table::cell::{guard, guard_label, marked};
+
+/// The ids as cells. Among others, one that starts with `#` would read back as a comment.
+pub(super) fn id_cells(ids: &[String]) -> Vec<String> {
+    let all_hashed = ids.iter().all(|id| id.starts_with('#') && guard(id) == **id);
+    ids.iter()
+        .map(|id| quote(if id.starts_with('#') && !all_hashed { marked(id) } else { guard(id) }))
+        .collect()
+}
+
+/// Quotes whatever a spreadsheet might split at, so that no later part of the text starts a cell of its own.
+fn quote(cell: Cow<str>) -> String {
+    if cell.contains([',', ';', '\t', '"', '\n', '\r']) {
+        format!("\"{}\"", cell.replace('"', "\"\""))
+    } else {
+        cell.into_owned()
+    }
+}
+
+/// A header cell. pandas's name for an unnamed column would read back as no name.
+fn head(name: &str, guard: fn(&str) -> Cow<str>) -> String {
+    quote(if name.starts_with("Unnamed: ") { marked(name) } else { guard(name) })
+}
+
+fn point_cells(grid: &Grid) -> Vec<String> {
+    let cell = |point: usize| match grid.dimensions() {
+        0 => head(&grid.labels()[point], guard_label),
+        _ => grid.point_name(point),
+    };
+    (0..grid.size()).map(cell).collect()
+}
+
+/// `id,<point>,<point>…` and a row for each run.
+pub(super) fn write_wide(
+    file: &mut dyn Write,
+    ids: &[String],
+    grid: &Grid,
+    values: &[f64],
+) -> io::Result<()> {
+    writeln!(file, "id,{}", point_cells(grid).join(","))?;
+    let mut line = Vec::new();
+    let mut rows = ids.iter().zip(values.chunks(grid.size()));
+    rows.try_for_each(|(id, curve)| write_row(file, &mut line, &[id], curve.iter().copied()))
+}
+
+/// `id,<name>,<name>…` and a row for each run.
+pub(super) fn write_scalars(file: &mut dyn Write, ids: &[String], columns: &[Column]) -> io::Result<()> {
+    write_names(file, "id", columns)?;
+    let mut line = Vec::new();
+    let mut rows = ids.iter().enumerate();
+    rows.try_for_each(|(run, id)| {
+        write_row(file, &mut line, &[id], columns.iter().map(|column| column.values[run]))
+    })
+}
+
+/// `id,grid,<name>,<name>…` and a row for each run and point. A column is blank at the points of other grids.
+pub(super) fn write_long(file: &mut dyn Write, ids: &[String], curves: &[(Column, &Grid)]) -> io::Result<()> {
+    write_names(file, "id,grid", &curves.iter().map(|curves| curves.0).collect::<Vec<_>>())?;
+    let (mut points, mut known) = (Vec::new(), HashMap::new());
+    for (at, (_, grid)) in curves.iter().enumerate() {
+        for (point, cell) in point_cells(grid).into_iter().enumerate() {
+            let row = *known.entry(cell.clone()).or_insert(points.len());
+            if row == points.len() {
+                points.push((cell, vec![None; curves.len()]));
+            }
+            points[row].1[at] = Some(point);
+        }
+    }
+    let mut line = Vec::new();
+    for (run, id) in ids.iter().enumerate() {
+        for (cell, own_points) in &points {
+            let values = curves.iter().zip(own_points).map(|((column, grid), point)| {
+                point.map_or(f64::NAN, |point| column.values[run * grid.size() + point])
+            });
+            write_row(file, &mut line, &[id, cell], values)?;
+        }
+    }
+    Ok(())
+}
+
+fn write_names(file: &mut dyn Write, start: &str, columns: &[Column]) -> io::Result<()> {
+    let heads: Vec<_> = columns.iter().map(|column| head(column.name, guard)).collect();
+    writeln!(file, "{start},{}", heads.join(","))
+}
+
+/// NaN is a blank.
+fn write_row(
+    file: &mut dyn Write,
+    line: &mut Vec<u8>,
+    cells: &[&str],
+    values: impl Iterator<Item = f64>,
+) -> io::Result<()> {
+    let mut digits = zmij::Buffer::new();
+    line.clear();
+    for cell in cells {
+        line.extend_from_slice(cell.as_bytes());
+        line.push(b',');
+    }
+    for value in values {
+        let text = if value.is_nan() { "" } else { digits.format(value) };
+        line.extend_from_slice(text.strip_suffix(".0").unwrap_or(text).as_bytes());
+        line.push(b',');
+    }
+    line.pop();
+    line.push(b'\n');
+    file.write_all(line)
+}

@@ -1,0 +1,10 @@
+//! Data sets in memory and in files.
+
+mod archives;
+mod building;
+mod folders;
+mod long_tables;
+mod refusals;
+mod saved_forms;
+mod scratch;
+mod writing;
