@@ -20,6 +20,17 @@ pub enum Error {
         /// The size given.
         found: usize,
     },
+    /// A factor does not match the same factor of another Kronecker product.
+    #[error("factor {factor} has {found} columns, but {expected} are needed")]
+    #[non_exhaustive]
+    FactorShape {
+        /// The factor at fault.
+        factor: usize,
+        /// The columns that fit.
+        expected: usize,
+        /// The columns given.
+        found: usize,
+    },
     /// A product of sizes does not fit the address space.
     #[error("the product of the sizes overflows usize")]
     Overflow,
@@ -68,7 +79,7 @@ pub enum Error {
         /// The entry's column.
         column: usize,
     },
-    /// A triangular factor has a diagonal entry with no finite reciprocal.
+    /// A diagonal entry of a triangular factor, or an eigenvalue, has no finite reciprocal.
     #[error("factor {factor} is singular at pivot {pivot}")]
     #[non_exhaustive]
     Singular {
@@ -77,14 +88,87 @@ pub enum Error {
         /// The first such diagonal entry.
         pivot: usize,
     },
-    /// A Cholesky factorisation met a pivot that is not positive.
+    /// A Cholesky factorisation met a pivot that is not positive, or is lost in rounding.
     #[error("factor {factor} is not positive definite at pivot {pivot}: add jitter or noise")]
     #[non_exhaustive]
     NotPositiveDefinite {
         /// The factor at fault.
         factor: usize,
-        /// The first such pivot.
+        /// The pivot that it stopped at.
         pivot: usize,
+    },
+    /// A Cholesky factor has entries above its diagonal.
+    #[error("factor {factor} is not lower triangular: transpose it, or pack it as `Structure::Lower`")]
+    #[non_exhaustive]
+    NotLower {
+        /// The factor at fault.
+        factor: usize,
+    },
+    /// A factorisation met a factor that differs from its transpose by more than rounding.
+    #[error("factor {factor} is not symmetric at row {row}, column {column}: fill both triangles")]
+    #[non_exhaustive]
+    NotSymmetric {
+        /// The factor at fault.
+        factor: usize,
+        /// The entry's row.
+        row: usize,
+        /// The entry's column.
+        column: usize,
+    },
+    /// A factor has a negative eigenvalue that rounding does not explain.
+    #[error("factor {factor} has the eigenvalue {eigenvalue:e}, but it must be positive semidefinite")]
+    #[non_exhaustive]
+    Indefinite {
+        /// The factor at fault.
+        factor: usize,
+        /// Its lowest eigenvalue.
+        eigenvalue: f64,
+    },
+    /// The eigenvalue iteration failed.
+    #[error("the eigendecomposition of factor {factor} failed: check the scale of its entries")]
+    #[non_exhaustive]
+    EigenFailed {
+        /// The factor at fault.
+        factor: usize,
+    },
+    /// Conjugate gradients stopped short of the tolerance.
+    #[error(
+        "the relative residual is still {residual:e} after {iterations} iterations: \
+         allow more, loosen the tolerance or add noise"
+    )]
+    #[non_exhaustive]
+    NotConverged {
+        /// The most iterations that a column took.
+        iterations: usize,
+        /// The largest `‖y − Mx‖ / ‖y‖` of a column.
+        residual: f64,
+    },
+    /// A vector holds a NaN or an infinity where it would spoil the whole result.
+    #[error("vector {column} is not finite at index {row}")]
+    #[non_exhaustive]
+    NonFiniteVector {
+        /// The index in the vector.
+        row: usize,
+        /// Which vector of the batch.
+        column: usize,
+    },
+    /// A setting is negative or not finite.
+    #[error("{what} is {value}, but it must be finite and not negative")]
+    #[non_exhaustive]
+    Parameter {
+        /// The setting at fault.
+        what: &'static str,
+        /// The value given.
+        value: f64,
+    },
+    /// A dense copy would be larger than [`DENSE_LIMIT`](crate::DENSE_LIMIT).
+    #[error("a dense {rows} × {columns} copy has over {} entries: use the operator", crate::DENSE_LIMIT)]
+    #[non_exhaustive]
+    TooLarge {
+        /// The rows of the product.
+        rows: usize,
+        /// Its columns.
+        columns: usize,
     },
     /// The processor lacks the instruction set that was asked for.
     #[error("this processor does not have {0}")]
@@ -104,11 +188,20 @@ impl Error {
         if expected == found { Ok(()) } else { Err(Self::Shape { what, expected, found }) }
     }
 
+    /// `Ok` if `value` is finite and not negative, else [`Error::Parameter`].
+    pub(crate) fn check_parameter(what: &'static str, value: f64) -> Result<()> {
+        if value.is_finite() && value >= 0.0 { Ok(()) } else { Err(Self::Parameter { what, value }) }
+    }
+
     /// Names the factor, in an error raised by code that saw it alone.
     #[cold]
     pub(crate) fn in_factor(mut self, index: usize) -> Self {
         if let Self::NotSquare { factor, .. }
         | Self::NotTriangular { factor }
+        | Self::NotLower { factor }
+        | Self::NotSymmetric { factor, .. }
+        | Self::Indefinite { factor, .. }
+        | Self::EigenFailed { factor }
         | Self::NonFinite { factor, .. }
         | Self::Singular { factor, .. }
         | Self::NotPositiveDefinite { factor, .. } = &mut self

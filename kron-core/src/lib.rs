@@ -6,6 +6,10 @@ mod error;
 mod isa;
 mod kernel;
 pub mod mode;
+mod operand;
+mod operator;
+#[cfg(feature = "reference")]
+pub mod reference;
 mod size;
 mod spectrum;
 
@@ -16,4 +20,8 @@ pub use faer::{self, Par};
 pub use half::{bf16, f16};
 pub use isa::Isa;
 pub use mode::{Factor, Structure};
+pub use operand::{Columns, ColumnsMut};
+pub use operator::{
+    Cholesky, Convergence, DENSE_LIMIT, Eigen, Gradient, Jitter, Kron, Masked, contract, contract_into,
+};
 pub use spectrum::{Power, Spectrum};

@@ -1,8 +1,10 @@
 //! Sizes and allocations that fail with an error, where the standard ones would panic or abort.
 
-use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
+use faer::dyn_stack::{DynArray, MemBuffer, MemStack, StackReq};
 
 use crate::{Error, Result};
+
+const CACHE_LINE: usize = 64;
 
 /// The product of `sizes`. Overflow is an error even where a zero would hide it.
 pub(crate) fn product(sizes: impl IntoIterator<Item = usize>) -> Result<usize> {
@@ -21,11 +23,11 @@ pub(crate) fn zeros<T: bytemuck::Zeroable>(len: usize) -> Result<Vec<T>> {
 }
 
 /// A matrix of zeros.
-pub(crate) fn zero_matrix<T: crate::Real>(rows: usize, columns: usize) -> Result<faer::Mat<T>> {
+pub(crate) fn zero_matrix<T: bytemuck::Zeroable>(rows: usize, columns: usize) -> Result<faer::Mat<T>> {
     let bytes = product([rows, columns, size_of::<T>()])?;
     let mut matrix = faer::Mat::new();
     matrix.try_reserve(rows, columns).map_err(|_| Error::OutOfMemory { bytes })?;
-    matrix.resize_with(rows, columns, |_, _| T::ZERO);
+    matrix.resize_with(rows, columns, |_, _| T::zeroed());
     Ok(matrix)
 }
 
@@ -43,4 +45,30 @@ pub(crate) fn check_scratch(stack: &MemStack, request: StackReq) -> Result<()> {
     } else {
         Err(Error::Scratch { needed: request.unaligned_bytes_required(), found: stack.len_bytes() })
     }
+}
+
+/// The scratch for one [`take`].
+pub(crate) fn request<T>(len: usize) -> StackReq {
+    if len == 0 { StackReq::empty() } else { StackReq::new_aligned::<T>(len, CACHE_LINE) }
+}
+
+/// `len` zeros from the front of checked scratch, and the rest of it.
+pub(crate) fn take<T: bytemuck::Zeroable>(
+    stack: &mut MemStack,
+    len: usize,
+) -> (DynArray<'_, T>, &mut MemStack) {
+    if len == 0 {
+        // No scratch was requested, so there may be no room even for padding.
+        return (MemStack::new_any::<T>(&mut []).make_with(0, |_| T::zeroed()).0, stack);
+    }
+    stack.make_aligned_with(len, CACHE_LINE, |_| T::zeroed())
+}
+
+/// Runs `call` with the global parallelism and the scratch that `request` asks for.
+pub(crate) fn with_scratch<R>(
+    request: impl FnOnce(faer::Par) -> StackReq,
+    call: impl FnOnce(faer::Par, &mut MemStack) -> Result<R>,
+) -> Result<R> {
+    let par = faer::get_global_parallelism();
+    call(par, MemStack::new(&mut buffer(request(par))?))
 }

@@ -15,6 +15,17 @@ pub enum Power {
     MinusOne,
 }
 
+impl Power {
+    fn of(self, d: f64) -> f64 {
+        match self {
+            Self::One => d,
+            Self::Half => d.sqrt(),
+            Self::MinusHalf => 1.0 / d.sqrt(),
+            Self::MinusOne => 1.0 / d,
+        }
+    }
+}
+
 /// The diagonal `d = a₁ ⊗ … ⊗ aₙ + b₁ ⊗ … ⊗ bₙ + …`, held as its short vectors.
 ///
 /// The eigenvalues of `K + σ²I` have this form. No entry is negative.
@@ -83,6 +94,29 @@ impl<T: Real> Spectrum<T> {
                     Power::Half => values.for_each(|(value, &d)| scale(value, d.sqrt())),
                     Power::MinusHalf => values.for_each(|(value, &d)| scale(value, 1.0 / d.sqrt())),
                     Power::MinusOne => values.for_each(|(value, &d)| scale(value, 1.0 / d)),
+                }
+            });
+        }
+        Ok(())
+    }
+
+    /// [`scale_in_place`](Self::scale_in_place) for tensors whose values come in rows of `inner`,
+    /// one row per entry of the spectrum.
+    pub(crate) fn scale_rows<E: Element<Real = T>>(
+        &self,
+        power: Power,
+        inner: usize,
+        x: &mut [E],
+    ) -> Result<()> {
+        if inner <= 1 {
+            return self.scale_in_place(power, x);
+        }
+        for tensor in 0..self.check_scale(power, x.len() / inner)? {
+            self.for_each_piece(|start, piece| {
+                let rows = x[(tensor * self.len + start) * inner..].chunks_mut(inner);
+                for (row, &d) in rows.zip(piece) {
+                    let by = power.of(d);
+                    row.iter_mut().for_each(|value| *value = E::from_f64(value.to_f64() * by));
                 }
             });
         }
