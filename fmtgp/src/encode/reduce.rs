@@ -106,7 +106,7 @@ fn on_splines(sample: &Sample, positions: &[f64], request: &mut Request<'_>) -> 
     let then_pca = settings.method == Encoding::BSplinePca;
     let default = if then_pca { SPLINES_BEFORE_PCA } else { SPLINES };
     let size = request.basis_size(default.max(settings.degree.unwrap_or(0) + 1), points, points)?;
-    request.check_size("basis_size", points, size)?;
+    request.check_memory(points, size)?;
     let limit = format!("a basis of {size} functions");
     let degree = request.at_most("degree", settings.degree, SPLINE_DEGREE, size - 1, &limit)?;
     let label = format!("{size} B-splines of degree {degree}");
@@ -143,7 +143,7 @@ fn on_fourier(sample: &Sample, positions: &[f64], request: &mut Request<'_>) -> 
     // The first and the last point are one period apart, and count as one.
     let points = positions.len();
     let size = request.basis_size(FOURIER_FUNCTIONS, points - 1, points)?;
-    request.check_size("basis_size", points, size)?;
+    request.check_memory(points, size)?;
     // Sines and cosines are orthogonal as they stand on an even grid only.
     let (basis, _) = orthonormalize(weighted(fourier::basis(positions, size), sample).as_ref());
     let (kept, explained) = energetic(product(sample.rows(), basis.as_ref()).as_ref(), sample, request)?;
@@ -176,8 +176,7 @@ fn on_wavelets(sample: &Sample, request: &mut Request<'_>) -> Result<Reduction> 
         Reduction { label: format!("{label} + {}", pca.label), ..pca }
     } else {
         let (kept, explained) = energetic(coefficients, sample, request)?;
-        let key = if settings.inertia.is_some() { "inertia" } else { "components" };
-        request.check_size(key, points, kept.len())?;
+        request.check_memory(points, kept.len())?;
         let map = Mat::from_fn(size, kept.len(), |i, j| f64::from(i == kept[j]));
         Reduction { map, label, explained, whitened: false }
     };

@@ -1,7 +1,7 @@
 //! One input's settings, held against what its data allows.
 
 use crate::config::{EncodingSettings, InputSettings};
-use crate::{Error, Result};
+use crate::{Error, Result, limits};
 
 /// The paper's number of coefficients.
 const DEFAULT_COMPONENTS: usize = 6;
@@ -9,8 +9,8 @@ const DEFAULT_COMPONENTS: usize = 6;
 /// Variances this close count as equal, so that rounding, and with it the order of runs, decides nothing.
 const TIE: f64 = 1e-9;
 
-/// The most entries of a dense basis: 1 GiB.
-const MAX_ENTRIES: usize = 1 << 27;
+/// A sum of variances that misses its target by this share has met it.
+const SUM_ROUNDING: f64 = 1e-13;
 
 /// The encoding that is asked for one input.
 pub(super) struct Request<'a> {
@@ -61,16 +61,10 @@ impl<'a> Request<'a> {
         self.at_most("basis_size", self.settings.basis_size, default, most, &format!("{points} points"))
     }
 
-    /// Refuses a dense matrix of `functions` on `points` that is too large to be meant.
-    pub(super) fn check_size(&self, key: &str, points: usize, functions: usize) -> Result<()> {
-        if points.saturating_mul(functions) <= MAX_ENTRIES {
-            return Ok(());
-        }
-        let most = MAX_ENTRIES / points;
-        Err(self.refuse(
-            key,
-            &format!("has {points} points, on which {functions} functions pass 1 GiB; use at most {most}"),
-        ))
+    /// Refuses `functions` on `points` if the few dense copies that are made of them cannot be held.
+    pub(super) fn check_memory(&self, points: usize, functions: usize) -> Result<()> {
+        let what = format!("encoding input `{}` on {functions} basis functions", self.name);
+        limits::check_memory(4.0 * 8.0 * points as f64 * functions as f64, &what)
     }
 
     /// The indices of the coefficients to keep, by falling variance.
@@ -88,11 +82,10 @@ impl<'a> Request<'a> {
         let wanted = self.at_most("components", components, default, most, limit)?;
         let mut left: Vec<usize> = (0..variances.len()).filter(|&index| variances[index] > floor).collect();
         let total: f64 = left.iter().map(|&index| variances[index]).sum();
-        let enough = inertia
-            .filter(|&share| share < 1.0)
-            .map_or(f64::INFINITY, |share| share * total * (1.0 - TIE * (1.0 - share)));
+        // An inertia of 1 keeps every coefficient, even one too small to move the sum.
+        let enough = inertia.filter(|&share| share < 1.0).map_or(f64::INFINITY, |share| share * total);
         let (mut kept, mut held) = (Vec::new(), 0.0);
-        while kept.len() < wanted && held < enough {
+        while kept.len() < wanted && held < enough * (1.0 - SUM_ROUNDING) {
             let top = left.iter().map(|&index| variances[index]).fold(0.0, f64::max);
             let Some(first) = left.iter().position(|&index| variances[index] >= top * (1.0 - TIE)) else {
                 break;
