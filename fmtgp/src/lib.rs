@@ -12,6 +12,8 @@ mod encode;
 
 mod error;
 
+pub mod example;
+
 mod files;
 
 pub mod kernel;

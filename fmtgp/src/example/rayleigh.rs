@@ -1,0 +1,197 @@
+//! The paper's synthetic benchmark. Its kernels are written out here, so that it can check those of the model.
+
+use std::f64::consts::PI;
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::{Mat, Par};
+use kron_core::mode::{self, Factor, Mode, Structure};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+
+use super::split::{Example, Split};
+use crate::config::Quadrature;
+use crate::encode::Encoder;
+use crate::{Config, Dataset, Error, Grid, Result};
+
+/// The paper's number of training runs for [`rayleigh`].
+pub const RAYLEIGH_RUNS: usize = 500;
+
+const TEST_RUNS: usize = 100;
+const INPUTS: [&str; 3] = ["f1", "f2", "f3"];
+const TASKS: [&str; 2] = ["y1", "y2"];
+const INPUT_POINTS: usize = 150;
+const OUTPUT_POINTS: usize = 100;
+const GRID_END: f64 = 1.5;
+const INPUT_LENGTH: f64 = 80.0;
+const TASK_CORRELATION: f64 = 0.85;
+const JITTER: f64 = 1e-5;
+
+/// The paper's Rayleigh benchmark, with `runs` training runs and 100 test runs.
+///
+/// The inputs `f1`, `f2` and `f3` are Rayleigh curves on 150 points of `[0, 1.5]`, with a mode in `[0.05, 1]`
+/// and a peak in `[2, 4]`. The outputs `y1` and `y2`, on 100 points of `[0, 1.5]`, are one draw for all runs
+/// from a Gaussian process with the covariance `K_S ⊗ K_f ⊗ K_u`:
+///
+/// - `K_S` has variances 1 and correlation 0.85;
+/// - `K_f` is Matérn 5/2 with `ℓ = 80`, on six plain Euclidean PCA scores per input;
+/// - `K_u` is Matérn 5/2 with `ℓ = 1.5`, plus a periodic kernel with `ℓ = 0.5` and period 1.
+///
+/// `K_f` and `K_u` have a jitter of 1e-5.
+///
+/// # Errors
+/// If `runs` is 0, or `K_f` would not fit in memory.
+pub fn rayleigh(runs: usize, seed: u64) -> Result<Example> {
+    let split = Split::new(runs, TEST_RUNS)?;
+    let total = split.total();
+    // K_f and its packed factor, beside a few copies of the curves.
+    split.check_memory(total as f64 * (3 * total + 3 * (3 * INPUT_POINTS + 2 * OUTPUT_POINTS)) as f64)?;
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+
+    let input_grid = Grid::even(0.0, GRID_END, INPUT_POINTS)?;
+    let mut curves = INPUTS.map(|_| Vec::with_capacity(total * INPUT_POINTS));
+    for _ in 0..total {
+        curves.iter_mut().for_each(|values| values.extend(curve(input_grid.coordinates(), &mut rng)));
+    }
+    let mut builder = Dataset::builder();
+    for (name, values) in INPUTS.into_iter().zip(curves) {
+        builder = builder.input(name, &input_grid, values);
+    }
+
+    let grid = Grid::even(0.0, GRID_END, OUTPUT_POINTS)?;
+    let (scores, points) = (scores(&builder.clone().build()?)?, grid.coordinates());
+    let factors = [
+        cholesky(TASKS.len(), 0.0, |i, j| if i == j { 1.0 } else { TASK_CORRELATION })?,
+        cholesky(total, JITTER, |i, j| run_covariance(&scores[i], &scores[j]))?,
+        cholesky(OUTPUT_POINTS, JITTER, |i, j| grid_covariance(points[i] - points[j]))?,
+    ];
+    let shape = [TASKS.len(), total, OUTPUT_POINTS];
+    let mut values: Vec<f64> = rng.sample_iter(StandardNormal).take(shape.iter().product()).collect();
+    for (index, factor) in factors.iter().enumerate() {
+        values = mode::product(factor, Mode::of(&shape, index)?, &values)?;
+    }
+    for (task, values) in TASKS.into_iter().zip(values.chunks(total * OUTPUT_POINTS)) {
+        builder = builder.output(task, &grid, values);
+    }
+    split.apply(builder)
+}
+
+/// `α h(u) / max h`, with `h(u) = u exp(−u² / 2ρ²)`.
+fn curve(points: &[f64], rng: &mut Xoshiro256PlusPlus) -> Vec<f64> {
+    let (mode, peak): (f64, f64) = (rng.random_range(0.05..1.0), rng.random_range(2.0..4.0));
+    let shape: Vec<f64> = points.iter().map(|u| u * (-0.5 * (u / mode).powi(2)).exp()).collect();
+    let top = shape.iter().copied().fold(0.0, f64::max);
+    shape.iter().map(|value| peak * value / top).collect()
+}
+
+/// The PCA scores of all inputs, run by run.
+fn scores(data: &Dataset) -> Result<Vec<Vec<f64>>> {
+    let mut settings = Config::paper().inputs;
+    (settings.quadrature, settings.standardize) = (Quadrature::None, false);
+    let mut scores = vec![Vec::new(); data.runs()];
+    for input in data.inputs() {
+        if let Some(encoder) = Encoder::learn(input, &settings, &mut Vec::new())? {
+            let encoded = encoder.encode(input.values());
+            scores
+                .iter_mut()
+                .zip(encoded.chunks(encoder.coefficients()))
+                .for_each(|(all, row)| all.extend(row));
+        }
+    }
+    Ok(scores)
+}
+
+fn matern(scaled_distance: f64) -> f64 {
+    let z = 5.0_f64.sqrt() * scaled_distance;
+    (1.0 + z + z * z / 3.0) * (-z).exp()
+}
+
+fn run_covariance(first: &[f64], second: &[f64]) -> f64 {
+    matern(first.iter().zip(second).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt() / INPUT_LENGTH)
+}
+
+fn grid_covariance(lag: f64) -> f64 {
+    let (length, periodic_length, period) = (1.5, 0.5, 1.0);
+    matern(lag.abs() / length) + (-2.0 * ((PI * lag / period).sin() / periodic_length).powi(2)).exp()
+}
+
+/// The Cholesky factor of `covariance + jitter · I`, on one thread so that the seed alone decides the draw.
+fn cholesky(size: usize, jitter: f64, covariance: impl Fn(usize, usize) -> f64) -> Result<Factor<f64>> {
+    let mut matrix = Mat::from_fn(size, size, |i, j| if i < j { 0.0 } else { covariance(i, j) });
+    (0..size).for_each(|i| matrix[(i, i)] += jitter);
+    let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
+    cholesky_in_place(
+        matrix.as_mut(),
+        Default::default(),
+        Par::Seq,
+        MemStack::new(&mut buffer),
+        Default::default(),
+    )
+    .map_err(|_| Error::data("the covariance of the example is singular; ask for fewer runs"))?;
+    Ok(Factor::with_structure(matrix.as_ref(), Structure::Lower)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_kernels_have_the_values_of_scikit_learn() {
+        assert!((grid_covariance(0.3) - 0.9733072585559405).abs() < 1e-14);
+        assert!((run_covariance(&[0.0, 0.0], &[30.0, 40.0]) - 0.7536213575987609).abs() < 1e-14);
+    }
+
+    #[test]
+    fn inputs_are_rayleigh_curves_in_the_stated_ranges() {
+        let Example { train, test } = rayleigh(30, 1).unwrap();
+        assert_eq!((train.runs(), test.runs(), train.inputs().len()), (30, 100, 3));
+        let points = train.inputs()[0].grid().unwrap().coordinates();
+        for curve in train.inputs().iter().flat_map(|input| input.values().chunks(150)) {
+            // ln(h / u) is linear in u², with the slope −1 / 2ρ².
+            let slope = |i: usize| {
+                (curve[i] / points[i] * points[1] / curve[1]).ln() / (points[i].powi(2) - points[1].powi(2))
+            };
+            assert!((slope(40) / slope(149) - 1.0).abs() < 1e-10);
+            assert!((0.05..1.0).contains(&(-0.5 / slope(40)).sqrt()));
+            assert!((2.0..4.0).contains(&curve.iter().copied().fold(0.0, f64::max)));
+        }
+    }
+
+    /// A test set drawn apart from the training set, or under another covariance, would not whiten.
+    #[test]
+    fn training_and_test_outputs_are_one_draw_from_the_stated_process() {
+        let Example { train, test } = rayleigh(20, 2).unwrap();
+        let mut builder = Dataset::builder();
+        for (a, b) in test.inputs().iter().zip(train.inputs()) {
+            builder = builder.input(a.name(), a.grid().unwrap(), [a.values(), b.values()].concat());
+        }
+        let scores = scores(&builder.build().unwrap()).unwrap();
+        assert_eq!(scores[0].len(), 18);
+        let (first, second) = (test.outputs().unwrap(), train.outputs().unwrap());
+        let tasks = first.values().chunks(100 * 100).zip(second.values().chunks(20 * 100));
+        let mut values: Vec<f64> = tasks.flat_map(|(a, b)| [a, b].concat()).collect();
+        let points = first.grid().coordinates();
+        let runs = cholesky(120, 1e-5, |i, j| run_covariance(&scores[i], &scores[j])).unwrap();
+        let along = cholesky(100, 1e-5, |i, j| grid_covariance(points[i] - points[j])).unwrap();
+        for (index, factor) in [(1, runs), (2, along)] {
+            values = mode::solve(&factor, Mode::of(&[2, 120, 100], index).unwrap(), &values).unwrap();
+        }
+        let (y1, y2) = values.split_at(12_000);
+        for (a, b, expected) in [(y1, y1, 1.0), (y2, y2, 1.0), (y1, y2, 0.85)] {
+            let moment = a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>() / 12e3;
+            // Four standard errors.
+            assert!((moment - expected).abs() < 4.0 * (2.0_f64 / 12e3).sqrt(), "{moment}");
+        }
+    }
+
+    #[test]
+    fn the_seed_decides_the_draw_and_impossible_sizes_are_refused() {
+        assert_eq!(rayleigh(1, 5).unwrap(), rayleigh(1, 5).unwrap());
+        assert_ne!(rayleigh(1, 5).unwrap(), rayleigh(1, 6).unwrap());
+        assert!(matches!(rayleigh(0, 0), Err(Error::Data { .. })));
+        assert!(matches!(rayleigh(usize::MAX, 0), Err(Error::Limit { .. })));
+        #[cfg(target_os = "linux")]
+        assert!(matches!(rayleigh(9_000_000, 0), Err(Error::Limit { .. })));
+    }
+}
