@@ -44,6 +44,7 @@ fn every_type_and_order_gives_the_same_data_set() {
 fn unusable_arrays_are_named() {
     assert_refused(read_archive(&sample("pickled")), &["`ids`", "pickled", "astype"]);
     assert_refused(read_archive(&sample("transposed")), &["`inputs`", "[3, 2]", "2 runs"]);
+    assert_refused(read_archive(&sample("misspelt")), &["`grid_laod`", "no curves"]);
     assert_refused(read_archive(&sample("unnamed")), &["no inputs", "inputs/<name>"]);
 }
 

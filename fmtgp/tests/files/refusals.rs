@@ -62,6 +62,8 @@ fn tables_without_a_header_or_without_ids() {
     ] {
         refused(text, &["row 1", "no header"]);
     }
+    assert_refused(read(&[("inputs.csv", "time,a,b\n0,1,2\n1,3,4\n")]), &["`time`", "run ids"]);
+    assert_refused(read(&[("inputs.csv", ",part,strain,y\n0,7,0,1\n1,7,1,2\n")]), &["`id`"]);
     assert_refused(read(&[("scalars.csv", "a,1\nb,2\n")]), &["no header"]);
     assert_refused(read(&[("inputs.csv", ",time,load\n0,0,1\n1,1,2\n")]), &["`id`"]);
 }

@@ -39,6 +39,7 @@ fn encodings() {
         }
     }
     both(|text| text.chars().map(|letter| letter as u8).collect::<Vec<_>>());
+    both(|text| [b"# 20 \xB0C\n", text.as_bytes()].concat());
 }
 
 #[test]
@@ -101,6 +102,12 @@ fn a_run_that_is_commented_out_gets_a_notice() {
     assert_eq!(data.ids(), ["b"]);
     assert_notice(&data, "comments");
     assert_eq!(read(&[(LOAD, "id,0\n#1,1\n#2,2\n")]).unwrap().ids(), ["#1", "#2"]);
+}
+
+#[test]
+fn a_column_of_remarks() {
+    both(|text| text.replace('\n', ",checked\n").replacen("checked", "Remarks", 1));
+    assert_eq!(read(&[("scalars.csv", "id,status\na,1\n")]).unwrap().inputs()[0].name(), "status");
 }
 
 #[test]

@@ -75,11 +75,19 @@ pub(super) fn read(path: &Path, bytes: &[u8], side: Side) -> Result<Sheet> {
 
 /// The column named as time, or else the first. `None` for a table of scalars, with one row per run and no time.
 fn find_grid_column(table: &Table, notices: &mut Vec<String>) -> Result<Option<usize>> {
-    let first = table.columns[0];
+    let (first, corner) = (table.columns[0], table.head(table.id_column));
+    if names_time(corner) {
+        return Err(table.cell_error(
+            table.header_offset(),
+            table.id_column,
+            corner,
+            "comes first and no column is headed `id`; add a column of run ids",
+        ));
+    }
     let time = table.columns.iter().copied().find(|&column| names_time(table.head(column)));
     let ids_repeat = table.ids_repeat();
     let column = match time {
-        Some(_) if !ids_repeat && !table.ids_are_named() => {
+        _ if !ids_repeat && !table.ids_are_named() => {
             let reason = "no column is headed `id`, and the first has another value in each row; name the column of run ids";
             return Err(table.error(table.header_offset(), Some(table.id_column), reason));
         }

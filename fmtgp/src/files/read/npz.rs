@@ -74,6 +74,13 @@ pub(super) fn read(path: &Path, reader: impl Read + Seek, sides: &[Side]) -> Res
     let Some((.., first, _)) = quantities.clone().find(|(side, ..)| *side == Side::Inputs) else {
         return Err(Error::file(path, None, None, format!("it has no inputs; {KEYS}")));
     };
+    for (role, array) in arrays.iter().filter(|_| sides.contains(&Side::Outputs)) {
+        let Role::Grid(side, Some(name)) = role else { continue };
+        let has_owner = |side: &Side| arrays.contains_key(&Role::Values(*side, name.clone()));
+        if !side.as_ref().map_or_else(|| sides.iter().any(has_owner), has_owner) {
+            return Err(array_error(path, &array.key, format!("there are no curves called {}", show(name))));
+        }
+    }
     let counted = arrays.get(&Role::Ids).unwrap_or(first);
     let runs = counted.header.shape.first().copied().unwrap_or(0);
     limits::check_count(runs, limits::RUNS, "runs")?;

@@ -9,7 +9,15 @@ fn is_padding(letter: char) -> bool {
 }
 
 /// The cell without stray spaces, nor the quotes that a space before them hid from the CSV parser.
+#[inline]
 pub(super) fn trim(cell: &str) -> &str {
+    match cell.as_bytes() {
+        [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => cell,
+        _ => trim_padded(cell),
+    }
+}
+
+fn trim_padded(cell: &str) -> &str {
     let inner = cell.trim_matches(is_padding);
     let unquoted = inner.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
     unquoted.filter(|_| !cell.starts_with('"')).map_or(inner, |text| text.trim_matches(is_padding))
@@ -49,6 +57,9 @@ pub(in crate::files) fn marked(text: &str) -> Cow<'_, str> {
 
 /// The start of a cell's text, safe to print in a message.
 pub(in crate::files) fn show(text: &str) -> String {
+    if text.is_empty() {
+        return "a blank".to_owned();
+    }
     let mut letters = text.chars().map(|letter| if letter.is_control() { '·' } else { letter });
     let start: String = letters.by_ref().take(60).collect();
     format!("`{start}{}`", if letters.next().is_some() { "…" } else { "" })

@@ -8,7 +8,7 @@ use super::header::{self, Header, Heads, Sign};
 use super::notation::{Evidence, Notation};
 use super::number::{self, is_missing, is_numeric, scan};
 use super::rows::{Row, Rows};
-use super::words::{names_ids, names_index, names_units};
+use super::words::{names_ids, names_index, names_remarks, names_units};
 use super::{Table, separator, text};
 use crate::{Error, Result, limits};
 
@@ -48,6 +48,7 @@ impl<'a> Table<'a> {
         };
         let first_row = table.find_body(notices)?;
         table.find_columns(&first_row, notices)?;
+        table.drop_remarks(notices)?;
         table.find_notation(heads, notices);
         Ok(table)
     }
@@ -111,9 +112,6 @@ impl<'a> Table<'a> {
         (self.spacers, self.columns) =
             others.partition(|&at| heads[at].is_empty() || heads[at].starts_with("Unnamed: "));
         let corner = &heads[self.id_column];
-        if self.columns.is_empty() {
-            return Err(self.error(self.header.offset, None, "the header has no column beside the run ids"));
-        }
         if is_numeric(corner) {
             return Err(self.cell_error(
                 self.header.offset,
@@ -126,6 +124,30 @@ impl<'a> Table<'a> {
             let (line, corner) = (self.line(self.header.offset), show(corner));
             notices
                 .push(format!("row {line} is taken as the header, and its column {corner} as the run ids"));
+        }
+        Ok(())
+    }
+
+    /// Passes over columns of notes. Other text stays an error, since it may be an input that matters.
+    fn drop_remarks(&mut self, notices: &mut Vec<String>) -> Result<()> {
+        let mut remarks: Vec<_> =
+            self.columns.iter().copied().filter(|&column| names_remarks(self.head(column))).collect();
+        if !remarks.is_empty() {
+            let mut rows = Rows::new(&self.text, self.body, self.separator);
+            while let Some(row) = rows.advance() {
+                remarks.retain(|&column| !is_numeric(row.cell(column)));
+            }
+        }
+        notices.extend(remarks.iter().map(|&column| {
+            format!("its column {} holds no number and was passed over", show(self.head(column)))
+        }));
+        self.columns.retain(|column| remarks.binary_search(column).is_err());
+        if self.columns.is_empty() {
+            return Err(self.error(
+                self.header.offset,
+                None,
+                "the header has no column of values beside the run ids",
+            ));
         }
         Ok(())
     }

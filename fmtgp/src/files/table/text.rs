@@ -16,9 +16,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, bool), &'static str>
             let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
             match encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) {
                 Some(text) => (text, false),
-                None if encoding == UTF_8 => {
-                    (WINDOWS_1252.decode_without_bom_handling(&bytes[mark..]).0, true)
-                }
+                None if encoding == UTF_8 => (decode_legacy(&bytes[mark..]).into(), true),
                 None => return Err("this UTF-16 text is damaged or cut short"),
             }
         }
@@ -27,6 +25,16 @@ pub(super) fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, bool), &'static str>
         return Err("this file has zero bytes in it, so it is damaged or is not text");
     }
     Ok((text, assumed))
+}
+
+/// Windows-1252, except for what is valid UTF-8: a file edited in two programs has both.
+fn decode_legacy(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+    }
+    text
 }
 
 /// A table is mostly ASCII, so in UTF-16 every other byte is zero.

@@ -13,7 +13,7 @@ fn words(name: &str) -> impl Iterator<Item = &str> {
 /// `id`, `Run No.`, `sample_name` and the like.
 pub(super) fn names_ids(name: &str) -> bool {
     const WORDS: &str = "id ids run runs runid case caseid sample sampleid sim simulation specimen experiment trial \
-                         name label no nr number";
+                         job name label no nr number";
     name == "#" || words(name).next().is_some() && words(name).all(|word| is_among(word, WORDS))
 }
 
@@ -34,6 +34,11 @@ pub(in crate::files) fn names_time(name: &str) -> bool {
 pub(in crate::files) fn names_position(name: &str) -> bool {
     const WORDS: &str = "step increment frame point node position x u hour frequency wavelength";
     words(name).next().is_some_and(|word| is_among(word, WORDS))
+}
+
+/// Usual names of a column of free text.
+pub(super) fn names_remarks(name: &str) -> bool {
+    is_among(name, "remark remarks note notes comment comments description status date operator")
 }
 
 /// What stands in the id column of a row of units.

@@ -40,4 +40,5 @@ np.savez(
     HERE / "pickled.npz", **arrays("f8", "i8", "C", np.array(["a", "b"], dtype=object))
 )
 np.savez(HERE / "transposed.npz", ids=[1, 2], inputs=LOAD.T)
+np.savez(HERE / "misspelt.npz", grid=GRID, grid_laod=2 * GRID, input_load=LOAD)
 np.savez(HERE / "unnamed.npz", LOAD, STRESS)
