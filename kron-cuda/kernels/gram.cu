@@ -1,0 +1,57 @@
+// G[i, j] = Σ a[o, i, c] · b[o, j, c]
+//
+// The fibres are dealt out to `parts` partial matrices, column-major and one after another,
+// which `add_parts` then sums.
+
+// One tile of one partial matrix per block.
+KERNEL gram(const Element* __restrict__ a, const Element* __restrict__ b, Index size, Index fibres,
+            Index inner, Index parts, double* __restrict__ partial) {
+    __shared__ Panel left, right;
+    const Place place(inner);
+    const int row = int(threadIdx.x) % SIDE, column = int(threadIdx.x) / SIDE;
+    const Index tiles = divide_up(size, TILE);
+
+    FOR_EACH_BLOCK(item, tiles * tiles * parts) {
+        const Index top = item % tiles * TILE, side = item / tiles % tiles * TILE;
+        const Index part = item / tiles / tiles;
+        Real sums[SPAN][SPAN] = {};
+        for (Index first = part * SIDE; first < fibres; first += parts * SIDE) {
+            const bool inside = first + place.fibre < fibres;
+            const Index start = fibre_start(first + place.fibre, size, inner);
+#pragma unroll
+            for (int i = 0; i < SPAN; ++i) {
+                const int at = place.row + SIDE * i;
+                const Index of_a = top + at, of_b = side + at;
+                left[place.fibre][at] = inside && of_a < size ? widen(a[start + of_a * inner]) : Real(0);
+                right[place.fibre][at] = inside && of_b < size ? widen(b[start + of_b * inner]) : Real(0);
+            }
+            __syncthreads();
+            accumulate(sums, left, row, right, column);
+            __syncthreads();
+        }
+#pragma unroll
+        for (int j = 0; j < SPAN; ++j) {
+#pragma unroll
+            for (int i = 0; i < SPAN; ++i) {
+                const Index of_a = top + row + SIDE * i, of_b = side + column + SIDE * j;
+                if (of_a < size && of_b < size) partial[(part * size + of_b) * size + of_a] = sums[i][j];
+            }
+        }
+    }
+}
+
+// A mode of at most THIN rows: one entry of one partial matrix per block.
+KERNEL gram_thin(const Element* __restrict__ a, const Element* __restrict__ b, Index size, Index fibres,
+                 Index inner, Index parts, double* __restrict__ partial) {
+    __shared__ double sums[THREADS];
+    FOR_EACH_BLOCK(item, size * size * parts) {
+        const Index i = item % size, j = item / size % size, part = item / size / size;
+        Real sum = 0;
+        for (Index fibre = part * THREADS + threadIdx.x; fibre < fibres; fibre += parts * THREADS) {
+            const Index start = fibre_start(fibre, size, inner);
+            sum += widen(a[start + i * inner]) * widen(b[start + j * inner]);
+        }
+        const double total = block_sum(sum, sums);
+        if (threadIdx.x == 0) partial[item] = total;
+    }
+}

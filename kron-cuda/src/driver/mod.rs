@@ -1,0 +1,20 @@
+//! The calls into the driver and NVRTC: all the `unsafe` that is not a launch.
+//!
+//! Every thread queues its work on the legacy default stream of the device's primary context.
+//! So all work on a device has one order, and no buffer needs an event.
+
+#![allow(unsafe_code)]
+
+mod buffer;
+mod device;
+mod module;
+mod nvrtc;
+mod status;
+
+pub(crate) use buffer::{Buffer, host_zeros};
+pub(crate) use device::{Device, device_count};
+pub(crate) use module::Module;
+pub(crate) use nvrtc::{Nvrtc, Target};
+
+/// The oldest major version of CUDA that the driver and NVRTC may have.
+const OLDEST_CUDA: u32 = 12;

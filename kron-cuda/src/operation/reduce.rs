@@ -1,0 +1,83 @@
+//! Sums over a tensor. How a sum is split depends on the sizes alone, so its bits are repeatable.
+
+use kron_core::faer::Mat;
+use kron_core::mode::Mode;
+use kron_core::{Element, Result};
+
+use crate::Error;
+use crate::driver::Buffer;
+use crate::program::{ADD_PARTS, DOT, GRAM, GRAM_THIN, Program, THIN, THREADS, TILE};
+
+/// A sum is split until it gives about this many blocks, a few for each multiprocessor.
+const BLOCKS: usize = 512;
+
+/// Room for `parts` partial sums of `len` values each.
+pub(super) struct Partial {
+    values: Buffer<f64>,
+    len: usize,
+    pub(super) parts: usize,
+}
+
+impl Partial {
+    /// For `len` sums of `terms` terms, where one part takes `blocks` blocks.
+    pub(super) fn new<E: Element>(
+        program: &Program<E>,
+        len: usize,
+        terms: usize,
+        blocks: usize,
+    ) -> Result<Self> {
+        let parts = terms.div_ceil(THREADS).min(BLOCKS / blocks.max(1)).max(1);
+        Ok(Self { values: Buffer::new(program.device(), len.saturating_mul(parts))?, len, parts })
+    }
+
+    pub(super) fn address(&self) -> u64 {
+        self.values.address()
+    }
+
+    /// Adds the parts on the device, and brings the `len` sums to the host.
+    pub(super) fn total<E: Element>(self, program: &Program<E>) -> Result<Vec<f64>> {
+        if self.parts > 1 {
+            let arguments = [self.address(), self.len as u64, self.parts as u64];
+            // SAFETY: the buffer holds len × parts values.
+            unsafe { program.launch(ADD_PARTS, self.len.div_ceil(THREADS), arguments) }?;
+        }
+        Ok(self.values.download(self.len)?)
+    }
+}
+
+pub(crate) fn dot<E: Element>(program: &Program<E>, a: &Buffer<E>, b: &Buffer<E>) -> Result<f64> {
+    Mode::new(1, a.len(), 1)?.check_tensor(b.len())?;
+    let partial = Partial::new(program, 1, a.len(), 1)?;
+    let arguments = [a.address(), b.address(), a.len() as u64, partial.parts as u64, partial.address()];
+    // SAFETY: the tensors are of one length, and each part has a value to write.
+    unsafe { program.launch(DOT, partial.parts, arguments) }?;
+    Ok(partial.total(program)?[0])
+}
+
+pub(crate) fn gram<E: Element>(
+    program: &Program<E>,
+    mode: Mode,
+    a: &Buffer<E>,
+    b: &Buffer<E>,
+) -> Result<Mat<E::Real>> {
+    mode.check_tensor(a.len())?;
+    mode.check_tensor(b.len())?;
+    let (size, fibres) = (mode.size(), mode.outer() * mode.inner());
+    let bytes = Mode::new(size, size, size_of::<E::Real>())?.values();
+    let mut matrix = Mat::new();
+    matrix.try_reserve(size, size).map_err(|_| Error::OutOfHostMemory { bytes })?;
+    if a.len() == 0 {
+        matrix.resize_with(size, size, |_, _| Element::from_f64(0.0));
+        return Ok(matrix);
+    }
+
+    let (kernel, across) = if size <= THIN { (GRAM_THIN, size) } else { (GRAM, size.div_ceil(TILE)) };
+    let partial = Partial::new(program, size * size, fibres, across * across)?;
+    let [rows, fibres, inner, parts] = [size, fibres, mode.inner(), partial.parts].map(|size| size as u64);
+    let arguments = [a.address(), b.address(), rows, fibres, inner, parts, partial.address()];
+    // SAFETY: both tensors have the mode's shape, and each part has size × size values to write.
+    unsafe { program.launch(kernel, across * across * partial.parts, arguments) }?;
+    let sums = partial.total(program)?;
+    matrix.resize_with(size, size, |row, column| Element::from_f64(sums[column * size + row]));
+    Ok(matrix)
+}

@@ -1,0 +1,106 @@
+//! The kernels as the host sees them: their sources, sizes and signatures.
+
+#![allow(unsafe_code)]
+
+#[cfg(test)]
+mod toolchain;
+
+use std::ffi::CStr;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use kron_core::Element;
+
+use crate::driver::{Device, Module, Nvrtc, Target};
+use crate::error::Result;
+
+/// Threads in a block.
+pub(crate) const THREADS: usize = 256;
+/// Rows and columns of the result that one block computes.
+pub(crate) const TILE: usize = 64;
+/// The largest mode that the `_thin` kernels take.
+pub(crate) const THIN: usize = 8;
+
+/// Joins the files into one translation unit, each keeping its name in the compiler's messages.
+macro_rules! source {
+    ($($file:literal),*) => {
+        concat!($("#line 1 \"", $file, "\"\n", include_str!(concat!("../../kernels/", $file)),)* "\0")
+    };
+}
+
+const SOURCE: &CStr = match CStr::from_bytes_with_nul(
+    source!("element.cu", "grid.cu", "tile.cu", "product.cu", "solve.cu", "gram.cu", "scale.cu", "reduce.cu")
+        .as_bytes(),
+) {
+    Ok(source) => source,
+    Err(_) => panic!("a kernel source holds a NUL"),
+};
+
+/// A kernel of `N` parameters, each of 64 bits: an address, a size or a flag.
+#[derive(Clone, Copy)]
+pub(crate) struct Kernel<const N: usize>(&'static str);
+
+/// Declares each kernel once, for its launches and for the check against its PTX.
+macro_rules! kernels {
+    ($($constant:ident = $name:literal / $count:literal;)*) => {
+        $(pub(crate) const $constant: Kernel<$count> = Kernel($name);)*
+        const SIGNATURES: &[(&str, usize)] = &[$(($name, $count)),*];
+    };
+}
+
+kernels! {
+    PRODUCT = "product" / 9;
+    PRODUCT_THIN = "product_thin" / 7;
+    SOLVE = "solve" / 6;
+    SOLVE_THIN = "solve_thin" / 6;
+    GRAM = "gram" / 7;
+    GRAM_THIN = "gram_thin" / 7;
+    SCALE_MODE = "scale_mode" / 7;
+    SCALE_SPECTRUM = "scale_spectrum" / 8;
+    DOT = "dot" / 5;
+    LOG_DET = "log_det" / 7;
+    ADD_PARTS = "add_parts" / 3;
+}
+
+fn options<E: Element>() -> Vec<String> {
+    vec![
+        "--std=c++17".into(),
+        format!("-DKRON_{:?}", E::PRECISION).to_uppercase(),
+        format!("-DTHREADS={THREADS}"),
+        format!("-DTILE={TILE}"),
+        format!("-DTHIN={THIN}"),
+    ]
+}
+
+/// The kernels for tensors of `E`, on one device.
+pub(crate) struct Program<E> {
+    module: Module,
+    element: PhantomData<E>,
+}
+
+impl<E: Element> Program<E> {
+    pub(crate) fn build(device: &Arc<Device>, nvrtc: Nvrtc, target: Target) -> Result<Self> {
+        let image = nvrtc.compile(SOURCE, options::<E>(), target)?;
+        let module = Module::load(device, &image, SIGNATURES.iter().map(|&(name, _)| name))?;
+        Ok(Self { module, element: PhantomData })
+    }
+
+    pub(crate) fn device(&self) -> &Arc<Device> {
+        self.module.device()
+    }
+
+    /// Queues `kernel` for `blocks` blocks' worth of work.
+    ///
+    /// # Safety
+    /// The addresses must be of live buffers on this device, of the types and sizes that the
+    /// kernel's other arguments imply.
+    pub(crate) unsafe fn launch<const N: usize>(
+        &self,
+        kernel: Kernel<N>,
+        blocks: usize,
+        arguments: [u64; N],
+    ) -> Result<()> {
+        // SAFETY: `toolchain` checks `N` against the PTX, and the caller vouches for the rest.
+        unsafe { self.module.launch(kernel.0, blocks, THREADS as u32, arguments) }
+    }
+}

@@ -1,0 +1,24 @@
+//! The real host code and kernel sources, under the stand-in or on the device `KRON_CUDA_DEVICE`.
+
+#![cfg(target_os = "linux")]
+
+mod failures;
+mod sharing;
+#[path = "../stand_in/mod.rs"]
+mod stand_in;
+#[path = "../../../kron-core/tests/conformance/suite/mod.rs"]
+mod suite;
+mod transfers;
+
+use kron_core::Element;
+use kron_core::backend::Backend;
+use kron_cuda::Cuda;
+
+/// What the conformance suite runs on.
+fn on_each_backend<E: Element>(check: fn(&dyn Backend<E>)) {
+    stand_in::on_device(|ordinal| check(&open(ordinal)));
+}
+
+fn open(ordinal: usize) -> Cuda {
+    Cuda::new(ordinal).unwrap_or_else(|error| panic!("{error}"))
+}

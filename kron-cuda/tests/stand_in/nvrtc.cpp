@@ -1,0 +1,104 @@
+// The stand-in for NVRTC. It builds the source that it is given with g++, and the "image" is the
+// path of the resulting library, which is kept for the next test.
+#include <fcntl.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cstring>
+#include <fstream>
+#include <sstream>
+
+#include "shared.h"
+
+namespace {
+
+enum Status { SUCCESS = 0, INVALID_OPTION = 5, COMPILATION = 6 };
+
+struct Program {
+    std::string source, log, image;
+    bool machine_code = false;
+};
+
+// NVRTC 13 dropped sm_70.
+const int ARCHITECTURES[] = {70, 75, 80, 86, 89, 90};
+const int* first_architecture() { return ARCHITECTURES + (setting("NVRTC", 12) >= 13); }
+
+std::string exports(const std::string& source) {
+    std::string lines;
+    const std::string mark = "\nKERNEL ";
+    for (size_t at = 0; (at = source.find(mark, at)) != std::string::npos;) {
+        at += mark.size();
+        lines += "EXPORT(" + source.substr(at, source.find('(', at) - at) + ")\n";
+    }
+    return lines;
+}
+
+bool build(Program& program, const std::string& flags) {
+    const std::string name = std::to_string(std::hash<std::string>()(flags + program.source));
+    const std::string stem = setting("FOLDER") + "/" + name;
+    program.image = stem + ".so";
+    const int lock = open((stem + ".lock").c_str(), O_CREAT | O_RDWR | O_CLOEXEC, 0644);
+    flock(lock, LOCK_EX);
+    bool built = access(program.image.c_str(), F_OK) == 0;
+    if (!built) {
+        std::ofstream(stem + ".cpp") << "#include \"device.h\"\n" << program.source << exports(program.source);
+        // -Wconversion refuses an index that silently loses its upper half.
+        const std::string command =
+            "cd \"$KRON_STAND_IN_FOLDER\" && g++ -O2 -shared -fPIC -fno-gnu-unique -Wl,-Bsymbolic "
+            "-U_FORTIFY_SOURCE -fcf-protection=none -Werror=conversion" + flags + " " + name + ".cpp -o " +
+            name + ".new 2>" + name + ".log && mv " + name + ".new " + name + ".so";
+        built = system(command.c_str()) == 0;
+        program.log = (std::ostringstream() << std::ifstream(stem + ".log").rdbuf()).str();
+    }
+    close(lock);
+    return built;
+}
+
+int size_of(const std::string& text, size_t* size) { return *size = text.size() + 1, SUCCESS; }
+int copy_of(const std::string& text, char* out) { return strcpy(out, text.c_str()), SUCCESS; }
+
+}  // namespace
+
+extern "C" {
+
+int nvrtcVersion(int* major, int* minor) { return *major = setting("NVRTC", 12), *minor = 4, SUCCESS; }
+int nvrtcGetNumSupportedArchs(int* count) { return *count = std::end(ARCHITECTURES) - first_architecture(), SUCCESS; }
+int nvrtcGetSupportedArchs(int* out) { return std::copy(first_architecture(), std::end(ARCHITECTURES), out), SUCCESS; }
+
+int nvrtcCreateProgram(Program** program, const char* source, const char*, int, const char**, const char**) {
+    return *program = new Program{source}, SUCCESS;
+}
+
+int nvrtcDestroyProgram(Program** program) { return delete *program, *program = nullptr, SUCCESS; }
+
+int nvrtcCompileProgram(Program* program, int count, const char** options) {
+    std::string flags;
+    for (int at = 0; at < count; ++at) {
+        const std::string option = options[at];
+        if (option.rfind("--gpu-architecture=", 0) != 0) {
+            flags += " " + option;
+            continue;
+        }
+        const int architecture = std::stoi(option.substr(option.find('_') + 1));
+        if (!std::count(first_architecture(), std::end(ARCHITECTURES), architecture)) return INVALID_OPTION;
+        program->machine_code = option.find("=sm_") != std::string::npos;
+    }
+    if (setting("FAIL") == "compile") program->source += "#error planted\n";
+    return build(*program, flags) ? SUCCESS : COMPILATION;
+}
+
+int nvrtcGetProgramLogSize(Program* program, size_t* size) { return size_of(program->log, size); }
+int nvrtcGetProgramLog(Program* program, char* out) { return copy_of(program->log, out); }
+int nvrtcGetPTXSize(Program* program, size_t* size) { return size_of(program->image, size); }
+int nvrtcGetPTX(Program* program, char* out) { return copy_of(program->image, out); }
+
+// A virtual architecture has no cubin.
+int nvrtcGetCUBINSize(Program* program, size_t* size) {
+    return program->machine_code ? size_of(program->image, size) : (*size = 0, SUCCESS);
+}
+int nvrtcGetCUBIN(Program* program, char* out) {
+    return program->machine_code ? copy_of(program->image, out) : SUCCESS;
+}
+
+}
