@@ -15,7 +15,7 @@
 #define __global__
 #define __device__
 #define __forceinline__ inline
-#define __launch_bounds__(threads)
+#define __launch_bounds__(threads, blocks)
 #define __shared__ static __attribute__((used, section("block_memory")))
 #define __syncthreads() stand_in::pause(__COUNTER__ + 1)
 
