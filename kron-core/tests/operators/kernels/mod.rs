@@ -1,0 +1,7 @@
+//! Products, solves and Gram matrices in every precision and instruction set, at the kernels' edges.
+
+mod allocation;
+mod chains;
+mod large;
+mod modes;
+mod threads;
