@@ -76,6 +76,15 @@ fn a_device_newer_than_nvrtc_gets_ptx() {
 }
 
 #[test]
+fn another_failure_of_the_driver_gives_its_code() {
+    StandIn::new().with("FAIL", "busy").run(|_| {
+        let error = Cuda::new(0).unwrap_err();
+        assert!(matches!(error, Error::Driver { .. }), "{error:?}");
+        assert_says(&error, "open the device (error 46");
+    });
+}
+
+#[test]
 fn a_full_device_refuses_and_recovers() {
     StandIn::new().with("MEMORY", 10_000).run(|_| {
         for backend in [&open(0) as &dyn Backend<f64>, &open(1)] {

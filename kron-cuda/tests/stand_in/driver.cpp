@@ -19,7 +19,7 @@ namespace {
 
 enum Status {
     SUCCESS = 0, INVALID_VALUE = 1, OUT_OF_MEMORY = 2, NOT_INITIALIZED = 3, STUB_LIBRARY = 34,
-    NO_DEVICE = 100, INVALID_DEVICE = 101, INVALID_IMAGE = 200, INVALID_CONTEXT = 201,
+    DEVICE_UNAVAILABLE = 46, NO_DEVICE = 100, INVALID_DEVICE = 101, INVALID_IMAGE = 200, INVALID_CONTEXT = 201,
     INVALID_HANDLE = 400, NOT_FOUND = 500, ILLEGAL_ADDRESS = 700, LAUNCH_OUT_OF_RESOURCES = 701,
     LAUNCH_FAILED = 719, NOT_SUPPORTED = 801,
 };
@@ -70,13 +70,21 @@ Context contexts[8];
 thread_local Context* current;
 
 int devices() { return setting("DEVICES", 2); }
-int check_device(int device) { return !initialised ? NOT_INITIALIZED : device < 0 || device >= devices() ? INVALID_DEVICE : SUCCESS; }
+
+int check_device(int device) {
+    if (!initialised) return NOT_INITIALIZED;
+    return device < 0 || device >= devices() ? INVALID_DEVICE : SUCCESS;
+}
+
 // Device 0 has stream-ordered allocation and the others do not, so both paths run.
 bool has_pools(const Context* context) { return context == contexts; }
 
 #define LOCKED std::lock_guard<std::mutex> lock(driver)
 #define ON_DEVICE(device) LOCKED; if (const int status = check_device(device)) return status
-#define IN_CONTEXT LOCKED; if (!current || !current->retained) return INVALID_CONTEXT; if (current->fault) return current->fault
+#define IN_CONTEXT \
+    LOCKED; \
+    if (!current || !current->retained) return INVALID_CONTEXT; \
+    if (current->fault) return current->fault
 
 void record(const char* event, size_t bytes) {
     if (FILE* log = fopen(setting("LOG").c_str(), "a")) {
@@ -122,7 +130,11 @@ int cuDriverGetVersion(int* version) { return *version = setting("DRIVER", 12) *
 int cuGetErrorString(int, const char** text) { return *text = "from the stand-in", SUCCESS; }
 int cuDeviceGetCount(int* count) { ON_DEVICE(0); return *count = devices(), SUCCESS; }
 int cuDeviceGet(int* device, int ordinal) { ON_DEVICE(ordinal); return *device = ordinal, SUCCESS; }
-int cuDeviceGetName(char* name, int size, int device) { ON_DEVICE(device); return snprintf(name, size, "Stand-in %d", device), SUCCESS; }
+
+int cuDeviceGetName(char* name, int size, int device) {
+    ON_DEVICE(device);
+    return snprintf(name, size, "Stand-in %d", device), SUCCESS;
+}
 
 int cuDeviceGetAttribute(int* value, int attribute, int device) {
     ON_DEVICE(device);
@@ -138,6 +150,7 @@ int cuDeviceGetAttribute(int* value, int attribute, int device) {
 
 int cuDevicePrimaryCtxRetain(Context** context, int device) {
     ON_DEVICE(device);
+    if (setting("FAIL") == "busy") return DEVICE_UNAVAILABLE;
     return *context = contexts + device, ++contexts[device].retained, SUCCESS;
 }
 

@@ -66,7 +66,7 @@ impl StandIn {
     }
 
     /// Sets `DEVICES` (up to 8), `MEMORY` (bytes), `ARCHITECTURE` (80), `DRIVER` or `NVRTC` (a major
-    /// version), or `FAIL` (`stub`, `compile`, `launch` or `run`).
+    /// version), or `FAIL` (`stub`, `busy`, `compile`, `launch` or `run`).
     pub(crate) fn with(mut self, setting: &str, value: impl ToString) -> Self {
         self.settings.insert(format!("KRON_STAND_IN_{setting}").into(), value.to_string().into());
         self

@@ -8,7 +8,7 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 use super::values::Random;
 
 /// Widths of the CPU's vectors and register tiles, of the GPU's tiles and blocks, and cache blocks.
-const WIDTHS: [usize; 14] = [1, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 192, 256, 512];
+const WIDTHS: [usize; 15] = [1, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 240, 256, 320, 512];
 
 /// One below, at and one above each width, up to `limit`.
 fn edges(limit: usize) -> Vec<usize> {
@@ -65,8 +65,8 @@ pub(super) fn for_modes<S: Strategy>(extra: impl Fn() -> S, check: impl Fn(Mode,
         draw([exactly(2), edge(33).boxed(), exactly(pinned)]);
         draw([exactly(pinned), edge(33).boxed(), exactly(1)]);
     }
-    // Several tiles each way, and enough work to be split between threads or blocks.
-    for shape in [[1, 3, 9000], [3000, 5, 3], [3, 70, 130], [390, 67, 1], [1, 130, 200], [0, 70, 0]] {
+    // Many tiles each way. The last two are enough work for the CPU to split between threads.
+    for shape in [[0, 70, 0], [1, 3, 9000], [3000, 5, 3], [3, 70, 130], [1, 321, 433], [237, 321, 1]] {
         draw(shape.map(exactly));
     }
 }

@@ -54,8 +54,9 @@ impl Reference {
         let (rows, inner) = (self.rows.len(), mode.inner());
         for (i, row) in self.rows.iter().enumerate() {
             let slack = underflow::<E>() * (1.0 + row.iter().map(|entry| entry.abs()).sum::<f64>());
+            let used: Vec<usize> = (0..self.columns).filter(|&j| row[j] != 0.0).collect();
             for (o, c) in fibres(mode) {
-                let sum = Sum::of((0..self.columns).map(|j| row[j] * x[(o * self.columns + j) * inner + c]));
+                let sum = Sum::of(used.iter().map(|&j| row[j] * x[(o * self.columns + j) * inner + c]));
                 sum.assert_is::<E>(y[(o * rows + i) * inner + c], slack, (o, i, c));
             }
         }
