@@ -1,0 +1,60 @@
+#!/usr/bin/env python3
+"""Set up the Python peers, time them beside kron-core, and write docs/performance.md and its plots."""
+
+import argparse
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+from runs import ROOT, SECTIONS
+
+HERE = Path(__file__).resolve().parent
+
+
+def environment(folder: Path) -> Path:
+    """Return the interpreter of a virtual environment that has the peers, making it if need be."""
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    requirements, installed = HERE / "requirements.txt", folder / "installed.txt"
+    if not installed.exists() or installed.read_text() != requirements.read_text():
+        venv.create(folder, with_pip=True)
+        subprocess.run([python, "-m", "pip", "install", "--requirement", requirements], check=True)
+        installed.write_text(requirements.read_text())
+    return python
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    parser.add_argument("--python", help="an interpreter that has the peers, in place of target/peers/venv")
+    parser.add_argument("--binary", help="a kron-bench that is built already")
+    parser.add_argument("--shapes", nargs="+", help="shapes in place of each section's own")
+    parser.add_argument("--seconds", type=float, default=0.2, help="time to spend on each result")
+    parser.add_argument("--memory", type=float, help="GB for a dense factor (default: half of the machine's)")
+    parser.add_argument("--docs", type=Path, default=ROOT / "docs", help="where the page and its plots go")
+    parser.add_argument("--results", type=Path, default=ROOT / "target/peers", help="where raw results go")
+    parser.add_argument("--reuse", action="store_true", help="take raw results that exist, and time only the rest")
+    parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"no section is called {min(unknown)}: choose from {', '.join(SECTIONS)}")
+    return options
+
+
+def main() -> int:
+    options = parse()
+    if options.inside:
+        from sections import write_all  # It needs matplotlib, which only the peers' interpreter has.
+
+        write_all(options)
+        return 0
+    python = options.python or environment(ROOT / "target/peers/venv")
+    return subprocess.run([python, __file__, *sys.argv[1:], "--inside"], check=False).returncode
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except (subprocess.CalledProcessError, OSError) as error:
+        sys.exit(f"error: {error}")

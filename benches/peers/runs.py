@@ -1,0 +1,81 @@
+"""Run kron-bench and the Python peers, one after another, and keep their raw results."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[2]
+SECTIONS = ["f64", "f32", "half", "threads", "avx2", "dense", "scaling", "likelihood"]
+OURS = ("kron-core", "fmtgp")
+
+
+@dataclass
+class Results:
+    """The JSON lines of one or more runs."""
+
+    rows: list[dict[str, Any]]
+
+    def __add__(self, other: "Results") -> "Results":
+        return Results(self.rows + other.rows)
+
+    def peak(self) -> float:
+        return float(next(row["gflops"] for row in self.rows if row["op"] == "peak"))
+
+    def times(self, op: str, shape: str) -> dict[str, float]:
+        """Seconds by peer, for those that ran."""
+        rows = (row for row in self.rows if row["op"] == op and row.get("shape") == shape)
+        return {row["peer"]: row["seconds"] for row in rows if row["seconds"] is not None}
+
+    def ours(self, op: str, shape: str) -> float:
+        return next(seconds for peer, seconds in self.times(op, shape).items() if peer in OURS)
+
+    def best(self, op: str, shape: str, without: tuple[str, ...] = ()) -> tuple[float, str]:
+        """The time and the name of the fastest other peer."""
+        return min((seconds, peer) for peer, seconds in self.times(op, shape).items() if peer not in OURS + without)
+
+
+class Runner:
+    """Runs each distinct command once, however many sections use it."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self.options = options
+        self.done: dict[str, Results] = {}
+        # A machine's own OpenBLAS settings could hold the peers to a narrower instruction set.
+        hidden = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+        self.environment = {name: value for name, value in os.environ.items() if name not in hidden}
+
+    @cached_property
+    def binary(self) -> str:
+        if self.options.binary:
+            return str(self.options.binary)
+        build = ["cargo", "build", "--release", "-p", "kron-bench", "--message-format", "json-render-diagnostics"]
+        lines = subprocess.run(build, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()
+        return str(next(path for line in lines if (path := json.loads(line).get("executable"))))
+
+    def bench(self, name: str, shapes: list[str], *flags: str) -> Results:
+        """Time with kron-bench."""
+        return self.run(name, None, [*flags, *shapes])
+
+    def peers(self, name: str, script: str, shapes: list[str], *flags: str) -> Results:
+        """Time with one of the scripts beside this file."""
+        return self.run(f"{name}-python", script, [*flags, *shapes])
+
+    def run(self, name: str, script: str | None, arguments: list[str]) -> Results:
+        if name in self.done:
+            return self.done[name]
+        arguments = ["--seconds", str(self.options.seconds), *arguments]
+        path, header = self.options.results / f"{name}.jsonl", json.dumps({"arguments": arguments}) + "\n"
+        if not (self.options.reuse and path.exists() and path.read_text().startswith(header)):
+            command = [sys.executable, str(Path(__file__).with_name(script))] if script else [self.binary, "--json"]
+            print(f"timing {name}", file=sys.stderr, flush=True)
+            run = subprocess.run(command + arguments, env=self.environment, check=True, stdout=subprocess.PIPE, text=True)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(header + run.stdout)
+        self.done[name] = Results([json.loads(line) for line in path.read_text().splitlines()[1:]])
+        return self.done[name]

@@ -1,0 +1,176 @@
+//! `kron-bench`: checks, then times, Kronecker solves and products.
+
+use std::num::NonZeroU8;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use clap::{Parser, ValueEnum};
+use kron_bench::contender::{Contender, KronCore, race};
+use kron_bench::dense::{Dense, PAPER_SHAPES};
+use kron_bench::problem::{Operation, Problem, Shape};
+use kron_bench::report::{Report, Setting, Timing};
+use kron_bench::{Result, faer_loop, on_threads, peak};
+use kron_core::{Element, Isa, Par, Real, bf16, f16};
+
+const OTHER_SHAPES: [&str; 5] = ["2x500x100", "4x78x104", "4x2000x200", "64x64x64", "8x8x8x8x8x8"];
+
+/// Times kron-core's solve (L⁻¹y) and product beside the fastest loop of faer calls.
+/// Each result is checked first, and a time is the best of repeated calls.
+#[derive(Parser)]
+struct Arguments {
+    /// Sizes of the factors, such as 2x500x100 [default: nine shapes, or the paper's four with --dense]
+    shapes: Vec<Shape>,
+    /// Print one JSON object per line
+    #[arg(long)]
+    json: bool,
+    /// Threads for every contender
+    #[arg(long, default_value = "1")]
+    threads: NonZeroU8,
+    /// The type of the tensor. faer has no f16 or bf16
+    #[arg(long, value_enum, default_value = "f64")]
+    dtype: Dtype,
+    /// The instruction set of kron-core and of the peak [default: the widest]
+    #[arg(long, value_enum)]
+    isa: Option<IsaName>,
+    /// Seconds to spend on each result
+    #[arg(long, default_value = "0.3", value_parser = parse_seconds)]
+    seconds: Duration,
+    /// Leave out the faer loop
+    #[arg(long)]
+    alone: bool,
+    /// Compare the solve with that by the dense Kronecker factor, in f64
+    #[arg(long, conflicts_with_all = ["dtype", "alone"])]
+    dense: bool,
+    /// The most memory for a dense factor, in GB. Larger ones are listed as not run
+    #[arg(long, default_value_t = 2.0, requires = "dense")]
+    memory: f64,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Dtype {
+    F64,
+    F32,
+    F16,
+    Bf16,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum IsaName {
+    Portable,
+    Avx2,
+    Avx512,
+}
+
+fn parse_seconds(text: &str) -> Result<Duration> {
+    Ok(Duration::try_from_secs_f64(text.parse()?)?)
+}
+
+/// A second contender for a problem, or why there is none.
+enum Rival {
+    Ready(&'static str, Box<dyn Contender>),
+    NotRun(&'static str, String),
+    Nobody,
+}
+
+impl Arguments {
+    fn run(&self, par: Par) -> Result<()> {
+        match self.dtype {
+            _ if self.dense => {
+                self.compare(&[Operation::Solve], par, |problem| self.dense_rival(problem, par))
+            }
+            Dtype::F64 => self.compare::<f64>(&Operation::ALL, par, |problem| self.faer_rival(problem, par)),
+            Dtype::F32 => self.compare::<f32>(&Operation::ALL, par, |problem| self.faer_rival(problem, par)),
+            Dtype::F16 => self.compare::<f16>(&Operation::ALL, par, |_| Ok(Rival::Nobody)),
+            Dtype::Bf16 => self.compare::<bf16>(&Operation::ALL, par, |_| Ok(Rival::Nobody)),
+        }
+    }
+
+    fn shapes(&self) -> Result<Vec<Shape>> {
+        if !self.shapes.is_empty() {
+            return Ok(self.shapes.clone());
+        }
+        let others = OTHER_SHAPES.iter().filter(|_| !self.dense);
+        PAPER_SHAPES.iter().chain(others).map(|shape| Ok(shape.parse()?)).collect()
+    }
+
+    fn isa(&self) -> Isa {
+        match self.isa {
+            None => Isa::best(),
+            Some(IsaName::Portable) => Isa::Portable,
+            Some(IsaName::Avx2) => Isa::Avx2,
+            Some(IsaName::Avx512) => Isa::Avx512,
+        }
+    }
+
+    /// Measures the peak for `T`, and prints it.
+    fn start_report<T: Real>(&self, par: Par) -> Result<Report> {
+        let dtype = format!("{:?}", self.dtype).to_lowercase();
+        let setting = Setting { dtype, threads: par.degree(), isa: self.isa().to_string() };
+        Ok(Report::start(setting, self.json, peak::gflops::<T>(self.isa(), par, self.seconds)?)?)
+    }
+
+    fn faer_rival<T: Real>(&self, problem: &Problem<T>, par: Par) -> Result<Rival> {
+        Ok(if self.alone {
+            Rival::Nobody
+        } else {
+            Rival::Ready("faer", Box::new(faer_loop::fastest(problem, par)?))
+        })
+    }
+
+    fn dense_rival(&self, problem: &Problem<f64>, par: Par) -> Result<Rival> {
+        let needed = Dense::gigabytes(&problem.shape);
+        if needed <= self.memory {
+            let mut dense = Dense::new(problem, par);
+            problem.check(&mut dense)?;
+            return Ok(Rival::Ready("dense", Box::new(dense)));
+        }
+        Ok(Rival::NotRun("dense", format!("needs {needed:.1} GB")))
+    }
+
+    fn compare<E: Element>(
+        &self,
+        operations: &[Operation],
+        par: Par,
+        rival: impl Fn(&Problem<E>) -> Result<Rival>,
+    ) -> Result<()> {
+        let report = self.start_report::<E::Real>(par)?;
+        for shape in self.shapes()? {
+            for &operation in operations {
+                let problem = Problem::<E>::new(operation, &shape);
+                let mut ours = KronCore::new(&problem, self.isa(), par)?;
+                problem.check(&mut ours)?;
+                let mut rival = rival(&problem)?;
+                let times = match &mut rival {
+                    Rival::Ready(_, other) => race(&mut [&mut ours, other.as_mut()], self.seconds),
+                    _ => race(&mut [&mut ours], self.seconds),
+                };
+                let timing = |peer, time: Option<&Duration>, note| Timing {
+                    op: operation.name().into(),
+                    shape: shape.to_string(),
+                    peer,
+                    seconds: time.map(Duration::as_secs_f64),
+                    flops: Some(operation.flops(&shape)),
+                    note,
+                };
+                report.add(&timing("kron-core", times.first(), String::new()))?;
+                match rival {
+                    Rival::Ready(peer, other) => report.add(&timing(peer, times.get(1), other.name()))?,
+                    Rival::NotRun(peer, why) => report.add(&timing(peer, None, why))?,
+                    Rival::Nobody => {}
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    match on_threads(arguments.threads.get().into(), |par| arguments.run(par)).flatten() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
