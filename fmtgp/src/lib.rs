@@ -1,26 +1,55 @@
-//! Multitask Gaussian processes from input curves to output curves.
+//! Multitask Gaussian processes from input curves to output curves, with calibrated intervals.
+//!
+//! Each run of a simulation maps input curves, fields and scalars to several output curves, the tasks. The
+//! covariance is `K_S ⊗ K_f ⊗ K_u`, over tasks, runs and the points of a curve, and all work goes factor by
+//! factor through [`kron_core`].
+//!
+//! ```
+//! use fmtgp::{Config, Dataset, Grid, Model};
+//!
+//! let time = Grid::even(0.0, 1.0, 20)?;
+//! let curves = |rates: &[f64], f: fn(f64) -> f64| -> Vec<f64> {
+//!     rates.iter().flat_map(|rate| time.coordinates().iter().map(move |t| f(rate * t))).collect()
+//! };
+//! let rates = [1.0, 1.3, 1.6, 1.9, 2.2, 2.5, 2.8, 3.1];
+//! let runs = Dataset::builder().input("load", &time, curves(&rates, f64::sin));
+//! let model = Model::fit(&runs.output("force", &time, curves(&rates, f64::tanh)).build()?, &Config::auto())?;
+//!
+//! let new = Dataset::builder().input("load", &time, curves(&[2.0], f64::sin)).build()?;
+//! let prediction = model.predict(&new)?;
+//! assert!((prediction.mean()[19] - f64::tanh(2.0)).abs() < 1.96 * prediction.sd()[19]);
+//! # Ok::<(), fmtgp::Error>(())
+//! ```
+//!
+//! | for | use |
+//! |---|---|
+//! | runs from arrays or files | [`Dataset::builder`], [`Dataset::read`], [`example`] |
+//! | presets, encodings, kernels, noise | [`Config`], [`config`], [`kernel`] |
+//! | a fit, with progress or on a GPU | [`Model::fit`], [`Trainer`] |
+//! | means and intervals | [`Model::predict`], [`Model::leave_one_out`] |
+//! | another grid, samples, covariances, the prior | [`Model::at`] |
+//! | hyperparameters and relevance | [`Model::summary`] |
+//! | more runs | [`Model::update`] |
+//!
+//! Tensors are `tasks × runs × points`, row-major. Work runs in the current rayon pool. The default feature
+//! `cli` builds the `fmtgp` command; a library user can turn it off.
 
 #![forbid(unsafe_code)]
 
 pub mod config;
-
 mod convolution;
-
 pub mod data;
-
 mod encode;
-
 mod error;
-
 pub mod example;
-
 mod files;
-
+mod fit;
+mod gp;
 pub mod kernel;
-
-mod optimize;
-
 mod limits;
+mod linalg;
+mod model;
+mod optimize;
 
 pub use config::Config;
 pub use data::{Dataset, Grid};
@@ -29,3 +58,6 @@ pub use files::Layout;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub use files::fuzzing;
+pub use fit::{Progress, Stage};
+pub use model::{InputSummary, Model, Prediction, Query, Summary, Trainer};
+pub use {faer, kron_core};

@@ -81,7 +81,12 @@ impl Config {
                 ..inputs
             },
             grid: GridSettings { nugget: Some(0.0), ..grid },
-            tasks: TaskSettings { trend: Trend::Constant, noise: Noise::PerTask(None), ..tasks },
+            tasks: TaskSettings {
+                trend: Trend::Constant,
+                trend_variance: Some(0.0),
+                noise: Noise::PerTask(None),
+                ..tasks
+            },
             fit: FitSettings {
                 optimizer: Optimizer::Adam,
                 objective: Objective::Joint,

@@ -109,13 +109,37 @@ impl Grid {
         }
     }
 
+    /// The least and the greatest coordinate along one axis.
+    fn range(&self, axis: usize) -> [f64; 2] {
+        let values = || self.coordinates[axis..].iter().step_by(self.dimensions).copied();
+        [values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max)]
+    }
+
     /// The longest side of the box around the points.
     pub(super) fn extent(&self) -> f64 {
-        let side = |axis| {
-            let values = || self.coordinates[axis..].iter().step_by(self.dimensions).copied();
-            values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min)
-        };
-        (0..self.dimensions).map(side).fold(0.0, f64::max)
+        (0..self.dimensions).map(|axis| self.range(axis)).map(|[low, high]| high - low).fold(0.0, f64::max)
+    }
+
+    /// A unit of length along one axis: the side of that box, or 1 if it has none.
+    pub(crate) fn span(&self, axis: usize) -> f64 {
+        let [low, high] = self.range(axis);
+        if high > low { high - low } else { 1.0 }
+    }
+
+    /// Whether that box holds `other`, which has as many dimensions, to within rounding.
+    pub(crate) fn surrounds(&self, other: &Self) -> bool {
+        (0..self.dimensions).all(|axis| {
+            let ([low, high], [first, last]) = (self.range(axis), other.range(axis));
+            (low - first).max(last - high) <= 1e-6 * (high - low)
+        })
+    }
+
+    /// Some consecutive points.
+    pub(crate) fn slice(&self, points: std::ops::Range<usize>) -> Result<Self> {
+        match self.dimensions {
+            0 => Self::named(&self.labels[points]),
+            width => Self::points(width, &self.coordinates[points.start * width..points.end * width]),
+        }
     }
 
     fn first_repeat(&self) -> Option<usize> {

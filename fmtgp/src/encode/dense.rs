@@ -1,12 +1,9 @@
 //! The dense algebra of the encodings. It runs on one thread, so that no result depends on the thread count.
 
-use faer::diag::Diag;
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
 
-use crate::{Error, Result};
+use crate::{Result, linalg};
 
 /// A unit vector this near to the span of others adds only amplified rounding to it.
 const DEPENDENT: f64 = 1e-5;
@@ -29,17 +26,7 @@ pub(super) fn variances(rows: MatRef<'_, f64>) -> Vec<f64> {
 
 /// The eigenvalues of a symmetric matrix, ascending, and its eigenvectors.
 pub(super) fn eigen(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
-    let size = matrix.nrows();
-    let (mut values, mut vectors) = (Diag::zeros(size), Mat::zeros(size, size));
-    let scratch =
-        self_adjoint_evd_scratch::<f64>(size, ComputeEigenvectors::Yes, Par::Seq, Default::default());
-    let mut buffer = MemBuffer::new(scratch);
-    let stack = MemStack::new(&mut buffer);
-    self_adjoint_evd(matrix, values.as_mut(), Some(vectors.as_mut()), Par::Seq, stack, Default::default())
-        .map_err(|_| {
-            Error::fit("the eigendecomposition for PCA did not converge; choose another encoding")
-        })?;
-    Ok((values.column_vector().iter().copied().collect(), vectors))
+    linalg::eigen_with(matrix, Par::Seq)
 }
 
 /// Orthonormalises the columns in order, and gives the indices of those that were independent.

@@ -30,10 +30,32 @@ impl Distances {
         self.inputs.len()
     }
 
-    /// The squared distance between two runs, summed over the inputs.
-    pub(crate) fn between(&self, first: usize, second: usize) -> f64 {
-        let entry = packed_start(self.runs, first.min(second)) + first.abs_diff(second);
-        self.inputs.iter().fold(0.0, |sum, input| sum + input[entry])
+    /// The distances between the given runs, in the given order.
+    pub(crate) fn select(&self, runs: &[usize]) -> Self {
+        let entry = |a: usize, b: usize| packed_start(self.runs, a.min(b)) + a.abs_diff(b);
+        let select = |input: &Vec<f64>| {
+            let mut packed = Vec::with_capacity(packed_start(runs.len(), runs.len()));
+            (0..runs.len())
+                .for_each(|at| packed.extend(runs[at..].iter().map(|&run| input[entry(run, runs[at])])));
+            packed
+        };
+        Self { runs: runs.len(), inputs: self.inputs.iter().map(select).collect() }
+    }
+
+    /// For each run, the least `Σ_d distance_d / ℓ_d²` to a run of another group.
+    pub(crate) fn nearest(&self, length_scales: &[f64], groups: &[usize]) -> Vec<f64> {
+        let mut nearest = vec![f64::INFINITY; self.runs];
+        for run in 0..self.runs {
+            let mut column = vec![0.0; self.runs - run];
+            for (input, &length_scale) in self.inputs.iter().zip(length_scales) {
+                let entries = &input[packed_start(self.runs, run)..][..column.len()];
+                add_scaled(&mut column, inverse_square(length_scale), entries);
+            }
+            for (other, distance) in (run..).zip(column).filter(|&(other, _)| groups[other] != groups[run]) {
+                (nearest[run], nearest[other]) = (nearest[run].min(distance), nearest[other].min(distance));
+            }
+        }
+        nearest
     }
 
     /// The mean squared distance of one input over pairs of different runs, or 0 if there is no pair.

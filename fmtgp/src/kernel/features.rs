@@ -25,28 +25,36 @@ impl Features {
         Self { runs: runs.len(), inputs: self.inputs.iter().map(pick).collect() }
     }
 
-    /// Adds the runs of `other`, which has the same inputs and widths.
-    pub(crate) fn append(&mut self, other: &Self) {
-        assert_eq!(self.inputs.len(), other.inputs.len());
-        self.runs += other.runs;
-        for (input, more) in self.inputs.iter_mut().zip(&other.inputs) {
-            input.extend_from_slice(more);
-        }
+    /// The coefficients of one run, for each input.
+    pub(crate) fn rows(&self, run: usize) -> impl Iterator<Item = &[f64]> {
+        self.inputs
+            .iter()
+            .map(move |input| &input[input.len() / self.runs * run..][..input.len() / self.runs])
+    }
+
+    /// `r² = Σ_d ‖f_d − f'_d‖² / ℓ_d²` between `run` and the run `other` of `others`.
+    pub(crate) fn distance(&self, length_scales: &[f64], run: usize, others: &Self, other: usize) -> f64 {
+        let squared = |(a, b): (&[f64], &[f64])| a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>();
+        let distances = self.rows(run).zip(others.rows(other)).map(squared);
+        distances.zip(length_scales).map(|(distance, &scale)| distance * inverse_square(scale)).sum()
+    }
+
+    /// The total variance of each input, with divisor N.
+    pub(crate) fn variances(&self) -> Vec<f64> {
+        let variance = |input: &Vec<f64>| {
+            let (width, share) = (input.len() / self.runs, (self.runs as f64).recip());
+            let mut mean = vec![0.0; width];
+            input.chunks(width).for_each(|row| add_scaled(&mut mean, share, row));
+            input.iter().zip(mean.iter().cycle()).map(|(value, mean)| share * (value - mean).powi(2)).sum()
+        };
+        self.inputs.iter().map(variance).collect()
     }
 }
 
 /// `ψ(r)` between each run of `rows` and each of `columns`. It agrees to the last bit with
 /// [`Distances::correlation`](super::Distances::correlation).
 pub(crate) fn cross(kernel: &Kernel, length_scales: &[f64], rows: &Features, columns: &Features) -> Mat<f64> {
-    pairwise(Some(&Radial::new(kernel)), length_scales, rows, columns)
-}
-
-/// `r² = Σ_d ‖f_d − f'_d‖² / ℓ_d²` between each run of `rows` and each of `columns`.
-pub(crate) fn scaled_distances(length_scales: &[f64], rows: &Features, columns: &Features) -> Mat<f64> {
-    pairwise(None, length_scales, rows, columns)
-}
-
-fn pairwise(radial: Option<&Radial>, length_scales: &[f64], rows: &Features, columns: &Features) -> Mat<f64> {
+    let radial = Radial::new(kernel);
     assert!(length_scales.len() == rows.inputs.len() && length_scales.len() == columns.inputs.len());
     let mut matrix = Mat::zeros(rows.runs, columns.runs);
     if rows.runs == 0 {
@@ -64,9 +72,7 @@ fn pairwise(radial: Option<&Radial>, length_scales: &[f64], rows: &Features, col
             panels.distances(&others[band * BAND * panels.width()..], &mut parts);
             add_scaled(&mut sums, inverse_square(length_scale), &scratch);
         }
-        if let Some(radial) = radial {
-            radial.evaluate(&mut sums, &mut scratch);
-        }
+        radial.evaluate(&mut sums, &mut scratch);
         for (target, values) in targets.iter_mut().zip(sums.chunks(rows.runs)) {
             target.copy_from(ColRef::from_slice(values));
         }

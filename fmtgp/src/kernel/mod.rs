@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 pub(crate) use distances::Distances;
 pub(crate) use expression::GridParameter;
-pub(crate) use features::{Features, cross, scaled_distances};
+pub(crate) use features::{Features, cross};
 pub(crate) use grid::GridKernel;
 
 use crate::{Error, Result};

@@ -1,0 +1,15 @@
+//! The search for hyperparameters.
+
+mod composite;
+mod profile;
+mod ranges;
+mod restarts;
+mod search;
+mod space;
+
+pub(crate) use composite::{RunFit, fit_runs};
+pub(crate) use ranges::{Scales, full_space};
+pub(crate) use restarts::{Observer, Runner};
+pub use restarts::{Progress, Stage};
+pub(crate) use search::{Problem, fit_rest};
+pub(crate) use space::Space;

@@ -1,0 +1,251 @@
+//! Starting values, bounds and restart ranges, scaled to the data.
+
+use faer::Mat;
+
+use super::space::{Role, Slot, Space, TaskForm};
+use crate::config::{Config, Noise, Optimizer};
+use crate::gp::{Parameters, Prior, Shape};
+use crate::kernel::{Distances, GridParameter};
+use crate::{Error, Result, linalg};
+
+/// What the ranges are scaled to.
+pub(crate) struct Scales<'a> {
+    pub(crate) inputs: &'a [&'a str],
+    pub(crate) tasks: &'a [String],
+    pub(crate) distances: &'a Distances,
+    /// The detrended outputs, NaN where missing.
+    pub(crate) values: &'a [f64],
+    pub(crate) shape: Shape,
+}
+
+/// How one positive hyperparameter is searched. `start`, `bounds` and `draws` are multiples of the reference.
+struct Range {
+    reference: f64,
+    start: f64,
+    bounds: [f64; 2],
+    draws: [f64; 2],
+}
+
+struct Builder<'a> {
+    config: &'a Config,
+    space: Space,
+}
+
+impl Builder<'_> {
+    fn is_fixed(&self, key: &str) -> bool {
+        let covers = |fixed: &String| {
+            key == fixed
+                || key
+                    .strip_prefix(fixed.as_str())
+                    .is_some_and(|rest| rest.starts_with('.') && fixed == "inputs.length_scales")
+        };
+        self.config.fit.optimizer == Optimizer::None || self.config.fit.fixed.iter().any(covers)
+    }
+
+    /// A `given` value of zero leaves the term out of the model. Any other widens the default bounds.
+    fn add(
+        &mut self,
+        role: Role,
+        key: &str,
+        label: &str,
+        given: Option<f64>,
+        bounds: Option<[f64; 2]>,
+        range: Range,
+    ) {
+        let Range { reference, draws, .. } = range;
+        let start = given.unwrap_or(reference * range.start);
+        let default = [start.min(reference * range.bounds[0]), start.max(reference * range.bounds[1])];
+        let bounds =
+            bounds.map_or(default, |[low, high]| [if low > 0.0 { low } else { default[0].min(high) }, high]);
+        role.set(&mut self.space.start, given.unwrap_or(start.clamp(bounds[0], bounds[1])));
+        if given != Some(0.0) && !self.is_fixed(key) {
+            self.space.slots.push(Slot { role, name: format!("`{key}`{label}"), reference, bounds, draws });
+        }
+    }
+}
+
+/// All free hyperparameters of `config`.
+pub(crate) fn full_space(config: &Config, prior: &Prior, scales: &Scales<'_>) -> Result<Space> {
+    let (inputs, tasks) = (scales.inputs.len(), scales.shape.tasks);
+    let start = Parameters {
+        length_scales: vec![0.0; inputs],
+        nugget: 0.0,
+        grid: vec![0.0; prior.grid_kernel.parameters().len()],
+        grid_nugget: 0.0,
+        tasks: Mat::new(),
+        noise: vec![0.0; tasks],
+    };
+    let mut builder = Builder { config, space: Space { start, slots: Vec::new(), tasks: None } };
+    // Missing values are extrapolated from their own run, which a nearly singular factor would amplify.
+    let gaps = scales.values.iter().any(|value| value.is_nan());
+    for (input, &name) in scales.inputs.iter().enumerate() {
+        // At this length, two typical runs are √½ apart, whatever the number of inputs.
+        let reference = (2.0 * inputs as f64 * scales.distances.mean(input)).sqrt();
+        let reference = if reference.is_normal() { reference } else { 1.0 };
+        let range = Range { reference, start: 1.0, bounds: [5e-3, 1e3], draws: [0.25, 4.0] };
+        let (key, given) = (format!("inputs.length_scales.{name}"), config.inputs.length_scales.get(name));
+        builder.add(
+            Role::LengthScale(input),
+            &key,
+            "",
+            given.copied(),
+            config.inputs.length_scale_bounds,
+            range,
+        );
+    }
+    let range = Range {
+        reference: 1.0,
+        start: 0.05,
+        bounds: [if gaps { 1e-6 } else { 1e-8 }, 50.0],
+        draws: [1e-4, 0.3],
+    };
+    builder.add(Role::Nugget, "inputs.nugget", "", config.inputs.nugget, config.inputs.nugget_bounds, range);
+    add_grid(&mut builder, prior, gaps)?;
+    let covariance = empirical_covariance(scales)?;
+    add_noise(&mut builder, scales, &linalg::diagonal(covariance.as_ref()))?;
+    add_tasks(&mut builder, prior, covariance)?;
+    Ok(builder.space)
+}
+
+fn add_grid(builder: &mut Builder<'_>, prior: &Prior, gaps: bool) -> Result<()> {
+    let (settings, grid, parameters) = (&builder.config.grid, &prior.grid, prior.grid_kernel.parameters());
+    let key = |parameter: &GridParameter| match parameter {
+        GridParameter::Length { .. } | GridParameter::PeriodicLength { .. } => {
+            ("grid.length_scale", &settings.length_scale)
+        }
+        GridParameter::Period { .. } => ("grid.period", &settings.period),
+        GridParameter::Weight => ("grid.weights", &settings.weights),
+    };
+    for kind in [
+        GridParameter::Length { dimension: 0 },
+        GridParameter::Period { dimension: 0 },
+        GridParameter::Weight,
+    ] {
+        let (name, given) = key(&kind);
+        let needed = parameters.iter().filter(|other| key(other).0 == name).count();
+        if grid.dimensions() > 0
+            && !given.is_empty()
+            && given.len() != needed
+            && (given.len() > 1 || needed == 0)
+        {
+            return Err(Error::config(
+                name,
+                format!("has {} values, but the kernel takes {needed} on this grid", given.len()),
+            ));
+        }
+    }
+    // The typical step between points, as a fraction of the range.
+    let step = (grid.size() as f64).powf(-1.0 / grid.dimensions().max(1) as f64);
+    for (index, parameter) in parameters.iter().enumerate() {
+        let (name, given) = key(parameter);
+        let position = parameters[..index].iter().filter(|other| key(other).0 == name).count();
+        let given = given.get(position).or(given.first()).copied();
+        let (bounds, range) = match *parameter {
+            GridParameter::Length { dimension } => (
+                settings.length_scale_bounds,
+                Range {
+                    reference: grid.span(dimension),
+                    start: step.max(0.1),
+                    bounds: [0.05 * step, 1e2],
+                    draws: [0.02, 0.5],
+                },
+            ),
+            GridParameter::PeriodicLength { .. } => {
+                (None, Range { reference: 1.0, start: 1.0, bounds: [1e-2, 1e2], draws: [0.3, 3.0] })
+            }
+            GridParameter::Period { dimension } => (
+                None,
+                Range {
+                    reference: grid.span(dimension),
+                    start: 0.5,
+                    bounds: [0.5 * step, 1e2],
+                    draws: [0.1, 1.0],
+                },
+            ),
+            GridParameter::Weight => {
+                (None, Range { reference: 1.0, start: 1.0, bounds: [1e-6, 1e6], draws: [0.3, 3.0] })
+            }
+        };
+        builder.add(Role::Grid(index), name, "", given, bounds, range);
+    }
+    // On one point, or on named ones, a nugget could not be told from the scale of K_S.
+    let given = settings.nugget.or((grid.size() == 1 || parameters.is_empty()).then_some(0.0));
+    let range = Range {
+        reference: 1.0,
+        start: 1e-2,
+        bounds: [if gaps { 1e-4 } else { 1e-10 }, 1e3],
+        draws: [1e-5, 0.3],
+    };
+    builder.add(Role::GridNugget, "grid.nugget", "", given, None, range);
+    Ok(())
+}
+
+fn add_noise(builder: &mut Builder<'_>, scales: &Scales<'_>, variances: &[f64]) -> Result<()> {
+    let (settings, tasks) = (&builder.config.tasks, variances.len());
+    let mut add = |own: Vec<usize>, label: &str, given| {
+        let reference = own.iter().map(|&task| variances[task] / own.len() as f64).sum();
+        let range = Range { reference, start: 1e-2, bounds: [1e-7, 10.0], draws: [1e-3, 1e-1] };
+        builder.add(Role::Noise(own), "tasks.noise", label, given, settings.noise_bounds, range);
+    };
+    match &settings.noise {
+        Noise::None => {}
+        Noise::Shared(given) => add((0..tasks).collect(), "", *given),
+        Noise::PerTask(Some(given)) if given.len() != tasks => {
+            return Err(Error::config(
+                "tasks.noise",
+                format!("has {} values, but the data has {tasks} tasks", given.len()),
+            ));
+        }
+        Noise::PerTask(given) => {
+            for (task, name) in scales.tasks.iter().enumerate() {
+                add(vec![task], &format!(" of `{name}`"), given.as_ref().map(|given| given[task]));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn add_tasks(builder: &mut Builder<'_>, prior: &Prior, empirical: Mat<f64>) -> Result<()> {
+    let (settings, tasks) = (&builder.config.tasks, empirical.nrows());
+    if let Some(rank) = settings.rank.filter(|&rank| rank > tasks) {
+        return Err(Error::config("tasks.rank", format!("is {rank}, but the data has only {tasks} tasks")));
+    }
+    let spreads = linalg::diagonal(empirical.as_ref()).into_iter().map(f64::sqrt).collect();
+    let grid_variance = prior.grid_kernel.variance(&builder.space.start.grid);
+    builder.space.start.tasks = match &settings.covariance {
+        None => linalg::map(empirical.as_ref(), |_, _, entry| entry / grid_variance),
+        Some(rows) if rows.len() == tasks => Mat::from_fn(tasks, tasks, |i, j| rows[i.max(j)][i.min(j)]),
+        Some(rows) => {
+            return Err(Error::config(
+                "tasks.covariance",
+                format!("is {0} × {0}, but the data has {tasks} tasks", rows.len()),
+            ));
+        }
+    };
+    if !builder.is_fixed("tasks.covariance") {
+        builder.space.tasks = Some(TaskForm { spreads, rank: settings.rank });
+    }
+    Ok(())
+}
+
+/// The second moments of the tasks, shrunk towards their diagonal so that they are positive definite.
+fn empirical_covariance(scales: &Scales<'_>) -> Result<Mat<f64>> {
+    let size = scales.shape.runs * scales.shape.points;
+    let mut values = scales.values.to_vec();
+    for task in values.chunks_mut(size) {
+        let weight = (task.iter().filter(|value| !value.is_nan()).count().max(1) as f64).sqrt().recip();
+        task.iter_mut().for_each(|value| *value = if value.is_nan() { 0.0 } else { *value * weight });
+    }
+    let moments = linalg::gram(linalg::rows_of(&values, size));
+    if !moments.is_all_finite() {
+        return Err(Error::config(
+            "tasks.standardize",
+            "the squares of the outputs pass the range of 64-bit numbers; set this to true",
+        ));
+    }
+    Ok(linalg::map(moments.as_ref(), |i, j, entry| match i == j {
+        true if entry > 1e-290 => entry,
+        true => 1.0,
+        false => 0.95 * entry,
+    }))
+}
