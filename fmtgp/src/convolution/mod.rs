@@ -31,8 +31,6 @@ pub(crate) struct ConvolutionFit {
     pub(crate) convolution: Convolution,
     /// Each run as predicted from the other folds, at missing values too: `tasks × runs × points`.
     pub(crate) out_of_fold: Vec<f64>,
-    /// The sum of squared errors of `out_of_fold` over the observed values.
-    pub(crate) error: f64,
 }
 
 impl Convolution {
@@ -83,9 +81,7 @@ impl Convolution {
                 }
             }
         }
-        let pairs = outputs.iter().copied().flatten().zip(&out_of_fold);
-        let error = pairs.filter(|(y, _)| !y.is_nan()).map(|(y, fitted)| (y - fitted).powi(2)).sum();
-        Ok(ConvolutionFit { convolution: Self { lags, filters }, out_of_fold, error })
+        Ok(ConvolutionFit { convolution: Self { lags, filters }, out_of_fold })
     }
 }
 

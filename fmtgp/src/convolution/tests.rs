@@ -84,7 +84,6 @@ fn the_fit_matches_dense_ridge_at_the_best_penalty() {
         blank(&mut outputs[size..], points);
         let fit = Convolution::fit(&curves, &outputs, 2, points, &folds).unwrap();
 
-        let mut total = 0.0;
         for (task, y) in outputs.chunks(size).enumerate() {
             let ridge = |penalty: f64, without: Option<usize>| {
                 let keep = |row: usize| !y[row].is_nan() && Some(folds[row / points]) != without;
@@ -100,7 +99,7 @@ fn the_fit_matches_dense_ridge_at_the_best_penalty() {
                     (0..size).map(|row| (y[row] - fitted[row]).powi(2)).filter(|e| !e.is_nan()).sum();
                 (error, penalty, fitted)
             };
-            let (error, penalty, fitted) =
+            let (_, penalty, fitted) =
                 PENALTIES.map(validate).into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
             // The condition number is at most about 1e6.
             assert_close(&fit.out_of_fold[task * size..][..size], &fitted, 1e-9);
@@ -109,9 +108,7 @@ fn the_fit_matches_dense_ridge_at_the_best_penalty() {
                 &ridge(penalty, None),
                 1e-9,
             );
-            total += error;
         }
-        assert!((fit.error - total).abs() <= 1e-8 * total);
     }
 }
 
@@ -121,7 +118,7 @@ fn nothing_to_learn_from_gives_zero() {
     let one_fold = Convolution::fit(&[&curve], &output, 1, 4, &[0; 3]).unwrap();
     assert_eq!(one_fold.out_of_fold, [0.0; 12]);
     let unobserved = Convolution::fit(&[&curve], &[f64::NAN; 12], 1, 4, &[0, 1, 2]).unwrap();
-    assert_eq!((unobserved.convolution.filters, unobserved.error), (vec![0.0; 4], 0.0));
+    assert_eq!(unobserved.convolution.filters, [0.0; 4]);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 use faer::Mat;
 
 use super::{RADIAL, check_gradient, kernel, uniform};
-use crate::kernel::{Distances, Features, Kernel, cross, scaled_distances};
+use crate::kernel::{Distances, Features, Kernel, cross};
 
 const SCALES: [f64; 3] = [0.8, 2.0, 7.0];
 
@@ -28,12 +28,12 @@ fn distances_match_plain_sums() {
             let rows: Vec<_> = features.inputs[input].chunks(features.inputs[input].len() / runs).collect();
             rows[i].iter().zip(rows[j]).map(|(a, b)| (a - b).powi(2)).sum::<f64>()
         };
-        let (distances, scaled) =
-            (Distances::new(&features), scaled_distances(&SCALES, &features, &features));
+        let distances = Distances::new(&features);
+        let scaled = |pair| (0..3).map(|input| plain(input, pair) / SCALES[input].powi(2)).sum::<f64>();
         let close = |found: f64, expected: f64| assert!((found - expected).abs() <= 1e-14 * expected);
         for pair in pairs(runs, runs) {
-            close(distances.between(pair.0, pair.1), (0..3).map(|input| plain(input, pair)).sum());
-            close(scaled[pair], (0..3).map(|input| plain(input, pair) / SCALES[input].powi(2)).sum());
+            close(features.distance(&SCALES, pair.0, &features, pair.1), scaled(pair));
+            close(distances.select(&[pair.0, pair.1]).nearest(&SCALES, &[0, 1])[0], scaled(pair));
         }
         let total: f64 = pairs(runs, runs).map(|pair| plain(1, pair)).sum();
         close(distances.mean(1), total / (runs * runs - runs).max(1) as f64);
@@ -68,10 +68,8 @@ fn threads_do_not_change_a_bit() {
 
 #[test]
 fn gradients_match_finite_differences_with_repeated_runs() {
-    let mut features = features(50);
-    features.append(&features.select(&[3, 48]));
-    let distances = Distances::new(&features);
-    assert_eq!(distances.between(3, 50), 0.0);
+    let distances = Distances::new(&features(50).select(&(0..50).chain([3, 48]).collect::<Vec<_>>()));
+    assert_eq!(distances.nearest(&SCALES, &Vec::from_iter(0..52))[50], 0.0);
     for kernel in RADIAL.map(kernel) {
         let slopes = correlation(&distances, &kernel, &SCALES).1;
         check_gradient(
