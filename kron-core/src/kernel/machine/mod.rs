@@ -84,17 +84,6 @@ pub(super) trait Machine: Copy {
     /// `count` elements, at most a vector's worth, must be writable.
     unsafe fn store_first<E: Element>(self, to: *mut E, vector: Vector<Self>, count: usize);
 
-    /// Hints that this address, which need not be valid, is read soon.
-    #[inline(always)]
-    fn prefetch<E>(self, address: *const E) {
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: a prefetch never faults, and every x86-64 processor has SSE.
-        unsafe {
-            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
-        }
-        let _ = address;
-    }
-
     #[inline(always)]
     fn lanes<T: Real>() -> usize {
         size_of::<Vector<Self>>() / size_of::<T>()

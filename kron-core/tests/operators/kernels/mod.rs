@@ -2,6 +2,7 @@
 
 mod allocation;
 mod chains;
+mod edges;
 mod large;
 mod modes;
 mod threads;

@@ -175,3 +175,30 @@ fn size_zero_works() {
     assert_eq!(llt.variances(&cross, &[1.0, 2.0]).unwrap(), [1.0, 2.0]);
     assert_eq!(eigen.variances(&cross, &[1.0, 2.0]).unwrap(), [1.0, 2.0]);
 }
+
+#[test]
+fn shrinking_modes_go_before_growing_ones() {
+    const N: usize = 4000;
+    let (wide, tall) = (Mat::from_fn(1, N, |_, _| 1.0), Mat::from_fn(N, 1, |i, _| i as f64));
+    for factors in [[&wide, &tall], [&tall, &wide]] {
+        let (k, x) = (Kron::new(factors).unwrap(), vec![1.0; N]);
+        // The other order would pass through N² values.
+        assert!(k.apply_scratch(&x, &x, kron_core::Par::Seq).size_bytes() < N * N);
+        assert!(k.apply(&x).unwrap().iter().enumerate().all(|(i, &y)| y == (i * N) as f64));
+    }
+}
+
+#[test]
+fn eigen_solves_are_backward_stable_at_condition_1e12() {
+    let random = &mut Random::new(7);
+    let factors = [9, 26].map(|n| random.covariance::<f64>(kron_core::Structure::Dense, n, 1e12));
+    let norm = |x: &[f64]| crate::random::dot(x, x).sqrt();
+    for (isa, noise) in Isa::available().flat_map(|isa| [(isa, 0.0), (isa, 1e-12)]) {
+        let b: Vec<f64> = random.vector(9 * 26);
+        let x = plan::<f64>(&factors, isa).eigen().unwrap().with_noise(noise).unwrap().solve(&b).unwrap();
+        let restored = reference::kron_product(&factors, &x);
+        let residual: Vec<f64> = (0..b.len()).map(|i| b[i] - restored[i] - noise * x[i]).collect();
+        // ‖K‖ is 1. Each factor is decomposed once, and its eigenvectors are applied twice.
+        assert!(norm(&residual) <= 3.0 * crate::bounds::growth::<f64>([9, 26]) * norm(&x), "{isa}, {noise}");
+    }
+}
