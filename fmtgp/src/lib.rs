@@ -28,6 +28,7 @@
 //! | a fit, with progress or on a GPU | [`Model::fit`], [`Trainer`] |
 //! | means and intervals | [`Model::predict`], [`Model::leave_one_out`] |
 //! | another grid, samples, covariances, the prior | [`Model::at`] |
+//! | Q², skill and coverage | [`Model::score`], [`Model::score_leave_one_out`] |
 //! | hyperparameters and relevance | [`Model::summary`] |
 //! | more runs | [`Model::update`] |
 //!
@@ -39,6 +40,8 @@
 pub mod config;
 mod convolution;
 pub mod data;
+#[cfg(feature = "cli")]
+mod digits;
 mod encode;
 mod error;
 pub mod example;
@@ -50,6 +53,11 @@ mod limits;
 mod linalg;
 mod model;
 mod optimize;
+#[cfg(feature = "cli")]
+mod report;
+mod score;
+#[cfg(feature = "cli")]
+mod study;
 
 pub use config::Config;
 pub use data::{Dataset, Grid};
@@ -60,4 +68,5 @@ pub use files::Layout;
 pub use files::fuzzing;
 pub use fit::{Progress, Stage};
 pub use model::{InputSummary, Model, Prediction, Query, Summary, Trainer};
+pub use score::{Scores, TaskScore};
 pub use {faer, kron_core};

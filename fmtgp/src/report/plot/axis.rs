@@ -1,0 +1,191 @@
+//! Axes with round ticks on any range. plotters' own search for ticks takes a range below 1e-16 for empty,
+//! and panics on NaN.
+
+use std::ops::Range;
+
+use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
+
+/// A range narrower than this share of its values is rounding, and is drawn as one value.
+const FLAT: f64 = 1e-12;
+/// Values nearer to zero are drawn as zero, which keeps every step a normal number.
+const SMALLEST: f64 = 1e-305;
+/// Ticks that need more digits are given as differences from an offset.
+const MOST_DIGITS: u32 = 7;
+/// The characters that fit side by side under the narrowest plot.
+const ROOM: usize = 36;
+
+/// A linear scale, its ticks and its title.
+#[derive(Clone, Debug)]
+pub(in crate::report) struct Axis {
+    start: f64,
+    end: f64,
+    pub(super) ticks: Vec<(f64, String)>,
+    pub(super) title: String,
+}
+
+impl Axis {
+    /// Holds the finite `values`, with a margin.
+    pub(in crate::report) fn around(title: &str, values: impl IntoIterator<Item = f64>) -> Self {
+        let (low, high) = extent(values);
+        let margin = 0.04 * high - 0.04 * low;
+        Self::ticked(title, (low - margin).max(f64::MIN), (high + margin).min(f64::MAX), 0.0)
+    }
+
+    /// Runs from the least to the greatest of the finite `values`.
+    pub(in crate::report) fn across(title: &str, values: impl IntoIterator<Item = f64>) -> Self {
+        let (low, high) = extent(values);
+        Self::ticked(title, low, high, 0.0)
+    }
+
+    /// Holds `first..=last`, with ticks at whole numbers.
+    pub(in crate::report) fn counting(title: &str, first: usize, last: usize) -> Self {
+        let margin = (0.03 * last.saturating_sub(first) as f64).max(0.5);
+        Self::ticked(title, first as f64 - margin, last as f64 + margin, 1.0)
+    }
+
+    /// One slot per label, at 1, 2, ….
+    pub(in crate::report) fn slots(title: &str, labels: impl IntoIterator<Item = String>) -> Self {
+        let ticks: Vec<_> =
+            labels.into_iter().enumerate().map(|(at, text)| (at as f64 + 1.0, text)).collect();
+        Self { start: 0.5, end: ticks.len().max(1) as f64 + 0.5, ticks, title: title.to_owned() }
+    }
+
+    /// The same, from the other end: rows read downwards.
+    pub(in crate::report) fn reversed(self) -> Self {
+        Self { start: self.end, end: self.start, ..self }
+    }
+
+    /// Where `value` lies, from 0 at the start to 1 at the end. Values beyond stay at the ends.
+    pub(in crate::report) fn share(&self, value: f64) -> f64 {
+        ((value / 2.0 - self.start / 2.0) / (self.end / 2.0 - self.start / 2.0)).clamp(0.0, 1.0)
+    }
+
+    /// The value at a `share` of the way.
+    pub(in crate::report) fn at(&self, share: f64) -> f64 {
+        (1.0 - share) * self.start + share * self.end
+    }
+
+    fn ticked(title: &str, start: f64, end: f64, least_step: f64) -> Self {
+        let with = |intervals: f64| {
+            let (ticks, unit) = ticks(start, end, (end / intervals - start / intervals).max(least_step));
+            Self { start, end, ticks, title: format!("{title}{unit}") }
+        };
+        let fits = |axis: &Self| axis.ticks.iter().map(|(_, text)| text.len() + 1).sum::<usize>() <= ROOM;
+        [7.0, 5.0].map(with).into_iter().find(fits).unwrap_or_else(|| with(3.2))
+    }
+}
+
+/// The least and the greatest finite value, moved apart if they are as good as equal.
+fn extent(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
+    let finite = values.into_iter().filter(|value| value.is_finite());
+    let (low, high) =
+        finite.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+    let size = low.abs().max(high.abs());
+    if low > high || size < SMALLEST {
+        (-1.0, 1.0)
+    } else if high - low <= (FLAT * size).max(SMALLEST) {
+        ((low - 0.1 * size).max(f64::MIN), (high + 0.1 * size).min(f64::MAX))
+    } else {
+        (low, high)
+    }
+}
+
+/// Ticks at multiples of 1, 2 or 5 times a power of ten near `step`, and what the title must add to them.
+fn ticks(start: f64, end: f64, step: f64) -> (Vec<(f64, String)>, String) {
+    // A tick is a whole number of units of 10^exponent, so its label has no rounding error.
+    let exponent = (step / 0.75).log10().floor() as i32;
+    let unit = 10_f64.powf(exponent.into());
+    let stride: i64 = match step / unit {
+        ..1.5 => 1,
+        ..3.2 => 2,
+        _ => 5,
+    };
+    let strides = |value: f64| value / unit / stride as f64;
+    let (first, last) = ((strides(start) - 1e-9).ceil() as i64, (strides(end) + 1e-9).floor() as i64);
+    let (first, last) = (first * stride, last * stride);
+    let digits = |offset: i64| (first - offset).abs().max((last - offset).abs()).max(1).ilog10() + 1;
+    let offset = if digits(0) > MOST_DIGITS { (first + 500).div_euclid(1000) * 1000 } else { 0 };
+    let leading = exponent + digits(offset) as i32 - 1;
+    let power = if (-3..5).contains(&leading) { 0 } else { leading.div_euclid(3) * 3 };
+
+    let tick = |units: i64| {
+        let shown = (units - offset) as f64 * 10_f64.powi(exponent - power);
+        (units as f64 * unit, format!("{shown:.*}", (power - exponent).max(0) as usize))
+    };
+    let origin: f64 = format!("{offset}e{exponent}").parse().unwrap_or_default();
+    let suffix = match (power, offset) {
+        (0, 0) => String::new(),
+        (_, 0) => format!(" (×1e{power})"),
+        (0, _) => format!(" ({origin:+e})"),
+        _ => format!(" (×1e{power} {origin:+e})"),
+    };
+    ((first..=last).step_by(stride as usize).map(tick).collect(), suffix)
+}
+
+impl Ranged for Axis {
+    type FormatOption = NoDefaultFormatting;
+    type ValueType = f64;
+
+    fn map(&self, value: &f64, (from, to): (i32, i32)) -> i32 {
+        from + (self.share(*value) * f64::from(to - from)).round() as i32
+    }
+
+    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
+        let minor = hint.weight().allow_light_points();
+        self.ticks.iter().filter(|_| !minor).map(|&(value, _)| value).collect()
+    }
+
+    fn range(&self) -> Range<f64> {
+        self.start..self.end
+    }
+}
+
+impl ValueFormatter<f64> for Axis {
+    fn format_ext(&self, value: &f64) -> String {
+        self.ticks.iter().find(|(at, _)| at == value).map(|(_, text)| text.clone()).unwrap_or_default()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    fn spelt(axis: &Axis) -> String {
+        let labels: Vec<&str> = axis.ticks.iter().map(|(_, text)| text.as_str()).collect();
+        format!("{}: {}", axis.title, labels.join(" "))
+    }
+
+    #[test]
+    fn ticks_are_round_and_the_title_carries_the_unit() {
+        for (values, expected) in [
+            ([0.0, 10.3], "x: 0 1 2 3 4 5 6 7 8 9 10"),
+            ([-0.3, 0.9], "x: -0.2 0.0 0.2 0.4 0.6 0.8"),
+            ([0.0, 1.2e-20], "x (×1e-21): 0 2 4 6 8 10 12"),
+            ([1e9, 1e9 + 12.0], "x (+1e9): 0 2 4 6 8 10 12"),
+            ([f64::NAN, f64::INFINITY], "x: -1.0 -0.5 0.0 0.5 1.0"),
+        ] {
+            assert_eq!(spelt(&Axis::across("x", values)), expected);
+        }
+        assert_eq!(spelt(&Axis::counting("x", 1, 1)), "x: 1");
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 2000, rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn any_range_has_a_few_distinct_ticks(low in prop::num::f64::ANY, other in prop::num::f64::ANY, near in 0..18) {
+            for values in [[low, other], [low, low * (1.0 + 0.1_f64.powi(near))], [f64::MIN, f64::MAX]] {
+                for axis in [Axis::around("x", values), Axis::across("x", values)] {
+                    prop_assert!((2..=12).contains(&axis.ticks.len()), "{axis:?}");
+                    for pair in axis.ticks.windows(2) {
+                        let apart = axis.share(pair[1].0) - axis.share(pair[0].0) > 0.05;
+                        prop_assert!(apart && pair[0].1 != pair[1].1 && pair[0].1.len() <= 12, "{axis:?}");
+                    }
+                }
+            }
+        }
+    }
+}

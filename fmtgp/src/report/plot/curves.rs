@@ -1,0 +1,145 @@
+//! Lines and bands along a grid of any kind and size.
+
+use super::{Axis, Pen, Plot, Point, Shape, Width, label};
+use crate::Grid;
+
+/// A curve with over twice as many points is thinned to its extremes in this many columns.
+const COLUMNS: usize = 100;
+/// Up to this many points that lie on no line are drawn apart, each in a slot.
+const SLOTS: usize = 24;
+/// Up to this many slots bear their names.
+const NAMED_SLOTS: usize = 5;
+
+/// A plot of curves in the making. NaN leaves a gap.
+pub(in crate::report) struct Curves {
+    x: Axis,
+    positions: Vec<f64>,
+    apart: bool,
+    shapes: Vec<Shape>,
+}
+
+/// The least and the greatest value of some neighbouring points, each where it is reached.
+type Column = (Point, Point);
+
+impl Curves {
+    /// Curves over `grid`. Points that lie on no line are taken in their order.
+    pub(in crate::report) fn on(grid: &Grid) -> Self {
+        let size = grid.size();
+        if let Some(line) = grid.as_line().filter(|_| size > 1) {
+            return Self::along(Axis::across("grid value", line.iter().copied()), line.to_vec());
+        }
+        let x = if size <= NAMED_SLOTS {
+            let name = |point| label::shorten(&grid.point_name(point), (240 / size as u32).min(110));
+            Axis::slots("grid point", (0..size).map(name))
+        } else {
+            Axis::counting("grid point, by number", 1, size)
+        };
+        Self { apart: size <= SLOTS, ..Self::along(x, (1..=size).map(|point| point as f64).collect()) }
+    }
+
+    /// Curves over ascending `positions`.
+    pub(in crate::report) fn along(x: Axis, positions: Vec<f64>) -> Self {
+        Self { x, positions, apart: false, shapes: Vec::new() }
+    }
+
+    pub(in crate::report) fn line(&mut self, values: &[f64], pen: Pen) -> &mut Self {
+        for piece in self.pieces(values, values) {
+            let in_order = |&(low, high): &Column| if low.0 <= high.0 { [low, high] } else { [high, low] };
+            let mut path: Vec<Point> = piece.iter().flat_map(in_order).collect();
+            path.dedup();
+            self.shapes.push(Shape::Path(path, pen));
+        }
+        self
+    }
+
+    /// A line with a dot at each value.
+    pub(in crate::report) fn marked_line(&mut self, values: &[f64], pen: Pen) -> &mut Self {
+        self.line(values, pen);
+        let points = self.positions.iter().zip(values).filter(|(_, value)| value.is_finite());
+        self.shapes.extend(points.map(|(&x, &y)| Shape::Dot((x, y), pen)));
+        self
+    }
+
+    pub(in crate::report) fn band(&mut self, lower: &[f64], upper: &[f64], pen: Pen) -> &mut Self {
+        for piece in self.pieces(lower, upper) {
+            let outline =
+                piece.iter().map(|column| column.0).chain(piece.iter().rev().map(|column| column.1));
+            self.shapes.push(Shape::Path(outline.collect(), pen));
+        }
+        self
+    }
+
+    pub(in crate::report) fn plot(self, width: Width, title: &str) -> Plot {
+        let paths = self.shapes.iter().flat_map(|shape| match shape {
+            Shape::Path(path, _) => &path[..],
+            Shape::Dot(..) | Shape::Text(..) => &[],
+        });
+        let y = Axis::around(title, paths.map(|&(_, y)| y));
+        Plot::new(width, self.x, y, self.shapes)
+    }
+
+    /// The stretches between gaps. Thinning keeps every peak, and closes gaps narrower than a column.
+    fn pieces(&self, lower: &[f64], upper: &[f64]) -> Vec<Vec<Column>> {
+        let thin = self.positions.len() > 2 * COLUMNS;
+        let column_of = |point: usize| (self.x.share(self.positions[point]) * COLUMNS as f64).ceil();
+        let points: Vec<usize> = (0..self.positions.len()).collect();
+        let extremes = |points: &[usize]| {
+            let known = points.iter().filter(|&&point| !lower[point].is_nan() && !upper[point].is_nan());
+            let low = *known.clone().min_by(|&&a, &&b| lower[a].total_cmp(&lower[b]))?;
+            let high = *known.max_by(|&&a, &&b| upper[a].total_cmp(&upper[b]))?;
+            Some(((self.positions[low], lower[low]), (self.positions[high], upper[high])))
+        };
+        let columns: Vec<Option<Column>> =
+            points.chunk_by(|&a, &b| thin && column_of(a) == column_of(b)).map(extremes).collect();
+        let stretches = columns.chunk_by(|a, b| !self.apart && a.is_some() && b.is_some());
+        let piece = |stretch: &[Option<Column>]| match stretch {
+            [None] => None,
+            [Some(alone)] => Some(self.widen(*alone)),
+            _ => Some(stretch.iter().flatten().copied().collect()),
+        };
+        stretches.filter_map(piece).collect()
+    }
+
+    /// A lone column as a short level stretch, which can be seen and keeps its pen's dashes.
+    fn widen(&self, ((x, low), (_, high)): Column) -> Vec<Column> {
+        let reach = if self.apart { 0.3 / self.positions.len() as f64 } else { 0.005 };
+        let ends = [-reach, reach].map(|shift| self.x.at((self.x.share(x) + shift).clamp(0.0, 1.0)));
+        ends.map(|x| ((x, low), (x, high))).into()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn paths(grid: &Grid, values: &[f64]) -> Vec<Vec<Point>> {
+        let mut curves = Curves::on(grid);
+        curves.line(values, Pen::MAIN);
+        let path = |shape| if let Shape::Path(path, _) = shape { Some(path) } else { None };
+        curves.shapes.into_iter().filter_map(path).collect()
+    }
+
+    #[test]
+    fn thinning_keeps_spikes_and_wide_gaps() {
+        let value = |point| match point {
+            1234 => 9.0,
+            1236 => -7.0,
+            _ if point % 2 == 1 || (6000..7000).contains(&point) => f64::NAN,
+            _ => 0.0,
+        };
+        let paths =
+            paths(&Grid::even(0.0, 9999.0, 10_000).unwrap(), &(0..10_000).map(value).collect::<Vec<_>>());
+        assert_eq!(paths.len(), 2);
+        assert!(paths.concat().len() <= 2 * (COLUMNS + 1));
+        assert!(paths[0].windows(2).any(|pair| pair == [(1234.0, 9.0), (1236.0, -7.0)]));
+    }
+
+    #[test]
+    fn lone_and_named_points_have_a_width() {
+        let line = paths(&Grid::even(0.0, 3.0, 4).unwrap(), &[1.0, 2.0, f64::NAN, 3.0]);
+        assert_eq!(line[0], [(0.0, 1.0), (1.0, 2.0)]);
+        assert!(line[1][0].0 < line[1][1].0);
+        let named = paths(&Grid::named(["a", "b"]).unwrap(), &[1.0, 2.0]);
+        assert!(named.len() == 2 && named.iter().all(|path| path[0].0 < path[1].0 && path[0].1 == path[1].1));
+    }
+}

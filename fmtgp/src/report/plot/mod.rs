@@ -1,0 +1,150 @@
+//! Plots as lists of shapes, and their SVG.
+
+mod axis;
+mod curves;
+mod label;
+mod pen;
+pub(super) mod rows;
+
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+pub(super) use axis::Axis;
+pub(super) use curves::Curves;
+pub(super) use pen::Pen;
+
+/// Units of the SVG per CSS pixel. plotters rounds to whole units, which would show as steps in a curve.
+const UNITS: u32 = 3;
+/// plotters divides a font size by 1.24. This gives 12 pixels.
+const FONT: (&str, f64) = ("sans-serif", 12.0 * 1.24 * UNITS as f64);
+/// The height of a plot of curves, in pixels.
+const HEIGHT: u32 = 200;
+
+/// A place in the units of the axes.
+pub(super) type Point = (f64, f64);
+
+/// The share of the page's width that a plot takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Width {
+    Third,
+    Half,
+    Whole,
+}
+
+impl Width {
+    /// The width that leaves the fewest holes among so many plots.
+    pub(super) fn among(plots: usize) -> Self {
+        if matches!(plots, 1 | 2 | 4) { Self::Half } else { Self::Third }
+    }
+
+    /// In columns of the page's grid of six.
+    pub(super) fn columns(self) -> u32 {
+        match self {
+            Self::Third => 2,
+            Self::Half => 3,
+            Self::Whole => 6,
+        }
+    }
+}
+
+/// Something drawn.
+#[derive(Debug)]
+pub(super) enum Shape {
+    /// A line, or an area if the pen fills.
+    Path(Vec<Point>, Pen),
+    Dot(Point, Pen),
+    /// Centred on the point.
+    Text(Point, String),
+}
+
+impl Shape {
+    /// The rectangle between two corners.
+    pub(super) fn rectangle((left, bottom): Point, (right, top): Point, pen: Pen) -> Self {
+        Self::Path(vec![(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)], pen)
+    }
+}
+
+/// Shapes between two axes. Legends and captions are the page's, so they cannot cover the data.
+#[derive(Debug)]
+pub(super) struct Plot {
+    pub width: Width,
+    /// In pixels.
+    height: u32,
+    x: Axis,
+    y: Axis,
+    /// Whether lines cross the plot at the ticks of x and of y.
+    mesh: (bool, bool),
+    shapes: Vec<Shape>,
+}
+
+impl Plot {
+    pub(super) fn new(width: Width, x: Axis, y: Axis, shapes: Vec<Shape>) -> Self {
+        Self { width, height: HEIGHT, x, y, mesh: (false, true), shapes }
+    }
+
+    /// The `<svg>` element. plotters escapes `<`, `>`, `&` and both quotes in all text.
+    pub(super) fn svg(&self) -> Result<String, DrawingAreaErrorKind<std::io::Error>> {
+        let mut svg = String::new();
+        self.draw(SVGBackend::with_string(
+            &mut svg,
+            (self.width.columns() * 162 * UNITS, self.height * UNITS),
+        ))?;
+        // plotters would draw each dash as an element of its own.
+        let mut dashed = Vec::new();
+        for shape in &self.shapes {
+            if let Shape::Path(_, pen) = shape
+                && pen.dashes != "none"
+                && !dashed.contains(&pen.colour)
+            {
+                let stroke = format!(" stroke=\"{}\"", pen.hex());
+                svg = svg.replace(&stroke, &format!("{stroke} stroke-dasharray=\"{}\"", pen.dashes));
+                dashed.push(pen.colour);
+            }
+        }
+        // The page's style sheet and HTML itself imply these, which are a third of a plot's size.
+        let implied =
+            [" opacity=\"1\"", " font-family=\"sans-serif\"", " xmlns=\"http://www.w3.org/2000/svg\""];
+        Ok(implied.iter().fold(svg, |svg, attribute| svg.replace(attribute, "")))
+    }
+
+    fn draw(&self, backend: SVGBackend<'_>) -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
+        let root = backend.into_drawing_area();
+        let widest = |axis: &Axis| axis.ticks.iter().map(|(_, text)| label::pixels(text)).max().unwrap_or(0);
+        let title = |axis: &Axis| if axis.title.is_empty() { 0 } else { 18 };
+        let mut chart = ChartBuilder::on(&root)
+            .margin_top(8 * UNITS)
+            .margin_left(2 * UNITS)
+            .margin_right((widest(&self.x) / 2).max(12) * UNITS)
+            .x_label_area_size((20 + title(&self.x)) * UNITS)
+            .y_label_area_size((widest(&self.y).max(28) + 8 + title(&self.y)) * UNITS)
+            .build_cartesian_2d(self.x.clone(), self.y.clone())?;
+        let mut mesh = chart.configure_mesh();
+        if !self.mesh.0 {
+            mesh.disable_x_mesh();
+        }
+        if !self.mesh.1 {
+            mesh.disable_y_mesh();
+        }
+        mesh.bold_line_style(RGBColor(0xE4, 0xE4, 0xE4).stroke_width(2))
+            .axis_style(RGBColor(0x77, 0x77, 0x77).stroke_width(2))
+            .set_all_tick_mark_size(3 * UNITS)
+            .label_style(FONT)
+            .x_desc(&self.x.title)
+            .y_desc(&self.y.title)
+            .draw()?;
+
+        let (area, centred) = (chart.plotting_area(), Pos::new(HPos::Center, VPos::Center));
+        let style = |pen: &Pen| pen.colour.mix(pen.opacity).stroke_width(pen.width);
+        for shape in &self.shapes {
+            match shape {
+                Shape::Path(path, pen) if pen.width == 0 => area.draw(&Polygon::new(&path[..], style(pen))),
+                Shape::Path(path, pen) => area.draw(&PathElement::new(&path[..], style(pen))),
+                Shape::Dot(at, pen) => area.draw(&Circle::new(*at, pen.width + 4, style(pen).filled())),
+                Shape::Text(at, text) => {
+                    area.draw(&Text::new(text.as_str(), *at, TextStyle::from(FONT).pos(centred)))
+                }
+            }?;
+        }
+        root.present()
+    }
+}

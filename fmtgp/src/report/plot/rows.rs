@@ -1,0 +1,110 @@
+//! Plots with one named row each: boxes, bars, dots and a matrix.
+
+use super::{Axis, Pen, Plot, Shape, Width, label};
+use crate::score::quantile;
+
+/// Scores below this are drawn at it, so that one hopeless run does not flatten the rest.
+pub(in crate::report) const LOWEST_SCORE: f64 = -1.0;
+
+/// The most values beyond each whisker that are drawn.
+const OUTLIERS: usize = 8;
+/// The most rows of a matrix whose cells have room for their numbers in half a page.
+const NARROW_MATRIX: usize = 6;
+
+fn plot<'a>(width: Width, x: Axis, names: impl Iterator<Item = &'a String>, shapes: Vec<Shape>) -> Plot {
+    let room = if width == Width::Third { 100 } else { 150 };
+    let y = Axis::slots("", names.map(|name| label::shorten(name, room))).reversed();
+    let rows = y.ticks.len() as u32;
+    let height = 48 + rows * (150 / rows.max(1)).clamp(22, 50);
+    Plot { width, height, x, y, mesh: (true, false), shapes }
+}
+
+fn numbered<T>(rows: &[(String, T)]) -> impl Iterator<Item = (f64, &T)> {
+    rows.iter().enumerate().map(|(at, (_, row))| (at as f64 + 1.0, row))
+}
+
+/// Tukey's box plots of scores, which are at most 1.
+pub(in crate::report) fn boxes(width: Width, title: &str, rows: &[(String, Vec<Option<f64>>)]) -> Plot {
+    let (mut shapes, mut ends) = (Vec::new(), Vec::new());
+    for (y, scores) in numbered(rows) {
+        let mut scores: Vec<f64> = scores.iter().flatten().map(|score| score.max(LOWEST_SCORE)).collect();
+        let [Some(low), Some(median), Some(high)] = [0.25, 0.5, 0.75].map(|at| quantile(&mut scores, at))
+        else {
+            continue;
+        };
+        scores.sort_unstable_by(f64::total_cmp);
+        let reach = 1.5 * (high - low);
+        let (below, rest) = scores.split_at(scores.partition_point(|&score| score < low - reach));
+        let (within, above) = rest.split_at(rest.partition_point(|&score| score <= high + reach));
+        for (from, to) in [(within.first(), low), (within.last(), high)] {
+            shapes.extend(from.map(|&from| Shape::Path(vec![(from, y), (to, y)], Pen::OUTLINE)));
+        }
+        shapes.extend(
+            [Pen::BAND, Pen::OUTLINE].map(|pen| Shape::rectangle((low, y - 0.3), (high, y + 0.3), pen)),
+        );
+        shapes.push(Shape::Path(vec![(median, y - 0.3), (median, y + 0.3)], Pen { width: 8, ..Pen::MAIN }));
+        // Counted from the far end, so that the extremes are among them.
+        let stride = |outliers: &[f64]| outliers.len().div_ceil(OUTLIERS).max(1);
+        let outliers = below.iter().step_by(stride(below)).chain(above.iter().rev().step_by(stride(above)));
+        shapes.extend(outliers.map(|&score| Shape::Dot((score, y), Pen::THIN)));
+        ends.extend([scores[0], scores[scores.len() - 1]]);
+    }
+    plot(width, Axis::around(title, ends), rows.iter().map(|(name, _)| name), shapes)
+}
+
+/// Bars from zero.
+pub(in crate::report) fn bars(width: Width, title: &str, rows: &[(String, Option<f64>)]) -> Plot {
+    let known = || numbered(rows).filter_map(|(y, value)| Some(((*value)?, y)));
+    let bar =
+        |(x, y)| [Pen::BAND, Pen::OUTLINE].map(|pen| Shape::rectangle((0.0, y - 0.3), (x, y + 0.3), pen));
+    let x = Axis::across(title, known().map(|(x, _)| 1.04 * x).chain([0.0]));
+    plot(width, x, rows.iter().map(|(name, _)| name), known().flat_map(bar).collect())
+}
+
+/// One dot per row, and a line at the `target` if there is one.
+pub(in crate::report) fn dots(
+    width: Width,
+    title: &str,
+    rows: &[(String, Option<f64>)],
+    target: Option<f64>,
+) -> Plot {
+    let known = || numbered(rows).filter_map(|(y, value)| Some(((*value)?, y)));
+    let guide = target.map(|x| Shape::Path(vec![(x, 0.0), (x, rows.len() as f64 + 1.0)], Pen::GUIDE));
+    let shapes = guide.into_iter().chain(known().map(|at| Shape::Dot(at, Pen { width: 9, ..Pen::MAIN })));
+    let x = Axis::around(title, known().map(|(x, _)| x).chain(target));
+    Plot { mesh: (true, true), ..plot(width, x, rows.iter().map(|(name, _)| name), shapes.collect()) }
+}
+
+/// The lower triangle of a matrix of correlations, each written in its cell.
+pub(in crate::report) fn correlations(rows: &[(String, Vec<f64>)]) -> Plot {
+    let mut shapes = Vec::new();
+    for (row, (y, values)) in numbered(rows).enumerate() {
+        for (column, &value) in values[..=row].iter().enumerate().filter(|(_, value)| value.is_finite()) {
+            let x = column as f64 + 1.0;
+            shapes.push(Shape::rectangle((x - 0.48, y - 0.47), (x + 0.48, y + 0.47), Pen::signed(value)));
+            shapes.push(Shape::Text((x, y), format!("{:.2}", (value * 100.0).round() / 100.0 + 0.0)));
+        }
+    }
+    let names: Vec<String> = rows.iter().zip(1..).map(|((name, _), at)| format!("{name} ({at})")).collect();
+    let x = Axis::slots("task, by number", (1..=rows.len()).map(|at| at.to_string()));
+    let width = if rows.len() <= NARROW_MATRIX { Width::Half } else { Width::Whole };
+    Plot { mesh: (false, false), ..plot(width, x, names.iter(), shapes) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_box_has_quartiles_whiskers_and_its_outlier() {
+        let scores = [-50.0, 0.5, 0.625, 0.75, 0.875].map(Some).into_iter().chain([None]).collect();
+        let shapes =
+            boxes(Width::Half, "Q²", &[("a".to_owned(), scores), ("b".to_owned(), vec![None])]).shapes;
+        let span = |shape: &Shape| match shape {
+            Shape::Path(path, _) => (path[0].0, path[1].0),
+            Shape::Dot((x, _), _) | Shape::Text((x, _), _) => (*x, *x),
+        };
+        let expected = [(0.5, 0.5), (0.875, 0.75), (0.5, 0.75), (0.5, 0.75), (0.625, 0.625), (-1.0, -1.0)];
+        assert_eq!(shapes.iter().map(span).collect::<Vec<_>>(), expected);
+    }
+}

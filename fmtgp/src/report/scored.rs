@@ -1,0 +1,67 @@
+//! The page of predictions whose truth is known.
+
+use super::page::{Page, Table};
+use super::section::{self, View};
+use super::verdict;
+use crate::{Dataset, Model, Result, Scores, TaskScore, digits};
+
+/// With fewer runs, the verdict says that it is rough.
+const FEW_RUNS: usize = 10;
+
+/// The report on `data`, or without it on leave-one-out predictions of the training runs.
+pub(crate) fn scored(model: &Model, data: Option<&Dataset>, title: &str) -> Result<String> {
+    let truth = model.truth_to_score(data.unwrap_or(model.training_data()))?;
+    let fresh = data.map(|data| model.predict(data)).transpose()?;
+    let prediction = fresh.as_ref().map_or_else(|| model.leave_one_out(), Ok)?;
+    let (scores, summary) = (Scores::new(model, prediction, &truth), model.summary());
+    let view = View::new(prediction, Some(&truth), |task| scores.tasks[task].skill);
+
+    let runs = digits::count(prediction.ids().len(), "run");
+    let mut verdict = vec![verdict::headline(&scores), verdict::reasons(&scores)];
+    verdict.extend(verdict::far_runs(prediction));
+    if prediction.ids().len() < FEW_RUNS {
+        verdict.push(format!("With only {runs} to judge by, these scores are rough."));
+    }
+    let tested = if data.is_some() {
+        format!("Scored on {runs}")
+    } else {
+        let seen = if summary.calibrated { "hyperparameters and the intervals" } else { "hyperparameters" };
+        verdict.push(format!(
+            "Each run was predicted from the others, but the {seen} were fitted on all. New runs may score lower."
+        ));
+        "Scored by leaving out one run at a time".to_owned()
+    };
+
+    let mut sections = vec![
+        section::runs::by_accuracy(&view, &scores),
+        section::accuracy::per_run(&view, &scores),
+        section::calibration::envelopes(&view),
+        section::calibration::coverage(&view),
+    ];
+    sections.extend(section::background(model, &summary, data, &view)?);
+    Page {
+        title,
+        subject: format!("{tested}. {}", section::model::subject(&summary)),
+        verdict,
+        summary: table(&scores),
+        glossary: verdict::GLOSSARY,
+        notices: section::notices(model, data, &view),
+        sections,
+    }
+    .html()
+}
+
+fn table(scores: &Scores) -> Table {
+    let row = |task: &TaskScore| {
+        vec![
+            task.name.clone(),
+            digits::score(task.q2),
+            digits::score(task.skill),
+            digits::percent(task.coverage),
+            digits::quantity(task.rmse),
+            task.values.to_string(),
+        ]
+    };
+    let header = ["task", "Q²", "skill", "coverage", "RMSE", "true values"].map(String::from).into();
+    Table { header, rows: scores.tasks.iter().map(row).collect(), labels: 1, numbers: 5 }
+}

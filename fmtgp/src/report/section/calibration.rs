@@ -1,0 +1,127 @@
+//! Whether the predictions spread as the truth does.
+
+use super::View;
+use super::spread::{ENVELOPE, mean_curve, quantile_curve};
+use super::view::Values;
+use crate::report::page::{Panel, Section};
+use crate::report::plot::{Axis, Curves, Pen, Width};
+use crate::score::{self, INTERVAL};
+
+/// Nominal coverages in percent, with the half-widths of their normal intervals.
+const LEVELS: [(f64, f64); 12] = [
+    (5.0, 0.0627),
+    (10.0, 0.1257),
+    (20.0, 0.2533),
+    (30.0, 0.3853),
+    (40.0, 0.5244),
+    (50.0, 0.6745),
+    (60.0, 0.8416),
+    (70.0, 1.0364),
+    (80.0, 1.2816),
+    (90.0, 1.6449),
+    (95.0, INTERVAL),
+    (99.0, 2.5758),
+];
+
+/// The paper's envelopes over all runs: of the truth, of the predicted means and of the predicted bounds.
+pub(in crate::report) fn envelopes(view: &View<'_>) -> Section {
+    let points = view.points();
+    let panel = |&task: &usize| {
+        let (values, mut curves) = (view.task(task), Curves::on(view.prediction.grid()));
+        let [lower, upper] = ENVELOPE.map(|share| quantile_curve(values.truth, points, share));
+        curves.band(&lower, &upper, Pen::TRUE_BAND);
+        for (bound, share) in values.bounds().iter().zip(ENVELOPE) {
+            curves.line(&quantile_curve(bound, points, share), Pen::GUIDE);
+            curves.line(&quantile_curve(values.mean, points, share), Pen::DOTTED);
+        }
+        curves.line(&mean_curve(values.mean, points), Pen::MAIN);
+        curves.line(&mean_curve(values.truth, points), Pen::TRUTH);
+        Panel::new(view.name(task), "", curves.plot(Width::among(view.shown.len()), "value"))
+    };
+    let (text, panels) =
+        ("An envelope runs from the 2.5% to the 97.5% quantile over the runs.", view.shown.iter());
+    let section = if view.has_truth() {
+        let advice =
+            "That of the predicted means should follow that of the truth, and the bounds enclose both.";
+        Section::new("Calibration envelopes", format!("{text} {advice}"), panels.map(panel).collect())
+            .key(Pen::TRUE_BAND, "envelope of the truth")
+            .key(Pen::TRUTH, "mean of the truth")
+    } else if view.runs() > 1 {
+        Section::new("Envelopes of the predictions", text, panels.map(panel).collect())
+    } else {
+        Section::default()
+    };
+    section
+        .key(Pen::DOTTED, "envelope of the predicted means")
+        .key(Pen::GUIDE, "envelope of the 95% bounds")
+        .key(Pen::MAIN, "mean of the predictions")
+}
+
+/// Observed against nominal coverage, and the coverage of the 95% intervals along the grid.
+pub(in crate::report) fn coverage(view: &View<'_>) -> Section {
+    let text =
+        "Below the ideal line the intervals are too narrow, and above it they are wider than they need be.";
+    let mut section =
+        Section::new("Observed against nominal coverage", text, Vec::new()).key(Pen::GUIDE, "ideal");
+    let nominal = LEVELS.map(|(percent, _)| percent);
+    let mut by_level = Curves::along(Axis::across("nominal coverage (%)", [0.0, 100.0]), nominal.into());
+    let mut by_point = Curves::on(view.prediction.grid());
+    by_level.line(&nominal, Pen::GUIDE);
+    by_point.line(&vec![95.0; view.points()], Pen::GUIDE);
+    if view.shown.len() <= Pen::SERIES.len() {
+        for (&task, pen) in view.shown.iter().zip(Pen::SERIES) {
+            by_level.line(&at_levels(view.task(task)), pen);
+            by_point.line(&at_points(view.task(task), view.points()), pen);
+            section = section.key(pen, view.name(task));
+        }
+    } else {
+        for &task in &view.shown {
+            by_level.line(&at_levels(view.task(task)), Pen::THIN);
+        }
+        let pen = Pen::SERIES[1];
+        by_level.line(&at_levels(view.all()), pen);
+        by_point.line(&at_points(view.all(), view.points()), pen);
+        section = section.key(Pen::THIN, "one task").key(pen, "all tasks together");
+    }
+    let title = "observed coverage (%)";
+    section.panels = vec![
+        Panel::new("At each level", "", by_level.plot(Width::Half, title)),
+        Panel::new("Along the grid", "95% intervals", by_point.plot(Width::Half, title)),
+    ];
+    section
+}
+
+fn at_levels(Values { truth, mean, sd }: Values<'_>) -> [f64; LEVELS.len()] {
+    LEVELS.map(|(_, width)| score::coverage(truth, mean, sd, width).map_or(f64::NAN, |share| 100.0 * share))
+}
+
+fn at_points(Values { truth, mean, sd }: Values<'_>, points: usize) -> Vec<f64> {
+    let at = |point: usize| {
+        let [truth, mean, sd] =
+            [truth, mean, sd].map(|all| all[point..].iter().step_by(points).copied().collect::<Vec<_>>());
+        score::coverage(&truth, &mean, &sd, INTERVAL).map_or(f64::NAN, |share| 100.0 * share)
+    };
+    (0..points).map(at).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_width_holds_its_share_of_a_normal_distribution() {
+        for (percent, width) in LEVELS {
+            let step = width / 1000.0;
+            let density = |at: u32| (-((f64::from(at) + 0.5) * step).powi(2) / 2.0).exp();
+            let held = 200.0 * step * (0..1000).map(density).sum::<f64>() / std::f64::consts::TAU.sqrt();
+            // A width is rounded by up to 5e-5, and the density of its absolute value is below 0.8.
+            assert!((held - percent).abs() < 4e-3, "{held} at {percent}");
+        }
+    }
+
+    #[test]
+    fn coverage_along_the_grid_counts_the_runs_at_each_point() {
+        let values = Values { truth: &[0.0, 5.0, 1.0, f64::NAN, 3.0, 1.0], mean: &[0.0; 6], sd: &[1.0; 6] };
+        assert_eq!(at_points(values, 2), [100.0 * (2.0 / 3.0), 50.0]);
+    }
+}

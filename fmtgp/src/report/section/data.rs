@@ -1,0 +1,93 @@
+//! The input and output curves.
+
+use super::spread::{quantile_curve, sample};
+use crate::data::Input;
+use crate::data::resample::resample_input;
+use crate::report::page::{Panel, Section};
+use crate::report::plot::{Axis, Curves, Pen, Plot, Shape, Width};
+use crate::report::verdict::brief;
+use crate::{Dataset, Grid, Result, Summary};
+
+/// The most inputs that are plotted.
+const INPUTS: usize = 12;
+/// The curves that the plots of a section share, and the fewest and the most in one plot.
+const CURVES: usize = 60;
+const CURVES_PER_PLOT: (usize, usize) = (4, 12);
+const BINS: usize = 16;
+
+/// The most relevant inputs: some of the `new` runs, or else of the training runs, over the training range.
+pub(super) fn inputs(training: &Dataset, new: Option<&Dataset>, summary: &Summary) -> Result<Section> {
+    let relevance = |input: &Input| {
+        summary.inputs.iter().find(|known| known.name == input.name()).map_or(0.0, |known| known.relevance)
+    };
+    let mut inputs: Vec<_> = training.inputs().iter().map(|input| (input, relevance(input))).collect();
+    let mut text =
+        "A curve or a field is drawn for a few runs, and a scalar as a histogram of all.".to_owned();
+    if inputs.len() > INPUTS {
+        text += &format!(" These are the {INPUTS} most relevant of {} inputs.", inputs.len());
+        inputs.sort_by(|a, b| b.1.total_cmp(&a.1));
+        inputs.truncate(INPUTS);
+    }
+    let mut panels = Vec::new();
+    for &(input, relevance) in &inputs {
+        let same = new.unwrap_or(training).inputs().iter().find(|other| other.name() == input.name());
+        // An input that the model left out need not be there, nor suit the training grid.
+        let shown = match same.map(|same| resample_input(same, input.grid())).transpose() {
+            Err(_) if relevance == 0.0 => None,
+            shown => shown?,
+        };
+        let shown = shown.unwrap_or_default();
+        let plot = match input.grid().filter(|grid| grid.size() > 1) {
+            Some(grid) => bundle(grid, input.values(), &shown, inputs.len()),
+            None => histogram(input.values(), &shown, Width::among(inputs.len())),
+        };
+        panels.push(Panel::new(brief(input.name()), "", plot));
+    }
+    let lines = if new.is_some() { "the runs predicted here" } else { "training runs" };
+    Ok(Section::new("Inputs", text, panels).key(Pen::BACKDROP, "all training runs").key(Pen::THIN, lines))
+}
+
+/// The training curves of the tasks `shown`.
+pub(super) fn outputs(training: &Dataset, shown: &[usize]) -> Section {
+    let Some(outputs) = training.outputs() else { return Section::default() };
+    let (grid, size) = (outputs.grid(), training.runs() * outputs.grid().size());
+    let panel = |&task: &usize| {
+        let values = &outputs.values()[task * size..][..size];
+        let plot = match grid.size() {
+            1 => histogram(values, &[], Width::among(shown.len())),
+            _ => bundle(grid, values, values, shown.len()),
+        };
+        Panel::new(brief(&outputs.tasks()[task]), "", plot)
+    };
+    let section = Section::new("Training outputs", "", shown.iter().map(panel).collect());
+    let section = section.key(Pen::BACKDROP, "all training runs");
+    if grid.size() > 1 { section.key(Pen::THIN, "a few of them") } else { section }
+}
+
+/// A few of the curves `shown` over the range of `all`, as one of so many `plots`.
+fn bundle(grid: &Grid, all: &[f64], shown: &[f64], plots: usize) -> Plot {
+    let (points, mut curves) = (grid.size(), Curves::on(grid));
+    curves.band(&quantile_curve(all, points, 0.0), &quantile_curve(all, points, 1.0), Pen::BACKDROP);
+    for run in sample(shown.len() / points, (CURVES / plots).clamp(CURVES_PER_PLOT.0, CURVES_PER_PLOT.1)) {
+        curves.line(&shown[run * points..][..points], Pen::THIN);
+    }
+    curves.plot(Width::among(plots), "value")
+}
+
+/// The distribution of `all` as an area, and that of `shown` as a line.
+fn histogram(all: &[f64], shown: &[f64], width: Width) -> Plot {
+    let x = Axis::around("value", all.iter().chain(shown).copied());
+    let steps = |values: &[f64]| {
+        let (known, mut percents) = (values.iter().filter(|value| !value.is_nan()), [0.0; BINS]);
+        let each = 100.0 / known.clone().count() as f64;
+        known.for_each(|&value| percents[((x.share(value) * BINS as f64) as usize).min(BINS - 1)] += each);
+        let edge = |bin: usize| x.at(bin as f64 / BINS as f64);
+        let tops = (0..BINS).flat_map(|bin| [(edge(bin), percents[bin]), (edge(bin + 1), percents[bin])]);
+        [(edge(0), 0.0)].into_iter().chain(tops).chain([(edge(BINS), 0.0)]).collect::<Vec<_>>()
+    };
+    let (area, line) = (steps(all), steps(shown));
+    let y = Axis::across("share of runs (%)", area.iter().chain(&line).map(|&(_, percent)| 1.04 * percent));
+    let mut shapes = vec![Shape::Path(area, Pen::BACKDROP)];
+    shapes.extend((!shown.is_empty()).then_some(Shape::Path(line, Pen::THIN)));
+    Plot::new(width, x, y, shapes)
+}

@@ -1,0 +1,44 @@
+//! The sections of the pages about a model.
+
+pub(super) mod accuracy;
+pub(super) mod calibration;
+mod data;
+pub(super) mod model;
+pub(super) mod runs;
+mod spread;
+mod view;
+
+use super::page::Section;
+use crate::{Dataset, Model, Result, Summary};
+pub(super) use view::{TASKS, View};
+
+/// What a page ends with: the model, the runs it learnt from beside the `new` ones, and its fit.
+pub(super) fn background(
+    model: &Model,
+    summary: &Summary,
+    new: Option<&Dataset>,
+    view: &View<'_>,
+) -> Result<[Section; 5]> {
+    Ok([
+        model::structure(summary, &view.shown),
+        data::inputs(model.training_data(), new, summary)?,
+        data::outputs(model.training_data(), &view.shown),
+        model::convergence(model.history()),
+        model::facts(summary),
+    ])
+}
+
+/// What the reader should know of the page, the data, the fit and the prediction, each once.
+pub(super) fn notices(model: &Model, new: Option<&Dataset>, view: &View<'_>) -> Vec<String> {
+    let mut notices = Vec::new();
+    if view.shown.len() < view.prediction.tasks().len() {
+        notices.push(format!("the plots show the {TASKS} tasks of least skill"));
+    }
+    let of_data = new.unwrap_or(model.training_data()).notices();
+    for notice in [view.prediction.notices(), of_data, model.notices()].concat() {
+        if !notices.contains(&notice) {
+            notices.push(notice);
+        }
+    }
+    notices
+}

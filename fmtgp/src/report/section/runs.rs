@@ -1,0 +1,106 @@
+//! Three runs that stand for all: the two extremes and the median.
+
+use super::View;
+use crate::report::page::{Panel, Section};
+use crate::report::plot::{Curves, Pen, Width};
+use crate::report::verdict::brief;
+use crate::score::mean;
+use crate::{Scores, digits};
+
+/// The best, median and worst run against the truth.
+pub(in crate::report) fn by_accuracy(view: &View<'_>, scores: &Scores) -> Section {
+    let mut faults: Vec<_> = scores.run_q2().into_iter().map(|q2| q2.map(|q2| -q2)).collect();
+    let mut text = "Runs are ranked by their Q², averaged over tasks.";
+    if faults.iter().all(Option::is_none) {
+        text = "No run has a Q² of its own, so runs are ranked by their error relative to each task's RMSE.";
+        let relative = |task: usize, run| {
+            let (curve, rmse) = (view.curve(task, run), scores.tasks[task].rmse?.max(f64::MIN_POSITIVE));
+            let errors = curve.truth.iter().zip(curve.mean).map(|(truth, mean)| (truth - mean).abs() / rmse);
+            mean(errors.filter(|error| !error.is_nan()))
+        };
+        faults = over_tasks(view, relative);
+    }
+    let detail = |task: usize, run: usize| {
+        scores.tasks[task].run_q2[run].map(|q2| format!(", Q²\u{A0}{}", digits::score(Some(q2))))
+    };
+    let panels = panels(view, &faults, ["best", "median", "worst"], detail);
+    with_legend(Section::new("Best, median and worst run", text, panels)).key(Pen::TRUTH, "truth")
+}
+
+/// The runs with the narrowest, median and widest intervals.
+pub(in crate::report) fn by_certainty(view: &View<'_>) -> Section {
+    let tasks = 0..view.prediction.tasks().len();
+    let usual: Vec<_> = tasks.map(|task| mean(view.task(task).sd.iter().copied())).collect();
+    let relative = |task: usize, run| {
+        Some(mean(view.curve(task, run).sd.iter().copied())? / usual[task]?.max(f64::MIN_POSITIVE))
+    };
+    let panels = panels(view, &over_tasks(view, relative), ["surest", "median", "least sure"], |_, _| None);
+    let text = "Runs are ranked by the width of their intervals, relative to each task's mean width.";
+    with_legend(Section::new("Surest, median and least sure run", text, panels))
+}
+
+fn with_legend(section: Section) -> Section {
+    section.key(Pen::MAIN, "predicted mean").key(Pen::BAND, "95% interval")
+}
+
+/// For each run, the mean of `measure(task, run)` over tasks.
+fn over_tasks(view: &View<'_>, measure: impl Fn(usize, usize) -> Option<f64>) -> Vec<Option<f64>> {
+    let tasks = 0..view.prediction.tasks().len();
+    let of_run =
+        |run| mean(tasks.clone().filter_map(|task| measure(task, run)).collect::<Vec<_>>().into_iter());
+    (0..view.runs()).map(of_run).collect()
+}
+
+/// The runs of least, median and greatest fault, with their `words`. Fewer runs are not repeated.
+fn choose<'a>(faults: &[Option<f64>], words: [&'a str; 3]) -> Vec<(usize, &'a str)> {
+    let mut ranked: Vec<_> =
+        faults.iter().enumerate().filter_map(|(run, fault)| Some((run, (*fault)?))).collect();
+    ranked.sort_by(|a, b| a.1.total_cmp(&b.1));
+    match ranked[..] {
+        [] => Vec::new(),
+        [(only, _)] => vec![(only, "run")],
+        [(first, _), (last, _)] => vec![(first, words[0]), (last, words[2])],
+        [(first, _), .., (last, _)] => {
+            [first, ranked[ranked.len() / 2].0, last].into_iter().zip(words).collect()
+        }
+    }
+}
+
+fn panels(
+    view: &View<'_>,
+    faults: &[Option<f64>],
+    words: [&str; 3],
+    detail: impl Fn(usize, usize) -> Option<String>,
+) -> Vec<Panel> {
+    let chosen = choose(faults, words);
+    let width = Width::among(if chosen.len() == 1 { view.shown.len() } else { chosen.len() });
+    let panel = |task: usize, &(run, word): &(usize, &str)| {
+        let (values, mut curves) = (view.curve(task, run), Curves::on(view.prediction.grid()));
+        let [lower, upper] = values.bounds();
+        curves.band(&lower, &upper, Pen::BAND).line(values.mean, Pen::MAIN);
+        if view.has_truth() {
+            curves.line(values.truth, Pen::TRUTH);
+        }
+        let (id, detail) = (brief(&view.prediction.ids()[run]), detail(task, run).unwrap_or_default());
+        Panel::new(view.name(task), format!("{word}: {id}{detail}"), curves.plot(width, "value"))
+    };
+    view.shown
+        .iter()
+        .flat_map(|&task| chosen.iter().map(move |run| (task, run)))
+        .map(|(t, r)| panel(t, r))
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_with_no_rank_are_passed_over_and_none_is_shown_twice() {
+        let words = ["best", "median", "worst"];
+        let faults = [Some(3.0), None, Some(9.0), Some(-1.0), Some(4.0), Some(0.0)];
+        assert_eq!(choose(&faults, words), [(3, "best"), (0, "median"), (2, "worst")]);
+        assert_eq!(choose(&faults[..3], words), [(0, "best"), (2, "worst")]);
+        assert_eq!(choose(&faults[..2], words), [(0, "run")]);
+    }
+}

@@ -1,0 +1,42 @@
+//! Curves that sum up many runs, point by point.
+
+use crate::score::{mean, quantile};
+
+/// The shares between which an envelope lies.
+pub(super) const ENVELOPE: [f64; 2] = [0.025, 0.975];
+
+/// A `statistic` of the values that `runs × points` has at each point, or NaN where it has none.
+fn by_point(values: &[f64], points: usize, statistic: impl Fn(&mut [f64]) -> Option<f64>) -> Vec<f64> {
+    let at = |point| {
+        let column = values.iter().skip(point).step_by(points).copied();
+        statistic(&mut column.filter(|value| !value.is_nan()).collect::<Vec<_>>()).unwrap_or(f64::NAN)
+    };
+    (0..points).map(at).collect()
+}
+
+pub(super) fn quantile_curve(values: &[f64], points: usize, share: f64) -> Vec<f64> {
+    by_point(values, points, |column| quantile(column, share))
+}
+
+pub(super) fn mean_curve(values: &[f64], points: usize) -> Vec<f64> {
+    by_point(values, points, |column| mean(column.iter().copied()))
+}
+
+/// Up to `most` positions, evenly spread over `0..count`.
+pub(super) fn sample(count: usize, most: usize) -> impl Iterator<Item = usize> {
+    let taken = count.min(most);
+    (0..taken).map(move |at| at * count / taken)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn curves_are_taken_over_the_runs_that_have_the_point() {
+        let values = [0.0, f64::NAN, f64::NAN, 40.0, 7.0, f64::NAN, 20.0, 9.0, f64::NAN];
+        assert_eq!(quantile_curve(&values, 3, ENVELOPE[0])[..2], [1.0, 7.05]);
+        let mean = mean_curve(&values, 3);
+        assert!(mean[..2] == [20.0, 8.0] && mean[2].is_nan());
+    }
+}

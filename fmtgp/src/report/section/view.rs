@@ -1,0 +1,89 @@
+//! A prediction beside its truth, by task and by run.
+
+use crate::Prediction;
+use crate::report::verdict::brief;
+use crate::score::INTERVAL;
+
+/// The most tasks that are plotted.
+pub(in crate::report) const TASKS: usize = 20;
+
+/// A prediction, its truth if that is known, and the tasks to plot.
+pub(in crate::report) struct View<'a> {
+    pub prediction: &'a Prediction,
+    truth: Option<&'a [f64]>,
+    /// The positions of the tasks to plot, ascending.
+    pub shown: Vec<usize>,
+}
+
+/// Part of a [`View`]: whole curves, one after another.
+#[derive(Clone, Copy)]
+pub(in crate::report) struct Values<'a> {
+    pub mean: &'a [f64],
+    pub sd: &'a [f64],
+    /// Empty if it is not known.
+    pub truth: &'a [f64],
+}
+
+impl<'a> View<'a> {
+    /// Of too many tasks, those of least `skill` are shown.
+    pub(in crate::report) fn new(
+        prediction: &'a Prediction,
+        truth: Option<&'a [f64]>,
+        skill: impl Fn(usize) -> Option<f64>,
+    ) -> Self {
+        let mut shown: Vec<usize> = (0..prediction.tasks().len()).collect();
+        let rank = |&task: &usize| skill(task).unwrap_or(f64::INFINITY);
+        shown.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
+        shown.truncate(TASKS);
+        shown.sort_unstable();
+        Self { prediction, truth, shown }
+    }
+
+    pub(super) fn has_truth(&self) -> bool {
+        self.truth.is_some()
+    }
+
+    pub(super) fn runs(&self) -> usize {
+        self.prediction.ids().len()
+    }
+
+    pub(super) fn points(&self) -> usize {
+        self.prediction.grid().size()
+    }
+
+    /// The name of a task, for a caption.
+    pub(super) fn name(&self, task: usize) -> String {
+        brief(&self.prediction.tasks()[task])
+    }
+
+    pub(super) fn all(&self) -> Values<'a> {
+        Values {
+            mean: self.prediction.mean(),
+            sd: self.prediction.sd(),
+            truth: self.truth.unwrap_or_default(),
+        }
+    }
+
+    pub(in crate::report) fn task(&self, task: usize) -> Values<'a> {
+        self.all().part(task, self.runs() * self.points())
+    }
+
+    pub(super) fn curve(&self, task: usize, run: usize) -> Values<'a> {
+        self.task(task).part(run, self.points())
+    }
+}
+
+impl Values<'_> {
+    fn part(self, index: usize, size: usize) -> Self {
+        let range = index * size..(index + 1) * size;
+        let [mean, sd, truth] =
+            [self.mean, self.sd, self.truth].map(|all| all.get(range.clone()).unwrap_or_default());
+        Self { mean, sd, truth }
+    }
+
+    /// The lower and the upper ends of the 95% intervals.
+    pub(super) fn bounds(&self) -> [Vec<f64>; 2] {
+        let end = |width: f64| self.mean.iter().zip(self.sd).map(|(mean, sd)| mean + width * sd).collect();
+        [-INTERVAL, INTERVAL].map(end)
+    }
+}

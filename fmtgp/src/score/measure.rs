@@ -1,0 +1,81 @@
+//! The arithmetic of the scores. Differences are taken of halves and squared after scaling, so none overflows.
+
+use super::TaskScore;
+
+/// The half-width of a 95% interval, in standard deviations.
+pub(crate) const INTERVAL: f64 = 1.96;
+
+/// A mean curve whose error is this share of the values is exact but for rounding.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
+
+/// The values of one task: `runs × points`, but for the training `mean_curve`. NaN in `truth` is missing.
+pub(super) struct Task<'a> {
+    pub truth: &'a [f64],
+    pub mean: &'a [f64],
+    pub sd: &'a [f64],
+    pub mean_curve: &'a [f64],
+}
+
+impl Task<'_> {
+    pub(super) fn score(&self, name: &str) -> TaskScore {
+        let points = self.mean_curve.len();
+        let runs = self.truth.chunks(points).zip(self.mean.chunks(points));
+        let error = half_rmse(self.truth, self.mean.iter().copied());
+        let size = half_rmse(self.truth, std::iter::repeat(0.0));
+        let baseline = half_rmse(self.truth, self.mean_curve.iter().copied().cycle());
+        TaskScore {
+            name: name.to_owned(),
+            q2: q2(self.truth, self.mean),
+            skill: gain(error, baseline.filter(|&baseline| Some(baseline / ROUNDING) > size)),
+            coverage: coverage(self.truth, self.mean, self.sd, INTERVAL),
+            rmse: error.map(|half| 2.0 * half).filter(|rmse| rmse.is_finite()),
+            values: observed(self.truth).count(),
+            run_q2: runs.map(|(truth, mean)| q2(truth, mean)).collect(),
+        }
+    }
+}
+
+fn observed(values: &[f64]) -> impl Iterator<Item = f64> + Clone {
+    values.iter().copied().filter(|value| !value.is_nan())
+}
+
+fn q2(truth: &[f64], predicted: &[f64]) -> Option<f64> {
+    let centre = std::iter::repeat(mean(observed(truth))?);
+    gain(half_rmse(truth, predicted.iter().copied()), half_rmse(truth, centre))
+}
+
+/// `1 − (error / baseline)²`, held above −∞.
+fn gain(error: Option<f64>, baseline: Option<f64>) -> Option<f64> {
+    let ratio = error? / baseline.filter(|&baseline| baseline > 0.0)?;
+    Some((1.0 - ratio * ratio).max(f64::MIN))
+}
+
+fn half_rmse(truth: &[f64], predicted: impl Iterator<Item = f64> + Clone) -> Option<f64> {
+    let pairs = truth.iter().zip(predicted).filter(|(truth, _)| !truth.is_nan());
+    let errors = pairs.map(|(truth, predicted)| truth / 2.0 - predicted / 2.0);
+    let largest = errors.clone().fold(f64::MIN_POSITIVE, |largest, error| largest.max(error.abs()));
+    let (sum, count) = errors.fold((0.0, 0.0), |(sum, count), e| (sum + (e / largest).powi(2), count + 1.0));
+    Some(largest * f64::sqrt(sum / count)).filter(|half| half.is_finite())
+}
+
+/// The share of the true values within `width` standard deviations of the mean, the bounds included.
+pub(crate) fn coverage(truth: &[f64], mean: &[f64], sd: &[f64], width: f64) -> Option<f64> {
+    let inside =
+        |((truth, mean), sd): &((&f64, &f64), &f64)| (*truth / 2.0 - *mean / 2.0).abs() <= width / 2.0 * *sd;
+    let count = observed(truth).count();
+    (count > 0).then(|| truth.iter().zip(mean).zip(sd).filter(inside).count() as f64 / count as f64)
+}
+
+/// The mean, which is exact where all values are equal.
+pub(crate) fn mean(values: impl Iterator<Item = f64> + Clone) -> Option<f64> {
+    let (first, count) = (values.clone().next()? / 2.0, values.clone().count() as f64);
+    Some(2.0 * (first + values.map(|value| (value / 2.0 - first) / count).sum::<f64>()))
+}
+
+/// The quantile at `share`, linear between order statistics as in NumPy. Reorders `values`.
+pub(crate) fn quantile(values: &mut [f64], share: f64) -> Option<f64> {
+    let rank = share * values.len().checked_sub(1)? as f64;
+    let (_, &mut below, rest) = values.select_nth_unstable_by(rank as usize, f64::total_cmp);
+    let above = rest.iter().copied().reduce(f64::min).unwrap_or(below);
+    Some(2.0 * (below / 2.0 + rank.fract() * (above / 2.0 - below / 2.0)))
+}

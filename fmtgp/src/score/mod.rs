@@ -1,0 +1,119 @@
+//! How close predictions come to the truth.
+
+mod measure;
+#[cfg(test)]
+mod tests;
+
+use serde::Serialize;
+
+use crate::{Dataset, Error, Model, Prediction, Result};
+use measure::Task;
+#[cfg(feature = "cli")]
+pub(crate) use measure::{INTERVAL, coverage};
+pub(crate) use measure::{mean, quantile};
+
+/// The scores of a model on some runs. Missing values are skipped, and a score that is undefined is `None`.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Scores {
+    /// One entry per task of the model, in name order.
+    pub tasks: Vec<TaskScore>,
+}
+
+/// The scores of one task. SSE is the sum of squared errors over its runs and points.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct TaskScore {
+    /// The name of the task.
+    pub name: String,
+    /// `1 − SSE / SSE of the mean of all true values`: the paper's Q². `None` if those are all equal.
+    pub q2: Option<f64>,
+    /// `1 − SSE / SSE of the training mean curve`: 0 is no better than ignoring the inputs. `None` if that
+    /// curve is exact.
+    pub skill: Option<f64>,
+    /// The share of true values within 1.96 standard deviations of the mean, ideally 0.95.
+    pub coverage: Option<f64>,
+    /// The root mean squared error, in the task's units.
+    pub rmse: Option<f64>,
+    /// The number of true values.
+    pub values: usize,
+    /// The Q² of each run, against the mean of that run's own curve. `None` for a flat or missing curve.
+    pub run_q2: Vec<Option<f64>>,
+}
+
+impl Scores {
+    /// Q², averaged over the tasks that have one.
+    pub fn q2(&self) -> Option<f64> {
+        mean(self.tasks.iter().filter_map(|task| task.q2))
+    }
+
+    /// Skill, averaged over the tasks that have one.
+    pub fn skill(&self) -> Option<f64> {
+        mean(self.tasks.iter().filter_map(|task| task.skill))
+    }
+
+    /// Coverage, averaged over the tasks that have one.
+    pub fn coverage(&self) -> Option<f64> {
+        mean(self.tasks.iter().filter_map(|task| task.coverage))
+    }
+
+    /// The Q² of each run, averaged over its tasks so that their units do not matter.
+    pub fn run_q2(&self) -> Vec<Option<f64>> {
+        let runs = self.tasks.first().map_or(0, |task| task.run_q2.len());
+        (0..runs).map(|run| mean(self.tasks.iter().filter_map(|task| *task.run_q2.get(run)?))).collect()
+    }
+
+    /// The median of [`run_q2`](Self::run_q2).
+    pub fn median_run_q2(&self) -> Option<f64> {
+        quantile(&mut self.run_q2().into_iter().flatten().collect::<Vec<_>>(), 0.5)
+    }
+
+    /// The least of [`run_q2`](Self::run_q2).
+    pub fn worst_run_q2(&self) -> Option<f64> {
+        self.run_q2().into_iter().flatten().reduce(f64::min)
+    }
+
+    /// Scores a `prediction` of `model` on its own grid against `truth`, which has the same shape.
+    pub(crate) fn new(model: &Model, prediction: &Prediction, truth: &[f64]) -> Self {
+        let (mean_curves, points) = (model.mean_curves(), prediction.grid().size());
+        let size = prediction.ids().len() * points;
+        let score = |(task, name): (usize, &String)| {
+            let [truth, mean, sd] =
+                [truth, prediction.mean(), prediction.sd()].map(|all| &all[task * size..][..size]);
+            Task { truth, mean, sd, mean_curve: &mean_curves[task * points..][..points] }.score(name)
+        };
+        Self { tasks: prediction.tasks().iter().enumerate().map(score).collect() }
+    }
+}
+
+impl Model {
+    /// Predicts the runs of `data`, and scores the result against their outputs on the model's grid.
+    ///
+    /// # Errors
+    ///
+    /// If `data` cannot be predicted, or has no value of any task of the model.
+    pub fn score(&self, data: &Dataset) -> Result<Scores> {
+        let truth = self.truth_to_score(data)?;
+        Ok(Scores::new(self, &self.predict(data)?, &truth))
+    }
+
+    /// Scores [`leave_one_out`](Self::leave_one_out) against the training outputs.
+    ///
+    /// The hyperparameters and the calibration have seen every run, so new runs may score lower.
+    ///
+    /// # Errors
+    ///
+    /// As [`leave_one_out`](Self::leave_one_out).
+    pub fn score_leave_one_out(&self) -> Result<Scores> {
+        Ok(Scores::new(self, self.leave_one_out()?, &self.truth(self.training_data())?))
+    }
+
+    /// The outputs of `data` on the model's tasks and grid, if there is any.
+    pub(crate) fn truth_to_score(&self, data: &Dataset) -> Result<Vec<f64>> {
+        let truth = self.truth(data)?;
+        if truth.iter().all(|value| value.is_nan()) {
+            return Err(Error::data("the data has no output value on the model's tasks and grid to score"));
+        }
+        Ok(truth)
+    }
+}
