@@ -31,12 +31,16 @@
 //! | Q², skill and coverage | [`Model::score`], [`Model::score_leave_one_out`] |
 //! | hyperparameters and relevance | [`Model::summary`] |
 //! | more runs | [`Model::update`] |
+//! | a model file | [`Model::save`], [`Model::load`] |
 //!
 //! Tensors are `tasks × runs × points`, row-major. Work runs in the current rayon pool. The default feature
 //! `cli` builds the `fmtgp` command; a library user can turn it off.
 
 #![forbid(unsafe_code)]
 
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 pub mod config;
 mod convolution;
 pub mod data;
@@ -56,16 +60,22 @@ mod optimize;
 #[cfg(feature = "cli")]
 mod report;
 mod score;
+mod store;
 #[cfg(feature = "cli")]
 mod study;
+
+/// The readers on bytes in memory, for fuzzing. Not part of the stable interface.
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing {
+    pub use crate::files::fuzzing::{read_long, read_npz, read_wide};
+    pub use crate::store::load_model;
+}
 
 pub use config::Config;
 pub use data::{Dataset, Grid};
 pub use error::{Error, Result};
 pub use files::Layout;
-#[cfg(feature = "fuzzing")]
-#[doc(hidden)]
-pub use files::fuzzing;
 pub use fit::{Progress, Stage};
 pub use model::{InputSummary, Model, Prediction, Query, Summary, Trainer};
 pub use score::{Scores, TaskScore};

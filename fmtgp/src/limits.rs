@@ -15,6 +15,8 @@ pub(crate) const TASKS: usize = 10_000;
 pub(crate) const INPUTS: usize = 100_000;
 /// Bytes of one file.
 pub(crate) const FILE_BYTES: u64 = 4_000_000_000;
+/// Bytes of a model file, which holds a factor of runs × runs.
+pub(crate) const MODEL_BYTES: u64 = 100_000_000_000;
 /// Bytes of all arrays of an archive, once decompressed.
 pub(crate) const DECOMPRESSED_BYTES: u64 = 4_000_000_000;
 

@@ -10,8 +10,11 @@ mod write;
 
 pub(crate) use atomic::write_atomically;
 #[cfg(feature = "fuzzing")]
-pub use read::fuzzing;
+pub(crate) use read::fuzzing;
+pub(crate) use read::read_whole;
 pub(crate) use write::{Curves, write_curves};
+#[cfg(feature = "cli")]
+pub(crate) use {names::file_stems, read::header_grid};
 
 /// How curves are laid out in files.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

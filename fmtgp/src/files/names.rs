@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::fmt::Write;
 
 /// A distinct file stem for each distinct name, even where case is ignored. None leaves its folder or is hidden.
-pub(super) fn file_stems<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
+pub(crate) fn file_stems<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
     let mut taken = HashSet::new();
     let stem = |name: &str| {
         let mut claim = |stem: &String| taken.insert(stem.to_uppercase().to_lowercase());

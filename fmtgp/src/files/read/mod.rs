@@ -2,7 +2,7 @@
 
 mod align;
 #[cfg(feature = "fuzzing")]
-pub mod fuzzing;
+pub(crate) mod fuzzing;
 mod long;
 mod npz;
 mod points;
@@ -48,7 +48,7 @@ fn read(path: &Path, sides: &[Side]) -> Result<Dataset> {
         if !has_extension(path, &["npz"]) {
             return Err(Error::file(path, None, None, format!("this is a single file, but {EXPECTED}")));
         }
-        checked_size(path)?;
+        checked_size(path, limits::FILE_BYTES)?;
         let file = File::open(path).map_err(|source| Error::io(path, source))?;
         return npz::read(path, BufReader::new(file), sides);
     }
@@ -63,7 +63,7 @@ fn read(path: &Path, sides: &[Side]) -> Result<Dataset> {
         };
         return Err(Error::file(path, None, None, format!("there are no inputs here: {EXPECTED}{hint}")));
     }
-    let bytes = files.iter().map(|file| checked_size(&file.path)).sum::<Result<u64>>()?;
+    let bytes = files.iter().map(|file| checked_size(&file.path, limits::FILE_BYTES)).sum::<Result<u64>>()?;
     // The text, and its values twice, at the usual eight letters or more for each.
     limits::check_memory(3.0 * bytes as f64, &format!("reading {}", path.display()))?;
     // Collected whole, so that the error is that of the first file and not of the fastest thread.
@@ -72,13 +72,26 @@ fn read(path: &Path, sides: &[Side]) -> Result<Dataset> {
     sheet::join(sheets.into_iter().collect::<Result<_>>()?, builder)
 }
 
-fn checked_size(path: &Path) -> Result<u64> {
+fn checked_size(path: &Path, limit: u64) -> Result<u64> {
     let metadata = fs::metadata(path).map_err(|source| Error::io(path, source))?;
     if !metadata.is_file() {
         return Err(Error::file(path, None, None, "this is not a regular file"));
     }
-    limits::check_size(metadata.len(), limits::FILE_BYTES, &path.display().to_string())?;
+    limits::check_size(metadata.len(), limit, &path.display().to_string())?;
     Ok(metadata.len())
+}
+
+/// The bytes of a regular file of at most `limit`, if there is memory for them and for as much again.
+pub(crate) fn read_whole(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    limits::check_memory(2.0 * checked_size(path, limit)? as f64, &format!("reading {}", path.display()))?;
+    fs::read(path).map_err(|source| Error::io(path, source))
+}
+
+/// The grid in the header of a curve file.
+#[cfg(feature = "cli")]
+pub(crate) fn header_grid(path: &Path, bytes: &[u8]) -> Result<crate::Grid> {
+    let table = super::table::Table::open(path, bytes, super::table::Heads::GridPoints, &mut Vec::new())?;
+    Ok(wide::header_grid(&table, &mut Vec::new())?.0)
 }
 
 fn read_table(DataFile { path, side, content }: &DataFile) -> Result<Sheet> {

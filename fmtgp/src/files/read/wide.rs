@@ -48,7 +48,7 @@ pub(super) fn column_names(table: &Table, columns: &[usize]) -> Result<Vec<Strin
 }
 
 /// The grid, and the column of each of its points.
-fn header_grid(table: &Table, notices: &mut Vec<String>) -> Result<(Grid, Vec<usize>)> {
+pub(super) fn header_grid(table: &Table, notices: &mut Vec<String>) -> Result<(Grid, Vec<usize>)> {
     limits::check_count(table.columns.len(), limits::POINTS, "grid points")?;
     let refuse = |column, fault| table.cell_error(table.header_offset(), column, table.head(column), fault);
     let parse = |&column: &usize| {

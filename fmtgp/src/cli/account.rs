@@ -1,0 +1,64 @@
+//! A model in plain words: what the fit chose, and how far to trust it.
+
+use super::text::{Text, some_of};
+use crate::digits::count;
+use crate::{Scores, Summary};
+
+/// Below this skill a model is no better than the mean curve, within the noise of the score.
+const LEAST_SKILL: f64 = 0.05;
+
+/// An input matters if it has this part of an equal share of the relevance.
+const LEAST_RELEVANCE: f64 = 0.25;
+
+/// "2 tasks × 500 runs × 100 points".
+pub(super) fn size(summary: &Summary) -> String {
+    let Summary { tasks, runs, points, missing_values, .. } = summary;
+    let size = [count(tasks.len(), "task"), count(*runs, "run"), count(*points, "point")].join(" × ");
+    if *missing_values == 0 {
+        size
+    } else {
+        format!("{size}, with {} missing", count(*missing_values, "value"))
+    }
+}
+
+pub(super) fn choices(text: &mut Text, summary: &Summary) {
+    let trend = match summary.trend.as_str() {
+        "constant" => "a constant for each task",
+        "mean-curve" => "the mean curve",
+        "convolution" => "the mean curve plus a convolution of the inputs",
+        other => other,
+    };
+    let intervals = if summary.calibrated { "calibrated on left-out runs" } else { "not calibrated" };
+    text.line(format!("Preset {}: the trend is {trend}, and intervals are {intervals}.", summary.preset));
+}
+
+/// Names the inputs that matter, most relevant first, and then the others.
+pub(super) fn relevance(text: &mut Text, summary: &Summary) {
+    let mut inputs: Vec<_> = summary.inputs.iter().collect();
+    inputs.sort_by(|a, b| b.relevance.total_cmp(&a.relevance));
+    let matter = inputs.partition_point(|input| input.relevance * inputs.len() as f64 >= LEAST_RELEVANCE);
+    let names: Vec<_> =
+        inputs.iter().map(|input| format!("{} ({:.0}%)", input.name, 100.0 * input.relevance)).collect();
+    // The shares are those of the kernel, which sees only what a convolution leaves over.
+    let scope = if summary.trend == "convolution" { " beyond the convolution" } else { "" };
+    for (label, names) in
+        [("Inputs that matter", &names[..matter]), ("Inputs with little effect", &names[matter..])]
+    {
+        if !names.is_empty() {
+            text.line(format!("{label}{scope}: {}.", some_of(names)));
+        }
+    }
+}
+
+/// The warning for the tasks that the inputs do not help to predict, if there are any.
+pub(super) fn weakness(scores: &Scores) -> Option<String> {
+    let weak = scores.tasks.iter().filter(|task| task.skill.is_some_and(|skill| skill < LEAST_SKILL));
+    let names: Vec<_> = weak.map(|task| &task.name).collect();
+    (!names.is_empty()).then(|| {
+        format!(
+            "the model does no better than the mean curve for {} (skill under {LEAST_SKILL}); \
+             it needs more runs, or inputs that explain the outputs",
+            some_of(&names)
+        )
+    })
+}

@@ -1,0 +1,48 @@
+//! `fmtgp fit`
+
+use std::time::Instant;
+
+use serde_json::json;
+
+use super::Context;
+use crate::cli::arguments::Fit;
+use crate::cli::failure::Result;
+use crate::cli::terminal::Outcome;
+use crate::cli::text::{Text, duration};
+use crate::cli::{account, destination, interrupt, scores};
+
+pub(super) fn run(Fit { data, output, settings }: &Fit, context: &Context) -> Result<Outcome> {
+    destination::check_file(output, settings.config.as_deref().into_iter().chain([&**data]))?;
+    let config = settings.read()?;
+    let data = context.read(data)?;
+    let start = Instant::now();
+    let model = context.fit(&data, &config)?;
+    let time = start.elapsed();
+    interrupt::held_back(|| model.save(output))?;
+
+    let (summary, mut text) = (model.summary(), Text::default());
+    let mut json = json!(summary);
+    json["converged"] = model.history().iter().all(|stage| stage.converged).into();
+    json["seconds"] = time.as_secs_f64().into();
+    json["model"] = output.to_string_lossy().into();
+    json["leave_one_out"] = json!(null);
+    text.line(format!("Fitted {} in {}.", account::size(&summary), duration(time)));
+    account::choices(&mut text, &summary);
+    match model.score_leave_one_out() {
+        Ok(left_out) => {
+            json["leave_one_out"] = scores::json(&left_out, model.training_data().ids());
+            scores::table(text.line("").line("With each run left out in turn:"), &left_out);
+            text.line(scores::LEGEND);
+            if let Some(warning) = account::weakness(&left_out) {
+                context.terminal.warning(warning);
+            }
+        }
+        // The model is saved and can predict, so this is no failure of the command.
+        Err(error) => {
+            context.terminal.warning(format!("the model could not be checked by leave-one-out: {error}"))
+        }
+    }
+    account::relevance(&mut text, &summary);
+    text.line(format!("Model: {}", output.display()));
+    Ok(Outcome { text, json })
+}

@@ -1,0 +1,85 @@
+//! `fmtgp inspect`
+
+use serde_json::json;
+
+use super::Context;
+use crate::cli::account;
+use crate::cli::arguments::Inspect;
+use crate::cli::failure::Result;
+use crate::cli::terminal::Outcome;
+use crate::cli::text::{Text, heads};
+use crate::digits::{count, percent, quantity};
+use crate::{InputSummary, Summary};
+
+pub(super) fn run(Inspect { model }: &Inspect, context: &Context) -> Result<Outcome> {
+    let model = context.load(model)?;
+    context.terminal.notices(model.notices());
+    let (summary, mut text) = (model.summary(), Text::default());
+    text.line(format!("A model of {}.", account::size(&summary)));
+    account::choices(&mut text, &summary);
+    text.line(format!("Log marginal likelihood: {:.3}", summary.log_marginal_likelihood)).line("");
+    inputs(&mut text, &summary);
+    grid(&mut text, &summary);
+    tasks(&mut text, &summary);
+    if summary.jitter.iter().any(|&jitter| jitter > 0.0) {
+        let [tasks, runs, points] = summary.jitter.map(number);
+        text.line(format!("Jitter: {tasks} on the tasks, {runs} on the runs, {points} on the grid."));
+    }
+    for stage in model.history() {
+        let end = if stage.converged { "converged" } else { "stopped without converging" };
+        let (steps, starts) =
+            (count(stage.losses.len().saturating_sub(1), "iteration"), count(stage.restarts, "start"));
+        text.line(format!(
+            "Fit of {}: {end} after {steps}; {starts}, {} failed.",
+            stage.name, stage.failed_restarts
+        ));
+    }
+
+    let mut json = json!(summary);
+    json["history"] = json!(model.history());
+    json["config"] = model.config().to_toml().into();
+    Ok(Outcome { text, json })
+}
+
+fn number(value: f64) -> String {
+    quantity(Some(value))
+}
+
+fn inputs(text: &mut Text, summary: &Summary) {
+    let row = |InputSummary { name, encoding, length_scale, relevance, .. }: &InputSummary| {
+        vec![name.clone(), encoding.clone(), number(*length_scale), percent(Some(*relevance))]
+    };
+    let header = heads(["input", "encoding", "length scale", "relevance"]);
+    text.line(format!("Inputs: kernel {}, nugget {}", summary.input_kernel, number(summary.nugget)));
+    text.table(2, [header].into_iter().chain(summary.inputs.iter().map(row)));
+}
+
+fn grid(text: &mut Text, summary: &Summary) {
+    let lists = [
+        ("length scale", &summary.grid_length_scales),
+        ("period", &summary.grid_periods),
+        ("weight", &summary.grid_weights),
+    ];
+    let mut line = format!("Grid: kernel {}", summary.grid_kernel);
+    for (name, values) in lists.into_iter().filter(|(_, values)| !values.is_empty()) {
+        line += &format!(", {name} {}", values.iter().copied().map(number).collect::<Vec<_>>().join(" and "));
+    }
+    text.line(format!("{line}, nugget {}", number(summary.grid_nugget))).line("");
+}
+
+fn tasks(text: &mut Text, summary: &Summary) {
+    let names = summary.tasks.iter().cloned();
+    let scales = names.clone().enumerate().map(|(task, name)| {
+        let values = [summary.task_spreads[task], summary.task_covariance[task][task], summary.noise[task]];
+        [name].into_iter().chain(values.map(number)).collect()
+    });
+    text.line("Tasks: variance and noise are in units of the squared spread");
+    text.table(1, [heads(["task", "spread", "variance", "noise"])].into_iter().chain(scales));
+    if summary.tasks.len() > 1 {
+        let header = [String::new()].into_iter().chain(names.clone()).collect();
+        let rows = names.zip(&summary.task_correlation).map(|(name, row)| {
+            [name].into_iter().chain(row.iter().map(|correlation| format!("{correlation:.3}"))).collect()
+        });
+        text.line("Task correlations").table(1, [header].into_iter().chain(rows));
+    }
+}

@@ -1,0 +1,173 @@
+//! The forms of `--grid`.
+
+use std::path::Path;
+
+use super::failure::{Failure, Result};
+use crate::{Dataset, Error, Grid, files, limits};
+
+const FORMS: &str =
+    "give values such as 0,0.5,1, a range START:END:COUNT, points such as '0|0,0.5|1', or a file";
+
+/// The points that `text` spells or that its file holds. They are names if those of `training` are.
+pub(super) fn read(text: &str, training: &Grid) -> Result<Grid> {
+    let (path, named) = (Path::new(text), training.dimensions() == 0);
+    let listed = list(&cells(text, named), named);
+    let grid = if path.exists() && (named || listed.is_err()) { from_path(path, named) } else { listed };
+    grid.map_err(|error| Failure::flag("--grid", error))
+}
+
+/// A data set's output grid, a curve file's header, or a list in one row or one column.
+fn from_path(path: &Path, named: bool) -> crate::Result<Grid> {
+    if path.is_dir() || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npz")) {
+        let grid = Dataset::read(path)?.outputs().map(|outputs| outputs.grid().clone());
+        return grid
+            .ok_or_else(|| Error::data("this data set has no outputs to take a grid from").in_file(path));
+    }
+    let bytes = files::read_whole(path, limits::FILE_BYTES)?;
+    let text = encoding_rs::UTF_8.decode(&bytes).0;
+    let lines = text.split(['\n', '\r']).filter(|line| !line.trim_start().starts_with('#'));
+    let mut rows: Vec<_> = lines.map(|line| cells(line, named)).filter(|row| !row.is_empty()).collect();
+    let is_word = |cell: &&str| cell.starts_with(char::is_alphabetic) && cell.parse::<f64>().is_err();
+    let is_digit = |letter: char| letter.is_ascii_digit() || matches!(letter, '-' | '.');
+    let is_title = |row: &[&str]| is_word(&row[0]) && !row.iter().any(|cell| cell.starts_with(is_digit));
+    if !named && rows.len() > 1 && rows[1].len() == 1 && is_title(&rows[0]) {
+        rows.remove(0);
+    }
+    if rows.len() > 1 && rows.iter().any(|row| row.len() > 1) {
+        // A curve file's header has a word, or nothing, above the ids.
+        if named || !is_title(&rows[0]) && (is_word(&rows[0][0]) || rows[0].len() + 1 == rows[1].len()) {
+            return files::header_grid(path, &bytes);
+        }
+        // `0,5` on each line could be one value, two values or one point of a plane.
+        let reason = "give the points in one row or one column, with decimal points, and with `|` between the \
+                      coordinates of a point; or give a curve file, whose header starts with `id`";
+        return Err(Error::data(reason).in_file(path));
+    }
+    let cells = rows.concat();
+    let label = usize::from(!named && cells.len() > 1 && is_word(&cells[0]));
+    list(&cells[label..], named).map_err(|error| error.in_file(path))
+}
+
+/// Names may hold spaces, and numbers may be parted by them.
+fn cells(text: &str, named: bool) -> Vec<&str> {
+    let parts = |letter: char| matches!(letter, ',' | '\t') || !named && letter.is_whitespace();
+    let text = if named { text } else { text.trim().trim_start_matches('[').trim_end_matches(']') };
+    // Beside semicolons a comma is a decimal mark, which must not split a number.
+    let cells: Vec<_> =
+        if text.contains(';') { text.split(';').collect() } else { text.split(parts).collect() };
+    cells.into_iter().map(|cell| cell.trim().trim_matches('"')).filter(|cell| !cell.is_empty()).collect()
+}
+
+fn list(cells: &[&str], named: bool) -> crate::Result<Grid> {
+    if cells.is_empty() {
+        return Err(Error::data(format!("there are no points: {FORMS}")));
+    }
+    if named {
+        return Grid::named(cells.iter().copied());
+    }
+    let (dimensions, mut coordinates) = (cells[0].split('|').count(), Vec::new());
+    for cell in cells {
+        let axes = cell.split('|').map(axis).collect::<crate::Result<Vec<_>>>()?;
+        if axes.len() != dimensions {
+            return Err(Error::data(format!(
+                "`{cell}` and `{}` differ in their number of coordinates",
+                cells[0]
+            )));
+        }
+        let count = axes.iter().fold(1, |count: usize, axis| count.saturating_mul(axis.len()));
+        limits::check_count(
+            count.saturating_add(coordinates.len() / dimensions),
+            limits::POINTS,
+            "grid points",
+        )?;
+        limits::check_memory(8.0 * count as f64 * dimensions as f64, "the grid")?;
+        // Every combination of the axes' values, with the last axis fastest.
+        for point in 0..count {
+            let mut stride = count;
+            coordinates.extend(axes.iter().map(|axis| {
+                stride /= axis.len();
+                axis[point / stride % axis.len()]
+            }));
+        }
+    }
+    if dimensions == 1 {
+        coordinates.sort_by(f64::total_cmp);
+    }
+    Grid::points(dimensions, coordinates)
+}
+
+/// One value, or those of `START:END:COUNT`.
+fn axis(text: &str) -> crate::Result<Vec<f64>> {
+    let unknown = || {
+        let start: String = text.chars().take(200).collect();
+        Error::data(format!("`{start}` is no number, range or existing file: {FORMS}"))
+    };
+    let number = |text: &str| text.trim().parse::<f64>().map_err(|_| unknown());
+    match text.split(':').collect::<Vec<_>>()[..] {
+        [value] => Ok(vec![number(value)?]),
+        [start, end, count] => {
+            let (start, end) = (number(start)?, number(end)?);
+            let count = count.trim().parse().ok().filter(|&count: &usize| count >= 2).ok_or_else(|| {
+                Error::data(format!(
+                    "`{text}` is read as START:END:COUNT, and COUNT is a whole number, 2 or more"
+                ))
+            })?;
+            let (start, end) = if start > end { (end, start) } else { (start, end) };
+            Ok(Grid::even(start, end, count)?.coordinates().to_vec())
+        }
+        _ => Err(unknown()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn line() -> Grid {
+        Grid::line([-1.0, 0.0, 1.0]).unwrap()
+    }
+
+    fn from_file(text: &str, training: &Grid) -> Result<Grid> {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("grid.csv");
+        std::fs::write(&path, text).unwrap();
+        read(path.to_str().unwrap(), training)
+    }
+
+    #[test]
+    fn each_form_gives_the_same_line() {
+        for text in ["-1,0,1", "1, -1, 0", "-1 0 1", "[-1, 0, 1]", "-1;0;1", "-1:1:3", "1:-1:3", "-1:0:2,1e0"]
+        {
+            assert_eq!(read(text, &line()).unwrap(), line(), "{text}");
+        }
+        let files = ["-1\n0\n1\n", "\u{feff}# seconds\r\nTime [s]\r\n-1\r\n0\r\n1", "-1,0,1", "id,-1,0,1\n"];
+        for text in
+            files.into_iter().chain(["id,-1,0,1\n7,5,6,7\n", ",-1,0,1\n7,5,6,7\n", "id;-1,0;0;1\na;5;6;7"])
+        {
+            assert_eq!(from_file(text, &line()).unwrap(), line(), "{text}");
+        }
+    }
+
+    #[test]
+    fn points_have_coordinates_or_names() {
+        let plane = Grid::points(2, [0.0, 5.0, 0.0, 6.0, 1.0, 5.0, 1.0, 6.0]).unwrap();
+        for text in ["0|5,0|6,1|5,1|6", "0:1:2|5:6:2"] {
+            assert_eq!(read(text, &plane).unwrap(), plane);
+        }
+        let named = Grid::named(["top left", "7"]).unwrap();
+        assert_eq!(read("top left, 7", &named).unwrap(), named);
+        assert_eq!(from_file("top left\n7\n", &named).unwrap(), named);
+    }
+
+    #[test]
+    fn what_could_be_misread_is_refused() {
+        let texts =
+            ["", "0:0.1:1", "0:1:0.1", "0:1", "0,0", "0,nan", "nan:1:3", "0|1,2", "0,5;1,5", "no-such-file"];
+        for text in texts.into_iter().chain(["0:1:99999999999", "0:1:9999|0:1:9999"]) {
+            assert!(read(text, &line()).is_err(), "{text}");
+        }
+        for text in ["0,5\n1,5\n", "x,y\n0,1\n2,3\n", "x,y\n0,1\n", ""] {
+            assert!(from_file(text, &line()).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! The `fmtgp` command: a thin shell over the library. No part of the library's interface.
+//!
+//! Each of `commands` returns an `Outcome`, which `terminal` prints as text or as JSON.
+
+mod account;
+mod arguments;
+mod commands;
+mod compute;
+mod destination;
+mod earlier;
+mod failure;
+mod grid;
+mod interrupt;
+mod page;
+mod progress;
+mod scores;
+mod terminal;
+mod text;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use self::arguments::Arguments;
+use self::commands::Context;
+use self::failure::Result;
+use self::terminal::Terminal;
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let arguments = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        Err(usage) => return terminal::print_usage(&usage),
+    };
+    match run(arguments) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => {
+            terminal::print_failure(&failure);
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(Arguments { command, threads, backend, json }: Arguments) -> Result<()> {
+    compute::start_threads(threads)?;
+    let context = Context { backend: backend.open()?, terminal: Terminal::default() };
+    let outcome = commands::run(command, &context)?;
+    context.terminal.finish(outcome, json)
+}

@@ -1,0 +1,5 @@
+//! The `fmtgp` command.
+
+fn main() -> std::process::ExitCode {
+    fmtgp::cli::main()
+}

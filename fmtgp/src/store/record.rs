@@ -1,0 +1,81 @@
+//! The JSON record of format version 1. It shares no type with the rest of the crate, so that only a change
+//! here can change the format. Real numbers are all in tensors, which keep every bit.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct ModelRecord {
+    pub format_version: u64,
+    /// The text of a configuration file that has every key.
+    pub config: String,
+    pub ids: Vec<String>,
+    /// A number for each run, which replicates share.
+    pub groups: Vec<usize>,
+    pub inputs: Vec<InputRecord>,
+    pub tasks: Vec<String>,
+    pub grid: GridRecord,
+    pub encoders: Vec<EncoderRecord>,
+    pub trend: TrendRecord,
+    /// The positions in `tasks × points` where every run has the same value.
+    pub pinned: Vec<usize>,
+    pub factors: FactorsRecord,
+    pub history: Vec<StageRecord>,
+    pub notices: Vec<String>,
+    pub data_notices: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct InputRecord {
+    pub name: String,
+    /// `None` for a scalar.
+    pub grid: Option<GridRecord>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum GridRecord {
+    /// They are in a tensor.
+    Coordinates,
+    Labels(Vec<String>),
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct EncoderRecord {
+    /// The position of its input.
+    pub input: usize,
+    pub description: String,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum TrendRecord {
+    Zero,
+    Constant,
+    MeanCurve,
+    /// With the encoders of the curves that it takes.
+    Convolution(Vec<EncoderRecord>),
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum FactorsRecord {
+    Cholesky,
+    Eigen,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct StageRecord {
+    pub name: String,
+    /// The length of its tensor.
+    pub losses: usize,
+    pub converged: bool,
+    pub restarts: usize,
+    pub failed_restarts: usize,
+}
+
+/// The three factors in the names of tensors, in the order of the modes.
+pub(super) const MODES: [&str; 3] = ["tasks", "runs", "points"];
