@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
-"""Print what a scikit-learn user gets on data sets: ridge regression, and one GP per principal component."""
+"""Print what a scikit-learn user gets on a data set, as JSON: ridge regression, or one GP per principal component."""
 
 import argparse
+import json
 import time
 import warnings
 from pathlib import Path
@@ -50,18 +51,17 @@ def pca_gps(train: Runs, test: Runs) -> tuple[Array, Array | None]:
 
 
 def main() -> None:
+    methods = {method.__name__: method for method in (ridge, pca_gps)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", nargs="+", type=Path, help="folders that hold train/ and test/")
+    parser.add_argument("method", choices=methods)
+    parser.add_argument("folder", type=Path, help="a folder that holds train/ and test/")
+    options = parser.parse_args()
     warnings.simplefilter("ignore", ConvergenceWarning)
-    for folder in parser.parse_args().folders:
-        train, test = read_runs(folder / "train"), read_runs(folder / "test")
-        for method in (ridge, pca_gps):
-            start = time.perf_counter()
-            mean, sd = method(train, test)
-            seconds = time.perf_counter() - start
-            scores = f"skill {skill(test.outputs, mean, train.outputs):.4f}"
-            scores += "" if sd is None else f" coverage {coverage(test.outputs, mean, sd):.3f}"
-            print(f"{folder} {method.__name__}: {scores} in {seconds:.2f} s", flush=True)
+    train, test = read_runs(options.folder / "train"), read_runs(options.folder / "test")
+    start = time.perf_counter()
+    mean, sd = methods[options.method](train, test)
+    scores = {"seconds": time.perf_counter() - start, "skill": skill(test.outputs, mean, train.outputs)}
+    print(json.dumps(scores if sd is None else scores | {"coverage": coverage(test.outputs, mean, sd)}))
 
 
 if __name__ == "__main__":

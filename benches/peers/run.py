@@ -29,6 +29,9 @@ def parse() -> argparse.Namespace:
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
     parser.add_argument("--python", help="an interpreter that has the peers, in place of target/peers/venv")
     parser.add_argument("--binary", help="a kron-bench that is built already")
+    parser.add_argument("--fmtgp", help="an fmtgp command that is built already")
+    parser.add_argument("--data", type=Path, help="for accuracy: a folder of data sets, each with train/ and test/")
+    parser.add_argument("--limit", type=float, help="for accuracy: seconds after which a method is listed as not finished")
     parser.add_argument("--shapes", nargs="+", help="shapes in place of each section's own")
     parser.add_argument("--seconds", type=float, default=0.2, help="time to spend on each result")
     parser.add_argument("--memory", type=float, help="GB for a dense factor (default: half of the machine's)")
@@ -39,6 +42,9 @@ def parse() -> argparse.Namespace:
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no section is called {min(unknown)}: choose from {', '.join(SECTIONS)}")
+    if "accuracy" in options.sections and not options.data:
+        parser.error("the section accuracy needs --data")
+    options.sections = options.sections or [name for name in SECTIONS if name != "accuracy" or options.data]
     return options
 
 

@@ -5,13 +5,14 @@ import json
 import os
 import subprocess
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
-SECTIONS = ["f64", "f32", "half", "threads", "avx2", "dense", "scaling", "likelihood"]
+SECTIONS = ["f64", "f32", "half", "threads", "avx2", "dense", "scaling", "likelihood", "accuracy"]
 OURS = ("kron-core", "fmtgp")
 
 
@@ -40,6 +41,13 @@ class Results:
         return min((seconds, peer) for peer, seconds in self.times(op, shape).items() if peer not in OURS + without)
 
 
+def build(package: str) -> str:
+    """Build the command of `package` in the release profile, and return its path."""
+    command = ["cargo", "build", "--release", "-p", package, "--message-format", "json-render-diagnostics"]
+    lines = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()
+    return str(next(path for line in lines if (path := json.loads(line).get("executable"))))
+
+
 class Runner:
     """Runs each distinct command once, however many sections use it."""
 
@@ -52,11 +60,11 @@ class Runner:
 
     @cached_property
     def binary(self) -> str:
-        if self.options.binary:
-            return str(self.options.binary)
-        build = ["cargo", "build", "--release", "-p", "kron-bench", "--message-format", "json-render-diagnostics"]
-        lines = subprocess.run(build, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()
-        return str(next(path for line in lines if (path := json.loads(line).get("executable"))))
+        return str(self.options.binary or build("kron-bench"))
+
+    @cached_property
+    def fmtgp(self) -> str:
+        return str(self.options.fmtgp or build("fmtgp"))
 
     def bench(self, name: str, shapes: list[str], *flags: str) -> Results:
         """Time with kron-bench."""
@@ -67,15 +75,21 @@ class Runner:
         return self.run(f"{name}-python", script, [*flags, *shapes])
 
     def run(self, name: str, script: str | None, arguments: list[str]) -> Results:
-        if name in self.done:
-            return self.done[name]
         arguments = ["--seconds", str(self.options.seconds), *arguments]
-        path, header = self.options.results / f"{name}.jsonl", json.dumps({"arguments": arguments}) + "\n"
-        if not (self.options.reuse and path.exists() and path.read_text().startswith(header)):
+
+        def measure() -> str:
             command = [sys.executable, str(Path(__file__).with_name(script))] if script else [self.binary, "--json"]
-            print(f"timing {name}", file=sys.stderr, flush=True)
-            run = subprocess.run(command + arguments, env=self.environment, check=True, stdout=subprocess.PIPE, text=True)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(header + run.stdout)
-        self.done[name] = Results([json.loads(line) for line in path.read_text().splitlines()[1:]])
+            return subprocess.check_output(command + arguments, env=self.environment, text=True)
+
+        return self.kept(name, arguments, measure)
+
+    def kept(self, name: str, arguments: list[str], measure: Callable[[], str]) -> Results:
+        """The JSON lines that `measure` gives, or under --reuse those it once gave for these arguments."""
+        if name not in self.done:
+            path, header = self.options.results / f"{name}.jsonl", json.dumps({"arguments": arguments}) + "\n"
+            if not (self.options.reuse and path.exists() and path.read_text().startswith(header)):
+                print(f"timing {name}", file=sys.stderr, flush=True)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_text(header + measure())
+            self.done[name] = Results([json.loads(line) for line in path.read_text().splitlines()[1:]])
         return self.done[name]

@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterator
 from importlib import metadata
 from pathlib import Path
 
+import accuracy
 from page import Page, label, micros, percent, table, target, targets, times
-from runs import SECTIONS, Results, Runner
+from runs import Results, Runner
 
 OPS = ("solve", "matvec")
 PAPER_SHAPES = ["2x25x100", "2x100x100", "2x175x100", "2x250x100"]
@@ -182,6 +183,10 @@ class Sections:
                 rows.append([f"{model}, {label(shape)}", micros(ours), micros(theirs), times(theirs / ours)])
         yield table(["one evaluation, µs", "fmtgp", "GPyTorch", "lead"], rows)
 
+    def accuracy(self) -> Iterator[str]:
+        """Accuracy on data sets"""
+        yield from accuracy.paragraphs(self.runner, self.options.data)
+
 
 def hardware() -> Iterator[str]:
     cpuinfo = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
@@ -201,7 +206,7 @@ def write_all(options: argparse.Namespace) -> None:
     page = Page(options.docs)
     sections = Sections(options, page)
     page.replace("hardware", "Hardware", hardware())
-    for name in options.sections or SECTIONS:
+    for name in options.sections:
         section: Callable[[], Iterator[str]] = getattr(sections, name)
         page.replace(name, section.__doc__ or name, section())
     print(f"wrote {page.path}")

@@ -3,6 +3,8 @@
 pub mod contender;
 pub mod dense;
 pub mod faer_loop;
+#[cfg(feature = "model")]
+pub mod likelihood;
 pub mod peak;
 pub mod problem;
 pub mod report;
@@ -12,13 +14,8 @@ pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + S
 
 /// Runs `body` with the parallelism for `threads`, from inside a pool of that size.
 ///
-/// A call from outside a pool would pay for a hand-over to it each time.
+/// A call from outside a pool would pay for a hand-over to it each time, and fmtgp would use every core.
 pub fn on_threads<R: Send>(threads: usize, body: impl FnOnce(faer::Par) -> R + Send) -> Result<R> {
-    if threads <= 1 {
-        return Ok(body(faer::Par::Seq));
-    }
-    Ok(rayon::ThreadPoolBuilder::new()
-        .num_threads(threads)
-        .build()?
-        .install(|| body(faer::Par::rayon(threads))))
+    let par = if threads == 1 { faer::Par::Seq } else { faer::Par::rayon(threads) };
+    Ok(rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(|| body(par)))
 }

@@ -1,4 +1,4 @@
-//! `kron-bench`: checks, then times, Kronecker solves and products.
+//! `kron-bench`: checks, then times, Kronecker solves and products, or fmtgp's likelihood.
 
 use std::num::NonZeroU8;
 use std::process::ExitCode;
@@ -18,7 +18,7 @@ const OTHER_SHAPES: [&str; 5] = ["2x500x100", "4x78x104", "4x2000x200", "64x64x6
 /// Each result is checked first, and a time is the best of repeated calls.
 #[derive(Parser)]
 struct Arguments {
-    /// Sizes of the factors, such as 2x500x100 [default: nine shapes, or the paper's four with --dense]
+    /// Sizes of the factors, such as 2x500x100 [default: a few of the paper's, and others]
     shapes: Vec<Shape>,
     /// Print one JSON object per line
     #[arg(long)]
@@ -44,6 +44,10 @@ struct Arguments {
     /// The most memory for a dense factor, in GB. Larger ones are listed as not run
     #[arg(long, default_value_t = 2.0, requires = "dense")]
     memory: f64,
+    /// Time fmtgp's likelihood and gradient instead, on shapes of tasks x runs x points
+    #[cfg(feature = "model")]
+    #[arg(long, conflicts_with_all = ["dtype", "isa", "alone", "dense"])]
+    likelihood: bool,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -75,6 +79,8 @@ enum Rival {
 impl Arguments {
     fn run(&self, par: Par) -> Result<()> {
         match self.dtype {
+            #[cfg(feature = "model")]
+            _ if self.likelihood => self.time_likelihood(par),
             _ if self.dense => {
                 self.compare(&[Operation::Solve], par, |problem| self.dense_rival(problem, par))
             }
@@ -85,12 +91,31 @@ impl Arguments {
         }
     }
 
-    fn shapes(&self) -> Result<Vec<Shape>> {
+    fn shapes_or<'a>(&self, defaults: impl IntoIterator<Item = &'a str>) -> Result<Vec<Shape>> {
         if !self.shapes.is_empty() {
             return Ok(self.shapes.clone());
         }
-        let others = OTHER_SHAPES.iter().filter(|_| !self.dense);
-        PAPER_SHAPES.iter().chain(others).map(|shape| Ok(shape.parse()?)).collect()
+        defaults.into_iter().map(|shape| Ok(shape.parse()?)).collect()
+    }
+
+    #[cfg(feature = "model")]
+    fn time_likelihood(&self, par: Par) -> Result<()> {
+        use kron_bench::likelihood::{MODELS, SHAPES, best_time, problem};
+
+        let report = self.start_report::<f64>(par)?;
+        for shape in self.shapes_or(SHAPES)? {
+            for (model, nugget, noise) in MODELS {
+                report.add(&Timing {
+                    op: format!("likelihood and gradient, {model}"),
+                    shape: shape.to_string(),
+                    peer: "fmtgp",
+                    seconds: Some(best_time(&problem(&shape, nugget, noise)?, self.seconds)?.as_secs_f64()),
+                    flops: None,
+                    note: String::new(),
+                })?;
+            }
+        }
+        Ok(())
     }
 
     fn isa(&self) -> Isa {
@@ -134,7 +159,8 @@ impl Arguments {
         rival: impl Fn(&Problem<E>) -> Result<Rival>,
     ) -> Result<()> {
         let report = self.start_report::<E::Real>(par)?;
-        for shape in self.shapes()? {
+        let others = OTHER_SHAPES.into_iter().filter(|_| !self.dense);
+        for shape in self.shapes_or(PAPER_SHAPES.into_iter().chain(others))? {
             for &operation in operations {
                 let problem = Problem::<E>::new(operation, &shape);
                 let mut ours = KronCore::new(&problem, self.isa(), par)?;

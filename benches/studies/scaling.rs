@@ -1,5 +1,8 @@
 //! How time scales with each size, with threads and with precision. An "element" of throughput is a flop.
 
+#[cfg(feature = "model")]
+mod prediction;
+
 use std::time::Duration;
 
 use criterion::measurement::WallTime;
@@ -84,6 +87,8 @@ fn sizes(criterion: &mut Criterion) {
                 });
             }
             log_det(group, BenchmarkId::new("log-determinant", value), &shape);
+            #[cfg(feature = "model")]
+            prediction::study(group, BenchmarkId::new("prediction", value), &shape);
         }
     }
 }
@@ -142,14 +147,11 @@ fn configured() -> Criterion {
 }
 
 fn main() -> kron_bench::Result<()> {
-    let criterion = &mut configured();
-    sizes(criterion);
-    precisions(criterion);
-    dense(criterion);
+    on_threads(1, |_| [sizes, precisions, dense].map(|study| study(&mut configured())))?;
     let cores = std::thread::available_parallelism()?.get();
     for count in (0..=cores.ilog2()).map(|power| 1 << power) {
         on_threads(count, |par| threads(&mut configured(), par))?;
     }
-    criterion.final_summary();
+    configured().final_summary();
     Ok(())
 }

@@ -38,6 +38,9 @@
 
 #![forbid(unsafe_code)]
 
+#[cfg(feature = "benchmark")]
+#[doc(hidden)]
+pub mod benchmark;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
