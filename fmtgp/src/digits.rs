@@ -8,7 +8,7 @@ pub(crate) fn score(value: Option<f64>) -> String {
     match value {
         None => UNDEFINED.to_owned(),
         Some(value) if value <= -10.0 => quantity(Some(value)),
-        Some(value) if value > 0.9999 && value < 1.0 => format!("{value:.6}"),
+        Some(value) if value > 0.999 && value < 1.0 => format!("{value:.6}"),
         Some(value) => format!("{value:.4}"),
     }
 }

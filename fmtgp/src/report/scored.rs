@@ -22,6 +22,9 @@ pub(crate) fn scored(model: &Model, data: Option<&Dataset>, title: &str) -> Resu
     if prediction.ids().len() < FEW_RUNS {
         verdict.push(format!("With only {runs} to judge by, these scores are rough."));
     }
+    if data.is_some_and(|data| data.inputs() == model.training_data().inputs()) {
+        verdict.push("These are the training runs, so the scores say little about new ones.".to_owned());
+    }
     let tested = if data.is_some() {
         format!("Scored on {runs}")
     } else {
@@ -32,12 +35,12 @@ pub(crate) fn scored(model: &Model, data: Option<&Dataset>, title: &str) -> Resu
         "Scored by leaving out one run at a time".to_owned()
     };
 
-    let mut sections = vec![
-        section::runs::by_accuracy(&view, &scores),
+    let mut sections = Vec::from(section::runs::by_accuracy(&view, &scores));
+    sections.extend([
         section::accuracy::per_run(&view, &scores),
         section::calibration::envelopes(&view),
         section::calibration::coverage(&view),
-    ];
+    ]);
     sections.extend(section::background(model, &summary, data, &view)?);
     Page {
         title,

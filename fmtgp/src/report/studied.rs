@@ -8,8 +8,8 @@ use super::verdict::{self, brief};
 use crate::study::{Kind, Outcome, Study, Variant};
 use crate::{Result, digits};
 
-/// Skills that differ by less are called equal.
-const SAME_SKILL: f64 = 0.002;
+/// Variants whose squared errors are within this ratio are called equal.
+const SAME_ERROR: f64 = 1.1;
 
 /// The variants that model all tasks and have a result.
 type Results<'a> = [(&'a Variant, &'a Outcome)];
@@ -55,21 +55,22 @@ fn conclusions(kind: Kind, results: &Results<'_>) -> Vec<String> {
         return vec!["Fewer than two variants have a skill, so there is nothing to compare.".to_owned()];
     };
     let (top, bottom) = (&best.0.name, &worst.0.name);
+    let ratio = (1.0 - worst.1).max(f64::EPSILON) / (1.0 - best.1).max(f64::EPSILON);
     let headline = match kind {
-        _ if best.1 < SAME_SKILL => "No variant does better than the mean curve.".to_owned(),
-        Kind::Encodings if best.1 - worst.1 < SAME_SKILL => {
-            "The encoding makes little difference.".to_owned()
+        _ if best.1 < verdict::WEAK => "No variant does better than the mean curve.".to_owned(),
+        Kind::Encodings if ratio < SAME_ERROR => "The encoding makes little difference.".to_owned(),
+        Kind::Sizes if ratio < SAME_ERROR => "The number of runs makes little difference.".to_owned(),
+        Kind::SingleTask if ratio < SAME_ERROR => {
+            "Multitask and single-task models are about as accurate.".to_owned()
         }
-        Kind::Sizes if best.1 - worst.1 < SAME_SKILL => {
-            "The number of runs makes little difference.".to_owned()
-        }
-        Kind::SingleTask if best.1 - worst.1 < SAME_SKILL => "The two ways are about as accurate.".to_owned(),
         Kind::Encodings => format!("The encoding “{top}” is the most accurate, and “{bottom}” the least."),
         Kind::Sizes => format!("The model is most accurate with {top}, and least with {bottom}."),
         Kind::SingleTask => format!("On this data, {top} modelling is more accurate than {bottom}."),
     };
     let (low, high) = (digits::score(Some(worst.1)), digits::score(Some(best.1)));
-    let mut reasons = format!("Skill goes from {low} ({bottom}) to {high} ({top}).");
+    let ratio = digits::quantity(Some(ratio));
+    let mut reasons =
+        format!("Skill goes from {low} ({bottom}) to {high} ({top}), a factor of {ratio} in squared error.");
     let covered =
         || results.iter().filter_map(|(variant, outcome)| Some((*variant, outcome.scores.coverage()?)));
     if let (Some(least), Some(most)) = (covered().min_by(order), covered().max_by(order)) {

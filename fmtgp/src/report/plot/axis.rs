@@ -71,7 +71,7 @@ impl Axis {
             Self { start, end, ticks, title: format!("{title}{unit}") }
         };
         let fits = |axis: &Self| axis.ticks.iter().map(|(_, text)| text.len() + 1).sum::<usize>() <= ROOM;
-        [7.0, 5.0].map(with).into_iter().find(fits).unwrap_or_else(|| with(3.2))
+        [5.5, 4.5].map(with).into_iter().find(fits).unwrap_or_else(|| with(3.2))
     }
 }
 
@@ -113,11 +113,13 @@ fn ticks(start: f64, end: f64, step: f64) -> (Vec<(f64, String)>, String) {
         (units as f64 * unit, format!("{shown:.*}", (power - exponent).max(0) as usize))
     };
     let origin: f64 = format!("{offset}e{exponent}").parse().unwrap_or_default();
+    let origin =
+        if (1e-3..1e7).contains(&origin.abs()) { format!("{origin:+}") } else { format!("{origin:+e}") };
     let suffix = match (power, offset) {
         (0, 0) => String::new(),
         (_, 0) => format!(" (×1e{power})"),
-        (0, _) => format!(" ({origin:+e})"),
-        _ => format!(" (×1e{power} {origin:+e})"),
+        (0, _) => format!(" ({origin})"),
+        _ => format!(" (×1e{power} {origin})"),
     };
     ((first..=last).step_by(stride as usize).map(tick).collect(), suffix)
 }
@@ -161,7 +163,7 @@ mod tests {
     #[test]
     fn ticks_are_round_and_the_title_carries_the_unit() {
         for (values, expected) in [
-            ([0.0, 10.3], "x: 0 1 2 3 4 5 6 7 8 9 10"),
+            ([0.0, 10.3], "x: 0 2 4 6 8 10"),
             ([-0.3, 0.9], "x: -0.2 0.0 0.2 0.4 0.6 0.8"),
             ([0.0, 1.2e-20], "x (×1e-21): 0 2 4 6 8 10 12"),
             ([1e9, 1e9 + 12.0], "x (+1e9): 0 2 4 6 8 10 12"),

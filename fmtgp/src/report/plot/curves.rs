@@ -15,6 +15,8 @@ pub(in crate::report) struct Curves {
     x: Axis,
     positions: Vec<f64>,
     apart: bool,
+    /// Values that the vertical axis holds whatever is drawn.
+    held: Vec<f64>,
     shapes: Vec<Shape>,
 }
 
@@ -39,7 +41,12 @@ impl Curves {
 
     /// Curves over ascending `positions`.
     pub(in crate::report) fn along(x: Axis, positions: Vec<f64>) -> Self {
-        Self { x, positions, apart: false, shapes: Vec::new() }
+        Self { x, positions, apart: false, held: Vec::new(), shapes: Vec::new() }
+    }
+
+    /// Keeps the vertical axis from magnifying differences that mean nothing.
+    pub(in crate::report) fn holding(self, low: f64, high: f64) -> Self {
+        Self { held: vec![low, high], ..self }
     }
 
     pub(in crate::report) fn line(&mut self, values: &[f64], pen: Pen) -> &mut Self {
@@ -74,7 +81,7 @@ impl Curves {
             Shape::Path(path, _) => &path[..],
             Shape::Dot(..) | Shape::Text(..) => &[],
         });
-        let y = Axis::around(title, paths.map(|&(_, y)| y));
+        let y = Axis::around(title, paths.map(|&(_, y)| y).chain(self.held));
         Plot::new(width, self.x, y, self.shapes)
     }
 

@@ -5,6 +5,7 @@ mod curves;
 mod label;
 mod pen;
 pub(super) mod rows;
+mod simplify;
 
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
@@ -35,6 +36,10 @@ impl Width {
     /// The width that leaves the fewest holes among so many plots.
     pub(super) fn among(plots: usize) -> Self {
         if matches!(plots, 1 | 2 | 4) { Self::Half } else { Self::Third }
+    }
+
+    fn pixels(self) -> u32 {
+        self.columns() * 162
     }
 
     /// In columns of the page's grid of six.
@@ -85,10 +90,7 @@ impl Plot {
     /// The `<svg>` element. plotters escapes `<`, `>`, `&` and both quotes in all text.
     pub(super) fn svg(&self) -> Result<String, DrawingAreaErrorKind<std::io::Error>> {
         let mut svg = String::new();
-        self.draw(SVGBackend::with_string(
-            &mut svg,
-            (self.width.columns() * 162 * UNITS, self.height * UNITS),
-        ))?;
+        self.draw(SVGBackend::with_string(&mut svg, (self.width.pixels() * UNITS, self.height * UNITS)))?;
         // plotters would draw each dash as an element of its own.
         let mut dashed = Vec::new();
         for shape in &self.shapes {
@@ -135,10 +137,15 @@ impl Plot {
 
         let (area, centred) = (chart.plotting_area(), Pos::new(HPos::Center, VPos::Center));
         let style = |pen: &Pen| pen.colour.mix(pen.opacity).stroke_width(pen.width);
+        let (width, height) = (f64::from(self.width.pixels()), f64::from(self.height));
+        let corners =
+            |path| simplify::simplify(path, |(x, y)| (width * self.x.share(x), height * self.y.share(y)));
         for shape in &self.shapes {
             match shape {
-                Shape::Path(path, pen) if pen.width == 0 => area.draw(&Polygon::new(&path[..], style(pen))),
-                Shape::Path(path, pen) => area.draw(&PathElement::new(&path[..], style(pen))),
+                Shape::Path(path, pen) if pen.width == 0 => {
+                    area.draw(&Polygon::new(corners(path), style(pen)))
+                }
+                Shape::Path(path, pen) => area.draw(&PathElement::new(corners(path), style(pen))),
                 Shape::Dot(at, pen) => area.draw(&Circle::new(*at, pen.width + 4, style(pen).filled())),
                 Shape::Text(at, text) => {
                     area.draw(&Text::new(text.as_str(), *at, TextStyle::from(FONT).pos(centred)))

@@ -23,6 +23,9 @@ const LEVELS: [(f64, f64); 12] = [
     (99.0, 2.5758),
 ];
 
+/// Coverage along the grid is pooled in at most this many stretches, since that of one point is mostly noise.
+const STRETCHES: usize = 24;
+
 /// The paper's envelopes over all runs: of the truth, of the predicted means and of the predicted bounds.
 pub(in crate::report) fn envelopes(view: &View<'_>) -> Section {
     let points = view.points();
@@ -30,6 +33,13 @@ pub(in crate::report) fn envelopes(view: &View<'_>) -> Section {
         let (values, mut curves) = (view.task(task), Curves::on(view.prediction.grid()));
         let [lower, upper] = ENVELOPE.map(|share| quantile_curve(values.truth, points, share));
         curves.band(&lower, &upper, Pen::TRUE_BAND);
+        // Where the truth is missing the prediction is left out too, so that all envelopes are of the same runs.
+        let mut mean = values.mean.to_vec();
+        mean.iter_mut()
+            .zip(values.truth)
+            .filter(|(_, truth)| truth.is_nan())
+            .for_each(|(mean, _)| *mean = f64::NAN);
+        let values = Values { mean: &mean, ..values };
         for (bound, share) in values.bounds().iter().zip(ENVELOPE) {
             curves.line(&quantile_curve(bound, points, share), Pen::GUIDE);
             curves.line(&quantile_curve(values.mean, points, share), Pen::DOTTED);
@@ -65,7 +75,7 @@ pub(in crate::report) fn coverage(view: &View<'_>) -> Section {
         Section::new("Observed against nominal coverage", text, Vec::new()).key(Pen::GUIDE, "ideal");
     let nominal = LEVELS.map(|(percent, _)| percent);
     let mut by_level = Curves::along(Axis::across("nominal coverage (%)", [0.0, 100.0]), nominal.into());
-    let mut by_point = Curves::on(view.prediction.grid());
+    let mut by_point = Curves::on(view.prediction.grid()).holding(70.0, 100.0);
     by_level.line(&nominal, Pen::GUIDE);
     by_point.line(&vec![95.0; view.points()], Pen::GUIDE);
     if view.shown.len() <= Pen::SERIES.len() {
@@ -96,12 +106,16 @@ fn at_levels(Values { truth, mean, sd }: Values<'_>) -> [f64; LEVELS.len()] {
 }
 
 fn at_points(Values { truth, mean, sd }: Values<'_>, points: usize) -> Vec<f64> {
-    let at = |point: usize| {
-        let [truth, mean, sd] =
-            [truth, mean, sd].map(|all| all[point..].iter().step_by(points).copied().collect::<Vec<_>>());
-        score::coverage(&truth, &mean, &sd, INTERVAL).map_or(f64::NAN, |share| 100.0 * share)
+    let length = points.div_ceil(STRETCHES);
+    let stretch = |start: usize| {
+        let range = start..points.min(start + length);
+        let [truth, mean, sd] = [truth, mean, sd].map(|all| {
+            all.chunks(points).flat_map(|curve| &curve[range.clone()]).copied().collect::<Vec<_>>()
+        });
+        let percent = score::coverage(&truth, &mean, &sd, INTERVAL).map_or(f64::NAN, |share| 100.0 * share);
+        std::iter::repeat_n(percent, range.len())
     };
-    (0..points).map(at).collect()
+    (0..points).step_by(length).flat_map(stretch).collect()
 }
 
 #[cfg(test)]
@@ -123,5 +137,13 @@ mod tests {
     fn coverage_along_the_grid_counts_the_runs_at_each_point() {
         let values = Values { truth: &[0.0, 5.0, 1.0, f64::NAN, 3.0, 1.0], mean: &[0.0; 6], sd: &[1.0; 6] };
         assert_eq!(at_points(values, 2), [100.0 * (2.0 / 3.0), 50.0]);
+
+        let truth: Vec<f64> =
+            (0..47).map(|point| if point == 2 || point == 46 { 5.0 } else { 0.0 }).collect();
+        let pooled = at_points(Values { truth: &truth, mean: &[0.0; 47], sd: &[1.0; 47] }, 47);
+        assert_eq!(
+            (&pooled[..5], &pooled[45..]),
+            (&[100.0, 100.0, 50.0, 50.0, 100.0][..], &[100.0, 0.0][..])
+        );
     }
 }

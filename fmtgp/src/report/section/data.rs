@@ -13,7 +13,8 @@ const INPUTS: usize = 12;
 /// The curves that the plots of a section share, and the fewest and the most in one plot.
 const CURVES: usize = 60;
 const CURVES_PER_PLOT: (usize, usize) = (4, 12);
-const BINS: usize = 16;
+/// The fewest and the most bins of a histogram.
+const BINS: (usize, usize) = (4, 20);
 
 /// The most relevant inputs: some of the `new` runs, or else of the training runs, over the training range.
 pub(super) fn inputs(training: &Dataset, new: Option<&Dataset>, summary: &Summary) -> Result<Section> {
@@ -77,13 +78,14 @@ fn bundle(grid: &Grid, all: &[f64], shown: &[f64], plots: usize) -> Plot {
 /// The distribution of `all` as an area, and that of `shown` as a line.
 fn histogram(all: &[f64], shown: &[f64], width: Width) -> Plot {
     let x = Axis::around("value", all.iter().chain(shown).copied());
+    let bins = all.len().isqrt().clamp(BINS.0, BINS.1);
     let steps = |values: &[f64]| {
-        let (known, mut percents) = (values.iter().filter(|value| !value.is_nan()), [0.0; BINS]);
+        let (known, mut percents) = (values.iter().filter(|value| !value.is_nan()), vec![0.0; bins]);
         let each = 100.0 / known.clone().count() as f64;
-        known.for_each(|&value| percents[((x.share(value) * BINS as f64) as usize).min(BINS - 1)] += each);
-        let edge = |bin: usize| x.at(bin as f64 / BINS as f64);
-        let tops = (0..BINS).flat_map(|bin| [(edge(bin), percents[bin]), (edge(bin + 1), percents[bin])]);
-        [(edge(0), 0.0)].into_iter().chain(tops).chain([(edge(BINS), 0.0)]).collect::<Vec<_>>()
+        known.for_each(|&value| percents[((x.share(value) * bins as f64) as usize).min(bins - 1)] += each);
+        let edge = |bin: usize| x.at(bin as f64 / bins as f64);
+        let tops = (0..bins).flat_map(|bin| [(edge(bin), percents[bin]), (edge(bin + 1), percents[bin])]);
+        [(edge(0), 0.0)].into_iter().chain(tops).chain([(edge(bins), 0.0)]).collect::<Vec<_>>()
     };
     let (area, line) = (steps(all), steps(shown));
     let y = Axis::across("share of runs (%)", area.iter().chain(&line).map(|&(_, percent)| 1.04 * percent));

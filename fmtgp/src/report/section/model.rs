@@ -69,7 +69,7 @@ pub(super) fn convergence(history: &[Stage]) -> Section {
         if stage.failed_restarts > 0 {
             detail += &format!(", {} failed", stage.failed_restarts);
         }
-        Panel::new(&stage.name, detail, curves.plot(Width::among(stages.len()), "loss"))
+        Panel::new(format!("Fitting {}", stage.name), detail, curves.plot(Width::among(stages.len()), "loss"))
     };
     let text = "The loss of each stage of the fit should fall and then level off.";
     Section::new("Convergence", text, stages.iter().map(panel).collect())

@@ -1,14 +1,17 @@
 //! Three runs that stand for all: the two extremes and the median.
 
-use super::View;
+use super::view::{Values, View};
 use crate::report::page::{Panel, Section};
 use crate::report::plot::{Curves, Pen, Width};
 use crate::report::verdict::brief;
-use crate::score::mean;
+use crate::score::{INTERVAL, mean};
 use crate::{Scores, digits};
 
-/// The best, median and worst run against the truth.
-pub(in crate::report) fn by_accuracy(view: &View<'_>, scores: &Scores) -> Section {
+/// An interval narrower than this share of its curve's range is hidden by the lines.
+const THIN: f64 = 0.03;
+
+/// The best, median and worst run against the truth, and a closer look at the worst if that is needed.
+pub(in crate::report) fn by_accuracy(view: &View<'_>, scores: &Scores) -> [Section; 2] {
     let mut faults: Vec<_> = scores.run_q2().into_iter().map(|q2| q2.map(|q2| -q2)).collect();
     let mut text = "Runs are ranked by their Q², averaged over tasks.";
     if faults.iter().all(Option::is_none) {
@@ -24,7 +27,35 @@ pub(in crate::report) fn by_accuracy(view: &View<'_>, scores: &Scores) -> Sectio
         scores.tasks[task].run_q2[run].map(|q2| format!(", Q²\u{A0}{}", digits::score(Some(q2))))
     };
     let panels = panels(view, &faults, ["best", "median", "worst"], detail);
-    with_legend(Section::new("Best, median and worst run", text, panels)).key(Pen::TRUTH, "truth")
+    let worst = choose(&faults, [""; 3]).last().map(|&(run, _)| close_up(view, run));
+    let section =
+        with_legend(Section::new("Best, median and worst run", text, panels)).key(Pen::TRUTH, "truth");
+    [section, worst.unwrap_or_default()]
+}
+
+/// The errors of `run`, in the tasks whose intervals are too narrow to be seen around its curve.
+fn close_up(view: &View<'_>, run: usize) -> Section {
+    let is_thin = |&&task: &&usize| {
+        let values = view.curve(task, run);
+        let known = || values.truth.iter().copied().filter(|truth| !truth.is_nan());
+        let range = known().reduce(f64::max).zip(known().reduce(f64::min)).map(|(high, low)| high - low);
+        let sd = mean(values.sd.iter().copied().filter(|sd| !sd.is_nan()));
+        sd.zip(range).is_some_and(|(sd, range)| 2.0 * INTERVAL * sd < THIN * range)
+    };
+    let tasks: Vec<usize> = view.shown.iter().filter(is_thin).copied().collect();
+    let panel = |&task: &usize| {
+        let (values, mut curves) = (view.curve(task, run), Curves::on(view.prediction.grid()));
+        let [lower, upper] = Values { mean: &vec![0.0; view.points()], ..values }.bounds();
+        let errors: Vec<f64> =
+            values.truth.iter().zip(values.mean).map(|(truth, mean)| truth - mean).collect();
+        curves.band(&lower, &upper, Pen::BAND).line(&errors, Pen::TRUTH);
+        let plot = curves.plot(Width::among(tasks.len()), "error");
+        Panel::new(view.name(task), brief(&view.prediction.ids()[run]), plot)
+    };
+    let text = "These intervals are too narrow to be seen above, so here the predicted mean is subtracted.";
+    Section::new("The worst run up close", text, tasks.iter().map(panel).collect())
+        .key(Pen::BAND, "95% interval")
+        .key(Pen::TRUTH, "truth − predicted mean")
 }
 
 /// The runs with the narrowest, median and widest intervals.
