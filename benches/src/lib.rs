@@ -19,3 +19,8 @@ pub fn on_threads<R: Send>(threads: usize, body: impl FnOnce(faer::Par) -> R + S
     let par = if threads == 1 { faer::Par::Seq } else { faer::Par::rayon(threads) };
     Ok(rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(|| body(par)))
 }
+
+/// The workspace's README, whose examples need both libraries.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;
