@@ -55,6 +55,14 @@ pub(crate) fn check_memory(bytes: f64, what: &str) -> Result<()> {
     Err(Error::Limit { reason })
 }
 
+/// The bytes that `ulimit -v` and `ulimit -d` leave to this process, if either is set.
+#[cfg(feature = "cli")]
+pub(crate) fn process_room() -> Option<f64> {
+    let own = |path: &Path| path.ends_with("self/limits") || path.ends_with("self/status");
+    let (room, _) = tightest_bound(|path| own(path).then(|| fs::read_to_string(path).ok())?);
+    (room < isize::MAX as f64).then_some(room)
+}
+
 /// The least of the bounds that Linux reports, with the words for it. Other systems report none.
 fn tightest_bound(read: impl Fn(&Path) -> Option<String>) -> (f64, &'static str) {
     let text = |path: &str| read(Path::new(path)).unwrap_or_default();

@@ -12,12 +12,16 @@ const FORMS: &str =
 pub(super) fn read(text: &str, training: &Grid) -> Result<Grid> {
     let (path, named) = (Path::new(text), training.dimensions() == 0);
     let listed = list(&cells(text, named), named);
-    let grid = if path.exists() && (named || listed.is_err()) { from_path(path, named) } else { listed };
+    let grid = if path.exists() && (named || listed.is_err()) {
+        from_path(path, training.dimensions())
+    } else {
+        listed
+    };
     grid.map_err(|error| Failure::flag("--grid", error))
 }
 
-/// A data set's output grid, a curve file's header, or a list in one row or one column.
-fn from_path(path: &Path, named: bool) -> crate::Result<Grid> {
+/// A data set's output grid, a curve file's header, or a list: in one row, one column, or a row per point.
+fn from_path(path: &Path, dimensions: usize) -> crate::Result<Grid> {
     if path.is_dir() || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npz")) {
         let grid = Dataset::read(path)?.outputs().map(|outputs| outputs.grid().clone());
         return grid
@@ -25,27 +29,35 @@ fn from_path(path: &Path, named: bool) -> crate::Result<Grid> {
     }
     let bytes = files::read_whole(path, limits::FILE_BYTES)?;
     let text = encoding_rs::UTF_8.decode(&bytes).0;
+    let named = dimensions == 0;
     let lines = text.split(['\n', '\r']).filter(|line| !line.trim_start().starts_with('#'));
-    let mut rows: Vec<_> = lines.map(|line| cells(line, named)).filter(|row| !row.is_empty()).collect();
-    let is_word = |cell: &&str| cell.starts_with(char::is_alphabetic) && cell.parse::<f64>().is_err();
-    let is_digit = |letter: char| letter.is_ascii_digit() || matches!(letter, '-' | '.');
-    let is_title = |row: &[&str]| is_word(&row[0]) && !row.iter().any(|cell| cell.starts_with(is_digit));
-    if !named && rows.len() > 1 && rows[1].len() == 1 && is_title(&rows[0]) {
-        rows.remove(0);
+    let mut lines = lines.filter(|line| !cells(line, named).is_empty()).peekable();
+    let unnamed_ids = lines.peek().is_some_and(|line| line.trim_start_matches('"').starts_with([',', ';']));
+    let mut rows: Vec<_> = lines.map(|line| cells(line, named)).collect();
+    let is_word = |cell: &str| cell.starts_with(char::is_alphabetic) && cell.parse::<f64>().is_err();
+    let is_numeric =
+        |cell: &&str| cell.starts_with(|first: char| first.is_ascii_digit() || "-.".contains(first));
+    match &mut rows[..] {
+        [header, _, ..] if named && header.len() > 1 => return files::header_grid(path, &bytes),
+        _ if named => {}
+        // A title, or the names of the coordinates.
+        [header, _, ..] if is_word(header[0]) && !header.iter().any(is_numeric) => drop(rows.remove(0)),
+        [header, _, ..] if is_word(header[0]) || unnamed_ids => return files::header_grid(path, &bytes),
+        [header] if is_word(header[0]) => drop(header.remove(0)),
+        _ => {}
     }
-    if rows.len() > 1 && rows.iter().any(|row| row.len() > 1) {
-        // A curve file's header has a word, or nothing, above the ids.
-        if named || !is_title(&rows[0]) && (is_word(&rows[0][0]) || rows[0].len() + 1 == rows[1].len()) {
-            return files::header_grid(path, &bytes);
-        }
-        // `0,5` on each line could be one value, two values or one point of a plane.
-        let reason = "give the points in one row or one column, with decimal points, and with `|` between the \
-                      coordinates of a point; or give a curve file, whose header starts with `id`";
+    let is_point = |row: &Vec<&str>| row.len() == dimensions && !row.iter().any(|cell| cell.contains('|'));
+    let points: Vec<String> = if rows.iter().all(is_point) {
+        rows.iter().map(|row| row.join("|")).collect()
+    } else if rows.len() == 1 || rows.iter().all(|row| row.len() == 1) {
+        rows.concat().into_iter().map(String::from).collect()
+    } else {
+        // `0,5` on each line could be one value or two.
+        let reason = "give the points in one row, or one to a line, with decimal points; \
+                      or give a curve file, whose header starts with `id`";
         return Err(Error::data(reason).in_file(path));
-    }
-    let cells = rows.concat();
-    let label = usize::from(!named && cells.len() > 1 && is_word(&cells[0]));
-    list(&cells[label..], named).map_err(|error| error.in_file(path))
+    };
+    list(&points.iter().map(String::as_str).collect::<Vec<_>>(), named).map_err(|error| error.in_file(path))
 }
 
 /// Names may hold spaces, and numbers may be parted by them.
@@ -153,6 +165,9 @@ mod tests {
         let plane = Grid::points(2, [0.0, 5.0, 0.0, 6.0, 1.0, 5.0, 1.0, 6.0]).unwrap();
         for text in ["0|5,0|6,1|5,1|6", "0:1:2|5:6:2"] {
             assert_eq!(read(text, &plane).unwrap(), plane);
+        }
+        for text in ["x,y\n0,5\n0,6\n1,5\n1,6\n", "0 5\n0 6\n1 5\n1 6", "0|5\n0|6\n1|5\n1|6"] {
+            assert_eq!(from_file(text, &plane).unwrap(), plane, "{text}");
         }
         let named = Grid::named(["top left", "7"]).unwrap();
         assert_eq!(read("top left, 7", &named).unwrap(), named);

@@ -42,8 +42,9 @@ pub fn main() -> ExitCode {
 }
 
 fn run(Arguments { command, threads, backend, json }: Arguments) -> Result<()> {
-    compute::start_threads(threads)?;
-    let context = Context { backend: backend.open()?, terminal: Terminal::default() };
+    let terminal = Terminal::default();
+    compute::start_threads(threads, &terminal)?;
+    let context = Context { backend: backend.open()?, terminal };
     let outcome = commands::run(command, &context)?;
     context.terminal.finish(outcome, json)
 }

@@ -1,0 +1,10 @@
+//! The `fmtgp` binary, run as a user runs it.
+
+#![cfg(feature = "cli")]
+
+mod commands;
+mod predictions;
+#[cfg(unix)]
+mod process;
+mod refusals;
+mod workspace;

@@ -1,0 +1,107 @@
+//! What `predict` reads and writes.
+
+use std::fs;
+
+use fmtgp::{Config, Dataset, Grid, Model};
+use serde_json::json;
+
+use crate::workspace::{POINTS, Workspace, runs};
+
+fn both_tasks(workspace: &Workspace, folder: &str) -> Vec<f64> {
+    ["strain", "stress"].map(|task| workspace.curves(&format!("{folder}/{task}.csv"))).concat()
+}
+
+#[test]
+fn a_new_process_predicts_the_same_bits_with_the_data_gone() {
+    let workspace = Workspace::new();
+    let [train, test] = ["train", "test"].map(|name| Dataset::read(workspace.path(name)).unwrap());
+    fs::remove_dir_all(workspace.path("train")).unwrap();
+    let mut paper = Config::paper();
+    (paper.fit.restarts, paper.fit.max_iterations) = (1, 20);
+    for config in [Config::auto(), paper] {
+        let model = Model::fit(&train, &config).unwrap();
+        model.save(workspace.path("model")).unwrap();
+        let grid = Grid::even(-0.9, 0.7, 5).unwrap();
+        for (flags, query) in [
+            ("", model.at(&test)),
+            ("--latent --grid -0.9:0.7:5", model.at(&test).latent(true).on_grid(&grid)),
+            ("--prior", model.at(&test).prior(true)),
+        ] {
+            let expected = query.samples(2, 7).predict().unwrap();
+            workspace.text(&format!("predict model test -o out --samples 2 --seed 7 {flags}"));
+            assert_eq!(both_tasks(&workspace, "out/mean"), expected.mean(), "{flags}");
+            assert_eq!(both_tasks(&workspace, "out/sd"), expected.sd(), "{flags}");
+            assert_eq!(both_tasks(&workspace, "out/samples/2"), expected.samples()[1], "{flags}");
+        }
+    }
+}
+
+#[test]
+fn only_inputs_are_read_and_far_runs_are_named() {
+    let workspace = Workspace::fitted();
+    workspace.write("test/outputs/stress.csv", "no table\0");
+    assert_eq!(workspace.json("predict model test -o out")["far_runs"], json!([]));
+    let scalars = workspace.read("test/scalars.csv");
+    let far: Vec<_> =
+        scalars.lines().map(|row| if row.starts_with("r26,") { "r26,1000" } else { row }).collect();
+    workspace.write("test/scalars.csv", far.join("\n"));
+    let result = workspace.json("predict model test -o out --report page.html");
+    for (key, value) in [
+        ("far_runs", json!(["r26"])),
+        ("runs", json!(5)),
+        ("points", json!(POINTS)),
+        ("tasks", json!(["strain", "stress"])),
+        ("samples", json!(0)),
+        ("output", json!("out")),
+        ("report", json!("page.html")),
+    ] {
+        assert_eq!(result[key], value);
+    }
+    assert!(workspace.run("predict model test -o out").1.contains("r26"));
+    assert!(workspace.read("page.html").contains("<svg"));
+}
+
+#[test]
+fn a_grid_is_a_list_a_range_or_a_file() {
+    let workspace = Workspace::fitted();
+    workspace.write("points.txt", "-0.5\n0\n0.5\n");
+    for grid in ["--grid -0.5,0,0.5", "--grid=-0.5:0.5:3", "--grid points.txt", "--grid out/mean/stress.csv"]
+    {
+        workspace.text(&format!("predict model test {grid} -o out"));
+        assert!(workspace.read("out/sd/stress.csv").starts_with("id,-0.5,0,0.5\nr24,"), "{grid}");
+    }
+    assert_eq!(workspace.json("predict model test --grid train -o out")["points"], POINTS);
+}
+
+#[test]
+fn a_second_prediction_takes_away_the_samples_of_the_first() {
+    let workspace = Workspace::fitted();
+    for layout in ["wide", "long", "npz"] {
+        let predict = |folder: &str, samples| {
+            workspace.text(&format!("predict model test -o {folder} --layout {layout} --samples {samples}"));
+            workspace.files(folder)
+        };
+        predict(layout, 3);
+        assert!(predict(layout, 1) == predict(&format!("{layout}-one"), 1), "{layout}");
+        assert!(predict(layout, 0) == predict(&format!("{layout}-none"), 0), "{layout}");
+        assert!(!workspace.path(layout).join("samples").exists());
+    }
+}
+
+#[test]
+fn files_of_others_stay() {
+    let workspace = Workspace::fitted();
+    let own = ["out/samples/1.csv", "out/samples/2/notes.csv", "out/samples/old/stress.csv"];
+    own.iter().for_each(|name| workspace.write(name, "mine"));
+    workspace.text("predict model test -o out --samples 2");
+    workspace.text("predict model test -o out");
+    assert!(own.iter().all(|name| workspace.read(name) == "mine"));
+
+    workspace.add("other", &runs(0..12, ["heat", "stress"]));
+    workspace.text("fit other -o other.model");
+    let (_, notices) = workspace.run("predict other.model test -o out");
+    assert!(
+        notices.contains("mean/strain.csv") && workspace.path("out/mean/strain.csv").exists(),
+        "{notices}"
+    );
+}
