@@ -32,7 +32,8 @@ pub(crate) fn predicted(
             Err(error) => format!("The training runs give no guide to their accuracy: {error}."),
         },
     ];
-    let mut sections = vec![section::runs::by_certainty(&view), section::calibration::envelopes(&view)];
+    let mut sections = Vec::from(section::runs::by_certainty(&view));
+    sections.push(section::calibration::envelopes(&view));
     sections.extend(section::background(model, &summary, Some(data), &view)?);
     Page {
         title,

@@ -53,7 +53,7 @@ fn pages(model: &Model, test: &Dataset, title: &str) -> [String; 3] {
 fn headings(page: &str) -> Vec<&str> {
     let all = page.split("<h2>").skip(1).filter_map(|rest| rest.split_once("</h2>"));
     all.map(|(heading, _)| heading)
-        .filter(|heading| !["Notices", "The worst run up close"].contains(heading))
+        .filter(|&heading| heading != "Notices" && !heading.ends_with("up close"))
         .collect()
 }
 
@@ -90,7 +90,7 @@ fn the_worst_run_is_the_one_that_was_spoilt() {
         let mut values = waves(6, &grid, 0.0, 1.0);
         values[3 * grid.size()] += 5.0;
         let test = data(6, &grid, 0, 1.0).output("task 00", &grid, values).build().unwrap();
-        assert!(scored(&model, Some(&test), "").unwrap().contains("worst: 4"));
+        assert!(scored(&model, Some(&test), "").unwrap().contains("worst run: 4"));
     }
 }
 
@@ -142,7 +142,7 @@ fn pages_stay_small() {
     };
     let wide = (0..40).fold(data(6, &line(50), 22, 1.0), inputs).build().unwrap();
     let long = |runs| data(runs, &line(50), 1, 1.0).build().unwrap();
-    for (train, test, limit) in [(&wide, &wide, 900_000), (&long(6), &long(5000), 100_000)] {
+    for (train, test, limit) in [(&wide, &wide, 700_000), (&long(6), &long(5000), 100_000)] {
         for page in pages(&unfitted(train), test, "Large") {
             assert!(page.len() < limit, "{} bytes", page.len());
         }

@@ -45,7 +45,7 @@ impl Study {
 }
 
 fn cells(Outcome { scores, seconds }: &Outcome) -> [String; MEASURES.len()] {
-    let time = |seconds: Option<f64>| seconds.map(Some).map(digits::quantity).unwrap_or_default();
+    let time = |seconds: Option<f64>| seconds.map(|seconds| format!("{seconds:.4}")).unwrap_or_default();
     [
         digits::score(scores.q2()),
         digits::score(scores.median_run_q2()),

@@ -8,7 +8,7 @@ use crate::score::{INTERVAL, mean};
 use crate::{Scores, digits};
 
 /// An interval narrower than this share of its curve's range is hidden by the lines.
-const THIN: f64 = 0.03;
+const THIN: f64 = 0.06;
 
 /// The best, median and worst run against the truth, and a closer look at the worst if that is needed.
 pub(in crate::report) fn by_accuracy(view: &View<'_>, scores: &Scores) -> [Section; 2] {
@@ -26,18 +26,19 @@ pub(in crate::report) fn by_accuracy(view: &View<'_>, scores: &Scores) -> [Secti
     let detail = |task: usize, run: usize| {
         scores.tasks[task].run_q2[run].map(|q2| format!(", Q²\u{A0}{}", digits::score(Some(q2))))
     };
-    let panels = panels(view, &faults, ["best", "median", "worst"], detail);
-    let worst = choose(&faults, [""; 3]).last().map(|&(run, _)| close_up(view, run));
+    let panels = panels(view, &faults, ["best run", "median run", "worst run"], detail);
+
     let section =
         with_legend(Section::new("Best, median and worst run", text, panels)).key(Pen::TRUTH, "truth");
-    [section, worst.unwrap_or_default()]
+    [section, close_up("The worst run up close", view, &faults).key(Pen::TRUTH, "truth − predicted mean")]
 }
 
-/// The errors of `run`, in the tasks whose intervals are too narrow to be seen around its curve.
-fn close_up(view: &View<'_>, run: usize) -> Section {
+/// The run of greatest fault less its predicted mean, in the tasks whose intervals are too narrow to be seen.
+fn close_up(title: &'static str, view: &View<'_>, faults: &[Option<f64>]) -> Section {
+    let Some(&(run, _)) = choose(faults, [""; 3]).last() else { return Section::default() };
     let is_thin = |&&task: &&usize| {
         let values = view.curve(task, run);
-        let known = || values.truth.iter().copied().filter(|truth| !truth.is_nan());
+        let known = || values.truth.iter().chain(values.mean).copied().filter(|value| !value.is_nan());
         let range = known().reduce(f64::max).zip(known().reduce(f64::min)).map(|(high, low)| high - low);
         let sd = mean(values.sd.iter().copied().filter(|sd| !sd.is_nan()));
         sd.zip(range).is_some_and(|(sd, range)| 2.0 * INTERVAL * sd < THIN * range)
@@ -48,26 +49,29 @@ fn close_up(view: &View<'_>, run: usize) -> Section {
         let [lower, upper] = Values { mean: &vec![0.0; view.points()], ..values }.bounds();
         let errors: Vec<f64> =
             values.truth.iter().zip(values.mean).map(|(truth, mean)| truth - mean).collect();
-        curves.band(&lower, &upper, Pen::BAND).line(&errors, Pen::TRUTH);
-        let plot = curves.plot(Width::among(tasks.len()), "error");
-        Panel::new(view.name(task), brief(&view.prediction.ids()[run]), plot)
+        curves.band(&lower, &upper, Pen::BAND);
+        if view.has_truth() {
+            curves.line(&errors, Pen::TRUTH);
+        }
+        let plot = curves.plot(Width::among(tasks.len()), "value − predicted mean");
+        Panel::new(view.name(task), format!("run: {}", brief(&view.prediction.ids()[run])), plot)
     };
     let text = "These intervals are too narrow to be seen above, so here the predicted mean is subtracted.";
-    Section::new("The worst run up close", text, tasks.iter().map(panel).collect())
-        .key(Pen::BAND, "95% interval")
-        .key(Pen::TRUTH, "truth − predicted mean")
+    Section::new(title, text, tasks.iter().map(panel).collect()).key(Pen::BAND, "95% interval")
 }
 
-/// The runs with the narrowest, median and widest intervals.
-pub(in crate::report) fn by_certainty(view: &View<'_>) -> Section {
+/// The runs with the narrowest, median and widest intervals, and a closer look at the last if that is needed.
+pub(in crate::report) fn by_certainty(view: &View<'_>) -> [Section; 2] {
     let tasks = 0..view.prediction.tasks().len();
     let usual: Vec<_> = tasks.map(|task| mean(view.task(task).sd.iter().copied())).collect();
     let relative = |task: usize, run| {
         Some(mean(view.curve(task, run).sd.iter().copied())? / usual[task]?.max(f64::MIN_POSITIVE))
     };
-    let panels = panels(view, &over_tasks(view, relative), ["surest", "median", "least sure"], |_, _| None);
+    let faults = over_tasks(view, relative);
+    let panels = panels(view, &faults, ["surest run", "median run", "least sure run"], |_, _| None);
     let text = "Runs are ranked by the width of their intervals, relative to each task's mean width.";
-    with_legend(Section::new("Surest, median and least sure run", text, panels))
+    let section = with_legend(Section::new("Surest, median and least sure run", text, panels));
+    [section, close_up("The least sure run up close", view, &faults)]
 }
 
 fn with_legend(section: Section) -> Section {
