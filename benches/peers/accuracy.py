@@ -40,7 +40,7 @@ def measure(runner: Runner, folder: Path, method: str) -> dict[str, Any]:
         output(fmtgp, "fit", folder / "train", "-o", model, "--preset", method, *flags)
         tasks = output(fmtgp, "score", model, folder / "test", *flags)["tasks"].values()
         seconds = time.perf_counter() - start
-    return {key: mean(task[key] for task in tasks) for key in ("skill", "coverage")} | {"seconds": seconds}
+    return {key: mean(t[key] for t in tasks if t[key] is not None) for key in ("skill", "coverage")} | {"seconds": seconds}
 
 
 def cells(runner: Runner, folder: Path, method: str) -> tuple[str, str]:
