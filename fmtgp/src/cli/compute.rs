@@ -1,5 +1,6 @@
 //! The threads and the device that a command computes on.
 
+use std::fmt::Display;
 use std::num::NonZero;
 use std::str::FromStr;
 use std::sync::Arc;
@@ -15,51 +16,55 @@ use crate::{limits, linalg};
 /// What a thread beside the main one reserves for its stack and its arena of malloc.
 const STACK_AND_ARENA_BYTES: f64 = 70e6;
 
-/// Room for the allocations that are too small to be checked.
-const WORKING_BYTES: f64 = 32e6;
+/// The least room worth starting in: faer's buffer under a cache of 32 MB, and the allocations too small to check.
+const LEAST_BYTES: f64 = 100e6;
 
 /// Sets up rayon's global pool, which would panic at its first use if a thread could not start.
-///
-/// Threads reserve far more address space than they use. Under `ulimit` a reservation that fails aborts the
-/// process, so there the default count leaves half of the room to the data, and a count that cannot fit is refused.
 pub(super) fn start_threads(wanted: Option<u16>, terminal: &Terminal) -> Result<()> {
-    let (mut threads, room) = (wanted.map_or(0, usize::from), limits::process_room());
-    let refuse = |reason: String, threads| {
-        Failure::flag("--threads", if threads == 1 { reason } else { format!("{reason}; try `--threads 1`") })
-    };
-    if let Some(room) = room {
-        let each = packing_bytes() + STACK_AND_ARENA_BYTES;
-        if threads == 0 {
-            threads = default_threads().min((0.5 * room / each) as usize).max(1);
-            if threads < default_threads() {
-                terminal.notices(&[format!("`ulimit` leaves room for only {}", count(threads, "thread"))]);
-            }
-        }
-        let bytes = each * threads as f64 - if threads == 1 { STACK_AND_ARENA_BYTES } else { 0.0 };
-        limits::check_memory(bytes + WORKING_BYTES, &format!("computing on {}", count(threads, "thread")))
-            .map_err(|error| refuse(error.to_string(), threads))?;
-    }
+    let (wanted, room) = (wanted.map_or(0, usize::from), limits::process_room());
+    let threads = room.map_or(Ok(wanted), |room| threads_within(room, wanted, terminal))?;
     // The main thread is one of the pool, so `--threads 1` starts none and no call is handed to another thread.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
-    pool.build_global().map_err(|error| refuse(format!("the system refused a thread: {error}"), threads))?;
+    pool.build_global().map_err(|error| too_many(format!("the system refused a thread: {error}")))?;
     if room.is_some() {
-        // Each thread reserves its buffer now, so that later estimates see what is really left.
-        let matrix = Mat::zeros(64, 64);
-        rayon::broadcast(|_| linalg::product(matrix.as_ref(), matrix.as_ref()));
+        // Now, so that later estimates see what is really left.
+        rayon::broadcast(|_| reserve_buffer());
     }
     Ok(())
 }
 
-/// The count that rayon would choose.
-fn default_threads() -> usize {
+/// Threads reserve far more address space than they use, and under `ulimit` a failed reservation aborts the
+/// process. So the default count, 0, leaves half of the `room` to the data, and a count that cannot fit is refused.
+fn threads_within(room: f64, wanted: usize, terminal: &Terminal) -> Result<usize> {
+    limits::check_memory(LEAST_BYTES, "any command")?;
+    reserve_buffer();
+    let left = limits::process_room().unwrap_or(room);
+    let each = room - left + STACK_AND_ARENA_BYTES;
+    if wanted > 1 {
+        // An arena is cut from a mapping of twice its size.
+        let bytes = each * (wanted - 1) as f64 + STACK_AND_ARENA_BYTES;
+        limits::check_memory(bytes, &format!("starting {wanted} threads")).map_err(too_many)?;
+    }
+    if wanted > 0 {
+        return Ok(wanted);
+    }
     let given = std::env::var("RAYON_NUM_THREADS").ok().and_then(|count| count.parse().ok());
-    given.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get)
+    let usual = given.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
+    let threads = usual.min(1 + (0.5 * left / each) as usize);
+    if threads < usual {
+        terminal.notices(&[format!("`ulimit` leaves room for only {}", count(threads, "thread"))]);
+    }
+    Ok(threads)
 }
 
-/// What faer reserves in each thread at its first product: twice the last-level cache.
-fn packing_bytes() -> f64 {
-    let size = std::fs::read_to_string("/sys/devices/system/cpu/cpu0/cache/index3/size").unwrap_or_default();
-    2.0 * 1024.0 * size.trim().trim_end_matches('K').parse().unwrap_or(32_768.0)
+/// At a thread's first large product, faer reserves twice the size of the machine's last-level caches.
+fn reserve_buffer() {
+    let matrix = Mat::zeros(64, 64);
+    linalg::product(matrix.as_ref(), matrix.as_ref());
+}
+
+fn too_many(reason: impl Display) -> Failure {
+    Failure::flag("--threads", format!("{reason}; try `--threads 1`"))
 }
 
 /// The value of `--backend`.
