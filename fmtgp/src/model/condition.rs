@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use super::baseline::out_of_range;
 use super::state::outputs;
 use super::{Learnt, Model, Prediction, Record, State, calibration, inputs, reach};
-use crate::config::{Config, Noise, Objective, Optimizer};
+use crate::config::{Config, Noise, Optimizer};
 use crate::gp::{self, Factors, Gaps, Residuals, Shape, System, host};
 use crate::kernel::Distances;
 use crate::limits::check_memory;
@@ -23,8 +23,12 @@ pub(super) struct Training {
 pub(super) fn check_fit_memory(data: &Dataset, config: &Config) -> Result<()> {
     let shape = Shape::of(outputs(data)?);
     let [tasks, runs, points] = shape.sizes().map(|size| (size as f64).powi(2));
-    let searched = config.fit.objective == Objective::Joint && config.fit.optimizer != Optimizer::None;
-    let copies = if searched || config.tasks.noise != Noise::None { 6.0 } else { 3.0 };
+    // The matrices held at once, from the peak memory of fits of 1,500 runs.
+    let copies = match (&config.tasks.noise, config.fit.optimizer) {
+        (Noise::None, Optimizer::None) => 3.0,
+        (Noise::None, _) => 6.0,
+        _ => 7.0,
+    };
     let input_values: usize = data.inputs().iter().map(|input| input.values().len()).sum();
     let values = runs * data.inputs().len() as f64
         + copies * (tasks + runs + points)

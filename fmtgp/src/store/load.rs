@@ -127,6 +127,7 @@ fn encoders(
     records: &[EncoderRecord],
     data: &Dataset,
 ) -> Result<Vec<Encoder>> {
+    require(!records.is_empty(), "a list of encoders needs at least one")?;
     let known = |record: &EncoderRecord| record.input < data.inputs().len();
     require(
         records.iter().all(known) && records.is_sorted_by(|a, b| a.input < b.input),

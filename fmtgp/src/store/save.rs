@@ -21,7 +21,9 @@ pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
     let Record { log_marginal_likelihood, stages, notices } = record;
     let (outputs, shape) = (state.outputs()?, factors.shape());
     let squares: f64 = shape.sizes().iter().map(|&size| (size as f64).powi(2)).sum();
-    limits::check_memory(8.0 * (3.0 * squares + 4.0 * shape.values() as f64), "saving the model")?;
+    // A factor is held rearranged, as bytes and in the file. Triangles take half.
+    let copies = if matches!(**factors, Factors::Cholesky(_)) { 1.5 } else { 3.0 };
+    limits::check_memory(8.0 * (copies * squares + 4.0 * shape.values() as f64), "saving the model")?;
 
     let mut file = Writer::default();
     file.add("outputs/values", &shape.sizes(), outputs.values());
