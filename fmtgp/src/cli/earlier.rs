@@ -74,8 +74,8 @@ impl Earlier {
         }
         if !self.others.is_empty() {
             notices.push(format!(
-                "{folder} also holds an earlier prediction of other tasks or in another layout, whose files are no part of \
-                 this one: {}",
+                "{folder} also holds an earlier prediction of other tasks or in another layout, whose files are \
+                 no part of this one: {}",
                 some_of(&self.others)
             ));
         }

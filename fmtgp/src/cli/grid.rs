@@ -37,6 +37,7 @@ fn from_path(path: &Path, dimensions: usize) -> crate::Result<Grid> {
     let is_word = |cell: &str| cell.starts_with(char::is_alphabetic) && cell.parse::<f64>().is_err();
     let is_numeric =
         |cell: &&str| cell.starts_with(|first: char| first.is_ascii_digit() || "-.".contains(first));
+    let has_columns = matches!(&rows[..], [header, row, ..] if header.len() == row.len());
     match &mut rows[..] {
         [header, _, ..] if named && header.len() > 1 => return files::header_grid(path, &bytes),
         _ if named => {}
@@ -49,7 +50,7 @@ fn from_path(path: &Path, dimensions: usize) -> crate::Result<Grid> {
     let is_point = |row: &Vec<&str>| row.len() == dimensions && !row.iter().any(|cell| cell.contains('|'));
     let points: Vec<String> = if rows.iter().all(is_point) {
         rows.iter().map(|row| row.join("|")).collect()
-    } else if rows.len() == 1 || rows.iter().all(|row| row.len() == 1) {
+    } else if rows.len() == 1 && !has_columns || rows.iter().all(|row| row.len() == 1) {
         rows.concat().into_iter().map(String::from).collect()
     } else {
         // `0,5` on each line could be one value or two.
