@@ -65,7 +65,7 @@ pub(crate) fn fit_runs(
     }
 }
 
-struct Composite<'a> {
+pub(super) struct Composite<'a> {
     prior: &'a Prior,
     distances: Distances,
     columns: Columns,
@@ -80,7 +80,12 @@ struct Composite<'a> {
 }
 
 impl<'a> Composite<'a> {
-    fn new(prior: &'a Prior, distances: Distances, mut columns: Columns, space: &Space) -> Result<Self> {
+    pub(super) fn new(
+        prior: &'a Prior,
+        distances: Distances,
+        mut columns: Columns,
+        space: &Space,
+    ) -> Result<Self> {
         let (runs, width) = columns.values.shape();
         let missing: usize =
             columns.patterns.iter().map(|pattern| pattern.missing.len() * pattern.columns.len()).sum();
@@ -112,7 +117,7 @@ impl<'a> Composite<'a> {
         })
     }
 
-    fn evaluate(
+    pub(super) fn evaluate(
         &self,
         parameters: &Parameters,
         matrix: &mut Mat<f64>,

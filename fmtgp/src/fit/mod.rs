@@ -6,6 +6,8 @@ mod ranges;
 mod restarts;
 mod search;
 mod space;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use composite::{RunFit, fit_runs};
 pub(crate) use ranges::{Scales, full_space};

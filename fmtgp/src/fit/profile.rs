@@ -23,7 +23,7 @@ struct Window {
     values: Tensor<f64>,
 }
 
-struct Profile<'a> {
+pub(super) struct Profile<'a> {
     problem: &'a Problem<'a>,
     windows: Vec<Window>,
     copies: usize,
@@ -43,18 +43,7 @@ pub(super) fn fit_grid(
     restarts: usize,
 ) -> Result<Parameters> {
     let space = space.clone().only(Role::is_of_grid, false);
-    let floors = linalg::diagonal(space.start.tasks.as_ref())
-        .iter()
-        .map(|variance| 1e-12 * variance.max(1e-280))
-        .collect();
-    let windows = windows(problem, &space.start, outputs, copies)?;
-    let profile = Profile {
-        problem,
-        windows,
-        copies,
-        ridge: if problem.missing.is_empty() { 1e-8 } else { 1e-3 },
-        floors,
-    };
+    let profile = Profile::new(problem, &space.start, outputs, copies)?;
     let starts = runner.starts(&space, restarts)?;
     let make = || |parameters: &Parameters| profile.evaluate(parameters);
     let mut parameters = runner.minimize("the grid and task covariances", &space, &starts, 1.0, make)?;
@@ -100,7 +89,23 @@ struct Whitened {
     live: Vec<bool>,
 }
 
-impl Profile<'_> {
+impl<'a> Profile<'a> {
+    pub(super) fn new(
+        problem: &'a Problem<'a>,
+        start: &Parameters,
+        outputs: &Tensor<f64>,
+        copies: usize,
+    ) -> Result<Self> {
+        let variances = linalg::diagonal(start.tasks.as_ref());
+        Ok(Self {
+            problem,
+            windows: windows(problem, start, outputs, copies)?,
+            copies,
+            ridge: if problem.missing.is_empty() { 1e-8 } else { 1e-3 },
+            floors: variances.iter().map(|variance| 1e-12 * variance.max(1e-280)).collect(),
+        })
+    }
+
     fn whiten(&self, parameters: &Parameters) -> Result<Whitened> {
         let Problem { backend, prior, shape, .. } = *self.problem;
         let (mut windows, mut gram) = (Vec::new(), Mat::<f64>::zeros(shape.tasks, shape.tasks));
@@ -127,7 +132,7 @@ impl Profile<'_> {
     }
 
     /// `½ (log|K_S| / tasks + log|C| / points)`, the loss per value but for a constant, and its gradient.
-    fn evaluate(&self, parameters: &Parameters) -> Result<(f64, Parameters)> {
+    pub(super) fn evaluate(&self, parameters: &Parameters) -> Result<(f64, Parameters)> {
         let Problem { backend, prior, shape, .. } = *self.problem;
         let Whitened { windows, tasks, live } = self.whiten(parameters)?;
         let (mut gradient, live) = (parameters.zeroed(), live.iter().filter(|&&live| live).count() as f64);

@@ -12,7 +12,7 @@ use crate::limits::check_memory;
 use crate::{Dataset, Error, Grid, Result, linalg};
 
 /// Runs are predicted this many at a time, so that memory follows the size of the result.
-const BATCH: usize = 1024;
+const BATCH: usize = 256;
 
 /// The process at some inputs. Set what is wanted, then [`predict`](Self::predict).
 ///

@@ -18,3 +18,21 @@ pub(crate) fn squares(values: &[f64]) -> Vec<f64> {
 pub(crate) fn entries(matrix: &fmtgp::faer::Mat<f64>) -> Vec<f64> {
     matrix.row_iter().flat_map(|row| row.iter().copied()).collect()
 }
+
+/// Means and standard deviations differ by at most `tolerance` times the expected standard deviation.
+#[track_caller]
+pub(crate) fn assert_alike(what: &str, found: [&[f64]; 2], expected: &fmtgp::Prediction, tolerance: f64) {
+    for (name, found, wanted) in [("mean", found[0], expected.mean()), ("sd", found[1], expected.sd())] {
+        assert_eq!(found.len(), wanted.len(), "{what}");
+        for ((found, wanted), sd) in found.iter().zip(wanted).zip(expected.sd()) {
+            assert!(
+                (found - wanted).abs() <= tolerance * sd,
+                "{what}: {name} {found}, not {wanted}, at sd {sd}"
+            );
+        }
+    }
+}
+
+pub(crate) fn moments(prediction: &fmtgp::Prediction) -> [&[f64]; 2] {
+    [prediction.mean(), prediction.sd()]
+}

@@ -36,3 +36,23 @@ pub(crate) fn with_outputs(
 pub(crate) fn outputs(data: &Dataset, change: impl FnMut([usize; 3], f64) -> f64) -> Dataset {
     with_outputs(with_inputs(data, |_, _, value| value), data, data.outputs().unwrap().grid(), change)
 }
+
+/// The runs of `data` at these positions, some of them several times. Each value passes through `change`,
+/// with its new run.
+pub(crate) fn rearranged(data: &Dataset, runs: &[usize], change: impl Fn(usize, f64) -> f64) -> Dataset {
+    let pick = |values: &[f64]| {
+        let points = values.len() / data.runs();
+        let value = |at: usize| change(at / points, values[runs[at / points] * points + at % points]);
+        Vec::from_iter((0..runs.len() * points).map(value))
+    };
+    let builder = data.inputs().iter().fold(Dataset::builder(), |builder, input| match input.grid() {
+        Some(grid) => builder.input(input.name(), grid, pick(input.values())),
+        None => builder.scalar(input.name(), pick(input.values())),
+    });
+    let outputs = data.outputs().unwrap();
+    let tasks = outputs.tasks().iter().zip(outputs.values().chunks(data.runs() * outputs.grid().size()));
+    tasks
+        .fold(builder, |builder, (name, values)| builder.output(name, outputs.grid(), pick(values)))
+        .build()
+        .unwrap()
+}

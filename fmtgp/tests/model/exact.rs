@@ -1,12 +1,14 @@
 //! At given hyperparameters, the model is the dense Gaussian process on the observed values.
 
 use fmtgp::config::Trend;
+use fmtgp::kernel::Kernel;
 use fmtgp::{Grid, Model};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use crate::compare::{assert_close, entries, squares};
-use crate::problem::{PATHS, Problem};
+use crate::edit;
+use crate::problem::{PATHS, Problem, plain_config};
 use crate::random::Random;
 
 /// Compares everything that a model tells of `problem` with the dense result.
@@ -119,18 +121,28 @@ fn replicates_are_left_out_together() {
     for (seed, (path, blanks)) in PATHS.into_iter().flat_map(|path| [(path, false), (path, true)]).enumerate()
     {
         let (mut problem, sources) = (Problem::new([2, 7, 4], path, seed as u64), [0, 1, 0, 3, 0, 5, 5]);
-        let (data, mut seen) = (problem.train.clone(), std::collections::HashMap::new());
-        let builder = crate::edit::with_inputs(&data, |name, run, _| {
-            let input = data.inputs().iter().find(|input| input.name() == name).unwrap();
-            let count = seen.entry(name.to_owned()).and_modify(|count| *count += 1).or_insert(0);
-            input.values()[sources[run] * input.points() + *count % input.points()]
-        });
-        problem.train = crate::edit::with_outputs(builder, &data, problem.grid(), |_, value| value);
+        let (repeated, random) = (edit::rearranged(&problem.train, &sources, |_, x| x), &mut Random::new(0));
+        problem.train = edit::outputs(&repeated, |_, value| value + random.normal());
         problem.blank(|site| blanks && [[0, 2, 1], [1, 3, 3], [1, 6, 0]].contains(&site));
         (problem.config.inputs.nugget, problem.config.fit.merge_repeats) = (Some(0.1), true);
         let [mean, variance] = problem.textbook().leave_out(&[vec![0, 2, 4], vec![1], vec![3], vec![5, 6]]);
         let model = problem.fit();
         assert_close("mean", model.leave_one_out().unwrap().mean(), &mean, 1e-8);
         assert_close("variance", &squares(model.leave_one_out().unwrap().sd()), &variance, 1e-8);
+    }
+}
+
+#[test]
+fn noise_makes_up_for_singular_factors() {
+    for seed in 0..12 {
+        let mut problem = Problem::new([2, 9, 9], PATHS[1 + seed % 2], seed as u64);
+        let config = &mut problem.config;
+        (config.inputs.kernel, config.grid) = (Kernel::SquaredExponential, plain_config().grid);
+        (config.grid.kernel, config.inputs.nugget) = (Kernel::SquaredExponential, Some(0.0));
+        config.grid.length_scale = vec![30.0; problem.other_grid.dimensions()];
+        config.inputs.length_scales.values_mut().for_each(|scale| *scale *= 30.0);
+        (config.tasks.covariance, config.tasks.trend_variance) = (Some(vec![vec![1.0; 2]; 2]), Some(0.0));
+        problem.blank(|[task, run, point]| seed > 7 && run == 2 && task + point > 5);
+        check(&problem, &problem.fit(), 1e-8);
     }
 }

@@ -1,10 +1,20 @@
 //! The model through its public API: against a dense Gaussian process, and on generated campaigns.
 
+mod campaign;
+mod cases;
 mod compare;
+mod degenerate;
 mod dense;
 mod edit;
 mod exact;
 mod formulas;
+mod intervals;
+mod invariance;
+mod missing;
+mod peer;
 mod problem;
 mod random;
+mod search;
 mod textbook;
+mod trend;
+mod update;

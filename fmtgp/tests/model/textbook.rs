@@ -148,8 +148,8 @@ impl Textbook<'_> {
     /// training grid, which is kriged to other points.
     fn kernel(&self, new: &Dataset, grid: &Grid, latent: bool, shared: f64) -> impl Fn(&Site, &Site) -> f64 {
         let (runs, points) = (self.between_runs(new, latent), self.between_points(grid));
-        let on_grid =
-            Dense::new(|&p: &usize, &q: &usize| points[p][q], (0..self.shape()[2]).map(|p| (p, 0.0)));
+        let known = if shared > 0.0 { self.shape()[2] } else { 0 };
+        let on_grid = Dense::new(|&p: &usize, &q: &usize| points[p][q], (0..known).map(|p| (p, 0.0)));
         let unexplained = on_grid.predict(&Vec::from_iter(0..points.len())).1;
         let (tasks, spreads) = (self.config.tasks.covariance.as_ref().unwrap(), self.spreads());
         move |a: &Site, b: &Site| {
