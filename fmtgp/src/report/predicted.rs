@@ -7,8 +7,8 @@ use crate::score::{INTERVAL, mean};
 use crate::{Dataset, Model, Prediction, Result, Scores, digits};
 
 const GLOSSARY: &str = "Lowest and highest are over the predicted means. The half-width is that of the 95% \
-    interval, 1.96 sd, in the task's units. Skill and coverage are of the training runs, each predicted from the \
-    others: a skill of 0 means that the inputs did not help, and 1 is exact.";
+    interval, 1.96 sd, in the task's units. Skill and coverage are of the training runs, each predicted \
+    from the others: a skill of 0 means that the inputs did not help, and 1 is exact.";
 
 /// The report on a `prediction` that `model` made for `data`, on any grid.
 pub(crate) fn predicted(

@@ -30,7 +30,8 @@ pub(crate) fn scored(model: &Model, data: Option<&Dataset>, title: &str) -> Resu
     } else {
         let seen = if summary.calibrated { "hyperparameters and the intervals" } else { "hyperparameters" };
         verdict.push(format!(
-            "Each run was predicted from the others, but the {seen} were fitted on all. New runs may score lower."
+            "Each run was predicted from the others, but the {seen} were fitted on all. \
+             New runs may score lower."
         ));
         "Scored by leaving out one run at a time".to_owned()
     };

@@ -1,4 +1,6 @@
-//! The arithmetic of the scores. Differences are taken of halves and squared after scaling, so none overflows.
+//! The arithmetic of the scores.
+//!
+//! Values are halved to be subtracted and scaled to be squared, so none overflows.
 
 use super::TaskScore;
 

@@ -73,8 +73,8 @@ impl Study {
 /// Fits each variant on `train` and scores it on `test`, one after another so that their times compare.
 ///
 /// `sizes` replaces the default training sizes of [`Kind::Sizes`]. `progress` gets the number of fits done,
-/// their total and the next one's name. A variant that fails says so in its row; if all do, the first error is
-/// returned.
+/// their total and the next one's name. A variant that fails says so in its row; if all do, the first
+/// error is returned.
 pub(crate) fn run(
     kind: Kind,
     train: &Dataset,

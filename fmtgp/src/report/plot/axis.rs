@@ -150,6 +150,7 @@ impl ValueFormatter<f64> for Axis {
 
 #[cfg(test)]
 mod tests {
+    use proptest::num::f64::ANY;
     use proptest::prelude::*;
     use proptest::test_runner::RngSeed;
 
@@ -178,7 +179,7 @@ mod tests {
         #![proptest_config(ProptestConfig { cases: 2000, rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
         #[test]
-        fn any_range_has_a_few_distinct_ticks(low in prop::num::f64::ANY, other in prop::num::f64::ANY, near in 0..18) {
+        fn any_range_has_a_few_distinct_ticks(low in ANY, other in ANY, near in 0..18) {
             for values in [[low, other], [low, low * (1.0 + 0.1_f64.powi(near))], [f64::MIN, f64::MAX]] {
                 for axis in [Axis::around("x", values), Axis::across("x", values)] {
                     prop_assert!((2..=12).contains(&axis.ticks.len()), "{axis:?}");

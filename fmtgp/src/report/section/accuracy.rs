@@ -40,9 +40,8 @@ fn against_truth(view: &View<'_>) -> Section {
         let shapes = std::iter::once(diagonal).chain(dots).collect();
         Panel::new(view.name(task), "", Plot::new(Width::among(view.shown.len()), x, y, shapes))
     };
-    let text = format!(
-        "A flat curve, or one of a single point, has no Q² of its own. Each dot is a value, up to {DOTS} per task."
-    );
+    let text =
+        format!("A flat curve or a single point has no Q². Each dot is a value, up to {DOTS} per task.");
     Section::new("Predicted against true values", text, view.shown.iter().map(panel).collect())
         .key(Pen::GUIDE, "exact prediction")
 }

@@ -33,7 +33,7 @@ pub(in crate::report) fn envelopes(view: &View<'_>) -> Section {
         let (values, mut curves) = (view.task(task), Curves::on(view.prediction.grid()));
         let [lower, upper] = ENVELOPE.map(|share| quantile_curve(values.truth, points, share));
         curves.band(&lower, &upper, Pen::TRUE_BAND);
-        // Where the truth is missing the prediction is left out too, so that all envelopes are of the same runs.
+        // Predictions of missing values are left out, so that all envelopes are of the same runs.
         let mut mean = values.mean.to_vec();
         mean.iter_mut()
             .zip(values.truth)
