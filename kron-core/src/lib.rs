@@ -7,7 +7,7 @@
 //! ```
 //! use kron_core::{Kron, faer::Mat};
 //!
-//! let kernel = |n| Mat::from_fn(n, n, |i, j| (-(i.abs_diff(j) as f64) / 5.0).exp());
+//! let kernel = |n: usize| Mat::from_fn(n, n, |i, j| (-(i.abs_diff(j) as f64) / 5.0).exp());
 //! let k = Kron::new([kernel(2), kernel(30), kernel(20)])?;
 //! let y = vec![1.0; 2 * 30 * 20];
 //!
