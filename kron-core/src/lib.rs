@@ -7,9 +7,9 @@
 //! ```
 //! use kron_core::{Kron, faer::Mat};
 //!
-//! let kernel = |n: usize| Mat::from_fn(n, n, |i, j| (-(i.abs_diff(j) as f64) / 5.0).exp());
+//! let kernel = |n| Mat::from_fn(n, n, |i: usize, j| f64::exp(-(i.abs_diff(j) as f64) / 5.0));
 //! let k = Kron::new([kernel(2), kernel(30), kernel(20)])?;
-//! let y = vec![1.0; 2 * 30 * 20];
+//! let y = vec![1.0_f64; 2 * 30 * 20];
 //!
 //! let llt = k.cholesky()?;
 //! let alpha = llt.solve(&y)?;
