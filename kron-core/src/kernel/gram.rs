@@ -183,8 +183,17 @@ unsafe fn accumulate<M: Machine, T: Real>(
             };
             let (factor_stride, reciprocals) = (factor_vectors * lanes, std::ptr::null());
             let tile = Tile { factor, factor_stride, panel, depth, home: &home, row: 0, resume, reciprocals };
-            // SAFETY: both panels are packed to `depth`, and the home is whole vectors of `result` or of `edge`.
-            unsafe { tile::run::<M, T, false>(machine, columns, vectors, &tile) };
+            machine.enter(
+                #[inline(always)]
+                // SAFETY: both panels are packed to `depth`, and the home is whole vectors of `result` or of `edge`.
+                || unsafe {
+                    match vectors {
+                        1 => tile::run::<M, T, false, 1>(machine, columns, &tile),
+                        2 => tile::run::<M, T, false, 2>(machine, columns, &tile),
+                        _ => tile::run::<M, T, false, PANEL_VECTORS>(machine, columns, &tile),
+                    }
+                },
+            );
             if !direct {
                 entries().for_each(|(i, j)| target[(i, j)] = edge[j * MAX_WIDTH + i]);
             }

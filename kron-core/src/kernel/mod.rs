@@ -6,6 +6,7 @@
 #![allow(unsafe_code)]
 
 mod diagonal;
+mod direct;
 mod dispatch;
 mod fibres;
 mod gram;
@@ -13,14 +14,17 @@ mod machine;
 mod packed;
 mod panel;
 mod small;
+mod strip;
 mod sweep;
 mod tile;
+mod transpose;
 pub(crate) mod tuning;
 
 pub(crate) use dispatch::{Operand, apply, apply_scratch};
 pub(crate) use fibres::Fibres;
 pub(crate) use gram::{GramBlock, gram_block, gram_scratch};
 pub(crate) use packed::Packed;
+pub(crate) use transpose::{columns_scratch, from_columns, to_columns};
 
 /// What is done with a factor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

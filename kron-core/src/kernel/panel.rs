@@ -181,7 +181,7 @@ pub(super) unsafe fn gather_transposed<M: Machine, E: Element>(
 
 /// The inverse of [`gather_transposed`], under the same conditions.
 #[inline(always)]
-unsafe fn scatter_transposed<M: Machine, E: Element>(
+pub(super) unsafe fn scatter_transposed<M: Machine, E: Element>(
     machine: M,
     column: Column<E::Real>,
     fibres: Column<E>,

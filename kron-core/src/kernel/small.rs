@@ -1,9 +1,10 @@
 //! Factors of one block, whose fibres fit in registers and need no panel.
 
 use super::fibres::stretches;
-use super::machine::Machine;
+use super::machine::{Machine, Vector};
 use super::panel::Column;
-use super::tuning::BLOCK_ROWS;
+use super::tile::each_row;
+use super::tuning::{BLOCK_ROWS, SMALL_VECTORS};
 use super::{Fibres, Packed};
 use crate::Element;
 
@@ -57,28 +58,17 @@ unsafe fn with_columns<M: Machine, E: Element, const SOLVE: bool, const COLUMNS:
                 };
                 let at =
                     |offset| (rows_at(source.cast_mut(), COLUMNS, offset), rows_at(target, rows, offset));
-                let (whole, rest) = (count / lanes, count % lanes);
+                let (mut offset, factor) = (0, (entries, reciprocals, rows));
                 // SAFETY: each vector lies within the stretch, whose fibres are ours.
                 unsafe {
-                    for vector in 0..whole {
-                        step::<M, E, SOLVE, COLUMNS>(
-                            machine,
-                            entries,
-                            reciprocals,
-                            rows,
-                            at(vector * lanes),
-                            None,
-                        );
+                    while offset + SMALL_VECTORS * lanes <= count {
+                        step::<M, E, SOLVE, COLUMNS, SMALL_VECTORS>(machine, factor, at(offset), None);
+                        offset += SMALL_VECTORS * lanes;
                     }
-                    if rest > 0 {
-                        step::<M, E, SOLVE, COLUMNS>(
-                            machine,
-                            entries,
-                            reciprocals,
-                            rows,
-                            at(whole * lanes),
-                            Some(rest),
-                        );
+                    while offset < count {
+                        let part = lanes.min(count - offset);
+                        step::<M, E, SOLVE, COLUMNS, 1>(machine, factor, at(offset), Some(part));
+                        offset += part;
                     }
                 }
             }
@@ -86,43 +76,69 @@ unsafe fn with_columns<M: Machine, E: Element, const SOLVE: bool, const COLUMNS:
     );
 }
 
-/// One vector of fibres, or only its first `part` lanes. The sums run in the tiles' order.
+/// Some vectors of fibres, or only the first `part` lanes of one. The sums run in the tiles' order.
 #[inline(always)]
 #[expect(clippy::needless_range_loop, reason = "the indices address registers and memory alike")]
-unsafe fn step<M: Machine, E: Element, const SOLVE: bool, const COLUMNS: usize>(
+unsafe fn step<M: Machine, E: Element, const SOLVE: bool, const COLUMNS: usize, const VECTORS: usize>(
     machine: M,
-    entries: *const E::Real,
-    reciprocals: *const E::Real,
-    rows: usize,
+    (entries, reciprocals, rows): (*const E::Real, *const E::Real, usize),
     (source, target): (Column<E>, Column<E>),
     part: Option<usize>,
 ) {
+    let lanes = M::lanes::<E::Real>();
     // SAFETY: the block has `COLUMNS` columns, the source as many rows, and the target `rows`.
     unsafe {
-        let mut x = [machine.zero(); COLUMNS];
+        let mut x = [[machine.zero(); VECTORS]; COLUMNS];
         for j in 0..COLUMNS {
-            x[j] = match part {
-                None => machine.load(source.row(j)),
-                Some(count) => machine.load_first(source.row(j), count),
-            };
+            for v in 0..VECTORS {
+                x[j][v] = match part {
+                    None => machine.load(source.row(j).add(v * lanes)),
+                    Some(count) => machine.load_first(source.row(j), count),
+                };
+            }
         }
-        for i in 0..if SOLVE { COLUMNS } else { rows } {
-            let mut sum = if SOLVE { x[i] } else { machine.zero() };
+        if SOLVE {
+            each_row!(j < COLUMNS, {
+                let reciprocal = machine.splat(*reciprocals.add(j));
+                for v in 0..VECTORS {
+                    x[j][v] = machine.mul::<E::Real>(x[j][v], reciprocal);
+                }
+                store(machine, target.row(j), x[j], part);
+                for i in j + 1..COLUMNS {
+                    let entry = machine.splat(*entries.add(j * BLOCK_ROWS + i));
+                    for v in 0..VECTORS {
+                        x[i][v] = machine.sub_product::<E::Real>(x[i][v], entry, x[j][v]);
+                    }
+                }
+            });
+            return;
+        }
+        for i in 0..rows {
+            let mut sums = [machine.zero(); VECTORS];
             for j in 0..COLUMNS {
                 let entry = machine.splat(*entries.add(j * BLOCK_ROWS + i));
-                if !SOLVE {
-                    sum = machine.add_product::<E::Real>(sum, entry, x[j]);
-                } else if j < i {
-                    sum = machine.sub_product::<E::Real>(sum, entry, x[j]);
+                for v in 0..VECTORS {
+                    sums[v] = machine.add_product::<E::Real>(sums[v], entry, x[j][v]);
                 }
             }
-            if SOLVE {
-                sum = machine.mul::<E::Real>(sum, machine.splat(*reciprocals.add(i)));
-                x[i] = sum;
-            }
+            store(machine, target.row(i), sums, part);
+        }
+    }
+}
+
+#[inline(always)]
+unsafe fn store<M: Machine, E: Element, const VECTORS: usize>(
+    machine: M,
+    to: *mut E,
+    vectors: [Vector<M>; VECTORS],
+    part: Option<usize>,
+) {
+    for (v, &vector) in vectors.iter().enumerate() {
+        // SAFETY: the row has room for the vectors, or for the part.
+        unsafe {
             match part {
-                None => machine.store(target.row(i), sum),
-                Some(count) => machine.store_first(target.row(i), sum, count),
+                None => machine.store(to.add(v * M::lanes::<E::Real>()), vector),
+                Some(count) => machine.store_first(to, vector, count),
             }
         }
     }

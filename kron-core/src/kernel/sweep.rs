@@ -3,15 +3,15 @@
 //! Whole vectors of `f64` or `f32` are read and written where they lie in the tensor. The others
 //! (across a slab's edge, of the last mode, or of a half type) pass through scratch.
 
-use std::ops::Range;
-
 use super::machine::Machine;
 use super::panel::{self, Bundle, Column};
-use super::tile::{self, Home, Tile};
+use super::strip::Strip;
+use super::tile::Home;
 use super::tuning::{
-    BLOCK_ROWS, GROUP_BYTES, GROUP_PANELS, PANEL_ROW_BYTES, PANEL_VECTORS, SLICE_COLUMNS, UNSLICED_COLUMNS,
+    BAND_BLOCKS, BLOCK_ROWS, GROUP_BYTES, GROUP_PANELS, PANEL_ROW_BYTES, PANEL_VECTORS, SLICE_COLUMNS,
+    UNSLICED_COLUMNS,
 };
-use super::{Fibres, Packed};
+use super::{Fibres, Packed, direct};
 use crate::{Element, Real};
 
 /// Scratch for one panel: its input rows, then its output rows.
@@ -63,6 +63,23 @@ pub(super) unsafe fn run<M: Machine, E: Element, const SOLVE: bool>(
     // SAFETY: each panel has its own share of the scratch, and its own fibres.
     unsafe {
         while start < fibres.end {
+            if direct::suits::<M, E, SOLVE>(fibres) {
+                // A last lone vector stays with the panel before it.
+                let lone = (fibres.end - start).div_ceil(lanes) % PANEL_VECTORS == 1;
+                let end = fibres.end.saturating_sub(if lone { lanes + 1 } else { 0 });
+                let tensors = (fibres.source.cast(), fibres.target.cast());
+                start = direct::run::<M, E::Real, SOLVE>(
+                    machine,
+                    factor,
+                    tensors,
+                    fibres.inner,
+                    start..end,
+                    scratch.cast(),
+                );
+            }
+            if start == fibres.end {
+                break;
+            }
             let mut count = 0;
             while count < group && start < fibres.end {
                 let panel = &mut panels[count];
@@ -140,57 +157,68 @@ unsafe fn close<M: Machine, E: Element>(
     }
 }
 
-/// Runs every tile of `factor` on `panels`, one slice of its columns at a time.
+/// Runs every tile of `factor` on `panels`, one slice of its columns and one band of its rows at a time.
 unsafe fn sweep<M: Machine, T: Real, const SOLVE: bool>(machine: M, factor: &Packed<T>, panels: &[Panel<T>]) {
     let columns = factor.shape().1;
-    let slices = if columns <= UNSLICED_COLUMNS { 1 } else { columns.div_ceil(SLICE_COLUMNS) };
-    let width = columns.div_ceil(slices).next_multiple_of(BLOCK_ROWS);
+    let width = match columns <= UNSLICED_COLUMNS {
+        true => columns,
+        false => columns.div_ceil(columns.div_ceil(SLICE_COLUMNS)).next_multiple_of(BLOCK_ROWS),
+    };
+    let band = if panels.len() == 1 { factor.blocks() } else { BAND_BLOCKS };
     // Slices end where blocks of rows do, so that none cuts through a diagonal block.
     let mut slice = 0..(columns - 1) % width + 1;
     while slice.end <= columns {
-        let first_block = if factor.is_triangular() { factor.block_of(slice.start) } else { 0 };
-        for block in first_block..factor.blocks() {
-            let rows = factor.block_rows(block);
-            let mut row = rows.start;
-            while row < rows.end {
-                let end = rows.end.min(row + M::TILE_ROWS);
-                let entries = factor.block(block)[slice.start * BLOCK_ROWS + row - rows.start..].as_ptr();
-                // SAFETY: the caller's promise is passed on, and `entries` is where these rows meet the slice.
-                unsafe { tiles::<M, T, SOLVE>(machine, factor, entries, row..end, slice.clone(), panels) };
-                row = end;
+        let mut first = if factor.is_triangular() { factor.block_of(slice.start) } else { 0 };
+        while first < factor.blocks() {
+            let blocks = first..factor.blocks().min(first + band);
+            let strip = Strip::new(factor, blocks.clone(), slice.clone());
+            for panel in panels {
+                // SAFETY: the caller's promise is passed on, and the tiles above and to the left have run.
+                unsafe {
+                    match panel.vectors {
+                        1 => run_strip::<M, T, SOLVE, 1>(machine, strip, panel, width < columns),
+                        2 => run_strip::<M, T, SOLVE, 2>(machine, strip, panel, width < columns),
+                        _ => run_strip::<M, T, SOLVE, PANEL_VECTORS>(machine, strip, panel, width < columns),
+                    }
+                }
             }
+            first = blocks.end;
         }
         slice = slice.end..slice.end + width;
     }
 }
 
 #[inline(always)]
-unsafe fn tiles<M: Machine, T: Real, const SOLVE: bool>(
+unsafe fn run_strip<M: Machine, T: Real, const SOLVE: bool, const VECTORS: usize>(
     machine: M,
-    factor: &Packed<T>,
-    entries: *const T,
-    rows: Range<usize>,
-    slice: Range<usize>,
-    panels: &[Panel<T>],
+    strip: Strip<T>,
+    panel: &Panel<T>,
+    is_far: bool,
 ) {
-    let on_diagonal = factor.is_triangular() && rows.start < slice.end;
-    let (end, reciprocals) = match (on_diagonal, SOLVE) {
-        (true, true) => (rows.start, factor.reciprocals()[rows.start..].as_ptr()),
-        (true, false) => (rows.end, std::ptr::null()),
-        (false, _) => (slice.end, std::ptr::null()),
-    };
-    for panel in panels {
-        let tile = Tile {
-            factor: entries,
-            factor_stride: BLOCK_ROWS,
-            panel: panel.packed.wrapping_add(slice.start * panel.vectors * M::lanes::<T>()),
-            depth: end - slice.start,
-            home: &panel.home,
-            row: rows.start,
-            resume: slice.start > 0,
-            reciprocals,
-        };
-        // SAFETY: the block and the panel both reach to the slice's end, or to the end of the diagonal block.
-        unsafe { tile::run::<M, T, SOLVE>(machine, rows.len(), panel.vectors, &tile) };
-    }
+    let &Panel { packed, home, .. } = panel;
+    machine.enter(
+        #[inline(always)]
+        // SAFETY: the caller's promise is passed on.
+        move || unsafe {
+            strip.run::<M, SOLVE, VECTORS>(
+                machine,
+                packed,
+                &home,
+                #[inline(always)]
+                |rows| {
+                    // A tile cannot start before its accumulators arrive.
+                    for row in (rows.end..rows.end + M::TILE_ROWS).filter(|_| is_far) {
+                        for v in 0..VECTORS {
+                            machine.prefetch(home.first[v].wrapping_offset(row as isize * home.stride[v]));
+                        }
+                        machine.prefetch(
+                            home.first[VECTORS - 1]
+                                .wrapping_offset(row as isize * home.stride[VECTORS - 1])
+                                .wrapping_add(M::lanes::<T>() - 1),
+                        );
+                    }
+                },
+            );
+        },
+    );
 }

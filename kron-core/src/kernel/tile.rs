@@ -4,6 +4,23 @@ use super::machine::Machine;
 use super::tuning::{BLOCK_ROWS, PANEL_VECTORS};
 use crate::Real;
 
+/// A loop over the rows of a block, written out. The compiler would leave a nest this large rolled, and then
+/// keep the accumulators in memory.
+macro_rules! each_row {
+    ($row:ident < $rows:ident, $body:block) => {
+        each_row!($row, $rows, $body, 0 1 2 3 4 5 6 7)
+    };
+    ($row:ident, $rows:ident, $body:block, $($index:literal)*) => {{
+        const { assert!($rows <= [$($index),*].len()) };
+        $(
+            let $row = std::convert::identity::<usize>($index);
+            if $row < $rows $body
+        )*
+    }};
+}
+
+pub(super) use each_row;
+
 /// Where the accumulators live: a first row and a row stride for each vector of fibres.
 #[derive(Clone, Copy)]
 pub(super) struct Home<T> {
@@ -33,27 +50,10 @@ pub(super) struct Tile<'a, T> {
 /// through the diagonal block that follows, and appends the solved rows to the panel.
 ///
 /// # Safety
-/// `rows` is in `1..=M::TILE_ROWS` and `vectors` in `1..=PANEL_VECTORS`. The pointers cover that many rows
-/// and vectors over `depth` steps, and over `rows` more steps if `reciprocals` is set.
+/// `rows` is in `1..=M::TILE_ROWS`. The pointers cover that many rows and `VECTORS` vectors over `depth` steps,
+/// and over `rows` more steps if `reciprocals` is set. The caller is inside [`Machine::enter`].
 #[inline(always)]
-pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
-    machine: M,
-    rows: usize,
-    vectors: usize,
-    tile: &Tile<'_, T>,
-) {
-    // SAFETY: the caller's promise is passed on.
-    unsafe {
-        match vectors {
-            1 => with_vectors::<M, T, SOLVE, 1>(machine, rows, tile),
-            2 => with_vectors::<M, T, SOLVE, 2>(machine, rows, tile),
-            _ => with_vectors::<M, T, SOLVE, PANEL_VECTORS>(machine, rows, tile),
-        }
-    }
-}
-
-#[inline(always)]
-unsafe fn with_vectors<M: Machine, T: Real, const SOLVE: bool, const VECTORS: usize>(
+pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool, const VECTORS: usize>(
     machine: M,
     rows: usize,
     tile: &Tile<'_, T>,
@@ -84,61 +84,57 @@ unsafe fn body<M: Machine, T: Real, const SOLVE: bool, const VECTORS: usize, con
     machine: M,
     tile: &Tile<'_, T>,
 ) {
-    machine.enter(
-        #[inline(always)]
-        // SAFETY: every access is within the rows, vectors and steps that the caller vouches for.
-        move || unsafe {
-            let &Tile { mut factor, factor_stride, mut panel, depth, home, row, resume, reciprocals } = tile;
-            let lanes = M::lanes::<T>();
-            let mut sums = [[machine.zero(); VECTORS]; ROWS];
-            if SOLVE || resume {
-                for v in 0..VECTORS {
-                    let first = home.first[v].offset(row as isize * home.stride[v]);
-                    for i in 0..ROWS {
-                        sums[i][v] = machine.load(first.offset(i as isize * home.stride[v]));
-                    }
-                }
-            }
-            for _ in 0..depth {
-                let mut x = [machine.zero(); VECTORS];
-                for v in 0..VECTORS {
-                    x[v] = machine.load(panel.add(v * lanes));
-                }
-                for i in 0..ROWS {
-                    let entry = machine.splat(*factor.add(i));
-                    for v in 0..VECTORS {
-                        sums[i][v] = match SOLVE {
-                            true => machine.sub_product::<T>(sums[i][v], entry, x[v]),
-                            false => machine.add_product::<T>(sums[i][v], entry, x[v]),
-                        };
-                    }
-                }
-                factor = factor.wrapping_add(factor_stride);
-                panel = panel.add(VECTORS * lanes);
-            }
-            if SOLVE && !reciprocals.is_null() {
-                for j in 0..ROWS {
-                    let reciprocal = machine.splat(*reciprocals.add(j));
-                    for v in 0..VECTORS {
-                        sums[j][v] = machine.mul::<T>(sums[j][v], reciprocal);
-                        machine.store(panel.add((j * VECTORS + v) * lanes), sums[j][v]);
-                    }
-                    for i in 0..ROWS {
-                        if i > j {
-                            let entry = machine.splat(*factor.add(j * BLOCK_ROWS + i));
-                            for v in 0..VECTORS {
-                                sums[i][v] = machine.sub_product::<T>(sums[i][v], entry, sums[j][v]);
-                            }
-                        }
-                    }
-                }
-            }
+    let &Tile { mut factor, factor_stride, mut panel, depth, home, row, resume, reciprocals } = tile;
+    let lanes = M::lanes::<T>();
+    let mut sums = [[machine.zero(); VECTORS]; ROWS];
+    // SAFETY: every access is within the rows, vectors and steps that the caller vouches for.
+    unsafe {
+        if SOLVE || resume {
             for v in 0..VECTORS {
-                let (first, stride) = (home.first[v], home.stride[v]);
+                let first = home.first[v].offset(row as isize * home.stride[v]);
                 for i in 0..ROWS {
-                    machine.store(first.offset((row + i) as isize * stride), sums[i][v]);
+                    sums[i][v] = machine.load(first.offset(i as isize * home.stride[v]));
                 }
             }
-        },
-    );
+        }
+        for _ in 0..depth {
+            let mut x = [machine.zero(); VECTORS];
+            for v in 0..VECTORS {
+                x[v] = machine.load(panel.add(v * lanes));
+            }
+            for i in 0..ROWS {
+                let entry = machine.splat(*factor.add(i));
+                for v in 0..VECTORS {
+                    sums[i][v] = match SOLVE {
+                        true => machine.sub_product::<T>(sums[i][v], entry, x[v]),
+                        false => machine.add_product::<T>(sums[i][v], entry, x[v]),
+                    };
+                }
+                machine.settle(&mut sums[i]);
+            }
+            factor = factor.wrapping_add(factor_stride);
+            panel = panel.add(VECTORS * lanes);
+        }
+        if SOLVE && !reciprocals.is_null() {
+            each_row!(j < ROWS, {
+                let reciprocal = machine.splat(*reciprocals.add(j));
+                for v in 0..VECTORS {
+                    sums[j][v] = machine.mul::<T>(sums[j][v], reciprocal);
+                    machine.store(panel.add((j * VECTORS + v) * lanes), sums[j][v]);
+                }
+                for i in j + 1..ROWS {
+                    let entry = machine.splat(*factor.add(j * BLOCK_ROWS + i));
+                    for v in 0..VECTORS {
+                        sums[i][v] = machine.sub_product::<T>(sums[i][v], entry, sums[j][v]);
+                    }
+                }
+            });
+        }
+        for v in 0..VECTORS {
+            let (first, stride) = (home.first[v], home.stride[v]);
+            for i in 0..ROWS {
+                machine.store(first.offset((row + i) as isize * stride), sums[i][v]);
+            }
+        }
+    }
 }

@@ -10,17 +10,26 @@ pub(crate) const BLOCK_ROWS: usize = 8;
 /// Vectors of fibres in a panel. With 8 rows that is 24 of 32 registers, and with 4 rows 12 of 16.
 pub(crate) const PANEL_VECTORS: usize = 3;
 
+/// Vectors of fibres that a factor of one block takes at once, to share its loads and hide latency.
+pub(crate) const SMALL_VECTORS: usize = 2;
+
+/// Rows of a tensor that lie this many bytes apart are prefetched: the hardware does not follow so many streams.
+pub(crate) const FAR_ROW_BYTES: usize = 2048;
+
 /// Bytes in one row of the widest panel.
 pub(crate) const PANEL_ROW_BYTES: usize = PANEL_VECTORS * ALIGNMENT;
 
 /// A factor of more columns than this is applied in slices, to several panels at once.
 pub(crate) const UNSLICED_COLUMNS: usize = 320;
 
-/// Columns in such a slice: one block of it stays in L1, and the panels' share of it in L2.
-pub(crate) const SLICE_COLUMNS: usize = 256;
+/// Columns in such a slice: a panel's share of it stays near L1.
+pub(crate) const SLICE_COLUMNS: usize = 192;
+
+/// Blocks of a slice that stay in L2 while the panels go by.
+pub(crate) const BAND_BLOCKS: usize = 16;
 
 /// Panels that share one pass over a large factor.
-pub(crate) const GROUP_PANELS: usize = 9;
+pub(crate) const GROUP_PANELS: usize = 18;
 
 /// The most scratch that the panels of a group may fill. One panel is always allowed.
 pub(crate) const GROUP_BYTES: usize = 8 << 20;
@@ -30,6 +39,18 @@ pub(crate) const PIECE_BYTES: usize = 256 << 10;
 
 /// The fewest fibres in such a piece, so that its last, partly filled panel costs little.
 pub(crate) const PIECE_FIBRES: usize = 768;
+
+/// The last modes are turned across the lanes until a row of the mode before them has this many bytes.
+pub(crate) const TAIL_ROW_BYTES: usize = 512;
+
+/// The most values in a slab of such modes.
+pub(crate) const TAIL_VALUES: usize = 768;
+
+/// The fewest such slabs, so that few lanes are idle.
+pub(crate) const TAIL_SLABS: usize = 24;
+
+/// The turned slabs fill about this much of L1, and at least one panel.
+pub(crate) const TAIL_BYTES: usize = 16 << 10;
 
 /// Threads divide fibres at multiples of this: whole vectors and whole cache lines.
 pub(crate) const SPLIT_BYTES: usize = ALIGNMENT;

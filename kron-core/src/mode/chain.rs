@@ -5,6 +5,7 @@
 use faer::Par;
 use faer::dyn_stack::{MemStack, StackReq};
 
+use super::tail::Tail;
 use super::threads::{self, Team};
 use super::{Factor, rectangular, square};
 pub(crate) use crate::kernel::Action;
@@ -36,13 +37,15 @@ impl Plan {
         if source == 0 || target == 0 {
             return Ok(Self { source, target, threads: 1, thread_bytes: 0, between: None });
         }
+        let mut thread_bytes = factors.iter().map(Factor::scratch_bytes).max().unwrap_or(0);
         let (work, between) = if factors.iter().all(Factor::is_square) {
+            let tail = Tail::split(factors, batch.inner, source).1;
+            thread_bytes = thread_bytes.saturating_add(tail.map_or(0, Tail::scratch_bytes));
             (source as f64 * factors.iter().map(Factor::work_per_value).sum::<f64>(), None)
         } else {
             let (work, between) = rectangular::measure(factors, source);
             (work, Some(between))
         };
-        let thread_bytes = factors.iter().map(Factor::scratch_bytes).max().unwrap_or(0);
         Ok(Self { source, target, threads: threads::worth::<T>(work, par), thread_bytes, between })
     }
 
@@ -118,7 +121,7 @@ fn run<E: Element>(
             let between = between.split_at_mut(first);
             team.enter(|team| rectangular::multiply(factors, batch.inner, source, target, between, team));
         }
-        _ => team.enter(|team| square::apply(action, factors, batch.outer, source, target, team)),
+        _ => team.enter(|team| square::apply(action, factors, batch, source, target, team)),
     });
     Ok(())
 }

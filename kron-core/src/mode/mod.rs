@@ -20,6 +20,7 @@ mod shape;
 mod single;
 mod square;
 mod structure;
+mod tail;
 mod threads;
 
 pub use factor::Factor;

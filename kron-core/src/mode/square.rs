@@ -1,6 +1,8 @@
 //! Square factors, applied in place and in pieces that stay in cache.
 
 use super::Factor;
+use super::chain::Batch;
+use super::tail::Tail;
 use super::threads::Team;
 use crate::kernel::tuning::{PIECE_BYTES, PIECE_FIBRES};
 use crate::kernel::{Action, Scratch};
@@ -40,12 +42,13 @@ impl<E: Element> Slabs<'_, E> {
 /// Applies `factors` to the leading modes of `outer` slabs. No size may be zero.
 pub(super) fn apply<E: Element>(
     action: Action,
-    mut factors: &[Factor<E::Real>],
-    outer: usize,
+    factors: &[Factor<E::Real>],
+    Batch { outer, inner }: Batch,
     source: Option<&[E]>,
     target: &mut [E],
     mut team: Team<'_>,
 ) {
+    let (mut factors, tail) = Tail::split(factors, inner, target.len());
     let mut slabs = Slabs { count: outer, source, target };
     // Threads share each mode's fibres until there are slabs enough to share evenly, with no more waiting.
     while let Some((factor, later)) = factors.split_first()
@@ -55,8 +58,8 @@ pub(super) fn apply<E: Element>(
         slabs.advance(action, factor, team.reborrow());
         factors = later;
     }
-    if factors.is_empty() {
-        return in_pieces(action, factors, slabs, team.scratch);
+    if factors.is_empty() && tail.is_none() {
+        return in_pieces(action, factors, tail, slabs, team.scratch);
     }
     team.share(
         slabs,
@@ -64,7 +67,7 @@ pub(super) fn apply<E: Element>(
             let count = slabs.count / total * left + slabs.count % total * left / total;
             slabs.split_at(count)
         },
-        &|slabs, scratch| in_pieces(action, factors, slabs, scratch),
+        &|slabs, scratch| in_pieces(action, factors, tail, slabs, scratch),
     );
 }
 
@@ -72,20 +75,23 @@ pub(super) fn apply<E: Element>(
 fn in_pieces<E: Element>(
     action: Action,
     factors: &[Factor<E::Real>],
+    tail: Option<Tail<'_, E::Real>>,
     mut slabs: Slabs<'_, E>,
     scratch: &mut Scratch,
 ) {
     for (index, factor) in factors.iter().enumerate() {
         let slab = slabs.target.len() / slabs.count;
         let piece = (PIECE_BYTES / size_of::<E>() / slab).max(PIECE_FIBRES.div_ceil(slab / factor.nrows()));
-        while index + 1 < factors.len() && slabs.count >= 2 * piece {
+        while (index + 1 < factors.len() || tail.is_some()) && slabs.count >= 2 * piece {
             let (first, rest) = slabs.split_at(piece);
-            in_pieces(action, &factors[index..], first, scratch);
+            in_pieces(action, &factors[index..], tail, first, scratch);
             slabs = rest;
         }
         slabs.advance(action, factor, Team { threads: 1, scratch });
     }
-    if let Some(source) = slabs.source {
+    if let Some(tail) = tail {
+        tail.apply(action, slabs.source, slabs.target, scratch);
+    } else if let Some(source) = slabs.source {
         slabs.target.copy_from_slice(source);
     }
 }

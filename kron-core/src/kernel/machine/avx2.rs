@@ -62,6 +62,21 @@ impl Machine for Avx2 {
     }
 
     #[inline(always)]
+    fn settle<const N: usize>(self, sums: &mut [Vector<Self>; N]) {
+        #[inline]
+        #[target_feature(enable = "avx")]
+        fn pin(mut sum: __m256d) -> __m256d {
+            // SAFETY: it holds no instruction.
+            unsafe { std::arch::asm!("/* {0} */", inout(ymm_reg) sum, options(nostack, preserves_flags)) };
+            sum
+        }
+        for sum in sums {
+            // SAFETY: `self` proves AVX.
+            *sum = cast(unsafe { pin(cast(*sum)) });
+        }
+    }
+
+    #[inline(always)]
     fn exchange(self, bytes: usize, a: Vector<Self>, b: Vector<Self>) -> (Vector<Self>, Vector<Self>) {
         // SAFETY: `self` proves AVX2.
         unsafe {
@@ -122,13 +137,28 @@ impl Machine for Avx2 {
 
     #[inline(always)]
     unsafe fn store_first<E: Element>(self, to: *mut E, vector: Vector<Self>, count: usize) {
-        // SAFETY: `self` proves the features, and a masked store writes only the `count` elements.
+        if size_of::<E>() < 4 {
+            // SAFETY: the caller's promise is passed on.
+            return unsafe { store_through_stack(self, to, vector, count) };
+        }
+        // A masked store takes some twenty cycles on AMD's cores, so this goes by halves.
+        let bytes = count * size_of::<E>();
+        // SAFETY: `self` proves AVX2, and the pieces add up to the `count` elements.
         unsafe {
-            match E::PRECISION {
-                Precision::F64 | Precision::F32 => {
-                    _mm256_maskstore_ps(to.cast(), self.mask::<E>(count), cast(vector))
-                }
-                _ => store_through_stack(self, to, vector, count),
+            if bytes == 32 {
+                return self.store(to, vector);
+            }
+            let (mut to, mut rest) = (to, _mm256_castps256_ps128(cast(vector)));
+            if bytes & 16 != 0 {
+                _mm_storeu_ps(to.cast(), rest);
+                (to, rest) = (to.byte_add(16), _mm256_extractf128_ps::<1>(cast(vector)));
+            }
+            if bytes & 8 != 0 {
+                _mm_storeu_si64(to.cast(), cast(rest));
+                (to, rest) = (to.byte_add(8), _mm_movehl_ps(rest, rest));
+            }
+            if bytes & 4 != 0 {
+                _mm_storeu_si32(to.cast(), cast(rest));
             }
         }
     }

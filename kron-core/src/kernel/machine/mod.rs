@@ -49,6 +49,22 @@ pub(super) unsafe fn run_on(isa: Isa, kernel: impl Kernel) {
     }
 }
 
+/// The lanes of the machine that [`run_on`] takes for `isa`.
+#[inline]
+pub(super) fn lanes<T: Real>(isa: Isa) -> usize {
+    struct Bytes<'a>(&'a mut usize);
+    impl Kernel for Bytes<'_> {
+        #[inline(always)]
+        unsafe fn run<M: Machine>(self, _: M) {
+            *self.0 = size_of::<Vector<M>>();
+        }
+    }
+    let mut bytes = 0;
+    // SAFETY: this kernel has no conditions.
+    unsafe { run_on(isa, Bytes(&mut bytes)) };
+    bytes / size_of::<T>()
+}
+
 /// Proof that the processor has an instruction set. Tensor elements widen to `E::Real` in a load
 /// and round to nearest in a store. No pointer needs more than its element's alignment.
 pub(super) trait Machine: Copy {
@@ -83,6 +99,21 @@ pub(super) trait Machine: Copy {
     /// # Safety
     /// `count` elements, at most a vector's worth, must be writable.
     unsafe fn store_first<E: Element>(self, to: *mut E, vector: Vector<Self>, count: usize);
+
+    /// Keeps the compiler from starting later loads before `sums` are computed, where that would cost a register.
+    #[inline(always)]
+    fn settle<const N: usize>(self, _sums: &mut [Vector<Self>; N]) {}
+
+    /// Asks for the cache line at `address`, which may be any.
+    #[inline(always)]
+    fn prefetch<T>(self, address: *const T) {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch never faults, and every x86-64 processor has it.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast())
+        };
+        let _ = address;
+    }
 
     #[inline(always)]
     fn lanes<T: Real>() -> usize {
