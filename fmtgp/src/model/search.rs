@@ -4,7 +4,7 @@ use super::state::{outputs, prior};
 use super::{Baseline, Learnt, inputs};
 use crate::config::{Config, Objective, Optimizer, Trend};
 use crate::fit::{Problem, RunFit, Runner, Scales, Space, Stage, fit_rest, fit_runs, full_space};
-use crate::gp::{Gaps, Prior, Shape, SharedBackend};
+use crate::gp::{Gaps, Prior, Shape, SharedBackend, members};
 use crate::kernel::Distances;
 use crate::{Dataset, Error, Result};
 
@@ -12,6 +12,9 @@ use crate::{Dataset, Error, Result};
 const CONVOLUTION_ERROR: f64 = 0.95;
 /// With fewer distinct runs, centring ties each fold to the others, and cross-validation flatters a filter.
 const CONVOLUTION_RUNS: usize = 8;
+
+/// With fewer distinct runs, only replicates can tell the nugget.
+const NUGGET_RUNS: usize = 10;
 
 /// One trend, and the model's start under it.
 struct Candidate {
@@ -51,7 +54,7 @@ pub(super) fn search(
         let mut fit = None;
         if compared || (staged && config.fit.optimizer != Optimizer::None) {
             fit = Some((
-                fit_runs(runner, &prior, &space, &distances, &values, groups)?,
+                fit_with_replicates(runner, &prior, &space, &scales, groups)?,
                 std::mem::take(&mut runner.stages),
             ));
         }
@@ -76,6 +79,30 @@ pub(super) fn search(
         notices.push(format!("the fit ended on a bound of {}", bounds.join(", ")));
     }
     Ok((Learnt { encoders, baseline, parameters, freedom: space.run_parameters() as f64 / modes }, distances))
+}
+
+/// The nugget also stands for what the kernel misses, which replicates share. So they may raise it, but not
+/// lower it below what the distinct runs need.
+fn fit_with_replicates(
+    runner: &mut Runner<'_>,
+    prior: &Prior,
+    space: &Space,
+    scales: &Scales<'_>,
+    groups: &[usize],
+) -> Result<RunFit> {
+    let mut fit = fit_runs(runner, prior, space, scales.distances, scales.values, groups)?;
+    let distinct: Vec<_> = members(groups).iter().map(|group| group[0]).collect();
+    if (NUGGET_RUNS..groups.len()).contains(&distinct.len()) {
+        let stages = std::mem::take(&mut runner.stages);
+        let (distances, values) =
+            (scales.distances.select(&distinct), scales.shape.select_runs(scales.values, &distinct));
+        let alone = fit_runs(runner, prior, space, &distances, &values, &Vec::from_iter(0..distinct.len()))?;
+        match alone.parameters.nugget > fit.parameters.nugget {
+            true => fit.parameters = alone.parameters,
+            false => runner.stages = stages,
+        }
+    }
+    Ok(fit)
 }
 
 impl Candidate {
