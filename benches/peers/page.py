@@ -1,4 +1,4 @@
-"""Tables and plots, and the marked blocks of docs/performance.md that hold them."""
+"""Tables and plots, and the marked blocks of a page that hold them."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -46,14 +46,14 @@ def targets(rows: Iterable[Sequence[str]]) -> str:
 class Page:
     """A Markdown file in which only the text between markers is ours."""
 
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / "performance.md"
-        self.plots = folder / "plots"
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.plots = path.with_name("plots")
         self.plots.mkdir(parents=True, exist_ok=True)
 
     def replace(self, name: str, title: str, parts: Iterable[str]) -> None:
         """Fill the block `name`. A page without it gets it at the end, under `title`."""
-        text = self.path.read_text(encoding="utf-8") if self.path.exists() else "# Performance\n"
+        text = self.path.read_text(encoding="utf-8") if self.path.exists() else f"# {self.path.stem.title()}\n"
         begin, end = f"<!-- begin {name} -->", f"<!-- end {name} -->"
         block = "\n\n".join([begin, *parts, end])
         text, count = re.subn(f"{begin}.*?{end}", lambda _: block, text, flags=re.DOTALL)

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Set up the Python peers, time them beside kron-core, and write docs/performance.md and its plots."""
+"""Set up the Python peers, time them beside kron-core, and write the figures and plots in docs/."""
 
 import argparse
 import os
@@ -33,7 +33,8 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--data", type=Path, help="for accuracy: a folder of data sets, each with train/ and test/")
     parser.add_argument("--limit", type=float, help="for accuracy: seconds after which a method is listed as not finished")
     parser.add_argument("--shapes", nargs="+", help="shapes in place of each section's own")
-    parser.add_argument("--seconds", type=float, default=0.2, help="time to spend on each result")
+    parser.add_argument("--seconds", type=float, default=0.05, help="time to spend on each result in a pass")
+    parser.add_argument("--passes", type=int, default=4, help="passes over the shapes, of which each result takes its best")
     parser.add_argument("--memory", type=float, help="GB for a dense factor (default: half of the machine's)")
     parser.add_argument("--docs", type=Path, default=ROOT / "docs", help="where the page and its plots go")
     parser.add_argument("--results", type=Path, default=ROOT / "target/peers", help="where raw results go")
@@ -44,6 +45,8 @@ def parse() -> argparse.Namespace:
         parser.error(f"no section is called {min(unknown)}: choose from {', '.join(SECTIONS)}")
     if "accuracy" in options.sections and not options.data:
         parser.error("the section accuracy needs --data")
+    if options.passes < 1:
+        parser.error("--passes must be at least 1")
     options.sections = options.sections or [name for name in SECTIONS if name != "accuracy" or options.data]
     return options
 

@@ -26,12 +26,12 @@ class Results:
         return Results(self.rows + other.rows)
 
     def peak(self) -> float:
-        return float(next(row["gflops"] for row in self.rows if row["op"] == "peak"))
+        return float(max(row["gflops"] for row in self.rows if row["op"] == "peak"))
 
     def times(self, op: str, shape: str) -> dict[str, float]:
-        """Seconds by peer, for those that ran."""
-        rows = (row for row in self.rows if row["op"] == op and row.get("shape") == shape)
-        return {row["peer"]: row["seconds"] for row in rows if row["seconds"] is not None}
+        """The best seconds over the passes, by peer, for those that ran."""
+        rows = (row for row in self.rows if row["op"] == op and row.get("shape") == shape and row["seconds"] is not None)
+        return {row["peer"]: row["seconds"] for row in sorted(rows, key=lambda row: -row["seconds"])}
 
     def ours(self, op: str, shape: str) -> float:
         return next(seconds for peer, seconds in self.times(op, shape).items() if peer in OURS)
@@ -75,13 +75,13 @@ class Runner:
         return self.run(f"{name}-python", script, [*flags, *shapes])
 
     def run(self, name: str, script: str | None, arguments: list[str]) -> Results:
-        arguments = ["--seconds", str(self.options.seconds), *arguments]
+        arguments, passes = ["--seconds", str(self.options.seconds), *arguments], self.options.passes
 
         def measure() -> str:
             command = [sys.executable, str(Path(__file__).with_name(script))] if script else [self.binary, "--json"]
-            return subprocess.check_output(command + arguments, env=self.environment, text=True)
+            return "".join(subprocess.check_output(command + arguments, env=self.environment, text=True) for _ in range(passes))
 
-        return self.kept(name, arguments, measure)
+        return self.kept(name, [*arguments, f"{passes} passes"], measure)
 
     def kept(self, name: str, arguments: list[str], measure: Callable[[], str]) -> Results:
         """The JSON lines that `measure` gives, or under --reuse those it once gave for these arguments."""

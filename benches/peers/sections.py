@@ -142,12 +142,12 @@ class Sections:
         results = self.runner.bench("dense", shapes, "--dense", "--memory", str(memory))
         curves: dict[str, dict[int, float]] = {"mode-wise": {}, "dense": {}}
         rows = []
-        for row in (row for row in results.rows if row.get("peer") == "dense"):
-            shape, seconds = row["shape"], row["seconds"]
-            ours = results.ours("solve", shape)
+        notes = {row["shape"]: row.get("note") for row in results.rows if row.get("peer") == "dense"}
+        for shape, note in notes.items():
+            ours, seconds = results.ours("solve", shape), results.times("solve", shape).get("dense")
             curves["mode-wise"][second_size(shape)] = ours * 1e6
             if seconds is None:
-                rows.append([label(shape), micros(ours), f"not run: {row['note']}", ""])
+                rows.append([label(shape), micros(ours), f"not run: {note}", ""])
             else:
                 curves["dense"][second_size(shape)] = seconds * 1e6
                 rows.append([label(shape), micros(ours), micros(seconds), times(seconds / ours)])
@@ -203,10 +203,11 @@ def hardware() -> Iterator[str]:
 
 def write_all(options: argparse.Namespace) -> None:
     """Time the chosen sections. Each is written as it ends, so a later failure loses nothing."""
-    page = Page(options.docs)
+    page = Page(options.docs / "performance.md")
     sections = Sections(options, page)
     page.replace("hardware", "Hardware", hardware())
     for name in options.sections:
         section: Callable[[], Iterator[str]] = getattr(sections, name)
-        page.replace(name, section.__doc__ or name, section())
-    print(f"wrote {page.path}")
+        home = Page(options.docs / "default.md") if name == "accuracy" else page
+        home.replace(name, section.__doc__ or name, section())
+    print(f"wrote the figures in {options.docs}")

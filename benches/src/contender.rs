@@ -30,16 +30,19 @@ pub fn time<R>(call: impl FnOnce() -> R) -> Duration {
 /// They take turns, so that a slow spell of the machine falls on all alike. A turn is many calls
 /// where they are short, so that each is also timed with its own data in the cache.
 pub fn race(contenders: &mut [&mut dyn Contender], budget: Duration) -> Vec<Duration> {
-    const TURNS: u32 = 3;
+    const TURN: Duration = Duration::from_millis(10);
+    let turn = TURN.min(budget / 3);
+    let (start, mut turns) = (Instant::now(), 0);
     let mut best = vec![Duration::MAX; contenders.len()];
-    for _ in 0..TURNS {
+    while turns < 3 || start.elapsed() / (contenders.len() as u32) < budget {
         for (contender, best) in contenders.iter_mut().zip(&mut best) {
             let start = Instant::now();
             *best = contender.run().min(*best);
-            while start.elapsed() < budget / TURNS {
+            while start.elapsed() < turn {
                 *best = contender.run().min(*best);
             }
         }
+        turns += 1;
     }
     best
 }

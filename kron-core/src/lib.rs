@@ -95,7 +95,7 @@
 //! So the relative error of `K⁻¹ x` is about `γ` times the condition number of `K`, which is the
 //! product of those of its factors.
 //!
-//! A half-precision tensor is rounded to its storage type after each mode. In `f16`, a value that
+//! A half-precision tensor is rounded to its storage type at most once per mode. In `f16`, a value that
 //! rounds beyond 65,504 there becomes an infinity, which later modes may turn into NaN, and values
 //! below 2⁻¹⁴ lose digits. `bf16` has the range of `f32`.
 //!

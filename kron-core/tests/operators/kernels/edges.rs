@@ -52,6 +52,14 @@ fn partial_vectors_stay_inside_the_tensor() {
 }
 
 #[test]
+fn transposed_slabs_and_whole_panels_stay_inside_the_tensor() {
+    let random = &mut Random::new(3);
+    for layout in [(24, 3, 1), (25, 9, 3), (49, 2, 5), (2, 9, 48), (1, 13, 49), (2, 9, 61)] {
+        in_each_precision!(check(&STRUCTURES[..3], layout, random));
+    }
+}
+
+#[test]
 fn sliced_factors_stay_inside_the_tensor() {
     let random = &mut Random::new(2);
     for layout in [(5, 323, 1), (1, 323, 13)] {

@@ -58,6 +58,19 @@ fn tensors_beyond_l2() {
     check_gram::<f64>(Mode::new(9001, 9, 1).unwrap(), &mut Random::new(3));
 }
 
+/// Counts of slabs around the least that is transposed, and around whole groups and vectors.
+#[test]
+fn short_last_modes() {
+    use Structure::{Dense, Diagonal, Identity, Upper};
+    for slabs in [23, 24, 25, 47, 49, 97] {
+        big_tensor::<f64>(&[&[slabs, 11, 13], &[slabs, 2, 1, 3]]);
+        big_tensor::<f32>(&[&[slabs, 9, 4]]);
+        big_tensor::<f16>(&[&[slabs, 5, 7]]);
+        let mixed = [(Identity, slabs), (Upper, 10), (Diagonal, 2), (Dense, 3), (Identity, 2)];
+        check_products::<f64>(&mixed.map(|(structure, n)| (structure, n, n)), &mut Random::new(5));
+    }
+}
+
 #[test]
 fn tensors_beyond_4_mb_in_f64() {
     big_tensor::<f64>(&[&[3, 21, 8, 17, 5, 13]]);
