@@ -46,7 +46,7 @@ def main() -> None:
     timing.load_libraries(options.threads)
     for shape in options.shapes:
         for model in ("noisy", "nugget"):
-            seconds = timing.best_time(evaluation(model, *map(int, shape.split("x"))), options.seconds, at_least=7)
+            seconds = timing.best_time(evaluation(model, *map(int, shape.split("x"))), options.seconds, at_least=4)
             row = {"op": f"likelihood and gradient, {model}", "shape": shape, "threads": options.threads}
             print(json.dumps(row | {"peer": "gpytorch", "seconds": seconds}), flush=True)
 

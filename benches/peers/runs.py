@@ -66,16 +66,16 @@ class Runner:
     def fmtgp(self) -> str:
         return str(self.options.fmtgp or build("fmtgp"))
 
-    def bench(self, name: str, shapes: list[str], *flags: str) -> Results:
+    def bench(self, name: str, shapes: list[str], *flags: str, passes: int | None = None) -> Results:
         """Time with kron-bench."""
-        return self.run(name, None, [*flags, *shapes])
+        return self.run(name, None, [*flags, *shapes], passes or self.options.passes)
 
     def peers(self, name: str, script: str, shapes: list[str], *flags: str) -> Results:
         """Time with one of the scripts beside this file."""
-        return self.run(f"{name}-python", script, [*flags, *shapes])
+        return self.run(f"{name}-python", script, [*flags, *shapes], self.options.passes)
 
-    def run(self, name: str, script: str | None, arguments: list[str]) -> Results:
-        arguments, passes = ["--seconds", str(self.options.seconds), *arguments], self.options.passes
+    def run(self, name: str, script: str | None, arguments: list[str], passes: int) -> Results:
+        arguments = ["--seconds", str(self.options.seconds), *arguments]
 
         def measure() -> str:
             command = [sys.executable, str(Path(__file__).with_name(script))] if script else [self.binary, "--json"]

@@ -122,7 +122,8 @@ class Sections:
         if self._ours().rows[0]["isa"] == "portable":
             yield "Not run: this processor has no AVX2."
             return
-        results = self.runner.bench("avx2", self.shapes, "--alone", "--isa", "avx2")
+        is_widest = self._ours().rows[0]["isa"].lower() == "avx2"
+        results = self._ours() if is_widest else self.runner.bench("avx2", self.shapes, "--alone", "--isa", "avx2")
 
         def cells(op: str, shape: str) -> list[str]:
             return [micros(results.ours(op, shape)), percent(share(op, shape))]
@@ -130,16 +131,17 @@ class Sections:
         def share(op: str, shape: str) -> float:
             return gigaflops(op, shape) / results.ours(op, shape) / results.peak()
 
-        yield f"The peak of AVX2 is {results.peak():.0f} GFLOP/s."
+        yield "This processor's widest set is AVX2: see above." if is_widest else f"The peak is {results.peak():.0f} GFLOP/s."
         yield targets([target("solve, share of peak", [share("solve", shape) for shape in self.shapes], 0.7, share=True)])
         rows = ([label(shape), *cells("solve", shape), *cells("matvec", shape)] for shape in self.shapes)
-        yield table(["shape", "solve, µs", "of peak", "matvec, µs", "of peak"], rows)
+        if not is_widest:
+            yield table(["shape", "solve, µs", "of peak", "matvec, µs", "of peak"], rows)
 
     def dense(self) -> Iterator[str]:
         """The dense factor against mode-wise solves"""
         shapes, memory = self.options.shapes or PAPER_SHAPES, self.options.memory
         memory = memory if memory is not None else os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2e9
-        results = self.runner.bench("dense", shapes, "--dense", "--memory", str(memory))
+        results = self.runner.bench("dense", shapes, "--dense", "--memory", str(memory), passes=1)
         curves: dict[str, dict[int, float]] = {"mode-wise": {}, "dense": {}}
         rows = []
         notes = {row["shape"]: row.get("note") for row in results.rows if row.get("peer") == "dense"}
@@ -173,8 +175,10 @@ class Sections:
     def likelihood(self) -> Iterator[str]:
         """Likelihood and gradient"""
         shapes = self.options.shapes or ["4x78x104", "2x250x100", "2x500x100"]
-        results = self.runner.bench("likelihood", shapes, "--likelihood")
-        results += self.runner.peers("likelihood", "gp_peers.py", shapes)
+        results = Results([])
+        # The two sides take turns, so that a slow spell of the machine cannot cover all passes of one.
+        for name in ("likelihood-1", "likelihood-2"):
+            results += self.runner.bench(name, shapes, "--likelihood") + self.runner.peers(name, "gp_peers.py", shapes)
         rows = []
         for model in ("noisy", "nugget"):
             for shape in shapes:

@@ -25,7 +25,7 @@ def load_libraries(threads: int) -> None:
     vars(torch.jit).setdefault("script", lambda function: function)
 
 
-def best_time(call: Callable[[], object], seconds: float, at_least: int = 3) -> float:
+def best_time(call: Callable[[], object], seconds: float, at_least: int = 1) -> float:
     """The shortest of repeated calls, which is the statistic of kron-bench too."""
     times: list[float] = []
     deadline = time.perf_counter() + seconds

@@ -5,6 +5,7 @@
 
 #![allow(unsafe_code)]
 
+mod bands;
 mod diagonal;
 mod direct;
 mod dispatch;

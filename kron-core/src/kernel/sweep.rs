@@ -3,44 +3,27 @@
 //! Whole vectors of `f64` or `f32` are read and written where they lie in the tensor. The others
 //! (across a slab's edge, of the last mode, or of a half type) pass through scratch.
 
-use super::machine::Machine;
+use super::bands::{self, Panel};
+use super::machine::{Machine, Vector};
 use super::panel::{self, Bundle, Column};
-use super::strip::Strip;
 use super::tile::Home;
-use super::tuning::{
-    BAND_BLOCKS, BLOCK_ROWS, GROUP_BYTES, GROUP_PANELS, PANEL_ROW_BYTES, PANEL_VECTORS, SLICE_COLUMNS,
-    UNSLICED_COLUMNS,
-};
+use super::tuning::{GROUP_BYTES, GROUP_PANELS, PANEL_ROW_BYTES, PANEL_VECTORS, UNSLICED_COLUMNS};
 use super::{Fibres, Packed, direct};
-use crate::{Element, Real};
+use crate::Element;
 
-/// Scratch for one panel: its input rows, then its output rows.
-fn panel_bytes((rows, columns): (usize, usize)) -> usize {
-    rows.saturating_add(columns).saturating_mul(PANEL_ROW_BYTES)
+/// The bytes of scratch that [`run`] needs: the input and the output rows of the widest panels.
+pub(super) fn scratch((rows, columns): (usize, usize)) -> usize {
+    let panel = rows.saturating_add(columns).saturating_mul(PANEL_ROW_BYTES);
+    let fits_cache = rows.max(columns) <= UNSLICED_COLUMNS;
+    if fits_cache { panel } else { panel * (GROUP_BYTES / panel).clamp(1, GROUP_PANELS) }
 }
 
-/// How many panels share a pass over a factor of this shape.
-fn group_panels(shape: (usize, usize)) -> usize {
-    let fits_cache = shape.0.max(shape.1) <= UNSLICED_COLUMNS;
-    if fits_cache { 1 } else { (GROUP_BYTES / panel_bytes(shape)).clamp(1, GROUP_PANELS) }
-}
-
-/// The bytes of scratch that [`run`] needs.
-pub(super) fn scratch(shape: (usize, usize)) -> usize {
-    panel_bytes(shape).saturating_mul(group_panels(shape))
-}
-
-/// Up to [`PANEL_VECTORS`] vectors of fibres, on their way through the factor.
-#[derive(Clone, Copy)]
-struct Panel<T> {
-    /// The first fibre.
-    start: usize,
-    vectors: usize,
-    /// The rows that the tiles multiply by: the input of a product, or the solution so far.
-    packed: *mut T,
-    home: Home<T>,
-    /// Which vectors have their home in scratch.
-    staged: [bool; PANEL_VECTORS],
+/// How many of `panels` panels of `bytes` each share a pass over a factor of this shape. The passes are even.
+fn group(shape: (usize, usize), bytes: usize, panels: usize) -> usize {
+    if shape.0.max(shape.1) <= UNSLICED_COLUMNS {
+        return 1;
+    }
+    panels.div_ceil(panels.div_ceil((scratch(shape) / bytes).min(GROUP_PANELS)).max(1))
 }
 
 /// Applies `factor`, or its inverse, to `fibres`.
@@ -54,7 +37,10 @@ pub(super) unsafe fn run<M: Machine, E: Element, const SOLVE: bool>(
     scratch: *mut u8,
 ) {
     let lanes = M::lanes::<E::Real>();
-    let (group, bytes) = (group_panels(factor.shape()), panel_bytes(factor.shape()));
+    // A solve's output is its input.
+    let bytes =
+        (fibres.columns + if SOLVE { 0 } else { fibres.rows }) * PANEL_VECTORS * size_of::<Vector<M>>();
+    let group = group(factor.shape(), bytes, (fibres.end - fibres.start).div_ceil(PANEL_VECTORS * lanes));
     let null = std::ptr::null_mut();
     let home = Home { first: [null; PANEL_VECTORS], stride: [0; PANEL_VECTORS] };
     let mut panels =
@@ -91,7 +77,7 @@ pub(super) unsafe fn run<M: Machine, E: Element, const SOLVE: bool>(
                 start += panel.vectors * lanes;
                 count += 1;
             }
-            sweep::<M, E::Real, SOLVE>(machine, factor, &panels[..count]);
+            bands::run::<M, E::Real, SOLVE>(machine, factor, &panels[..count]);
             for panel in &panels[..count] {
                 close(machine, factor.is_reversed(), fibres, panel);
             }
@@ -155,70 +141,4 @@ unsafe fn close<M: Machine, E: Element>(
         // SAFETY: the fibres are ours, and the tiles have written every row of the home.
         unsafe { panel::scatter(machine, home.flipped(reversed, fibres.rows), target) };
     }
-}
-
-/// Runs every tile of `factor` on `panels`, one slice of its columns and one band of its rows at a time.
-unsafe fn sweep<M: Machine, T: Real, const SOLVE: bool>(machine: M, factor: &Packed<T>, panels: &[Panel<T>]) {
-    let columns = factor.shape().1;
-    let width = match columns <= UNSLICED_COLUMNS {
-        true => columns,
-        false => columns.div_ceil(columns.div_ceil(SLICE_COLUMNS)).next_multiple_of(BLOCK_ROWS),
-    };
-    let band = if panels.len() == 1 { factor.blocks() } else { BAND_BLOCKS };
-    // Slices end where blocks of rows do, so that none cuts through a diagonal block.
-    let mut slice = 0..(columns - 1) % width + 1;
-    while slice.end <= columns {
-        let mut first = if factor.is_triangular() { factor.block_of(slice.start) } else { 0 };
-        while first < factor.blocks() {
-            let blocks = first..factor.blocks().min(first + band);
-            let strip = Strip::new(factor, blocks.clone(), slice.clone());
-            for panel in panels {
-                // SAFETY: the caller's promise is passed on, and the tiles above and to the left have run.
-                unsafe {
-                    match panel.vectors {
-                        1 => run_strip::<M, T, SOLVE, 1>(machine, strip, panel, width < columns),
-                        2 => run_strip::<M, T, SOLVE, 2>(machine, strip, panel, width < columns),
-                        _ => run_strip::<M, T, SOLVE, PANEL_VECTORS>(machine, strip, panel, width < columns),
-                    }
-                }
-            }
-            first = blocks.end;
-        }
-        slice = slice.end..slice.end + width;
-    }
-}
-
-#[inline(always)]
-unsafe fn run_strip<M: Machine, T: Real, const SOLVE: bool, const VECTORS: usize>(
-    machine: M,
-    strip: Strip<T>,
-    panel: &Panel<T>,
-    is_far: bool,
-) {
-    let &Panel { packed, home, .. } = panel;
-    machine.enter(
-        #[inline(always)]
-        // SAFETY: the caller's promise is passed on.
-        move || unsafe {
-            strip.run::<M, SOLVE, VECTORS>(
-                machine,
-                packed,
-                &home,
-                #[inline(always)]
-                |rows| {
-                    // A tile cannot start before its accumulators arrive.
-                    for row in (rows.end..rows.end + M::TILE_ROWS).filter(|_| is_far) {
-                        for v in 0..VECTORS {
-                            machine.prefetch(home.first[v].wrapping_offset(row as isize * home.stride[v]));
-                        }
-                        machine.prefetch(
-                            home.first[VECTORS - 1]
-                                .wrapping_offset(row as isize * home.stride[VECTORS - 1])
-                                .wrapping_add(M::lanes::<T>() - 1),
-                        );
-                    }
-                },
-            );
-        },
-    );
 }

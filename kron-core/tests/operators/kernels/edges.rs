@@ -62,7 +62,7 @@ fn transposed_slabs_and_whole_panels_stay_inside_the_tensor() {
 #[test]
 fn sliced_factors_stay_inside_the_tensor() {
     let random = &mut Random::new(2);
-    for layout in [(5, 323, 1), (1, 323, 13)] {
+    for layout in [(5, 515, 1), (1, 515, 13)] {
         check::<f64>(&STRUCTURES[..3], layout, random);
     }
 }

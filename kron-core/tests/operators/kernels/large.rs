@@ -32,7 +32,7 @@ fn big_tensor<E: Element>(shapes: &[&[usize]]) {
 
 #[test]
 fn factors_beyond_l2_in_f64() {
-    big_factor::<f64>(&[(2, 371, 101), (205, 513, 1), (1, 520, 3)]);
+    big_factor::<f64>(&[(2, 371, 101), (205, 513, 1), (1, 520, 3), (1, 530, 451)]);
 }
 
 #[test]

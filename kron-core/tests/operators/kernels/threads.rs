@@ -56,7 +56,7 @@ fn kernels_give_the_same_bits() {
         check_kernels::<f64>(&[8, 7, 8, 8, 6, 8], isa);
         check_kernels::<kron_core::f16>(&[5, 61, 25, 29], isa);
     }
-    check_kernels::<f64>(&[401, 203], Isa::best());
+    check_kernels::<f64>(&[521, 153], Isa::best());
 }
 
 #[test]

@@ -1,0 +1,129 @@
+//! Takes a group of panels through a factor, in parts that fit the caches.
+//!
+//! The columns are cut into slices and the rows into bands. Where the two meet, the factor stays in L2 while the
+//! panels go by, and the next such part is fetched meanwhile.
+
+use std::ops::Range;
+
+use super::Packed;
+use super::machine::Machine;
+use super::strip::Strip;
+use super::tile::Home;
+use super::tuning::{
+    ALIGNMENT, BAND_BLOCKS, BLOCK_ROWS, PANEL_VECTORS, PREFETCH_BURST, SLICE_COLUMNS, UNSLICED_COLUMNS,
+};
+use crate::Real;
+
+/// Up to [`PANEL_VECTORS`] vectors of fibres, on their way through the factor.
+#[derive(Clone, Copy)]
+pub(super) struct Panel<T> {
+    /// The first fibre.
+    pub(super) start: usize,
+    pub(super) vectors: usize,
+    /// The rows that the tiles multiply by: the input of a product, or the solution so far.
+    pub(super) packed: *mut T,
+    pub(super) home: Home<T>,
+    /// Which vectors have their home in scratch.
+    pub(super) staged: [bool; PANEL_VECTORS],
+}
+
+/// Runs every tile of `factor` on `panels`.
+///
+/// # Safety
+/// Each panel and its home cover the factor, and a solve's factor is triangular.
+pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
+    machine: M,
+    factor: &Packed<T>,
+    panels: &[Panel<T>],
+) {
+    let columns = factor.shape().1;
+    let width = match columns <= UNSLICED_COLUMNS {
+        true => columns,
+        false => columns.div_ceil(columns.div_ceil(SLICE_COLUMNS)).next_multiple_of(BLOCK_ROWS),
+    };
+    let band = if factor.shape().0.max(columns) <= UNSLICED_COLUMNS { factor.blocks() } else { BAND_BLOCKS };
+    // Slices end where blocks of rows do, so that none cuts through a diagonal block.
+    let mut slice = 0..(columns - 1) % width + 1;
+    while slice.end <= columns {
+        let mut first = if factor.is_triangular() { factor.block_of(slice.start) } else { 0 };
+        while first < factor.blocks() {
+            let blocks = first..factor.blocks().min(first + band);
+            let strip = Strip::new(factor, blocks.clone(), slice.clone());
+            for (index, panel) in panels.iter().enumerate() {
+                let ahead = (band < factor.blocks()).then(|| {
+                    let share = slice.len().div_ceil(panels.len() * (BLOCK_ROWS / M::TILE_ROWS));
+                    let column = slice.start + index * share * (BLOCK_ROWS / M::TILE_ROWS);
+                    Ahead { factor, column, share }
+                });
+                // SAFETY: the caller's promise is passed on, and the tiles above and to the left have run.
+                unsafe {
+                    match panel.vectors {
+                        1 => run_strip::<M, T, SOLVE, 1>(machine, strip, panel, ahead),
+                        2 => run_strip::<M, T, SOLVE, 2>(machine, strip, panel, ahead),
+                        _ => run_strip::<M, T, SOLVE, PANEL_VECTORS>(machine, strip, panel, ahead),
+                    }
+                }
+            }
+            first = blocks.end;
+        }
+        slice = slice.end..slice.end + width;
+    }
+}
+
+/// One panel's part in fetching the next band: each tile asks for `share` columns, from `column` on.
+#[derive(Clone, Copy)]
+struct Ahead<'a, T> {
+    factor: &'a Packed<T>,
+    column: usize,
+    share: usize,
+}
+
+impl<T: Real> Ahead<'_, T> {
+    /// Also asks for the accumulators of the tile after `rows`, which cannot start without them.
+    #[inline(always)]
+    fn fetch<M: Machine, const VECTORS: usize>(self, machine: M, rows: Range<usize>, home: &Home<T>) {
+        for row in rows.end..rows.end + M::TILE_ROWS {
+            let at = |v: usize| home.first[v].wrapping_offset(row as isize * home.stride[v]);
+            (0..VECTORS).for_each(|v| machine.prefetch(at(v)));
+            machine.prefetch(at(VECTORS - 1).wrapping_add(M::lanes::<T>() - 1));
+        }
+        let block = self.factor.block_of(rows.start);
+        if block + BAND_BLOCKS < self.factor.blocks() && self.share <= PREFETCH_BURST {
+            let tile = (rows.start - self.factor.block_rows(block).start) / M::TILE_ROWS;
+            let first = self
+                .factor
+                .block(block + BAND_BLOCKS)
+                .as_ptr()
+                .wrapping_add((self.column + tile * self.share) * BLOCK_ROWS);
+            for offset in (0..self.share * BLOCK_ROWS * size_of::<T>()).step_by(ALIGNMENT) {
+                machine.prefetch(first.wrapping_byte_add(offset));
+            }
+        }
+    }
+}
+
+#[inline(always)]
+unsafe fn run_strip<M: Machine, T: Real, const SOLVE: bool, const VECTORS: usize>(
+    machine: M,
+    strip: Strip<T>,
+    &Panel { packed, home, .. }: &Panel<T>,
+    ahead: Option<Ahead<'_, T>>,
+) {
+    machine.enter(
+        #[inline(always)]
+        // SAFETY: the caller's promise is passed on.
+        move || unsafe {
+            strip.run::<M, SOLVE, VECTORS>(
+                machine,
+                packed,
+                &home,
+                #[inline(always)]
+                |rows| {
+                    if let Some(ahead) = ahead {
+                        ahead.fetch::<M, VECTORS>(machine, rows, &home);
+                    }
+                },
+            );
+        },
+    );
+}
