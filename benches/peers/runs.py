@@ -70,6 +70,14 @@ class Runner:
         """Time with kron-bench."""
         return self.run(name, None, [*flags, *shapes], passes or self.options.passes)
 
+    def paired(self, name: str, shapes: list[str], *flags: str) -> tuple[Results, Results]:
+        """Time kron-core alone, without and with `flags`. The two take turns, so that they meet the same spells."""
+        sides = [Results([]), Results([])]
+        for turn in range(2 * self.options.passes):
+            for side, extra in enumerate(((), flags)):
+                sides[side] += self.bench(f"{name}-{turn}-{side}", shapes, "--alone", *extra, passes=1)
+        return sides[0], sides[1]
+
     def peers(self, name: str, script: str, shapes: list[str], *flags: str) -> Results:
         """Time with one of the scripts beside this file."""
         return self.run(f"{name}-python", script, [*flags, *shapes], self.options.passes)

@@ -55,15 +55,15 @@ class Sections:
     def _gains(self, slow: Results, fast: Results, op: str) -> dict[str, float]:
         return {shape: slow.ours(op, shape) / fast.ours(op, shape) for shape in self.shapes}
 
-    def _against_peers(self, results: Results, op: str, base: Results | None = None, over: str = "") -> str:
+    def _against_peers(self, results: Results, op: str, gains: dict[str, float] | None = None, over: str = "") -> str:
         header = [f"{op}, µs", "kron-core", "of peak", "faer loop", "best in Python", "lead"]
         rows = []
         for shape, lead in zip(self.shapes, self._leads(results, op), strict=True):
             ours, (python, peer) = results.ours(op, shape), results.best(op, shape, without=("faer",))
             row = [label(shape), micros(ours), percent(gigaflops(op, shape) / ours / results.peak())]
             row += [micros(results.times(op, shape)["faer"]), f"{micros(python)} ({peer})", times(lead)]
-            rows.append(row + ([times(base.ours(op, shape) / ours)] if base else []))
-        return table(header + ([over] if base else []), rows)
+            rows.append(row + ([times(gains[shape])] if gains else []))
+        return table(header + ([over] if gains else []), rows)
 
     def f64(self) -> Iterator[str]:
         """One thread, f64"""
@@ -88,10 +88,10 @@ class Sections:
 
     def f32(self) -> Iterator[str]:
         """One thread, f32"""
-        base, results = self._ours(), self._everyone("f32")
+        results, pair = self._everyone("f32"), self.runner.paired("precision", self.shapes, "--dtype", "f32")
         yield f"The peak is {results.peak():.0f} GFLOP/s."
-        yield targets(target(f"{op}, f32 over f64", list(self._gains(base, results, op).values()), 1.8) for op in OPS)
-        yield from (self._against_peers(results, op, base, "over f64") for op in OPS)
+        yield targets(target(f"{op}, f32 over f64", list(self._gains(*pair, op).values()), 1.8) for op in OPS)
+        yield from (self._against_peers(results, op, self._gains(*pair, op), "over f64") for op in OPS)
 
     def half(self) -> Iterator[str]:
         """Half-precision storage"""
@@ -106,16 +106,16 @@ class Sections:
 
     def threads(self) -> Iterator[str]:
         """Two threads, f64"""
-        base, results = self._ours(), self._everyone(threads=2)
+        results, pair = self._everyone(threads=2), self.runner.paired("threads", self.shapes, "--threads", "2")
         yield f"The peak of two threads is {results.peak():.0f} GFLOP/s. Large means the flops of 2×500×100 or more."
         rows = []
         for op in OPS:
-            gains = self._gains(base, results, op)
+            gains = self._gains(*pair, op)
             large = [gain for shape, gain in gains.items() if gigaflops(op, shape) >= gigaflops(op, "2x500x100")]
             rows += [target(f"{op}, gain on large shapes", large, 1.7, lowest=True)] if large else []
             rows.append(target(f"{op}, gain on any shape", list(gains.values()), 1.0, lowest=True))
         yield targets(rows)
-        yield from (self._against_peers(results, op, base, "over one thread") for op in OPS)
+        yield from (self._against_peers(results, op, self._gains(*pair, op), "over one thread") for op in OPS)
 
     def avx2(self) -> Iterator[str]:
         """Forced to AVX2, f64"""
