@@ -34,6 +34,9 @@ pub enum Error {
     /// A product of sizes does not fit the address space.
     #[error("the product of the sizes overflows usize")]
     Overflow,
+    /// A product of the factors' eigenvalues overflows `f64`, or underflows where it must be inverted.
+    #[error("the eigenvalues of the product leave the range of f64: rescale the factors")]
+    SpectrumRange,
     /// The allocator refused a buffer.
     #[error("cannot allocate {bytes} bytes")]
     #[non_exhaustive]

@@ -65,11 +65,14 @@ impl<T: Real> Spectrum<T> {
         Error::check_size("the length of the tensor", count.max(usize::from(len > 0)) * self.len, len)?;
         if matches!(power, Power::MinusHalf | Power::MinusOne) {
             self.check_invertible()?;
+        } else {
+            self.check_range(0.0)?;
         }
         Ok(count)
     }
 
-    /// `Ok` if one of the terms has no zero, so that no entry of the sum is zero.
+    /// `Ok` if one of the terms has no zero, so that no entry of the sum is zero, and the entries are within
+    /// the range of `f64`.
     pub fn check_invertible(&self) -> Result<()> {
         let zero = |term: &Vec<Vec<T>>| {
             term.iter().enumerate().find_map(|(factor, diagonal)| {
@@ -77,9 +80,21 @@ impl<T: Real> Spectrum<T> {
             })
         };
         if self.terms.iter().any(|term| zero(term).is_none()) {
-            return Ok(());
+            return self.check_range(f64::MIN_POSITIVE);
         }
         zero(&self.terms[0]).map_or(Ok(()), Err)
+    }
+
+    /// `Ok` if no entry overflows, and one term keeps all of them at `least` or above.
+    fn check_range(&self, least: f64) -> Result<()> {
+        // In the order of `for_each_piece`, so that a partial product that leaves the range counts.
+        let extreme = |term: &Vec<Vec<T>>, pick: fn(f64, f64) -> f64| -> f64 {
+            let of = |diagonal: &Vec<T>| diagonal.iter().map(|d| d.to_f64()).reduce(pick).unwrap_or(1.0);
+            term.iter().rev().skip(1).chain(term.last()).map(of).product()
+        };
+        let largest: f64 = self.terms.iter().map(|term| extreme(term, f64::max)).sum();
+        let fits = largest.is_finite() && self.terms.iter().any(|term| extreme(term, f64::min) >= least);
+        if fits || self.len == 0 { Ok(()) } else { Err(Error::SpectrumRange) }
     }
 
     /// Multiplies `x` by `d^power`, entry by entry. `x` may hold several tensors, one after another.

@@ -161,3 +161,14 @@ fn a_refused_call_leaves_its_operand_alone() {
     assert_error!(refused, Error::Scratch { found: 0, .. });
     assert_eq!(padded, Mat::<f64>::ones(5, 3));
 }
+
+#[test]
+fn eigenvalues_beyond_the_range_of_f64_are_refused() {
+    for scale in [1e-200, 1e200_f64] {
+        let k = Kron::new([mat![[scale]], mat![[2.0 * scale, scale], [scale, 2.0 * scale]]]).unwrap();
+        assert_error!(k.eigen().unwrap().log_det(), Error::SpectrumRange);
+        assert_error!(k.eigen().unwrap().solve(&[1.0, 1.0]), Error::SpectrumRange);
+    }
+    let noisy = Kron::new([mat![[1e-200]], mat![[1e-200]]]).unwrap().eigen().unwrap().with_noise(1.0_f64);
+    assert_eq!(noisy.unwrap().log_det().unwrap(), 0.0);
+}
