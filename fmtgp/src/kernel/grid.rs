@@ -8,7 +8,7 @@ use super::Kernel;
 use super::bands::{self, Band};
 use super::expression::{Batch, Expression, GridParameter};
 use super::lanes::{add_scaled, dot};
-use crate::Grid;
+use crate::{Grid, linalg};
 
 /// A kernel on grids of a given number of dimensions. Named points are independent of one another.
 #[derive(Clone, Debug)]
@@ -63,8 +63,7 @@ impl GridKernel {
             let lags = lags(&axes, grid, band.columns.clone(), |column| column);
             band.scatter(&self.evaluate(values, &lags, false).values, part);
         });
-        mirror(&mut matrix);
-        matrix
+        linalg::mirrored(matrix)
     }
 
     /// The covariance between each point of `rows` and each of `columns`.
@@ -164,16 +163,4 @@ fn lags(
         lags
     };
     axes.iter().enumerate().map(along).collect()
-}
-
-/// Copies the lower triangle to the upper, in strips that stay in cache.
-fn mirror(matrix: &mut Mat<f64>) {
-    const STRIP: usize = 16;
-    for start in (0..matrix.nrows()).step_by(STRIP) {
-        for column in start + 1..matrix.ncols() {
-            for row in start..column.min(start + STRIP) {
-                matrix[(row, column)] = matrix[(column, row)];
-            }
-        }
-    }
 }
