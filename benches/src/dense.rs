@@ -7,7 +7,8 @@ use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Accum, ColMut, Mat, Par};
 
 use crate::contender::{Contender, time};
-use crate::problem::{Problem, Shape};
+use crate::operation::Shape;
+use crate::problem::Problem;
 
 /// The paper's sizes: 2 tasks, 25 to 250 runs, 100 points.
 pub const PAPER_SHAPES: [&str; 4] = ["2x25x100", "2x100x100", "2x175x100", "2x250x100"];

@@ -8,9 +8,8 @@ use faer::{Accum, Mat, MatMut, MatRef, Par};
 use kron_core::Real;
 use rayon::prelude::*;
 
-use crate::Result;
 use crate::contender::{Contender, race, time};
-use crate::problem::{Operation, Problem};
+use crate::operation::Operation;
 
 /// How the tensor is cut into matrices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,11 +63,11 @@ pub fn variants<T: Real>(
     })
 }
 
-/// The arrangement that wins a short trial, checked.
-pub fn fastest<T: Real>(problem: &Problem<T>, par: Par) -> Result<FaerLoop<T>> {
+/// The arrangement that wins a short trial.
+pub fn fastest<T: Real>(variants: impl Iterator<Item = FaerLoop<T>>) -> Option<FaerLoop<T>> {
     const TRIAL: Duration = Duration::from_millis(10);
     let mut best: Option<(Duration, FaerLoop<T>)> = None;
-    for mut variant in variants(problem.operation, &problem.factors, &problem.input, par) {
+    for mut variant in variants {
         let first = variant.run();
         // A long first call is a fair sample already, unless it is close to the lead.
         let is_hopeless = best.as_ref().is_some_and(|(lead, _)| first > TRIAL && first > lead.mul_f64(1.2));
@@ -77,9 +76,7 @@ pub fn fastest<T: Real>(problem: &Problem<T>, par: Par) -> Result<FaerLoop<T>> {
             best = Some((seconds, variant));
         }
     }
-    let (_, mut winner) = best.ok_or("there is no faer loop")?;
-    problem.check(&mut winner)?;
-    Ok(winner)
+    best.map(|(_, winner)| winner)
 }
 
 /// `values` as fibres of length `n`, one per column: along its first mode, or along its last.

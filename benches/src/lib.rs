@@ -5,6 +5,8 @@ pub mod dense;
 pub mod faer_loop;
 #[cfg(feature = "model")]
 pub mod likelihood;
+pub mod operation;
+pub mod ours;
 pub mod peak;
 pub mod problem;
 pub mod report;

@@ -12,7 +12,7 @@ use rand::{RngExt, SeedableRng};
 
 use crate::Result;
 use crate::contender::time;
-use crate::problem::Shape;
+use crate::operation::Shape;
 
 /// The shapes of `tasks × runs × points` that are timed unless others are given.
 pub const SHAPES: [&str; 3] = ["4x78x104", "2x250x100", "2x500x100"];

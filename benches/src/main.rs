@@ -5,11 +5,13 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::{Parser, ValueEnum};
-use kron_bench::contender::{Contender, KronCore, race};
+use kron_bench::contender::{Contender, race};
 use kron_bench::dense::{Dense, PAPER_SHAPES};
-use kron_bench::problem::{Operation, Problem, Shape};
+use kron_bench::operation::{Operation, Shape};
+use kron_bench::ours::KronCore;
+use kron_bench::problem::Problem;
 use kron_bench::report::{Report, Setting, Timing};
-use kron_bench::{Result, faer_loop, on_threads, peak};
+use kron_bench::{Result, on_threads, peak};
 use kron_core::{Element, Isa, Par, Real, bf16, f16};
 
 const OTHER_SHAPES: [&str; 5] = ["2x500x100", "4x78x104", "4x2000x200", "64x64x64", "8x8x8x8x8x8"];
@@ -138,7 +140,7 @@ impl Arguments {
         Ok(if self.alone {
             Rival::Nobody
         } else {
-            Rival::Ready("faer", Box::new(faer_loop::fastest(problem, par)?))
+            Rival::Ready("faer", Box::new(problem.fastest_faer_loop(par)?))
         })
     }
 

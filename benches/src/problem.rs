@@ -1,83 +1,14 @@
 //! What is timed: an operation on seeded factors of a given shape.
 
-use std::fmt;
-use std::str::FromStr;
-
 use faer::{Mat, Par};
 use kron_core::{Element, Real};
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
+use crate::Result;
 use crate::contender::Contender;
-use crate::{Result, faer_loop};
-
-/// The most values in a tensor or a factor: 8 GiB of `f64`.
-const MOST_VALUES: usize = 1 << 30;
-
-/// The sizes of the factors, written `2x500x100`.
-#[derive(Clone, Debug)]
-pub struct Shape(Vec<usize>);
-
-impl Shape {
-    /// The size of each factor.
-    pub fn sizes(&self) -> &[usize] {
-        &self.0
-    }
-
-    /// The number of values in the tensor.
-    pub fn values(&self) -> usize {
-        self.0.iter().product()
-    }
-}
-
-impl FromStr for Shape {
-    type Err = String;
-
-    fn from_str(text: &str) -> std::result::Result<Self, String> {
-        let sizes: Option<Vec<usize>> =
-            text.split('x').map(|size| size.parse().ok().filter(|&n| n > 0)).collect();
-        let sizes = sizes.ok_or("a shape is positive sizes joined by x, such as 2x500x100")?;
-        let values = sizes.iter().fold(1_usize, |total, &n| total.saturating_mul(n));
-        if values > MOST_VALUES || sizes.iter().any(|&n| n > MOST_VALUES.isqrt()) {
-            return Err(format!("the tensor and each factor may have at most {MOST_VALUES} values"));
-        }
-        Ok(Self(sizes))
-    }
-}
-
-impl fmt::Display for Shape {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.0.iter().map(usize::to_string).collect::<Vec<_>>().join("x"))
-    }
-}
-
-/// A Kronecker operation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operation {
-    /// `L⁻¹ y` with lower triangular factors.
-    Solve,
-    /// `K x` with dense factors.
-    Matvec,
-}
-
-impl Operation {
-    /// Both of them.
-    pub const ALL: [Self; 2] = [Self::Solve, Self::Matvec];
-
-    /// Its name in results.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Solve => "solve",
-            Self::Matvec => "matvec",
-        }
-    }
-
-    /// `n · Σ sizes` for a solve, and twice that for a product.
-    pub fn flops(self, shape: &Shape) -> u64 {
-        let solve = shape.values() as u64 * shape.sizes().iter().sum::<usize>() as u64;
-        if self == Self::Solve { solve } else { 2 * solve }
-    }
-}
+use crate::faer_loop::{self, FaerLoop};
+use crate::operation::{Operation, Shape};
 
 /// Factors and a tensor, with the answer that every contender must give.
 pub struct Problem<E: Element> {
@@ -138,13 +69,23 @@ impl<E: Element> Problem<E> {
     }
 }
 
+impl<T: Real> Problem<T> {
+    /// The arrangement of faer calls that wins a short trial, checked.
+    pub fn fastest_faer_loop(&self, par: Par) -> Result<FaerLoop<T>> {
+        let variants = faer_loop::variants(self.operation, &self.factors, &self.input, par);
+        let mut winner = faer_loop::fastest(variants).ok_or("there is no faer loop")?;
+        self.check(&mut winner)?;
+        Ok(winner)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use kron_core::{Isa, f16, reference};
 
     use super::*;
-    use crate::contender::KronCore;
     use crate::dense::Dense;
+    use crate::ours::KronCore;
 
     #[test]
     fn every_contender_agrees_with_plain_loops() {
@@ -175,12 +116,5 @@ mod tests {
         problem.check(&mut ours).unwrap();
         problem.expected[100] += 0.1;
         assert!(problem.check(&mut ours).is_err());
-    }
-
-    #[test]
-    fn bad_shapes_are_refused() {
-        for text in ["", "2x", "2x0", "2×3", "-1", "100000", "2000x2000x2000", "99999999999999999999999"] {
-            assert!(text.parse::<Shape>().is_err(), "{text}");
-        }
     }
 }

@@ -2,7 +2,7 @@
 
 use criterion::{BenchmarkId, Throughput};
 use fmtgp::{Config, Dataset, Grid, Model};
-use kron_bench::problem::Shape;
+use kron_bench::operation::Shape;
 use kron_bench::{Result, likelihood};
 
 use crate::Group;

@@ -8,10 +8,12 @@ use std::time::Duration;
 use criterion::measurement::WallTime;
 use criterion::{BenchmarkGroup, BenchmarkId, Criterion, SamplingMode, Throughput};
 use faer::Mat;
-use kron_bench::contender::{Contender, KronCore, time};
+use kron_bench::contender::{Contender, time};
 use kron_bench::dense::{Dense, PAPER_SHAPES};
-use kron_bench::problem::{Operation, Problem, Shape};
-use kron_bench::{faer_loop, on_threads};
+use kron_bench::on_threads;
+use kron_bench::operation::{Operation, Shape};
+use kron_bench::ours::KronCore;
+use kron_bench::problem::Problem;
 use kron_core::{Element, Isa, Kron, Par, bf16, f16};
 
 type Group<'a> = BenchmarkGroup<'a, WallTime>;
@@ -83,7 +85,7 @@ fn sizes(criterion: &mut Criterion) {
                 let id = |peer| BenchmarkId::new(format!("{} by {peer}", operation.name()), value);
                 study::<f64, _>(group, id("kron-core"), (operation, &shape), ours(Par::Seq));
                 study::<f64, _>(group, id("faer"), (operation, &shape), |problem| {
-                    faer_loop::fastest(problem, Par::Seq).expect("the result is right")
+                    problem.fastest_faer_loop(Par::Seq).expect("the result is right")
                 });
             }
             log_det(group, BenchmarkId::new("log-determinant", value), &shape);
