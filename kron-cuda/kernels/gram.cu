@@ -1,19 +1,25 @@
 // G[i, j] = Σ a[o, i, c] · b[o, j, c]
 //
 // The fibres are dealt out to `parts` partial matrices, column-major and one after another,
-// which `add_parts` then sums.
+// which `add_parts` then sums. Of a `symmetric` matrix, the lower triangle is computed and mirrored.
+
+__device__ __forceinline__ void store(double* matrix, Index size, Cell at, bool symmetric, double value) {
+    if (at.row >= size || at.column >= size || (symmetric && at.row < at.column)) return;
+    matrix[at.column * size + at.row] = value;
+    if (symmetric) matrix[at.row * size + at.column] = value;
+}
 
 // One tile of one partial matrix per block.
 KERNEL gram(const Element* __restrict__ a, const Element* __restrict__ b, Index size, Index fibres,
-            Index inner, Index parts, double* __restrict__ partial) {
+            Index inner, Index symmetric, Index parts, double* __restrict__ partial) {
     __shared__ Panel left, right;
     const Place place(inner);
     const int row = int(threadIdx.x) % SIDE, column = int(threadIdx.x) / SIDE;
-    const Index tiles = divide_up(size, TILE);
+    const Square tiles(divide_up(size, TILE), symmetric);
 
-    FOR_EACH_BLOCK(item, tiles * tiles * parts) {
-        const Index top = item % tiles * TILE, side = item / tiles % tiles * TILE;
-        const Index part = item / tiles / tiles;
+    FOR_EACH_BLOCK(item, tiles.count * parts) {
+        const Cell tile = tiles.cell(item % tiles.count);
+        const Index top = tile.row * TILE, side = tile.column * TILE, part = item / tiles.count;
         Real sums[SPAN][SPAN] = {};
         for (Index first = part * SIDE; first < fibres; first += parts * SIDE) {
             const bool inside = first + place.fibre < fibres;
@@ -34,7 +40,7 @@ KERNEL gram(const Element* __restrict__ a, const Element* __restrict__ b, Index 
 #pragma unroll
             for (int i = 0; i < SPAN; ++i) {
                 const Index of_a = top + row + SIDE * i, of_b = side + column + SIDE * j;
-                if (of_a < size && of_b < size) partial[(part * size + of_b) * size + of_a] = sums[i][j];
+                store(partial + part * size * size, size, {of_a, of_b}, symmetric, sums[i][j]);
             }
         }
     }
@@ -42,16 +48,18 @@ KERNEL gram(const Element* __restrict__ a, const Element* __restrict__ b, Index 
 
 // A mode of at most THIN rows: one entry of one partial matrix per block.
 KERNEL gram_thin(const Element* __restrict__ a, const Element* __restrict__ b, Index size, Index fibres,
-                 Index inner, Index parts, double* __restrict__ partial) {
+                 Index inner, Index symmetric, Index parts, double* __restrict__ partial) {
     __shared__ double sums[THREADS];
-    FOR_EACH_BLOCK(item, size * size * parts) {
-        const Index i = item % size, j = item / size % size, part = item / size / size;
+    const Square entries(size, symmetric);
+    FOR_EACH_BLOCK(item, entries.count * parts) {
+        const Cell at = entries.cell(item % entries.count);
+        const Index part = item / entries.count;
         Real sum = 0;
         for (Index fibre = part * THREADS + threadIdx.x; fibre < fibres; fibre += parts * THREADS) {
             const Index start = fibre_start(fibre, size, inner);
-            sum += widen(a[start + i * inner]) * widen(b[start + j * inner]);
+            sum += widen(a[start + at.row * inner]) * widen(b[start + at.column * inner]);
         }
         const double total = block_sum(sum, sums);
-        if (threadIdx.x == 0) partial[item] = total;
+        if (threadIdx.x == 0) store(partial + part * size * size, size, at, symmetric, total);
     }
 }

@@ -1,4 +1,4 @@
-// How work is dealt out to blocks and threads. The host defines THREADS, TILE and THIN.
+// How work is dealt out to blocks and threads. The host defines THREADS and the tiles' sizes.
 //
 // Grids have one dimension and may be smaller than the work, so every kernel strides over it.
 
@@ -18,6 +18,26 @@ __device__ __forceinline__ Index fibre_start(Index fibre, Index size, Index inne
     const Index slab = fibre / inner;
     return slab * size * inner + (fibre - slab * inner);
 }
+
+struct Cell {
+    Index row, column;
+};
+
+// Numbers the cells of a square, or of its lower triangle.
+struct Square {
+    Index side, count;
+    bool lower;
+
+    __device__ __forceinline__ Square(Index side, bool lower)
+        : side(side), count(lower ? side * (side + 1) / 2 : side * side), lower(lower) {}
+
+    __device__ __forceinline__ Cell cell(Index number) const {
+        if (!lower) return {number % side, number / side};
+        // Column c has side - c cells, so with column side - 1 - c it makes side + 1.
+        const Index column = number / (side + 1), row = column + number % (side + 1);
+        return row < side ? Cell{row, column} : Cell{row - 1 - column, side - 1 - column};
+    }
+};
 
 // The sum of `value` over the block, in thread 0. The tree is fixed, so the bits are too.
 __device__ __forceinline__ double block_sum(double value, double (&sums)[THREADS]) {

@@ -13,15 +13,11 @@ KERNEL product(const Real* __restrict__ matrix, const Element* __restrict__ x, E
         const Index top = tile % row_tiles * TILE, first = tile / row_tiles * TILE + place.fibre;
         const Index begin = upper ? top : 0, end = lower ? least(top + TILE, columns) : columns;
         Real sums[SPAN][SPAN] = {};
-        const Fibres source(first, fibres, columns, inner, false);
+        const Fibres<SPAN> source(first, fibres, columns, inner, false);
         multiply(sums, factor, top, begin, end, x, source, place, entries, values);
 
-        const Fibres target(first, fibres, rows, inner, false);
-#pragma unroll
-        for (int i = 0; i < SPAN; ++i) {
-#pragma unroll
-            for (int j = 0; j < SPAN; ++j) target.write(y, top + place.row + SIDE * i, j, sums[i][j]);
-        }
+        const Fibres<SPAN> target(first, fibres, rows, inner, false);
+        target.each(sums, top + place.row, [=](Real& sum, Index at) { y[at] = narrow(sum); });
     }
 }
 

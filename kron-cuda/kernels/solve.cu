@@ -6,13 +6,40 @@ __device__ __forceinline__ Factor as_lower(const Real* matrix, Index size, bool 
     return {upper ? matrix + size * size - 1 : matrix, size, size, upper ? -1 : 1};
 }
 
-// Solves one fibre of `values` with the triangle that starts at row `top` of the panel `entries`.
-__device__ __forceinline__ void substitute(const Panel& entries, int top, Index rows, Panel& values,
-                                           unsigned fibre) {
-    for (int k = 0; k < SIDE && k < rows; ++k) {
-        Real rest = values[k][fibre];
-        for (int j = 0; j < k; ++j) rest -= entries[j][top + k] * values[j][fibre];
-        values[k][fibre] = rest / entries[k][top + k];
+// Solves the tile of rows from `top`, given the `sums` of all the columns to its left.
+// It goes SIDE rows at a time: each thread takes every solved row above out of its own.
+template <int ROWS, int FIBRES>
+__device__ __forceinline__ void substitute(Real (&sums)[ROWS][FIBRES], const Factor& factor, Index top,
+                                           Element* x, const Fibres<FIBRES>& own, Place place,
+                                           Panel& entries, Panel& values) {
+#pragma unroll
+    for (int i = 0; i < ROWS; ++i) {
+        const Index left = top + SIDE * i, row = left + place.row;
+        if (left >= factor.rows) break;
+        const int steps = int(least(SIDE, factor.rows - left)), line = SIDE * i + place.row;
+        factor.load<ROWS>(entries, top, left);
+        Real rest[FIBRES];
+#pragma unroll
+        for (int j = 0; j < FIBRES; ++j) {
+            rest[j] = own.read(x, row, j) - sums[i][j];
+            values[place.row][place.fibre + SIDE * j] = 0;
+        }
+        __syncthreads();
+#pragma unroll 1
+        for (int k = 0; k < steps; ++k) {
+            const Real entry = entries[k][line];
+            if (place.row == k) {
+#pragma unroll
+                for (int j = 0; j < FIBRES; ++j) values[k][place.fibre + SIDE * j] = rest[j] / entry;
+            }
+            __syncthreads();
+#pragma unroll
+            for (int j = 0; j < FIBRES; ++j) rest[j] -= entry * values[k][place.fibre + SIDE * j];
+        }
+#pragma unroll
+        for (int j = 0; j < FIBRES; ++j) own.write(x, row, j, values[place.row][place.fibre + SIDE * j]);
+        if (i + 1 < ROWS) accumulate(sums, entries, place.row, values, place.fibre);
+        __syncthreads();
     }
 }
 
@@ -24,31 +51,51 @@ KERNEL solve(const Real* __restrict__ matrix, Element* x, Index size, Index fibr
     const Place place(inner);
 
     FOR_EACH_BLOCK(tile, divide_up(fibres, TILE)) {
-        const Fibres own(tile * TILE + place.fibre, fibres, size, inner, upper);
+        const Fibres<SPAN> own(tile * TILE + place.fibre, fibres, size, inner, upper);
         for (Index top = 0; top < size; top += TILE) {
             Real sums[SPAN][SPAN] = {};
             multiply(sums, factor, top, 0, top, x, own, place, entries, values);
-
-            // The diagonal tile, SIDE rows at a time: solve them, then take them out of the rows below.
-#pragma unroll
-            for (int i = 0; i < SPAN; ++i) {
-                const Index left = top + SIDE * i, row = left + place.row;
-                if (left >= size) break;
-                factor.load(entries, top, left);
-#pragma unroll
-                for (int j = 0; j < SPAN; ++j) {
-                    values[place.row][place.fibre + SIDE * j] = own.read(x, row, j) - sums[i][j];
-                }
-                __syncthreads();
-                if (threadIdx.x < TILE) substitute(entries, SIDE * i, size - left, values, threadIdx.x);
-                __syncthreads();
-#pragma unroll
-                for (int j = 0; j < SPAN; ++j) own.write(x, row, j, values[place.row][place.fibre + SIDE * j]);
-                accumulate(sums, entries, place.row, values, place.fibre);
-                __syncthreads();
-            }
+            substitute(sums, factor, top, x, own, place, entries, values);
         }
     }
+}
+
+// One step of a solve that has too few fibres to fill the device. Each tile from row `begin` down
+// adds the panel that the last step solved to its sums, and the tiles at `begin` are then solved.
+// The others' sums wait in `pending`, which has the tensor's shape and the precision of the arithmetic.
+template <int ROWS, int FIBRES>
+__device__ __forceinline__ void solve_step(const Real* matrix, Element* x, Real* pending, Index size,
+                                           Index fibres, Index inner, bool upper, Index begin,
+                                           Panel& entries, Panel& values) {
+    const Factor factor = as_lower(matrix, size, upper);
+    const Place place(inner);
+    const Index height = SIDE * ROWS, across = divide_up(fibres, SIDE * FIBRES);
+
+    FOR_EACH_BLOCK(item, across * (begin ? divide_up(size - begin, height) : 1)) {
+        const Index top = begin + item / across * height;
+        const Fibres<FIBRES> own(item % across * SIDE * FIBRES + place.fibre, fibres, size, inner, upper);
+        Real sums[ROWS][FIBRES] = {};
+        if (begin > height) own.each(sums, top + place.row, [=](Real& sum, Index at) { sum = pending[at]; });
+        multiply(sums, factor, top, begin ? begin - height : 0, begin, x, own, place, entries, values);
+        if (top == begin) {
+            substitute(sums, factor, top, x, own, place, entries, values);
+        } else {
+            own.each(sums, top + place.row, [=](Real& sum, Index at) { pending[at] = sum; });
+        }
+    }
+}
+
+KERNEL solve_panel(const Real* __restrict__ matrix, Element* x, Real* pending, Index size, Index fibres,
+                   Index inner, Index upper, Index begin) {
+    __shared__ Panel entries, values;
+    solve_step<SPAN, SPAN>(matrix, x, pending, size, fibres, inner, upper, begin, entries, values);
+}
+
+KERNEL solve_narrow(const Real* __restrict__ matrix, Element* x, Real* pending, Index size, Index fibres,
+                    Index inner, Index upper, Index begin) {
+    __shared__ Panel entries, values;
+    solve_step<NARROW_ROWS / SIDE, NARROW_FIBRES / SIDE>(matrix, x, pending, size, fibres, inner, upper, begin,
+                                                         entries, values);
 }
 
 // A factor of at most THIN rows: one fibre per thread, in registers.

@@ -10,20 +10,19 @@ use kron_core::mode::Mode;
 use kron_core::{Element, Power, Result, Spectrum, Structure};
 
 use crate::Error;
-use crate::driver::{self, Buffer, Device, Nvrtc, Target};
+use crate::driver::{self, Buffer, Device, Nvrtc};
 use crate::operation::{self, Factor};
 use crate::program::Program;
 
 /// One CUDA device, as a [`Backend`] for `f64`, `f32`, `f16` and `bf16`.
 ///
-/// The kernels of a precision are compiled at their first use, and clones share them. Any number of
+/// The kernels of a precision are compiled at their first use and cached on disk. Any number of
 /// threads may call it at once. Calls that return no values only queue their work, so the failure
 /// of a running kernel is reported by a later call.
 #[derive(Clone)]
 pub struct Cuda {
     device: Arc<Device>,
     nvrtc: Nvrtc,
-    target: Target,
     /// A `Program<E>` for each `E` used so far.
     programs: Arc<Mutex<Vec<Arc<dyn Any + Send + Sync>>>>,
 }
@@ -34,8 +33,8 @@ impl Cuda {
     /// Fails if the driver, the device or NVRTC is missing, or if they do not fit one another.
     pub fn new(ordinal: usize) -> Result<Self, Error> {
         let device = Arc::new(Device::open(ordinal)?);
-        let nvrtc = Nvrtc::load()?;
-        Ok(Self { target: nvrtc.target(&device)?, device, nvrtc, programs: Arc::default() })
+        let nvrtc = Nvrtc::find(device.architecture, device.driver.0)?;
+        Ok(Self { device, nvrtc, programs: Arc::default() })
     }
 
     /// The number of devices that the driver shows. Fails if there is no driver.
@@ -45,12 +44,22 @@ impl Cuda {
 
     /// The ordinal that the device was opened with.
     pub fn ordinal(&self) -> usize {
-        self.device.ordinal()
+        self.device.ordinal
     }
 
     /// The device's name, as the driver gives it.
     pub fn name(&self) -> &str {
         &self.device.name
+    }
+
+    /// The major and minor version of CUDA that the driver supports.
+    pub fn driver_version(&self) -> (u32, u32) {
+        self.device.driver
+    }
+
+    /// The major and minor version of the NVRTC that compiles the kernels.
+    pub fn nvrtc_version(&self) -> (u32, u32) {
+        self.nvrtc.version
     }
 
     /// Waits for all queued work. Only timing needs this: a call that returns values waits by itself.
@@ -64,7 +73,7 @@ impl Cuda {
         if let Some(program) = programs.iter().find_map(|program| Arc::clone(program).downcast().ok()) {
             return Ok(program);
         }
-        let program = Arc::new(Program::build(&self.device, self.nvrtc, self.target)?);
+        let program = Arc::new(Program::build(&self.device, &self.nvrtc)?);
         programs.push(program.clone());
         Ok(program)
     }

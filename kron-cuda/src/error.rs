@@ -18,7 +18,8 @@ pub enum Error {
     /// The run-time compiler's library cannot be loaded.
     #[error(
         "the CUDA compiler library NVRTC (libnvrtc.so.12 or .13) was not found: install the CUDA toolkit \
-         or PyPI's nvidia-cuda-nvrtc-cu12, and add its lib folder to LD_LIBRARY_PATH"
+         or PyPI's nvidia-cuda-nvrtc-cu12. If it is installed, add its folder to LD_LIBRARY_PATH \
+         or give the file in KRON_CUDA_NVRTC"
     )]
     NoNvrtc,
     /// The driver or NVRTC is older than CUDA 12.
@@ -33,7 +34,7 @@ pub enum Error {
     /// NVRTC is of a later major version than the driver, which cannot load what it compiles.
     #[error(
         "NVRTC is of CUDA {nvrtc} and the driver of CUDA {driver}: update the driver, \
-         or leave only NVRTC {driver} on the library path"
+         or install NVRTC {driver} too (PyPI has it)"
     )]
     #[non_exhaustive]
     VersionMismatch {

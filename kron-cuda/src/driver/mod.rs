@@ -5,16 +5,23 @@
 
 #![allow(unsafe_code)]
 
+mod api;
 mod buffer;
 mod device;
+mod library;
 mod module;
 mod nvrtc;
-mod status;
+mod search;
 
 pub(crate) use buffer::{Buffer, host_zeros};
 pub(crate) use device::{Device, device_count};
 pub(crate) use module::Module;
-pub(crate) use nvrtc::{Nvrtc, Target};
+#[cfg(test)]
+pub(crate) use nvrtc::Target;
+pub(crate) use nvrtc::{Image, Nvrtc};
 
 /// The oldest major version of CUDA that the driver and NVRTC may have.
 const OLDEST_CUDA: u32 = 12;
+
+/// A major and a minor version of CUDA.
+pub(crate) type Version = (u32, u32);

@@ -6,6 +6,7 @@ use kron_core::faer::MatRef;
 use kron_core::mode::Mode;
 use kron_core::{Element, Real, Result, Structure};
 
+use super::tiling::Panels;
 use crate::driver::{Buffer, Device, host_zeros};
 use crate::program::{PRODUCT, PRODUCT_THIN, Program, SCALE_MODE, SOLVE, SOLVE_THIN, THIN, THREADS, TILE};
 
@@ -86,13 +87,26 @@ impl<T: Real> Factor<T> {
             _ if x.len() == 0 => return Ok(()),
             _ => {}
         }
-        let fibres = mode.outer() * mode.inner();
-        let (kernel, per_block) = if mode.size() <= THIN { (SOLVE_THIN, THREADS) } else { (SOLVE, TILE) };
+        let (matrix, fibres) = (self.entries.address(), mode.outer() * mode.inner());
         let [size, count, inner] = [mode.size(), fibres, mode.inner()].map(|size| size as u64);
-        let upper = u64::from(self.structure == Structure::Upper);
-        let arguments = [self.entries.address(), x.address(), size, count, inner, upper];
-        // SAFETY: `check_product` matched the tensor to the factor, which holds size × size entries.
-        Ok(unsafe { program.launch(kernel, fibres.div_ceil(per_block), arguments) }?)
+        let (is_thin, upper) = (mode.size() <= THIN, u64::from(self.structure == Structure::Upper));
+        let Some(panels) =
+            Panels::new(mode.size(), fibres, program.device().multiprocessors).filter(|_| !is_thin)
+        else {
+            let (kernel, per_block) = if is_thin { (SOLVE_THIN, THREADS) } else { (SOLVE, TILE) };
+            let arguments = [matrix, x.address(), size, count, inner, upper];
+            // SAFETY: `check_product` matched the tensor to the factor, which holds size × size entries.
+            return Ok(unsafe { program.launch(kernel, fibres.div_ceil(per_block), arguments) }?);
+        };
+        // Sums wait only below the second panel.
+        let waiting = if mode.size() > 2 * panels.height { x.len() } else { 0 };
+        let pending = Buffer::<T>::new(program.device(), waiting)?;
+        for (begin, blocks) in panels.steps() {
+            let arguments = [matrix, x.address(), pending.address(), size, count, inner, upper, begin as u64];
+            // SAFETY: as above, and `pending` has the tensor's length if the kernel touches it.
+            unsafe { program.launch(panels.kernel, blocks, arguments) }?;
+        }
+        Ok(())
     }
 
     /// Writes this diagonal factor times `source` to `target`. Without a source, divides `target` by it.

@@ -7,6 +7,7 @@
 mod factor;
 mod reduce;
 mod spectrum;
+mod tiling;
 
 pub(crate) use factor::Factor;
 pub(crate) use reduce::{dot, gram};

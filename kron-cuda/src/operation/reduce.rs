@@ -72,11 +72,14 @@ pub(crate) fn gram<E: Element>(
     }
 
     let (kernel, across) = if size <= THIN { (GRAM_THIN, size) } else { (GRAM, size.div_ceil(TILE)) };
-    let partial = Partial::new(program, size * size, fibres, across * across)?;
+    let is_symmetric = a.address() == b.address();
+    let tiles = if is_symmetric { across * (across + 1) / 2 } else { across * across };
+    let partial = Partial::new(program, size * size, fibres, tiles)?;
     let [rows, fibres, inner, parts] = [size, fibres, mode.inner(), partial.parts].map(|size| size as u64);
-    let arguments = [a.address(), b.address(), rows, fibres, inner, parts, partial.address()];
+    let arguments =
+        [a.address(), b.address(), rows, fibres, inner, is_symmetric.into(), parts, partial.address()];
     // SAFETY: both tensors have the mode's shape, and each part has size × size values to write.
-    unsafe { program.launch(kernel, across * across * partial.parts, arguments) }?;
+    unsafe { program.launch(kernel, tiles * partial.parts, arguments) }?;
     let sums = partial.total(program)?;
     matrix.resize_with(size, size, |row, column| Element::from_f64(sums[column * size + row]));
     Ok(matrix)

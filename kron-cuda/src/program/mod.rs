@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+mod cache;
 #[cfg(test)]
 mod toolchain;
 
@@ -11,13 +12,16 @@ use std::sync::Arc;
 
 use kron_core::Element;
 
-use crate::driver::{Device, Module, Nvrtc, Target};
+use crate::driver::{Device, Image, Module, Nvrtc};
 use crate::error::Result;
 
 /// Threads in a block.
 pub(crate) const THREADS: usize = 256;
 /// Rows and columns of the result that one block computes.
 pub(crate) const TILE: usize = 64;
+/// Rows and fibres of a solve's tile where there are few fibres: an eighth of the work, in eight times the blocks.
+pub(crate) const NARROW_ROWS: usize = 32;
+pub(crate) const NARROW_FIBRES: usize = 16;
 /// The largest mode that the `_thin` kernels take.
 pub(crate) const THIN: usize = 8;
 
@@ -52,9 +56,11 @@ kernels! {
     PRODUCT = "product" / 9;
     PRODUCT_THIN = "product_thin" / 7;
     SOLVE = "solve" / 6;
+    SOLVE_PANEL = "solve_panel" / 8;
+    SOLVE_NARROW = "solve_narrow" / 8;
     SOLVE_THIN = "solve_thin" / 6;
-    GRAM = "gram" / 7;
-    GRAM_THIN = "gram_thin" / 7;
+    GRAM = "gram" / 8;
+    GRAM_THIN = "gram_thin" / 8;
     SCALE_MODE = "scale_mode" / 7;
     SCALE_SPECTRUM = "scale_spectrum" / 8;
     DOT = "dot" / 5;
@@ -68,8 +74,22 @@ fn options<E: Element>() -> Vec<String> {
         format!("-DKRON_{:?}", E::PRECISION).to_uppercase(),
         format!("-DTHREADS={THREADS}"),
         format!("-DTILE={TILE}"),
+        format!("-DNARROW_ROWS={NARROW_ROWS}"),
+        format!("-DNARROW_FIBRES={NARROW_FIBRES}"),
         format!("-DTHIN={THIN}"),
     ]
+}
+
+/// The kernels from the cache if the driver takes them, or else from the compiler.
+fn load(device: &Arc<Device>, nvrtc: &Nvrtc, options: &[String]) -> Result<Module> {
+    let onto_device = |image: &Image| Module::load(device, image, SIGNATURES.iter().map(|&(name, _)| name));
+    let entry = cache::Entry::new(nvrtc, SOURCE, options);
+    if let Some(module) = entry.as_ref().and_then(|entry| onto_device(&entry.read()?).ok()) {
+        return Ok(module);
+    }
+    let image = nvrtc.compile(SOURCE, options)?;
+    entry.and_then(|entry| entry.write(&image));
+    onto_device(&image)
 }
 
 /// The kernels for tensors of `E`, on one device.
@@ -79,10 +99,8 @@ pub(crate) struct Program<E> {
 }
 
 impl<E: Element> Program<E> {
-    pub(crate) fn build(device: &Arc<Device>, nvrtc: Nvrtc, target: Target) -> Result<Self> {
-        let image = nvrtc.compile(SOURCE, options::<E>(), target)?;
-        let module = Module::load(device, &image, SIGNATURES.iter().map(|&(name, _)| name))?;
-        Ok(Self { module, element: PhantomData })
+    pub(crate) fn build(device: &Arc<Device>, nvrtc: &Nvrtc) -> Result<Self> {
+        Ok(Self { module: load(device, nvrtc, &options::<E>())?, element: PhantomData })
     }
 
     pub(crate) fn device(&self) -> &Arc<Device> {

@@ -41,9 +41,9 @@ fn assemble(ptx: &str, architecture: u32) -> String {
 }
 
 fn check<E: Element>() {
-    let nvrtc = Nvrtc::load().unwrap();
+    let nvrtc = Nvrtc::find(ARCHITECTURES[0], 12).unwrap();
     for architecture in ARCHITECTURES {
-        let image = nvrtc.compile(SOURCE, options::<E>(), Target::Ptx(architecture));
+        let image = nvrtc.with_target(Target::Ptx(architecture)).compile(SOURCE, &options::<E>());
         let image = image.unwrap_or_else(|error| panic!("{error}"));
         let ptx = str::from_utf8(image.bytes()).unwrap().strip_suffix('\0').unwrap();
         let passed = SIGNATURES.iter().map(|&(name, count)| (name, vec![".u64"; count])).collect();
@@ -78,9 +78,11 @@ fn kernels_fit_every_architecture_and_take_what_the_host_passes() {
 #[test]
 #[ignore = "needs NVRTC: run .ci/cuda"]
 fn nvrtc_gives_machine_code_or_its_log() {
-    let nvrtc = Nvrtc::load().unwrap();
-    let image = nvrtc.compile(SOURCE, options::<f16>(), Target::Cubin(90)).unwrap();
+    let nvrtc = Nvrtc::find(90, 12).unwrap();
+    let image = nvrtc.compile(SOURCE, &options::<f16>()).unwrap();
     assert!(image.bytes().starts_with(b"\x7fELF"));
-    let error = nvrtc.compile(c"int x = undeclared;", Vec::new(), Target::Cubin(90)).err().unwrap();
+    // The trial by which `find` chooses among several.
+    nvrtc.compile(c"", &[]).unwrap();
+    let error = nvrtc.compile(c"int x = undeclared;", &[]).err().unwrap();
     assert!(error.to_string().contains("undeclared"), "{error}");
 }

@@ -44,8 +44,8 @@ refusals! {
     no_device: StandIn::new().with("DEVICES", 0) => Error::NoDevice, "CUDA_VISIBLE_DEVICES";
     no_nvrtc: StandIn::new().without("libnvrtc") => Error::NoNvrtc, "LD_LIBRARY_PATH";
     old_driver: StandIn::new().with("DRIVER", 11) => Error::Outdated { .. }, "driver is of CUDA 11.4";
-    old_nvrtc: StandIn::new().with("NVRTC", 11) => Error::Outdated { .. }, "NVRTC is of CUDA 11.4";
-    nvrtc_ahead_of_driver: StandIn::new().with("NVRTC", 13) => Error::VersionMismatch { .. }, "only NVRTC 12";
+    old_nvrtc: StandIn::new().with("NVRTC", 11) => Error::Outdated { .. }, "NVRTC is of CUDA 11.99";
+    nvrtc_ahead_of_driver: StandIn::new().with("NVRTC", 13) => Error::VersionMismatch { .. }, "install NVRTC 12";
     old_device: StandIn::new().with("DRIVER", 13).with("NVRTC", 13).with("ARCHITECTURE", 70)
         => Error::UnsupportedDevice { .. }, "sm_70";
 }

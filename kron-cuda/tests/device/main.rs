@@ -2,7 +2,10 @@
 
 #![cfg(target_os = "linux")]
 
+mod cache;
 mod failures;
+mod launches;
+mod libraries;
 mod sharing;
 #[path = "../stand_in/mod.rs"]
 mod stand_in;

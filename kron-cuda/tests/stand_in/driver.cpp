@@ -2,11 +2,10 @@
 //
 // Work is queued, and runs only at a call that must wait for it. Memory starts as NaNs and lies
 // against a guard page. The grid holds five blocks, so that every kernel has to stride.
-#include <dlfcn.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include <cstdio>
+#include <algorithm>
 #include <cstring>
 #include <functional>
 #include <map>
@@ -24,7 +23,9 @@ enum Status {
     LAUNCH_FAILED = 719, NOT_SUPPORTED = 801,
 };
 
-constexpr unsigned MAX_BLOCKS = 5, MAX_THREADS = 1024;
+constexpr unsigned MAX_THREADS = 1024;
+
+unsigned max_blocks() { return setting("BLOCKS", 5); }
 
 struct Allocation { char* mapping; size_t mapped, bytes; };
 
@@ -32,7 +33,8 @@ struct Context {
     int retained = 0;
     // The first failure of queued work, which every later call returns.
     int fault = SUCCESS;
-    size_t used = 0;
+    // The pool holds `reserved` bytes, and at a wait gives back what is unused beyond its threshold.
+    size_t used = 0, reserved = 0, threshold = 0;
     std::map<uint64_t, Allocation> allocations;
     std::vector<std::function<int()>> queue;
 
@@ -46,7 +48,14 @@ struct Context {
     int wait() {
         for (auto& work : queue) fault = fault ? fault : work();
         queue.clear();
+        trim(threshold);
         return fault;
+    }
+
+    int trim(size_t kept) {
+        const size_t left = std::max(used, std::min(reserved, kept));
+        if (left < reserved) record("release", reserved - left);
+        return reserved = left, SUCCESS;
     }
 
     int later(std::function<int()> work) { return queue.push_back(std::move(work)), SUCCESS; }
@@ -61,7 +70,7 @@ struct Context {
     }
 };
 
-struct Function { Context* context; const Entry* entry; };
+struct Function { Context* context; const Entry* entry; std::string name; };
 struct Module { Context* context; void* library; std::map<std::string, Function> functions; };
 
 std::mutex driver;
@@ -86,13 +95,6 @@ bool has_pools(const Context* context) { return context == contexts; }
     if (!current || !current->retained) return INVALID_CONTEXT; \
     if (current->fault) return current->fault
 
-void record(const char* event, size_t bytes) {
-    if (FILE* log = fopen(setting("LOG").c_str(), "a")) {
-        fprintf(log, "%s %zu\n", event, bytes);
-        fclose(log);
-    }
-}
-
 int allocate(uint64_t* address, size_t bytes) {
     if (bytes == 0) return INVALID_VALUE;
     const size_t limit = setting("MEMORY", 1 << 30), page = sysconf(_SC_PAGESIZE);
@@ -109,6 +111,7 @@ int allocate(uint64_t* address, size_t bytes) {
     *address = reinterpret_cast<uint64_t>(mapping + page + (behind ? inside - bytes : 0));
     current->allocations[*address] = {mapping, mapped, bytes};
     current->used += bytes;
+    if (has_pools(current)) current->reserved = std::max(current->reserved, current->used);
     return SUCCESS;
 }
 
@@ -121,12 +124,15 @@ extern "C" {
 int cuInit(unsigned flags) {
     LOCKED;
     if (flags) return INVALID_VALUE;
-    if (setting("FAIL") == "stub") return STUB_LIBRARY;
     initialised = devices() > 0;
     return initialised ? SUCCESS : NO_DEVICE;
 }
 
-int cuDriverGetVersion(int* version) { return *version = setting("DRIVER", 12) * 1000 + 40, SUCCESS; }
+int cuDriverGetVersion(int* version) {
+    if (setting("FAIL") == "stub" || own_file().find("/stubs/") != std::string::npos) return STUB_LIBRARY;
+    return *version = setting("DRIVER", 12) * 1000 + 40, SUCCESS;
+}
+
 int cuGetErrorString(int, const char** text) { return *text = "from the stand-in", SUCCESS; }
 int cuDeviceGetCount(int* count) { ON_DEVICE(0); return *count = devices(), SUCCESS; }
 int cuDeviceGet(int* device, int ordinal) { ON_DEVICE(ordinal); return *device = ordinal, SUCCESS; }
@@ -138,9 +144,14 @@ int cuDeviceGetName(char* name, int size, int device) {
 
 int cuDeviceGetAttribute(int* value, int attribute, int device) {
     ON_DEVICE(device);
-    enum { MAX_GRID_DIM_X = 5, CAPABILITY_MAJOR = 75, CAPABILITY_MINOR = 76, MEMORY_POOLS_SUPPORTED = 115 };
+    enum {
+        MAX_GRID_DIM_X = 5, MULTIPROCESSOR_COUNT = 16, CAPABILITY_MAJOR = 75, CAPABILITY_MINOR = 76,
+        MEMORY_POOLS_SUPPORTED = 115,
+    };
     switch (attribute) {
-        case MAX_GRID_DIM_X: return *value = MAX_BLOCKS, SUCCESS;
+        case MAX_GRID_DIM_X: return *value = max_blocks(), SUCCESS;
+        // An A100, and a device so small that small solves are cut up as large ones would be.
+        case MULTIPROCESSOR_COUNT: return *value = device == 0 ? 108 : 3, SUCCESS;
         case CAPABILITY_MAJOR: return *value = setting("ARCHITECTURE", 80) / 10, SUCCESS;
         case CAPABILITY_MINOR: return *value = setting("ARCHITECTURE", 80) % 10, SUCCESS;
         case MEMORY_POOLS_SUPPORTED: return *value = has_pools(contexts + device), SUCCESS;
@@ -164,13 +175,25 @@ int cuDevicePrimaryCtxRelease_v2(int device) {
     return SUCCESS;
 }
 
-int cuCtxGetCurrent(Context** context) { return *context = current, SUCCESS; }
 int cuCtxSetCurrent(Context* context) { return current = context, SUCCESS; }
 int cuCtxSynchronize() { IN_CONTEXT; return current->wait(); }
 
 int cuMemAlloc_v2(uint64_t* address, size_t bytes) { IN_CONTEXT; return allocate(address, bytes); }
 // Does not wait for queued work: the real one only may.
 int cuMemFree_v2(uint64_t address) { IN_CONTEXT; return current->release(address); }
+
+int cuDeviceGetMemPool(Context** pool, int device) {
+    ON_DEVICE(device);
+    return *pool = contexts + device, has_pools(*pool) ? SUCCESS : NOT_SUPPORTED;
+}
+
+int cuMemPoolSetAttribute(Context* pool, int attribute, const uint64_t* value) {
+    LOCKED;
+    enum { RELEASE_THRESHOLD = 4 };
+    return attribute == RELEASE_THRESHOLD ? (pool->threshold = *value, SUCCESS) : INVALID_VALUE;
+}
+
+int cuMemPoolTrimTo(Context* pool, size_t kept) { LOCKED; return pool->trim(kept); }
 
 int cuMemAllocAsync(uint64_t* address, size_t bytes, void* stream) {
     IN_CONTEXT;
@@ -226,7 +249,8 @@ int cuModuleGetFunction(Function** function, Module* module, const char* name) {
     IN_CONTEXT;
     const void* entry = dlsym(module->library, (std::string("entry_") + name).c_str());
     if (!entry) return NOT_FOUND;
-    return *function = &(module->functions[name] = {module->context, static_cast<const Entry*>(entry)}), SUCCESS;
+    return *function = &(module->functions[name] = {module->context, static_cast<const Entry*>(entry), name}),
+           SUCCESS;
 }
 
 int cuLaunchKernel(Function* function, unsigned blocks, unsigned grid_y, unsigned grid_z, unsigned threads,
@@ -234,9 +258,11 @@ int cuLaunchKernel(Function* function, unsigned blocks, unsigned grid_y, unsigne
                    void** extra) {
     IN_CONTEXT;
     if (function->context != current) return INVALID_HANDLE;
-    if (!blocks || blocks > MAX_BLOCKS || !threads || threads > MAX_THREADS) return INVALID_VALUE;
+    if (!blocks || blocks > max_blocks() || !threads || threads > MAX_THREADS) return INVALID_VALUE;
     if (grid_y != 1 || grid_z != 1 || block_y != 1 || block_z != 1 || shared || stream || extra) return NOT_SUPPORTED;
     if (setting("FAIL") == "launch") return LAUNCH_OUT_OF_RESOURCES;
+    record("launch " + function->name, blocks);
+    if (setting("FAIL") == "idle") return SUCCESS;
     const Entry entry = *function->entry;
     std::vector<uint64_t> arguments(entry.parameters);
     for (unsigned at = 0; at < entry.parameters; ++at) memcpy(&arguments[at], parameters[at], 8);

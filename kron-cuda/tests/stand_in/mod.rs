@@ -32,6 +32,8 @@ const SOURCES: [(&str, &str); 4] = [
     ("driver.cpp", include_str!("driver.cpp")),
     ("nvrtc.cpp", include_str!("nvrtc.cpp")),
 ];
+const DRIVER: &str = "libcuda.so.1";
+const NVRTC: &str = "libnvrtc.so.12";
 const LOG: &str = "KRON_STAND_IN_LOG";
 
 /// What crossed between host and device, in order.
@@ -43,6 +45,17 @@ pub(crate) struct Traffic {
     pub(crate) downloads: Vec<usize>,
     /// How many times kernels were loaded.
     pub(crate) modules: usize,
+}
+
+/// All that a machine did, in order.
+#[derive(Debug, Default)]
+pub(crate) struct Events {
+    pub(crate) traffic: Traffic,
+    /// Each kernel that was queued, with its blocks.
+    pub(crate) launches: Vec<(String, usize)>,
+    pub(crate) compilations: usize,
+    /// The bytes that the memory pool gave back.
+    pub(crate) released: usize,
 }
 
 /// A machine with two `sm_80` devices of 1 GiB and CUDA 12, unless told otherwise.
@@ -60,22 +73,43 @@ impl StandIn {
         let settings = BTreeMap::from([
             ("LD_LIBRARY_PATH".into(), env::join_paths(search).unwrap()),
             ("KRON_STAND_IN_FOLDER".into(), libraries.into()),
+            ("KRON_CUDA_NVRTC".into(), "libnvrtc.so.12".into()),
+            ("KRON_CUDA_CACHE".into(), folder.path().join("cache").into()),
             (LOG.into(), folder.path().join("log").into()),
         ]);
         Self { folder, settings }
     }
 
-    /// Sets `DEVICES` (up to 8), `MEMORY` (bytes), `ARCHITECTURE` (80), `DRIVER` or `NVRTC` (a major
-    /// version), or `FAIL` (`stub`, `busy`, `compile`, `launch` or `run`).
-    pub(crate) fn with(mut self, setting: &str, value: impl ToString) -> Self {
-        self.settings.insert(format!("KRON_STAND_IN_{setting}").into(), value.to_string().into());
+    /// Sets `DEVICES` (up to 8), `MEMORY` (bytes), `BLOCKS` (of a grid), `ARCHITECTURE` (80), `DRIVER` or
+    /// `NVRTC` (a major version), or `FAIL` (`stub`, `busy`, `compile`, `launch`, `run`, or `idle` to run no kernel).
+    pub(crate) fn with(self, setting: &str, value: impl ToString) -> Self {
+        self.with_variable(&format!("KRON_STAND_IN_{setting}"), value.to_string())
+    }
+
+    pub(crate) fn with_variable(mut self, name: &str, value: impl Into<OsString>) -> Self {
+        self.settings.insert(name.into(), value.into());
+        self
+    }
+
+    /// A folder of this machine's own, which comes first on the library path.
+    pub(crate) fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    /// Copies the driver or NVRTC to `file`, inside that folder. A copy under `stubs/` is the toolkit's
+    /// stub, one under `broken/` compiles nothing, and one whose name ends in 13 is of CUDA 13.
+    pub(crate) fn install(self, file: &str) -> Self {
+        let (source, target) =
+            (if file.contains("nvrtc.so") { NVRTC } else { DRIVER }, self.folder().join(file));
+        fs::create_dir_all(target.parent().unwrap()).unwrap();
+        fs::copy(build().join(source), target).unwrap();
         self
     }
 
     /// Makes `libcuda` or `libnvrtc` unloadable, even where a real one is installed: the loader
     /// gives up on a name at the first file that is no library.
     pub(crate) fn without(self, library: &str) -> Self {
-        for version in ["", ".1", ".9", ".10", ".11", ".12", ".13"] {
+        for version in ["", ".1", ".12", ".13"] {
             File::create(self.folder.path().join(format!("{library}.so{version}"))).unwrap();
         }
         self
@@ -98,19 +132,28 @@ impl StandIn {
         assert!(output.status.success() && out.contains(" 1 passed"), "{}\n{out}\n{err}", output.status);
     }
 
-    /// The traffic since the last call.
+    /// The traffic since this or [`Self::take_events`] was last called.
     pub(crate) fn take_traffic(&self) -> Traffic {
+        self.take_events().traffic
+    }
+
+    pub(crate) fn take_events(&self) -> Events {
         let log = env::var_os(LOG).unwrap_or_else(|| self.folder.path().join("log").into());
-        let mut traffic = Traffic::default();
+        let mut events = Events::default();
         for line in fs::read_to_string(&log).unwrap_or_default().lines() {
-            match line.split_once(' ').unwrap() {
-                ("up", bytes) => traffic.uploads.push(bytes.parse().unwrap()),
-                ("down", bytes) => traffic.downloads.push(bytes.parse().unwrap()),
-                _ => traffic.modules += 1,
+            let (event, number) = line.rsplit_once(' ').unwrap();
+            let number = number.parse().unwrap();
+            match event {
+                "up" => events.traffic.uploads.push(number),
+                "down" => events.traffic.downloads.push(number),
+                "module" => events.traffic.modules += 1,
+                "compile" => events.compilations += 1,
+                "release" => events.released += number,
+                _ => events.launches.push((event.strip_prefix("launch ").unwrap().into(), number)),
             }
         }
         File::create(log).unwrap();
-        traffic
+        events
     }
 }
 
@@ -135,7 +178,7 @@ fn build() -> PathBuf {
         for (name, text) in SOURCES {
             fs::write(folder.join(name), text).unwrap();
         }
-        for (source, library) in [("driver.cpp", "libcuda.so"), ("nvrtc.cpp", "libnvrtc.so")] {
+        for (source, library) in [("driver.cpp", DRIVER), ("nvrtc.cpp", NVRTC)] {
             let mut compiler = Command::new("g++");
             compiler.current_dir(&folder).args([
                 "-std=c++17",
@@ -146,6 +189,9 @@ fn build() -> PathBuf {
                 library,
                 "-ldl",
             ]);
+            // Each copy keeps its own state. The stub shares the driver's name for the loader, as NVIDIA's does.
+            compiler.args(["-fno-gnu-unique", "-Wl,-Bsymbolic"]);
+            compiler.args((library == DRIVER).then(|| format!("-Wl,-soname,{DRIVER}")));
             let output = compiler.output().expect("the CUDA stand-in needs g++");
             assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
         }

@@ -20,9 +20,11 @@ struct Program {
     bool machine_code = false;
 };
 
+int major_version() { return setting("NVRTC", own_file().find(".so.13") == std::string::npos ? 12 : 13); }
+
 // NVRTC 13 dropped sm_70.
 const int ARCHITECTURES[] = {70, 75, 80, 86, 89, 90};
-const int* first_architecture() { return ARCHITECTURES + (setting("NVRTC", 12) >= 13); }
+const int* first_architecture() { return ARCHITECTURES + (major_version() >= 13); }
 
 std::string exports(const std::string& source) {
     std::string lines;
@@ -62,7 +64,8 @@ int copy_of(const std::string& text, char* out) { return strcpy(out, text.c_str(
 
 extern "C" {
 
-int nvrtcVersion(int* major, int* minor) { return *major = setting("NVRTC", 12), *minor = 4, SUCCESS; }
+// Newer than any real one that a search may also find.
+int nvrtcVersion(int* major, int* minor) { return *major = major_version(), *minor = 99, SUCCESS; }
 int nvrtcGetNumSupportedArchs(int* count) { return *count = std::end(ARCHITECTURES) - first_architecture(), SUCCESS; }
 int nvrtcGetSupportedArchs(int* out) { return std::copy(first_architecture(), std::end(ARCHITECTURES), out), SUCCESS; }
 
@@ -84,7 +87,9 @@ int nvrtcCompileProgram(Program* program, int count, const char** options) {
         if (!std::count(first_architecture(), std::end(ARCHITECTURES), architecture)) return INVALID_OPTION;
         program->machine_code = option.find("=sm_") != std::string::npos;
     }
-    if (setting("FAIL") == "compile") program->source += "#error planted\n";
+    const bool is_broken = setting("FAIL") == "compile" || own_file().find("/broken/") != std::string::npos;
+    if (is_broken) program->source += "#error planted\n";
+    record("compile", 0);
     return build(*program, flags) ? SUCCESS : COMPILATION;
 }
 

@@ -1,6 +1,9 @@
 // What the stand-in's driver, compiler and modules agree on.
 #pragma once
+#include <dlfcn.h>
+
 #include <cstdint>
+#include <cstdio>
 #include <cstdlib>
 #include <string>
 
@@ -21,4 +24,18 @@ inline std::string setting(const std::string& name) {
 
 inline long long setting(const std::string& name, long long usual) {
     return setting(name).empty() ? usual : std::stoll(setting(name));
+}
+
+// Adds to the log that mod.rs reads.
+inline void record(const std::string& event, size_t number) {
+    if (FILE* log = fopen(setting("LOG").c_str(), "a")) {
+        fprintf(log, "%s %zu\n", event.c_str(), number);
+        fclose(log);
+    }
+}
+
+// The path that this copy of a library was loaded by. It says which installation the copy imitates.
+static inline std::string own_file() {
+    Dl_info info;
+    return dladdr(reinterpret_cast<void*>(own_file), &info) ? info.dli_fname : "";
 }
