@@ -47,6 +47,7 @@ pub(super) struct Panel {
     pub title: String,
     pub detail: String,
     pub plot: Plot,
+    leads_row: bool,
 }
 
 impl Page<'_> {
@@ -87,6 +88,12 @@ impl Section {
 
 impl Panel {
     pub(super) fn new(title: impl Into<String>, detail: impl Into<String>, plot: Plot) -> Self {
-        Self { title: title.into(), detail: detail.into(), plot }
+        Self { title: title.into(), detail: detail.into(), plot, leads_row: false }
+    }
+
+    /// The `panels`, starting on a new row.
+    pub(super) fn in_own_row(mut panels: Vec<Self>) -> Vec<Self> {
+        panels.iter_mut().take(1).for_each(|first| first.leads_row = true);
+        panels
     }
 }

@@ -42,8 +42,12 @@ fn pages(model: &Model, test: &Dataset, title: &str) -> [String; 3] {
     ];
     pages.map(|page| {
         let page = page.unwrap();
+        // The images are data, whose letters mean nothing.
+        let mut parts = page.split("href=\"data:image/png;base64,");
+        let head = parts.next().unwrap().to_owned();
+        let text = parts.fold(head, |text, part| text + part.split_once('"').unwrap().1);
         for banned in ["NaN", ">inf", "-inf", "<script", "<img", "http:", "https:", "href=", "url("] {
-            assert!(!page.contains(banned), "{title} has {banned}");
+            assert!(!text.contains(banned), "{title} has {banned}");
         }
         assert_eq!(page.matches("<figure").count(), page.matches("<svg width").count());
         page
@@ -146,6 +150,33 @@ fn pages_stay_small() {
         for page in pages(&unfitted(train), test, "Large") {
             assert!(page.len() < limit, "{} bytes", page.len());
         }
+    }
+}
+
+fn lattice(side: u32) -> Grid {
+    Grid::points(2, Vec::from_iter((0..side * side).flat_map(|at| [at / side, at % side].map(f64::from))))
+        .unwrap()
+}
+
+/// The labels under the picture of the first figure whose caption has `title`: its colour bar's come last.
+fn labels<'a>(page: &'a str, title: &str) -> Vec<&'a str> {
+    let figure = page.split_once(title).unwrap().1.split_once("</figure>").unwrap().0;
+    assert_eq!(figure.matches("<image ").count(), 2);
+    figure.split("</text>").filter_map(|text| text.rsplit_once('>')).map(|(_, text)| text.trim()).collect()
+}
+
+#[test]
+fn fields_are_pictures_on_shared_scales() {
+    let grid = lattice(6);
+    let with_input =
+        |runs| data(runs, &grid, 1, 50.0).input("load", &grid, waves(runs, &grid, 1.0, 1.0)).build();
+    let [tested, _, unknown] = pages(&unfitted(&with_input(9).unwrap()), &with_input(4).unwrap(), "Field");
+    let [truth, mean, error, sd] = ["truth", "predicted mean", "error", "standard deviation"]
+        .map(|what| labels(&tested, &format!("00: {what}</b>")));
+    assert!(truth == mean && error == sd && truth != error && truth.contains(&"task 00"));
+    assert_eq!(labels(&unknown, "00: predicted mean</b>"), labels(&unknown, "00: upper 95% bound</b>"));
+    for page in [tested, unknown] {
+        assert!(labels(&page, "<b>load</b>").contains(&"coordinate 2") && !page.contains("by number"));
     }
 }
 

@@ -5,6 +5,9 @@ use std::ops::Range;
 
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
+use super::label;
+use crate::Grid;
+
 /// A range narrower than this share of its values is rounding, and is drawn as one value.
 const FLAT: f64 = 1e-12;
 /// Values nearer to zero are drawn as zero, which keeps every step a normal number.
@@ -14,11 +17,17 @@ const MOST_DIGITS: u32 = 7;
 /// The characters that fit side by side under the narrowest plot.
 const ROOM: usize = 36;
 
-/// A linear scale, its ticks and its title.
+/// A grid that spans a smaller ratio looks much the same on either scale.
+const LOGARITHMIC_RATIO: f64 = 10.0;
+/// The most ticks of a logarithmic axis.
+const DECADES: usize = 6;
+
+/// A scale, its ticks and its title.
 #[derive(Clone, Debug)]
 pub(in crate::report) struct Axis {
     start: f64,
     end: f64,
+    is_logarithmic: bool,
     pub(super) ticks: Vec<(f64, String)>,
     pub(super) title: String,
 }
@@ -37,6 +46,44 @@ impl Axis {
         Self::ticked(title, low, high, 0.0)
     }
 
+    /// Runs across the ascending `levels` of a grid. It is logarithmic if that spreads them far more evenly.
+    pub(super) fn spaced(title: &str, levels: &[f64]) -> Self {
+        let linear = Self::across(title, levels.iter().copied());
+        let (start, end) = (linear.start, linear.end);
+        if start < SMALLEST || end / LOGARITHMIC_RATIO < start {
+            return linear;
+        }
+        let logarithmic =
+            Self { start, end, is_logarithmic: true, ticks: decades(start, end), title: title.to_owned() };
+        let unevenness = |axis: &Self| -> f64 {
+            let steps = (levels.len() - 1) as f64;
+            levels.iter().enumerate().map(|(at, &level)| (axis.share(level) - at as f64 / steps).abs()).sum()
+        };
+        if 2.0 * unevenness(&logarithmic) < unevenness(&linear) { logarithmic } else { linear }
+    }
+
+    /// What one of a grid's dimensions is called.
+    pub(super) fn grid_title(grid: &Grid, dimension: usize) -> String {
+        if grid.dimensions() == 1 { "grid value".to_owned() } else { format!("coordinate {}", dimension + 1) }
+    }
+
+    /// The same, longer by this `share` at each end.
+    pub(super) fn widened(self, share: f64) -> Self {
+        let least = if self.is_logarithmic { f64::MIN_POSITIVE } else { f64::MIN };
+        Self { start: self.at(-share).max(least), end: self.at(1.0 + share).min(f64::MAX), ..self }
+    }
+
+    /// The same, with only as many ticks as fit side by side in so many `pixels`. One at zero stays.
+    pub(super) fn thinned(mut self, pixels: u32) -> Self {
+        let widest = self.ticks.iter().map(|(_, text)| label::pixels(text)).max().unwrap_or(0);
+        let gaps = self.ticks.windows(2).map(|pair| self.share(pair[1].0) - self.share(pair[0].0));
+        let stride =
+            (f64::from(widest) / f64::from(pixels) / gaps.fold(1.0, f64::min)).ceil().max(1.0) as usize;
+        let first = self.ticks.iter().position(|&(value, _)| value == 0.0).unwrap_or(0) % stride;
+        self.ticks = self.ticks.into_iter().skip(first).step_by(stride).collect();
+        self
+    }
+
     /// Holds `first..=last`, with ticks at whole numbers.
     pub(in crate::report) fn counting(title: &str, first: usize, last: usize) -> Self {
         let margin = (0.03 * last.saturating_sub(first) as f64).max(0.5);
@@ -47,7 +94,13 @@ impl Axis {
     pub(in crate::report) fn slots(title: &str, labels: impl IntoIterator<Item = String>) -> Self {
         let ticks: Vec<_> =
             labels.into_iter().enumerate().map(|(at, text)| (at as f64 + 1.0, text)).collect();
-        Self { start: 0.5, end: ticks.len().max(1) as f64 + 0.5, ticks, title: title.to_owned() }
+        Self {
+            start: 0.5,
+            end: ticks.len().max(1) as f64 + 0.5,
+            is_logarithmic: false,
+            ticks,
+            title: title.to_owned(),
+        }
     }
 
     /// The same, from the other end: rows read downwards.
@@ -57,18 +110,24 @@ impl Axis {
 
     /// Where `value` lies, from 0 at the start to 1 at the end. Values beyond stay at the ends.
     pub(in crate::report) fn share(&self, value: f64) -> f64 {
-        ((value / 2.0 - self.start / 2.0) / (self.end / 2.0 - self.start / 2.0)).clamp(0.0, 1.0)
+        let place = |value: f64| if self.is_logarithmic { value.max(0.0).ln() } else { value / 2.0 };
+        ((place(value) - place(self.start)) / (place(self.end) - place(self.start))).clamp(0.0, 1.0)
     }
 
     /// The value at a `share` of the way.
     pub(in crate::report) fn at(&self, share: f64) -> f64 {
-        (1.0 - share) * self.start + share * self.end
+        let between = |start: f64, end: f64| (1.0 - share) * start + share * end;
+        if self.is_logarithmic {
+            between(self.start.ln(), self.end.ln()).exp()
+        } else {
+            between(self.start, self.end)
+        }
     }
 
     fn ticked(title: &str, start: f64, end: f64, least_step: f64) -> Self {
         let with = |intervals: f64| {
             let (ticks, unit) = ticks(start, end, (end / intervals - start / intervals).max(least_step));
-            Self { start, end, ticks, title: format!("{title}{unit}") }
+            Self { start, end, is_logarithmic: false, ticks, title: format!("{title}{unit}") }
         };
         let fits = |axis: &Self| axis.ticks.iter().map(|(_, text)| text.len() + 1).sum::<usize>() <= ROOM;
         [5.5, 4.5].map(with).into_iter().find(fits).unwrap_or_else(|| with(3.2))
@@ -124,6 +183,25 @@ fn ticks(start: f64, end: f64, step: f64) -> (Vec<(f64, String)>, String) {
     ((first..=last).step_by(stride as usize).map(tick).collect(), suffix)
 }
 
+/// Ticks at some powers of ten, and at 2 and 5 times each if there are under three.
+fn decades(start: f64, end: f64) -> Vec<(f64, String)> {
+    /// The relative error that rounding may leave in a grid's ends.
+    const SLACK: f64 = 1e-9;
+    let (first, last) = ((start.log10() - SLACK).ceil() as i32, (end.log10() + SLACK).floor() as i32);
+    let (count, is_plain) = ((last - first + 1) as usize, first >= -3 && last <= 4);
+    let multiples: &[u8] = if count < 3 { &[1, 2, 5] } else { &[1] };
+    let exponents =
+        (first - 1..=last).filter(|exponent| exponent % count.div_ceil(DECADES).max(1) as i32 == 0);
+    let texts =
+        exponents.flat_map(|exponent| multiples.iter().map(move |multiple| format!("{multiple}e{exponent}")));
+    let tick = |text: String| {
+        let value: f64 = text.parse().ok()?;
+        let is_inside = value >= start * (1.0 - SLACK) && value / (1.0 + SLACK) <= end;
+        is_inside.then(|| (value, if is_plain { value.to_string() } else { text }))
+    };
+    texts.filter_map(tick).collect()
+}
+
 impl Ranged for Axis {
     type FormatOption = NoDefaultFormatting;
     type ValueType = f64;
@@ -173,6 +251,24 @@ mod tests {
             assert_eq!(spelt(&Axis::across("x", values)), expected);
         }
         assert_eq!(spelt(&Axis::counting("x", 1, 1)), "x: 1");
+    }
+
+    #[test]
+    fn only_a_grid_that_is_more_even_in_its_logarithm_gets_decades() {
+        let geometric = |first: f64, ratio: f64| {
+            Vec::from_iter((0..21).map(|at| first * ratio.powf(f64::from(at) / 20.0)))
+        };
+        for (levels, expected) in [
+            (geometric(0.1, 1e4), "x: 0.1 1 10 100 1000"),
+            (geometric(3.0, 20.0), "x: 5 10 20 50"),
+            (geometric(1e-12, 1e15), "x: 1e-12 1e-9 1e-6 1e-3 1e0 1e3"),
+            (geometric(1.0, 6.5), "x: 1 2 3 4 5 6"),
+            (Vec::from_iter((1..=1000).map(f64::from)), "x: 200 400 600 800 1000"),
+        ] {
+            assert_eq!(spelt(&Axis::spaced("x", &levels)), expected);
+        }
+        let axis = Axis::spaced("x", &geometric(0.1, 1e4));
+        assert!((axis.share(10.0) - 0.5).abs() < 1e-14 && (axis.at(0.25) - 1.0).abs() < 1e-14);
     }
 
     proptest! {

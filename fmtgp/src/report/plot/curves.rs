@@ -9,6 +9,8 @@ const COLUMNS: usize = 100;
 const SLOTS: usize = 24;
 /// Up to this many slots bear their names.
 const NAMED_SLOTS: usize = 5;
+/// The room for the title of the vertical axis, in pixels as `label` estimates them.
+const TITLE_ROOM: u32 = 180;
 
 /// A plot of curves in the making. NaN leaves a gap.
 pub(in crate::report) struct Curves {
@@ -28,7 +30,7 @@ impl Curves {
     pub(in crate::report) fn on(grid: &Grid) -> Self {
         let size = grid.size();
         if let Some(line) = grid.as_line().filter(|_| size > 1) {
-            return Self::along(Axis::across("grid value", line.iter().copied()), line.to_vec());
+            return Self::along(Axis::spaced(&Axis::grid_title(grid, 0), line), line.to_vec());
         }
         let x = if size <= NAMED_SLOTS {
             let name = |point| label::shorten(&grid.point_name(point), (240 / size as u32).min(110));
@@ -81,7 +83,7 @@ impl Curves {
             Shape::Path(path, _) => &path[..],
             Shape::Dot(..) | Shape::Text(..) => &[],
         });
-        let y = Axis::around(title, paths.map(|&(_, y)| y).chain(self.held));
+        let y = Axis::around(&label::shorten(title, TITLE_ROOM), paths.map(|&(_, y)| y).chain(self.held));
         Plot::new(width, self.x, y, self.shapes)
     }
 

@@ -2,24 +2,39 @@
 
 mod axis;
 mod curves;
+mod field;
 mod label;
 mod pen;
+mod picture;
 pub(super) mod rows;
 mod simplify;
 
+use std::ops::Range;
+
+use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 pub(super) use axis::Axis;
 pub(super) use curves::Curves;
+pub(super) use field::{Field, Pooling};
 pub(super) use pen::Pen;
+use picture::Picture;
+pub(super) use picture::Scale;
 
 /// Units of the SVG per CSS pixel. plotters rounds to whole units, which would show as steps in a curve.
 const UNITS: u32 = 3;
 /// plotters divides a font size by 1.24. This gives 12 pixels.
 const FONT: (&str, f64) = ("sans-serif", 12.0 * 1.24 * UNITS as f64);
+const AXIS: RGBColor = RGBColor(0x77, 0x77, 0x77);
 /// The height of a plot of curves, in pixels.
 const HEIGHT: u32 = 200;
+/// In pixels: the margins and labels beside a picture and above and below it, and its colour bar with its labels.
+const PICTURE_FRAME: (u32, u32) = (68, 46);
+const BAR: u32 = 52;
+
+type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+type Drawn<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 /// A place in the units of the axes.
 pub(super) type Point = (f64, f64);
@@ -27,6 +42,7 @@ pub(super) type Point = (f64, f64);
 /// The share of the page's width that a plot takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Width {
+    Quarter,
     Third,
     Half,
     Whole,
@@ -39,15 +55,16 @@ impl Width {
     }
 
     fn pixels(self) -> u32 {
-        self.columns() * 162
+        self.columns() * 81
     }
 
-    /// In columns of the page's grid of six.
+    /// In columns of the page's grid of twelve.
     pub(super) fn columns(self) -> u32 {
         match self {
-            Self::Third => 2,
-            Self::Half => 3,
-            Self::Whole => 6,
+            Self::Quarter => 3,
+            Self::Third => 4,
+            Self::Half => 6,
+            Self::Whole => 12,
         }
     }
 }
@@ -80,17 +97,36 @@ pub(super) struct Plot {
     /// Whether lines cross the plot at the ticks of x and of y.
     mesh: (bool, bool),
     shapes: Vec<Shape>,
+    /// Fills the space between the axes, with the bar of its colours below.
+    picture: Option<Picture>,
 }
 
 impl Plot {
     pub(super) fn new(width: Width, x: Axis, y: Axis, shapes: Vec<Shape>) -> Self {
-        Self { width, height: HEIGHT, x, y, mesh: (false, true), shapes }
+        Self { width, height: HEIGHT, x, y, mesh: (false, true), shapes, picture: None }
+    }
+
+    /// A picture whose height is `aspect` times its width.
+    fn of_picture(width: Width, x: Axis, y: Axis, aspect: f64, picture: Picture) -> Self {
+        let inner = width.pixels() - PICTURE_FRAME.0;
+        let height = (aspect * f64::from(inner)) as u32 + PICTURE_FRAME.1 + BAR;
+        Self {
+            width,
+            height,
+            x: x.thinned(inner),
+            y,
+            mesh: (false, false),
+            shapes: Vec::new(),
+            picture: Some(picture),
+        }
     }
 
     /// The `<svg>` element. plotters escapes `<`, `>`, `&` and both quotes in all text.
-    pub(super) fn svg(&self) -> Result<String, DrawingAreaErrorKind<std::io::Error>> {
+    pub(super) fn svg(&self) -> Drawn<String> {
         let mut svg = String::new();
-        self.draw(SVGBackend::with_string(&mut svg, (self.width.pixels() * UNITS, self.height * UNITS)))?;
+        let size = (self.width.pixels() * UNITS, self.height * UNITS);
+        let images = self.draw(&SVGBackend::with_string(&mut svg, size).into_drawing_area())?;
+        svg.insert_str(svg.rfind("</svg>").unwrap_or(0), &images);
         // plotters would draw each dash as an element of its own.
         let mut dashed = Vec::new();
         for shape in &self.shapes {
@@ -109,11 +145,13 @@ impl Plot {
         Ok(implied.iter().fold(svg, |svg, attribute| svg.replace(attribute, "")))
     }
 
-    fn draw(&self, backend: SVGBackend<'_>) -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
-        let root = backend.into_drawing_area();
+    /// Gives the elements of the images, which plotters would draw pixel by pixel.
+    fn draw(&self, root: &Area<'_>) -> Drawn<String> {
+        let bar = if self.picture.is_some() { BAR } else { 0 };
+        let (main, below) = root.split_vertically((self.height - bar) * UNITS);
         let widest = |axis: &Axis| axis.ticks.iter().map(|(_, text)| label::pixels(text)).max().unwrap_or(0);
         let title = |axis: &Axis| if axis.title.is_empty() { 0 } else { 18 };
-        let mut chart = ChartBuilder::on(&root)
+        let mut chart = ChartBuilder::on(&main)
             .margin_top(8 * UNITS)
             .margin_left(2 * UNITS)
             .margin_right((widest(&self.x) / 2).max(12) * UNITS)
@@ -128,7 +166,7 @@ impl Plot {
             mesh.disable_y_mesh();
         }
         mesh.bold_line_style(RGBColor(0xE4, 0xE4, 0xE4).stroke_width(2))
-            .axis_style(RGBColor(0x77, 0x77, 0x77).stroke_width(2))
+            .axis_style(AXIS.stroke_width(2))
             .set_all_tick_mark_size(3 * UNITS)
             .label_style(FONT)
             .x_desc(&self.x.title)
@@ -152,6 +190,29 @@ impl Plot {
                 }
             }?;
         }
-        root.present()
+        let images = match &self.picture {
+            Some(picture) => {
+                picture.element(area.get_pixel_range())?
+                    + &draw_bar(&below, picture, area.get_pixel_range().0)?
+            }
+            None => String::new(),
+        };
+        root.present()?;
+        Ok(images)
     }
+}
+
+/// The colours of `picture` over their values, in the `columns` that the picture has.
+fn draw_bar(area: &Area<'_>, picture: &Picture, columns: Range<i32>) -> Drawn<String> {
+    let axis = picture.scale.axis.clone().thinned(columns.len() as u32 / UNITS);
+    let mut chart = ChartBuilder::on(area)
+        .margin_top(6 * UNITS)
+        .margin_left(columns.start)
+        .margin_right(area.dim_in_pixel().0 as i32 - columns.end)
+        .x_label_area_size(38 * UNITS)
+        .build_cartesian_2d(axis.clone(), 0..1)?;
+    let mut mesh = chart.configure_mesh();
+    mesh.disable_mesh().axis_style(AXIS.stroke_width(2)).set_all_tick_mark_size(3 * UNITS);
+    mesh.label_style(FONT).x_desc(&axis.title).draw()?;
+    Ok(picture.bar().element(chart.plotting_area().get_pixel_range())?)
 }

@@ -16,7 +16,7 @@ fn plot<'a>(width: Width, x: Axis, names: impl Iterator<Item = &'a String>, shap
     let y = Axis::slots("", names.map(|name| label::shorten(name, room))).reversed();
     let rows = y.ticks.len() as u32;
     let height = 48 + rows * (150 / rows.max(1)).clamp(22, 50);
-    Plot { width, height, x, y, mesh: (true, false), shapes }
+    Plot { width, height, x, y, mesh: (true, false), shapes, picture: None }
 }
 
 fn numbered<T>(rows: &[(String, T)]) -> impl Iterator<Item = (f64, &T)> {

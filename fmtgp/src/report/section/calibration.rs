@@ -1,8 +1,8 @@
 //! Whether the predictions spread as the truth does.
 
-use super::View;
 use super::spread::{ENVELOPE, mean_curve, quantile_curve};
 use super::view::Values;
+use super::{View, fields};
 use crate::report::page::{Panel, Section};
 use crate::report::plot::{Axis, Curves, Pen, Width};
 use crate::score::{self, INTERVAL};
@@ -23,11 +23,17 @@ const LEVELS: [(f64, f64); 12] = [
     (99.0, 2.5758),
 ];
 
+/// A plot of coverage over the grid holds these percentages, so that it does not magnify noise.
+const USUAL_COVERAGE: [f64; 2] = [70.0, 100.0];
+
 /// Coverage along the grid is pooled in at most this many stretches, since that of one point is mostly noise.
 const STRETCHES: usize = 24;
 
 /// The paper's envelopes over all runs: of the truth, of the predicted means and of the predicted bounds.
 pub(in crate::report) fn envelopes(view: &View<'_>) -> Section {
+    if let Some(field) = &view.field {
+        return fields::over_runs(view, field);
+    }
     let points = view.points();
     let panel = |&task: &usize| {
         let (values, mut curves) = (view.task(task), Curves::on(view.prediction.grid()));
@@ -46,7 +52,7 @@ pub(in crate::report) fn envelopes(view: &View<'_>) -> Section {
         }
         curves.line(&mean_curve(values.mean, points), Pen::MAIN);
         curves.line(&mean_curve(values.truth, points), Pen::TRUTH);
-        Panel::new(view.name(task), "", curves.plot(Width::among(view.shown.len()), "value"))
+        Panel::new(view.name(task), "", curves.plot(Width::among(view.shown.len()), &view.name(task)))
     };
     let (text, panels) =
         ("An envelope runs from the 2.5% to the 97.5% quantile over the runs.", view.shown.iter());
@@ -75,7 +81,7 @@ pub(in crate::report) fn coverage(view: &View<'_>) -> Section {
         Section::new("Observed against nominal coverage", text, Vec::new()).key(Pen::GUIDE, "ideal");
     let nominal = LEVELS.map(|(percent, _)| percent);
     let mut by_level = Curves::along(Axis::across("nominal coverage (%)", [0.0, 100.0]), nominal.into());
-    let mut by_point = Curves::on(view.prediction.grid()).holding(70.0, 100.0);
+    let mut by_point = Curves::on(view.prediction.grid()).holding(USUAL_COVERAGE[0], USUAL_COVERAGE[1]);
     by_level.line(&nominal, Pen::GUIDE);
     by_point.line(&vec![95.0; view.points()], Pen::GUIDE);
     if view.shown.len() <= Pen::SERIES.len() {
@@ -96,7 +102,10 @@ pub(in crate::report) fn coverage(view: &View<'_>) -> Section {
     let title = "observed coverage (%)";
     section.panels = vec![
         Panel::new("At each level", "", by_level.plot(Width::Half, title)),
-        Panel::new("Along the grid", "95% intervals", by_point.plot(Width::Half, title)),
+        match &view.field {
+            Some(field) => fields::coverage(view, field, USUAL_COVERAGE),
+            None => Panel::new("Along the grid", "95% intervals", by_point.plot(Width::Half, title)),
+        },
     ];
     section
 }

@@ -1,10 +1,11 @@
 //! The input and output curves.
 
+use super::fields;
 use super::spread::{quantile_curve, sample};
 use crate::data::Input;
 use crate::data::resample::resample_input;
 use crate::report::page::{Panel, Section};
-use crate::report::plot::{Axis, Curves, Pen, Plot, Shape, Width};
+use crate::report::plot::{Axis, Curves, Field, Pen, Plot, Shape, Width};
 use crate::report::verdict::brief;
 use crate::{Dataset, Grid, Result, Summary};
 
@@ -29,7 +30,7 @@ pub(super) fn inputs(training: &Dataset, new: Option<&Dataset>, summary: &Summar
         inputs.sort_by(|a, b| b.1.total_cmp(&a.1));
         inputs.truncate(INPUTS);
     }
-    let mut panels = Vec::new();
+    let (mut panels, mut pictures) = (Vec::new(), Vec::new());
     for &(input, relevance) in &inputs {
         let same = new.unwrap_or(training).inputs().iter().find(|other| other.name() == input.name());
         // An input that the model left out need not be there, nor suit the training grid.
@@ -37,28 +38,50 @@ pub(super) fn inputs(training: &Dataset, new: Option<&Dataset>, summary: &Summar
             Err(_) if relevance == 0.0 => None,
             shown => shown?,
         };
+        if let Some(field) = input.grid().and_then(Field::of) {
+            let (runs, values) =
+                shown.as_deref().map_or((training, input.values()), |own| (new.unwrap_or(training), own));
+            pictures.extend(fields::examples(&field, input.name(), runs.ids(), values));
+            if !text.contains(&field.note) {
+                text += &field.note;
+            }
+            continue;
+        }
         let shown = shown.unwrap_or_default();
         let plot = match input.grid().filter(|grid| grid.size() > 1) {
-            Some(grid) => bundle(grid, input.values(), &shown, inputs.len()),
-            None => histogram(input.values(), &shown, Width::among(inputs.len())),
+            Some(grid) => bundle(input.name(), grid, input.values(), &shown, inputs.len()),
+            None => histogram(input.name(), input.values(), &shown, Width::among(inputs.len())),
         };
         panels.push(Panel::new(brief(input.name()), "", plot));
     }
     let lines = if new.is_some() { "the runs predicted here" } else { "training runs" };
-    Ok(Section::new("Inputs", text, panels).key(Pen::BACKDROP, "all training runs").key(Pen::THIN, lines))
+    let has_lines = !panels.is_empty();
+    panels.extend(pictures);
+    let section = Section::new("Inputs", text, panels);
+    Ok(if has_lines {
+        section.key(Pen::BACKDROP, "all training runs").key(Pen::THIN, lines)
+    } else {
+        section
+    })
 }
 
 /// The training curves of the tasks `shown`.
 pub(super) fn outputs(training: &Dataset, shown: &[usize]) -> Section {
     let Some(outputs) = training.outputs() else { return Section::default() };
     let (grid, size) = (outputs.grid(), training.runs() * outputs.grid().size());
+    let of_task = |task: usize| (&outputs.tasks()[task], &outputs.values()[task * size..][..size]);
+    if let Some(field) = Field::of(grid) {
+        let row = |(name, values): (&String, _)| fields::examples(&field, name, training.ids(), values);
+        let panels = shown.iter().copied().map(of_task).flat_map(row).collect();
+        return Section::new("Training outputs", format!("A few of the runs.{}", field.note), panels);
+    }
     let panel = |&task: &usize| {
-        let values = &outputs.values()[task * size..][..size];
+        let (name, values) = of_task(task);
         let plot = match grid.size() {
-            1 => histogram(values, &[], Width::among(shown.len())),
-            _ => bundle(grid, values, values, shown.len()),
+            1 => histogram(name, values, &[], Width::among(shown.len())),
+            _ => bundle(name, grid, values, values, shown.len()),
         };
-        Panel::new(brief(&outputs.tasks()[task]), "", plot)
+        Panel::new(brief(name), "", plot)
     };
     let section = Section::new("Training outputs", "", shown.iter().map(panel).collect());
     let section = section.key(Pen::BACKDROP, "all training runs");
@@ -66,18 +89,18 @@ pub(super) fn outputs(training: &Dataset, shown: &[usize]) -> Section {
 }
 
 /// A few of the curves `shown` over the range of `all`, as one of so many `plots`.
-fn bundle(grid: &Grid, all: &[f64], shown: &[f64], plots: usize) -> Plot {
+fn bundle(name: &str, grid: &Grid, all: &[f64], shown: &[f64], plots: usize) -> Plot {
     let (points, mut curves) = (grid.size(), Curves::on(grid));
     curves.band(&quantile_curve(all, points, 0.0), &quantile_curve(all, points, 1.0), Pen::BACKDROP);
     for run in sample(shown.len() / points, (CURVES / plots).clamp(CURVES_PER_PLOT.0, CURVES_PER_PLOT.1)) {
         curves.line(&shown[run * points..][..points], Pen::THIN);
     }
-    curves.plot(Width::among(plots), "value")
+    curves.plot(Width::among(plots), name)
 }
 
 /// The distribution of `all` as an area, and that of `shown` as a line.
-fn histogram(all: &[f64], shown: &[f64], width: Width) -> Plot {
-    let x = Axis::around("value", all.iter().chain(shown).copied());
+fn histogram(name: &str, all: &[f64], shown: &[f64], width: Width) -> Plot {
+    let x = Axis::around(&brief(name), all.iter().chain(shown).copied());
     let bins = all.len().isqrt().clamp(BINS.0, BINS.1);
     let steps = |values: &[f64]| {
         let (known, mut percents) = (values.iter().filter(|value| !value.is_nan()), vec![0.0; bins]);

@@ -3,6 +3,7 @@
 pub(super) mod accuracy;
 pub(super) mod calibration;
 mod data;
+mod fields;
 pub(super) mod model;
 pub(super) mod runs;
 mod spread;

@@ -1,5 +1,6 @@
 //! Three runs that stand for all: the two extremes and the median.
 
+use super::fields;
 use super::view::{Values, View};
 use crate::report::page::{Panel, Section};
 use crate::report::plot::{Curves, Pen, Width};
@@ -9,6 +10,8 @@ use crate::{Scores, digits};
 
 /// An interval narrower than this share of its curve's range is hidden by the lines.
 const THIN: f64 = 0.06;
+/// A field takes a row of the page for each run, so with more tasks only the last of the three runs is drawn.
+const TASKS_WITH_THREE_ROWS: usize = 4;
 
 /// The best, median and worst run against the truth, and a closer look at the worst if that is needed.
 pub(in crate::report) fn by_accuracy(view: &View<'_>, scores: &Scores) -> [Section; 2] {
@@ -26,16 +29,16 @@ pub(in crate::report) fn by_accuracy(view: &View<'_>, scores: &Scores) -> [Secti
     let detail = |task: usize, run: usize| {
         scores.tasks[task].run_q2[run].map(|q2| format!(", Q²\u{A0}{}", digits::score(Some(q2))))
     };
-    let panels = panels(view, &faults, ["best run", "median run", "worst run"], detail);
-
-    let section =
-        with_legend(Section::new("Best, median and worst run", text, panels)).key(Pen::TRUTH, "truth");
+    let words = ["best run", "median run", "worst run"];
+    let section = three_runs("Best, median and worst run", text, view, &choose(&faults, words), detail);
     [section, close_up("The worst run up close", view, &faults).key(Pen::TRUTH, "truth − predicted mean")]
 }
 
 /// The run of greatest fault less its predicted mean, in the tasks whose intervals are too narrow to be seen.
 fn close_up(title: &'static str, view: &View<'_>, faults: &[Option<f64>]) -> Section {
-    let Some(&(run, _)) = choose(faults, [""; 3]).last() else { return Section::default() };
+    let Some(&(run, _)) = choose(faults, [""; 3]).last().filter(|_| view.field.is_none()) else {
+        return Section::default();
+    };
     let is_thin = |&&task: &&usize| {
         let values = view.curve(task, run);
         let known = || values.truth.iter().chain(values.mean).copied().filter(|value| !value.is_nan());
@@ -68,14 +71,10 @@ pub(in crate::report) fn by_certainty(view: &View<'_>) -> [Section; 2] {
         Some(mean(view.curve(task, run).sd.iter().copied())? / usual[task]?.max(f64::MIN_POSITIVE))
     };
     let faults = over_tasks(view, relative);
-    let panels = panels(view, &faults, ["surest run", "median run", "least sure run"], |_, _| None);
+    let chosen = choose(&faults, ["surest run", "median run", "least sure run"]);
     let text = "Runs are ranked by the width of their intervals, relative to each task's mean width.";
-    let section = with_legend(Section::new("Surest, median and least sure run", text, panels));
+    let section = three_runs("Surest, median and least sure run", text, view, &chosen, |_, _| None);
     [section, close_up("The least sure run up close", view, &faults)]
-}
-
-fn with_legend(section: Section) -> Section {
-    section.key(Pen::MAIN, "predicted mean").key(Pen::BAND, "95% interval")
 }
 
 /// For each run, the mean of `measure(task, run)` over tasks.
@@ -101,29 +100,42 @@ fn choose<'a>(faults: &[Option<f64>], words: [&'a str; 3]) -> Vec<(usize, &'a st
     }
 }
 
-fn panels(
+fn three_runs(
+    title: &'static str,
+    text: &str,
     view: &View<'_>,
-    faults: &[Option<f64>],
-    words: [&str; 3],
+    chosen: &[(usize, &str)],
     detail: impl Fn(usize, usize) -> Option<String>,
-) -> Vec<Panel> {
-    let chosen = choose(faults, words);
+) -> Section {
+    let caption = |task: usize, &(run, word): &(usize, &str)| {
+        format!("{word}: {}{}", brief(&view.prediction.ids()[run]), detail(task, run).unwrap_or_default())
+    };
+    let each = |passed_over: usize| {
+        view.shown.iter().flat_map(move |&task| chosen[passed_over..].iter().map(move |run| (task, run)))
+    };
+    if let Some(field) = &view.field {
+        let passed_over =
+            if view.shown.len() > TASKS_WITH_THREE_ROWS { chosen.len().saturating_sub(1) } else { 0 };
+        let cut = if passed_over > 0 { " With so many tasks, only the last is drawn." } else { "" };
+        let row = |(task, run): (usize, &(usize, &str))| {
+            fields::compared(field, &view.name(task), &caption(task, run), view.curve(task, run.0))
+        };
+        let text = format!("{text}{cut}{}", fields::guide(view, field));
+        return Section::new(title, text, each(passed_over).flat_map(row).collect());
+    }
     let width = Width::among(if chosen.len() == 1 { view.shown.len() } else { chosen.len() });
-    let panel = |task: usize, &(run, word): &(usize, &str)| {
-        let (values, mut curves) = (view.curve(task, run), Curves::on(view.prediction.grid()));
+    let panel = |(task, run): (usize, &(usize, &str))| {
+        let (values, mut curves) = (view.curve(task, run.0), Curves::on(view.prediction.grid()));
         let [lower, upper] = values.bounds();
         curves.band(&lower, &upper, Pen::BAND).line(values.mean, Pen::MAIN);
         if view.has_truth() {
             curves.line(values.truth, Pen::TRUTH);
         }
-        let (id, detail) = (brief(&view.prediction.ids()[run]), detail(task, run).unwrap_or_default());
-        Panel::new(view.name(task), format!("{word}: {id}{detail}"), curves.plot(width, "value"))
+        Panel::new(view.name(task), caption(task, run), curves.plot(width, &view.name(task)))
     };
-    view.shown
-        .iter()
-        .flat_map(|&task| chosen.iter().map(move |run| (task, run)))
-        .map(|(t, r)| panel(t, r))
-        .collect()
+    let section = Section::new(title, text, each(0).map(panel).collect());
+    let section = section.key(Pen::MAIN, "predicted mean").key(Pen::BAND, "95% interval");
+    if view.has_truth() { section.key(Pen::TRUTH, "truth") } else { section }
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! A prediction beside its truth, by task and by run.
 
 use crate::Prediction;
+use crate::report::plot::Field;
 use crate::report::verdict::brief;
 use crate::score::INTERVAL;
 
@@ -13,6 +14,8 @@ pub(in crate::report) struct View<'a> {
     truth: Option<&'a [f64]>,
     /// The positions of the tasks to plot, ascending.
     pub shown: Vec<usize>,
+    /// Where the grid is one that pictures show better than curves.
+    pub(super) field: Option<Field>,
 }
 
 /// Part of a [`View`]: whole curves, one after another.
@@ -36,7 +39,7 @@ impl<'a> View<'a> {
         shown.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
         shown.truncate(TASKS);
         shown.sort_unstable();
-        Self { prediction, truth, shown }
+        Self { prediction, truth, shown, field: Field::of(prediction.grid()) }
     }
 
     pub(super) fn has_truth(&self) -> bool {
