@@ -72,13 +72,14 @@ mod study;
 #[doc(hidden)]
 pub mod fuzzing {
     pub use crate::files::fuzzing::{read_long, read_npz, read_wide};
+    pub use crate::files::import::import_bytes;
     pub use crate::store::load_model;
 }
 
 pub use config::Config;
 pub use data::{Dataset, Grid};
 pub use error::{Error, Result};
-pub use files::Layout;
+pub use files::{Layout, ReadOptions};
 pub use fit::{Progress, Stage};
 pub use model::{InputSummary, Model, Prediction, Query, Summary, Trainer};
 pub use score::{Scores, TaskScore};

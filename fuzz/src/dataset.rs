@@ -20,7 +20,8 @@ pub fn check_dataset(data: &Dataset) {
     }
 }
 
-fn check_grid(grid: &Grid) {
+/// Coordinates are finite, and those of a line ascend.
+pub fn check_grid(grid: &Grid) {
     assert!(grid.size() > 0 && grid.coordinates().iter().all(|value| value.is_finite()));
     assert!(grid.dimensions() != 1 || grid.coordinates().is_sorted_by(|a, b| a < b));
 }

@@ -3,7 +3,7 @@
 mod dataset;
 mod model;
 
-pub use dataset::check_dataset;
+pub use dataset::{check_dataset, check_grid};
 pub use model::{check_model, check_prediction};
 
 /// The value, if there is one. Any typed error is a fair answer, so long as it can be printed.

@@ -19,7 +19,8 @@ const EVERY_COMMAND: &str = "Options of every command";
   fmtgp predict model.fmtgp new -o predictions
 
 A data set is a folder with inputs/<name>.csv and outputs/<name>.csv, each with the header
-id,<grid value>,<grid value>... and a row per run. Long tables and .npz files are read too.")]
+id,<grid value>,<grid value>... and a row per run. Long tables, workbooks and .npz files are read too.
+`fmtgp import` makes such a folder from what a solver or a test rig wrote.")]
 pub(super) struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -33,6 +34,9 @@ pub(super) struct Arguments {
     /// Print the result as one JSON document
     #[arg(long, global = true, help_heading = EVERY_COMMAND)]
     pub json: bool,
+    /// Keep grid points that are not plain numbers as names, even t1, 0.05 s and time stamps
+    #[arg(long, global = true, help_heading = EVERY_COMMAND)]
+    pub named_points: bool,
 }
 
 #[derive(Debug, Subcommand)]
@@ -43,6 +47,13 @@ pub(super) enum Command {
     /// Write a generated data set to DIR/train and DIR/test
     #[command(after_help = "Example:\n  fmtgp example rayleigh data --runs 100")]
     Example(Example),
+    /// Turn what a solver or a test rig wrote into a data set
+    #[command(after_help = "Examples:
+  fmtgp import runs/*/force.dat
+  fmtgp import runs/*/force.dat --outputs force --parameters design.csv -o train
+  fmtgp import sweep.csv --scalars gain,width --outputs force -o train
+  fmtgp import curves.xlsx --transposed --outputs force -o train")]
+    Import(Import),
     /// Fit a model, and save it as one self-contained file
     #[command(after_help = "Examples:
   fmtgp fit data/train -o model.fmtgp
@@ -106,6 +117,34 @@ pub(super) enum ExampleName {
     Rayleigh,
     /// A stand-in for the paper's riveted assembly, whose data is not public
     Rivets,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Import {
+    /// A file for each run, or one with all runs. A folder stands for the tables under it
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// The folder to write the data set into, or to add to
+    #[arg(short, long, value_name = "DATA", value_hint = ValueHint::DirPath)]
+    pub output: Option<PathBuf>,
+    /// Columns that are output curves; `force` also takes force_1, force_2... [default: list the columns]
+    #[arg(long, value_name = "NAME,...")]
+    pub outputs: Vec<String>,
+    /// Columns that are input curves
+    #[arg(long, value_name = "NAME,...")]
+    pub inputs: Vec<String>,
+    /// Columns, or keys above the table, that hold one value for a run
+    #[arg(long, value_name = "NAME,...")]
+    pub scalars: Vec<String>,
+    /// The column of the grid [default: the time, or else the first that is free]
+    #[arg(long, value_name = "NAME")]
+    pub along: Option<String>,
+    /// A table of scalars, by run id
+    #[arg(long, value_name = "FILE")]
+    pub parameters: Option<PathBuf>,
+    /// Each column is a run, and --outputs or --inputs gives the name of the quantity
+    #[arg(long)]
+    pub transposed: bool,
 }
 
 #[derive(Debug, Args)]

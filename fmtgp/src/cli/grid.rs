@@ -3,7 +3,9 @@
 use std::path::Path;
 
 use super::failure::{Failure, Result};
-use crate::{Dataset, Error, Grid, files, limits};
+use crate::data::spelling::{Spelling, Style};
+use crate::data::stamps::DAY;
+use crate::{Error, Grid, ReadOptions, files, limits};
 
 const FORMS: &str =
     "give values such as 0,0.5,1, a range START:END:COUNT, points such as '0|0,0.5|1', or a file";
@@ -11,25 +13,85 @@ const FORMS: &str =
 /// The points that `text` spells or that its file holds. They are names if those of `training` are.
 pub(super) fn read(text: &str, training: &Grid) -> Result<Grid> {
     let (path, named) = (Path::new(text), training.dimensions() == 0);
-    let listed = list(&cells(text, named), named);
-    let grid = if path.exists() && (named || listed.is_err()) {
-        from_path(path, training.dimensions())
-    } else {
-        listed
+    let listed = spelt_list(text, training)
+        .unwrap_or_else(|| list(&cells(text, named), named).and_then(|grid| from_start(grid, training)));
+    let grid = if path.exists() && (named || listed.is_err()) { from_path(path, training) } else { listed };
+    let grid = grid.map_err(|error| Failure::flag("--grid", error))?;
+    Ok(if grid.spelling().is_none() { grid.spelt_like(training) } else { grid })
+}
+
+/// Points, or ranges `START:END:COUNT`, that are all spelt as those of `training` are.
+fn spelt_list(text: &str, training: &Grid) -> Option<crate::Result<Grid>> {
+    let (Spelling { style, texts }, line) = (training.spelling()?, training.coordinates());
+    let position = |text: &str| {
+        let text = text.trim().trim_matches('"');
+        let known = texts.iter().position(|known| known == text).map(|at| line[at]);
+        // A time of day before the first is one of the next day, if the training runs reach into that.
+        let next_day = |time: f64| style.is_clock() && time < line[0] && line[line.len() - 1] >= DAY;
+        known.or_else(|| style.position(text).map(|time| if next_day(time) { time + DAY } else { time }))
     };
-    grid.map_err(|error| Failure::flag("--grid", error))
+    let range = |cell: &str| {
+        let (ends, count) = cell.rsplit_once(':')?;
+        let split = |(at, _)| Some((position(&ends[..at])?, position(&ends[at + 1..])?));
+        let (start, end) = ends.match_indices(':').find_map(split)?;
+        Some(format!("{start}:{end}:{count}"))
+    };
+    let number = |cell: &str| position(cell).map(|at| at.to_string()).or_else(|| range(cell));
+    // A comma may also be a decimal mark, or part of a date.
+    let parted = |marks: &[char]| {
+        text.split(marks).filter(|cell| !cell.trim().is_empty()).map(number).collect::<Option<Vec<_>>>()
+    };
+    let numbers = parted(&[',', ';', '\t', '\n', '\r']).or_else(|| parted(&[';', '\t', '\n', '\r']))?;
+    Some(list(&numbers.iter().map(String::as_str).collect::<Vec<_>>(), false))
+}
+
+/// Beside time stamps, plain numbers are seconds since the first.
+fn from_start(grid: Grid, training: &Grid) -> crate::Result<Grid> {
+    match (grid.as_line(), training.spelling()) {
+        (Some(line), Some(Spelling { style: Style::Stamps { .. }, .. })) => {
+            Grid::line(line.iter().map(|time| time + training.coordinates()[0]).collect::<Vec<_>>())
+        }
+        _ => Ok(grid),
+    }
 }
 
 /// A data set's output grid, a curve file's header, or a list: in one row, one column, or a row per point.
-fn from_path(path: &Path, dimensions: usize) -> crate::Result<Grid> {
+fn from_path(path: &Path, training: &Grid) -> crate::Result<Grid> {
+    let (dimensions, named) = (training.dimensions(), training.dimensions() == 0);
+    // A file's own stamps may be of another day, or read with day and month swapped.
+    let placed = |grid: Grid| match grid.in_common_terms(training) {
+        [own, _] if named || own.dimensions() > 0 => Ok(own.into_owned()),
+        _ => {
+            grid.texts().and_then(|texts| spelt_list(&texts.join("\n"), training)).unwrap_or(Ok(grid.clone()))
+        }
+    };
     if path.is_dir() || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npz")) {
-        let grid = Dataset::read(path)?.outputs().map(|outputs| outputs.grid().clone());
+        let grid = ReadOptions::default()
+            .named_points(named)
+            .read(path)?
+            .outputs()
+            .map(|outputs| outputs.grid().clone());
         return grid
-            .ok_or_else(|| Error::data("this data set has no outputs to take a grid from").in_file(path));
+            .ok_or_else(|| Error::data("this data set has no outputs to take a grid from").in_file(path))
+            .and_then(placed);
     }
     let bytes = files::read_whole(path, limits::FILE_BYTES)?;
     let text = encoding_rs::UTF_8.decode(&bytes).0;
-    let named = dimensions == 0;
+    let header = || files::header_grid(path, &bytes, named).and_then(placed);
+    // With or without a title.
+    let listed = || {
+        [&*text]
+            .into_iter()
+            .chain(text.split_once(['\n', ',']).map(|parts| parts.1))
+            .find_map(|text| spelt_list(text, training))
+    };
+    if let Some(grid) = listed() {
+        return grid;
+    }
+    if bytes.contains(&0) {
+        // A workbook, or UTF-16.
+        return header();
+    }
     let lines = text.split(['\n', '\r']).filter(|line| !line.trim_start().starts_with('#'));
     let mut lines = lines.filter(|line| !cells(line, named).is_empty()).peekable();
     let unnamed_ids = lines.peek().is_some_and(|line| line.trim_start_matches('"').starts_with([',', ';']));
@@ -39,11 +101,11 @@ fn from_path(path: &Path, dimensions: usize) -> crate::Result<Grid> {
         |cell: &&str| cell.starts_with(|first: char| first.is_ascii_digit() || "-.".contains(first));
     let has_columns = matches!(&rows[..], [header, row, ..] if header.len() == row.len());
     match &mut rows[..] {
-        [header, _, ..] if named && header.len() > 1 => return files::header_grid(path, &bytes),
+        [heads, _, ..] if heads.len() > 1 && (named || training.spelling().is_some()) => return header(),
         _ if named => {}
         // A title, or the names of the coordinates.
         [header, _, ..] if is_word(header[0]) && !header.iter().any(is_numeric) => drop(rows.remove(0)),
-        [header, _, ..] if is_word(header[0]) || unnamed_ids => return files::header_grid(path, &bytes),
+        [heads, _, ..] if is_word(heads[0]) || unnamed_ids => return header(),
         [header] if is_word(header[0]) => drop(header.remove(0)),
         _ => {}
     }
@@ -58,7 +120,9 @@ fn from_path(path: &Path, dimensions: usize) -> crate::Result<Grid> {
                       or give a curve file, whose header starts with `id`";
         return Err(Error::data(reason).in_file(path));
     };
-    list(&points.iter().map(String::as_str).collect::<Vec<_>>(), named).map_err(|error| error.in_file(path))
+    list(&points.iter().map(String::as_str).collect::<Vec<_>>(), named)
+        .and_then(|grid| from_start(grid, training))
+        .map_err(|error| error.in_file(path))
 }
 
 /// Names may hold spaces, and numbers may be parted by them.

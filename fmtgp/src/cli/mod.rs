@@ -41,10 +41,11 @@ pub fn main() -> ExitCode {
     }
 }
 
-fn run(Arguments { command, threads, backend, json }: Arguments) -> Result<()> {
+fn run(Arguments { command, threads, backend, json, named_points }: Arguments) -> Result<()> {
     let terminal = Terminal::default();
     compute::start_threads(threads, &terminal)?;
-    let context = Context { backend: backend.open()?, terminal };
+    let reading = crate::ReadOptions::default().named_points(named_points);
+    let context = Context { backend: backend.open()?, terminal, reading };
     let outcome = commands::run(command, &context)?;
     context.terminal.finish(outcome, json)
 }

@@ -111,7 +111,7 @@ fn join_tasks(
     let lines: Option<Vec<_>> = outputs.iter().map(|(_, grid, _)| grid.as_line()).collect();
     let grid = match lines {
         Some(lines) if lines.iter().any(|other| !line::agree(lines[0], other)) => {
-            let grid = Grid::line(line::common(&lines))?;
+            let grid = Grid::line(line::common(&lines))?.spelt_like(first_grid);
             notices.push(format!(
                 "the tasks have different grids, so they were interpolated to a common one of {}; \
                  outside a task's own range its values are missing",

@@ -1,7 +1,9 @@
 //! Where the values of a curve lie.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
+use super::spelling::Spelling;
 use crate::{Error, Result, limits};
 
 /// The points of a curve: along a line, in several dimensions, or named.
@@ -10,6 +12,8 @@ pub struct Grid {
     dimensions: usize,
     coordinates: Vec<f64>,
     labels: Vec<String>,
+    /// For a line that a file gave as time stamps, or with a prefix or a unit.
+    pub(super) spelling: Option<Arc<Spelling>>,
 }
 
 impl Grid {
@@ -41,7 +45,7 @@ impl Grid {
             let (point, value) = (at / dimensions + 1, coordinates[at]);
             return Err(Error::data(format!("grid point {point} is at {value}; coordinates must be finite")));
         }
-        let grid = Self { dimensions, coordinates, labels: Vec::new() };
+        let grid = Self { dimensions, coordinates, labels: Vec::new(), spelling: None };
         if !grid.extent().is_finite() {
             return Err(Error::data("the grid's length overflows; give it in larger units"));
         }
@@ -61,7 +65,7 @@ impl Grid {
             return Err(Error::data("a grid needs at least one point"));
         }
         check_names(labels.iter(), limits::POINTS, "grid point")?;
-        Ok(Self { dimensions: 0, coordinates: Vec::new(), labels })
+        Ok(Self { dimensions: 0, coordinates: Vec::new(), labels, spelling: None })
     }
 
     /// The number of points, at least 1.
@@ -74,7 +78,7 @@ impl Grid {
         self.dimensions
     }
 
-    /// The coordinates, point after point. Empty for named points.
+    /// The coordinates, point after point. Empty for named points. Time stamps are seconds since 1970.
     pub fn coordinates(&self) -> &[f64] {
         &self.coordinates
     }
@@ -89,10 +93,10 @@ impl Grid {
         (self.dimensions == 1).then_some(&self.coordinates)
     }
 
-    /// A point as a header spells it: `0.5`, `0.5|1.25` or its label.
+    /// A point as a header spells it: `0.5`, `0.5|1.25`, its label or the user's own text.
     pub(crate) fn point_name(&self, point: usize) -> String {
-        if self.dimensions == 0 {
-            return self.labels[point].clone();
+        if let Some(texts) = self.texts() {
+            return texts[point].clone();
         }
         let coordinates = &self.coordinates[point * self.dimensions..][..self.dimensions];
         coordinates.iter().map(|&value| spell(value)).collect::<Vec<_>>().join("|")
@@ -165,7 +169,7 @@ impl Grid {
 }
 
 /// The shortest text that reads back as `value`, with no `.0` after a whole number.
-fn spell(value: f64) -> String {
+pub(crate) fn spell(value: f64) -> String {
     let text = format!("{value:?}");
     text.strip_suffix(".0").map_or_else(|| text.clone(), str::to_owned)
 }

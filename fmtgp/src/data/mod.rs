@@ -7,7 +7,11 @@ mod grid;
 pub(crate) mod line;
 mod matching;
 pub(crate) mod resample;
+pub(crate) mod spelling;
+mod spelt;
+pub(crate) mod stamps;
 
 pub use builder::DatasetBuilder;
 pub use dataset::{Dataset, Input, Outputs};
 pub use grid::Grid;
+pub(crate) use grid::spell;

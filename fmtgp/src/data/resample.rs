@@ -56,6 +56,7 @@ pub(super) fn resample_curves<'a>(
 
 /// `None` for grids of different kinds.
 fn sources(from: &Grid, onto: &Grid) -> Option<Vec<Source>> {
+    let [from, onto] = &from.in_common_terms(onto);
     if let (Some(from), Some(onto)) = (from.as_line(), onto.as_line()) {
         return Some(line::sources(from, onto).collect());
     }

@@ -1,14 +1,18 @@
 //! Which files of a folder make up a data set.
 
+use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::names::name_of;
+use super::table::foreign_format;
 use crate::{Error, Result};
 
-const TABLES: [&str; 3] = ["csv", "tsv", "tab"];
+pub(super) const TABLES: [&str; 3] = ["csv", "tsv", "tab"];
+/// Passed over beside a text table of the same name, which was saved from it.
+pub(super) const WORKBOOKS: [&str; 5] = ["xlsx", "xlsm", "xlsb", "xls", "ods"];
 /// Tables too, but only where there is no other: beside CSV files they are usually notes.
-const TEXTS: [&str; 2] = ["txt", "dat"];
+pub(super) const TEXTS: [&str; 2] = ["txt", "dat"];
 
 /// Whether a file holds inputs or outputs.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Eq, Ord)]
@@ -78,6 +82,10 @@ impl Folder {
         Ok(files)
     }
 
+    pub(super) fn entries(&self) -> &[PathBuf] {
+        &self.0
+    }
+
     pub(super) fn archives(&self) -> Vec<&PathBuf> {
         self.0.iter().filter(|path| has_extension(path, &["npz"])).collect()
     }
@@ -95,22 +103,34 @@ impl Folder {
         let is_folder = |path: &Path| or_folder && path.extension().is_none() && path.is_dir();
         let mut found: Vec<_> =
             named().filter(|path| is_folder(path) || has_extension(path, &TABLES)).collect();
-        if found.is_empty() {
-            found.extend(named().filter(|path| has_extension(path, &TEXTS)));
+        for extensions in [&WORKBOOKS[..], &TEXTS] {
+            if found.is_empty() {
+                found.extend(named().filter(|path| has_extension(path, extensions)));
+            }
         }
         match found[..] {
             [] => notices.extend(named().map(|path| passed_over(path))),
             [first, second, ..] => return Err(both(first, second, &format!("the {stem}"))),
-            [_] => {}
+            [own] => {
+                let unread = named().filter(|path| *path != own && has_extension(path, &WORKBOOKS));
+                notices.extend(unread.map(|path| passed_over(path)));
+            }
         }
         Ok(found.pop())
     }
 
     fn curve_files(self, side: Side, notices: &mut Vec<String>) -> Result<Vec<DataFile>> {
-        let extensions: &[&str] =
-            if self.0.iter().any(|path| has_extension(path, &TABLES)) { &TABLES } else { &TEXTS };
-        let (tables, others): (Vec<_>, _) =
-            self.0.into_iter().partition(|path| has_extension(path, extensions));
+        let texts = self.0.iter().filter(|path| has_extension(path, &TABLES));
+        let stems: HashSet<_> = texts.map(|path| path.with_extension("")).collect();
+        let is_table = |path: &PathBuf| {
+            has_extension(path, &TABLES)
+                || has_extension(path, &WORKBOOKS) && !stems.contains(&path.with_extension(""))
+        };
+        let any = self.0.iter().any(is_table);
+        let (tables, others): (Vec<_>, _) = self
+            .0
+            .into_iter()
+            .partition(|path| if any { is_table(path) } else { has_extension(path, &TEXTS) });
         notices.extend(others.iter().map(|path| passed_over(path)));
         let named = |path: PathBuf| (name_of(&path.file_stem().unwrap_or_default().to_string_lossy()), path);
         let mut tables: Vec<_> = tables.into_iter().map(named).collect();
@@ -130,7 +150,14 @@ pub(super) fn has_extension(path: &Path, extensions: &[&str]) -> bool {
 }
 
 fn passed_over(path: &Path) -> String {
-    format!("{} is not a CSV file and was passed over", path.display())
+    let path_shown = path.display();
+    match foreign_format(path, &[]) {
+        Some(advice) => format!("{path_shown} was passed over: {advice}"),
+        None if has_extension(path, &WORKBOOKS) => {
+            format!("{path_shown} was passed over for the table of the same name")
+        }
+        None => format!("{path_shown} is not a CSV file or a workbook, and was passed over"),
+    }
 }
 
 fn both(first: &Path, second: &Path, what: &str) -> Error {

@@ -2,6 +2,9 @@
 
 mod atomic;
 mod folder;
+// Without the command, only its advice on files that are no data set is used.
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+pub(crate) mod import;
 mod names;
 mod npy;
 mod read;
@@ -9,6 +12,7 @@ mod table;
 mod write;
 
 pub(crate) use atomic::write_atomically;
+pub use read::ReadOptions;
 #[cfg(feature = "fuzzing")]
 pub(crate) use read::fuzzing;
 pub(crate) use read::read_whole;

@@ -171,9 +171,9 @@ pub(super) fn write_numbers(writer: &mut dyn Write, shape: &[usize], values: &[f
     })
 }
 
-pub(super) fn write_texts(writer: &mut dyn Write, texts: &[String]) -> io::Result<()> {
+pub(super) fn write_texts(writer: &mut dyn Write, shape: &[usize], texts: &[String]) -> io::Result<()> {
     let letters = texts.iter().map(|text| text.chars().count()).fold(1, usize::max);
-    write_header(writer, &format!("<U{letters}"), &[texts.len()])?;
+    write_header(writer, &format!("<U{letters}"), shape)?;
     texts.iter().try_for_each(|text| {
         let padded = text.chars().chain(std::iter::repeat('\0')).take(letters);
         writer.write_all(&padded.flat_map(|letter| u32::from(letter).to_le_bytes()).collect::<Vec<_>>())

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Error, Result};
 
 /// The version that is written, and the latest that is read.
-pub(super) const VERSION: u64 = 1;
+pub(super) const VERSION: u64 = 2;
 
 /// The one key of the metadata. With more, their order in the file would vary between processes.
 const KEY: &str = "fmtgp";

@@ -12,6 +12,7 @@ use super::record::{
 };
 use crate::config::Trend;
 use crate::convolution::Convolution;
+use crate::data::spelling::Style;
 use crate::data::{DatasetBuilder, Input};
 use crate::encode::{Encoder, Projection};
 use crate::gp::{Eigen, Factors, Parameters, Shape};
@@ -81,6 +82,12 @@ fn grid(file: &mut Reader<'_>, name: &str, record: &GridRecord) -> Result<Grid> 
             let [points, dimensions] = file.shape(name)?;
             Grid::points(dimensions, file.take(name, &[points, dimensions], Finite)?)
         }
+        GridRecord::Affixed { prefix, suffix, texts } => {
+            let style = Style::Affixed { prefix: prefix.clone(), suffix: suffix.clone() };
+            grid(file, name, &GridRecord::Coordinates)?.spelt(style, texts.clone())
+        }
+        GridRecord::Stamps { date, texts } => grid(file, name, &GridRecord::Coordinates)?
+            .spelt(Style::Stamps { date: date.clone() }, texts.clone()),
     }
 }
 

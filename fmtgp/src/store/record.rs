@@ -39,6 +39,17 @@ pub(super) enum GridRecord {
     /// They are in a tensor.
     Coordinates,
     Labels(Vec<String>),
+    /// Coordinates in a tensor, and the user's text for each, which has this prefix and suffix. Since version 2.
+    Affixed {
+        prefix: String,
+        suffix: String,
+        texts: Vec<String>,
+    },
+    /// The same for time stamps, with the `strftime` pattern of their date. Since version 2.
+    Stamps {
+        date: String,
+        texts: Vec<String>,
+    },
 }
 
 #[derive(Serialize, Deserialize)]

@@ -9,6 +9,7 @@ use super::record::{
     EncoderRecord, FactorsRecord, GridRecord, InputRecord, MODES, ModelRecord, StageRecord, TrendRecord,
 };
 use crate::config::Trend;
+use crate::data::spelling::{Spelling, Style};
 use crate::encode::{Encoder, Projection};
 use crate::gp::{Eigen, Factors, Parameters, Shape};
 use crate::model::{Baseline, Filter, Learnt, Record, State};
@@ -60,7 +61,11 @@ fn add_grid<'a>(file: &mut Writer<'a>, name: &str, grid: &'a Grid) -> GridRecord
         return GridRecord::Labels(grid.labels().to_vec());
     }
     file.add(name, &[grid.size(), grid.dimensions()], grid.coordinates());
-    GridRecord::Coordinates
+    let Some(Spelling { style, texts }) = grid.spelling() else { return GridRecord::Coordinates };
+    match style.clone() {
+        Style::Affixed { prefix, suffix } => GridRecord::Affixed { prefix, suffix, texts: texts.clone() },
+        Style::Stamps { date } => GridRecord::Stamps { date, texts: texts.clone() },
+    }
 }
 
 fn add_inputs<'a>(file: &mut Writer<'a>, data: &'a Dataset) -> Vec<InputRecord> {

@@ -3,8 +3,10 @@
 #![cfg(feature = "cli")]
 
 mod commands;
+mod import;
 mod predictions;
 #[cfg(unix)]
 mod process;
 mod refusals;
+mod spelling;
 mod workspace;

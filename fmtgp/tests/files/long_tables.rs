@@ -75,8 +75,61 @@ fn faulty_rows_are_refused() {
     let refused = |rows: &str, parts| {
         assert_refused(read(&[("inputs.csv", format!("id,time,y\na,0,1\na,1,2\n{rows}"))]), parts)
     };
-    refused("a,1.0,3\n", &["row 4, column 2", "`1.0`", "row 3"]);
+    refused("a,1.0,3\na,0,5\n", &["row 5, column 2", "`0`", "row 2"]);
     refused("a,x,3\n", &["row 4, column 2", "`x`"]);
     refused("a,,3\n", &["row 4, column 2"]);
     refused("a,2,steel\n", &["row 4, column 3", "`steel`"]);
+}
+
+fn only_input(text: &str) -> (Vec<f64>, Vec<f64>, Dataset) {
+    let data = read(&[("inputs.csv", text)]).unwrap();
+    let [input] = data.inputs() else { panic!("{text}: {:?}", data.inputs()) };
+    (input.grid().unwrap().coordinates().to_vec(), input.values().to_vec(), data)
+}
+
+#[test]
+fn a_counter_beside_the_time_is_passed_over() {
+    let heads = [
+        ("Time Step", "flow-time"),
+        ("Increment", "Total Time"),
+        ("iter", "sim_time [s]"),
+        ("timestep", "t"),
+        ("Frame No.", "Step Time"),
+    ];
+    for (counter, time) in heads {
+        let (grid, values, data) = only_input(&format!("id,{counter},y,{time}\na,1,7,0.5\na,2,8,1.5\n"));
+        assert_eq!((grid, values), (vec![0.5, 1.5], vec![7.0, 8.0]));
+        assert_notice(&data, &format!("`{counter}` counts"));
+    }
+    // Alone it is the grid, and the size of a step is a quantity.
+    assert_eq!(only_input("id,Time Step,y\na,1,7\na,2,8\n").0, [1.0, 2.0]);
+    assert_eq!(only_input("id,time,time step\na,1,0.5\na,2,0.25\n").1, [0.5, 0.25]);
+}
+
+#[test]
+fn of_an_instant_written_twice_the_later_stands() {
+    let (grid, values, data) = only_input("id,time,y\na,0,1\na,1,2\na,1,2\na,2,3\na,2,3\n");
+    assert_eq!((grid, values, data.notices()), (vec![0.0, 1.0, 2.0], vec![1.0, 2.0, 3.0], &[][..]));
+    let (_, values, data) = only_input("id,time,y\na,0,1\na,1,2\na,2,3\na,1,5\na,2,6\na,3,7\n");
+    assert_eq!(values, [1.0, 5.0, 6.0, 7.0]);
+    assert_notice(&data, "the later row stands");
+}
+
+#[test]
+fn time_stamps_are_shared_or_counted_from_each_start() {
+    let (grid, values, data) = only_input(
+        "id,time,y\na,2025-03-01 18:15,2\na,2025-03-01 18:00,1\nb,2025-03-01 18:00,3\nb,2025-03-01 18:15,4\n",
+    );
+    assert_eq!((grid[1] - grid[0], values), (900.0, vec![1.0, 2.0, 3.0, 4.0]));
+    assert_eq!(data.inputs()[0].grid().unwrap().texts().unwrap(), ["2025-03-01 18:00", "2025-03-01 18:15"]);
+    for text in [
+        "id,timestamp,y\na,2025-03-01T18:00:00.1,1\na,2025-03-01T18:15:00.1,2\nb,2025-04-01T23:50:07,3\nb,2025-04-02T00:05:07,4\n",
+        "id,time,y\na,18:00,1\na,18:15,2\nb,23:50,3\nb,00:05,4\n",
+        "id,date,time,y\na,13.03.2025,18:00,1\na,13.03.2025,18:15,2\nb,14.03.2025,23:50,3\nb,15.03.2025,00:05,4\n",
+        "id,step,date,y\na,1,2025-03-01 18:00,1\na,2,2025-03-01 18:15,2\nb,1,2025-03-02 07:00,3\nb,2,2025-03-02 07:15,4\n",
+    ] {
+        let (grid, values, data) = only_input(text);
+        assert_eq!((grid, values), (vec![0.0, 900.0], vec![1.0, 2.0, 3.0, 4.0]), "{text}");
+        assert_notice(&data, "their own times");
+    }
 }

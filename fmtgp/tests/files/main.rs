@@ -3,8 +3,10 @@
 mod archives;
 mod building;
 mod folders;
+mod headers;
 mod long_tables;
 mod refusals;
 mod saved_forms;
 mod scratch;
+mod workbooks;
 mod writing;

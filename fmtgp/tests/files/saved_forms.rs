@@ -173,5 +173,5 @@ fn fields_have_names_or_coordinates() {
     assert_eq!(data.inputs()[0].grid().unwrap().labels(), ["top", "Na"]);
     let grid = data.outputs().unwrap().grid();
     assert_eq!((grid.dimensions(), grid.coordinates()), (2, &[0.5, 1.25, 0.0, -1.0][..]));
-    assert_notice(&read(&[(LOAD, "id,t=0.1,t=0.2\na,1,2\n")]).unwrap(), "no order");
+    assert_notice(&read(&[(LOAD, "id,t=0.1,x=0.2\na,1,2\n")]).unwrap(), "no order");
 }

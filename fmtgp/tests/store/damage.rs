@@ -39,8 +39,8 @@ fn foreign_and_newer_files_are_told_apart() {
         assert!(refusal(bytes).contains("not a model file"));
     }
     let mut parts = Parts::of(&files()[0]);
-    parts.record = json!({ "format_version": 2, "anything": "else" });
-    assert!(refusal(&parts.bytes()).contains("format version 2, from a newer fmtgp"));
+    parts.record = json!({ "format_version": 99, "anything": "else" });
+    assert!(refusal(&parts.bytes()).contains("format version 99, from a newer fmtgp"));
     assert!(matches!(Model::load(path("absent.fmtgp")), Err(Error::Io { .. })));
 }
 

@@ -7,16 +7,26 @@ use kron_core::backend::Backend;
 
 use crate::cli::progress;
 use crate::cli::terminal::Terminal;
-use crate::{Config, Dataset, Model, Result};
+use crate::{Config, Dataset, Model, ReadOptions, Result};
 
 pub(in crate::cli) struct Context {
     pub backend: Arc<dyn Backend<f64>>,
     pub terminal: Terminal,
+    pub reading: ReadOptions,
 }
 
 impl Context {
     pub(super) fn read(&self, path: &Path) -> Result<Dataset> {
-        Dataset::read(path).inspect(|data| self.terminal.notices(data.notices()))
+        self.read_as(path, self.reading)
+    }
+
+    /// Runs for `model`, whose headers are names where those of its training runs were.
+    pub(super) fn read_for(&self, model: &Model, path: &Path, inputs_only: bool) -> Result<Dataset> {
+        self.read_as(path, self.reading.like(model.training_data()).inputs_only(inputs_only))
+    }
+
+    fn read_as(&self, path: &Path, reading: ReadOptions) -> Result<Dataset> {
+        reading.read(path).inspect(|data| self.terminal.notices(data.notices()))
     }
 
     pub(super) fn load(&self, path: &Path) -> Result<Model> {

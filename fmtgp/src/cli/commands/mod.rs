@@ -5,6 +5,7 @@ mod context;
 mod demo;
 mod example;
 mod fit;
+mod import;
 mod inspect;
 mod predict;
 mod score;
@@ -20,6 +21,7 @@ pub(super) fn run(command: Command, context: &Context) -> Result<Outcome> {
     match command {
         Command::Demo(arguments) => demo::run(&arguments, context),
         Command::Example(arguments) => example::run(&arguments),
+        Command::Import(arguments) => import::run(&arguments, context),
         Command::Fit(arguments) => fit::run(&arguments, context),
         Command::Predict(arguments) => predict::run(&arguments, context),
         Command::Score(arguments) => score::run(&arguments, context),

@@ -11,7 +11,7 @@ use crate::cli::terminal::Outcome;
 use crate::cli::text::{Text, some_of};
 use crate::cli::{destination, grid, interrupt};
 use crate::digits::count;
-use crate::{Dataset, Layout, report};
+use crate::{Layout, report};
 
 pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
     let Predict { output, samples, seed, latent, prior, report, .. } = arguments;
@@ -21,8 +21,7 @@ pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
     let training = model.training_data().outputs();
     let grid = arguments.grid.as_ref().zip(training).map(|(text, outputs)| grid::read(text, outputs.grid()));
     let grid = grid.transpose()?;
-    let data = Dataset::read_inputs(&arguments.data)?;
-    context.terminal.notices(data.notices());
+    let data = context.read_for(&model, &arguments.data, true)?;
 
     let query = model.at(&data).latent(*latent).prior(*prior).samples(*samples, *seed);
     let prediction = if let Some(grid) = &grid { query.on_grid(grid).predict() } else { query.predict() }?;

@@ -14,7 +14,7 @@ pub(super) fn run(arguments: &Score, context: &Context) -> Result<Outcome> {
     let sources = || arguments.data.as_deref().into_iter().chain([&*arguments.model]);
     arguments.report.iter().try_for_each(|path| destination::check_file(path, sources()))?;
     let model = context.load(&arguments.model)?;
-    let data = arguments.data.as_deref().map(|path| context.read(path)).transpose()?;
+    let data = arguments.data.as_deref().map(|path| context.read_for(&model, path, false)).transpose()?;
     let scored = data.as_ref().map_or_else(|| model.score_leave_one_out(), |data| model.score(data))?;
     if let Some(warning) = account::weakness(&scored) {
         context.terminal.warning(warning);

@@ -13,7 +13,7 @@ use crate::digits::count;
 pub(super) fn run(Update { model, data, output }: &Update, context: &Context) -> Result<Outcome> {
     destination::check_file(output, [&**data])?;
     let old = context.load(model)?;
-    let new = old.update(&context.read(data)?)?;
+    let new = old.update(&context.read_for(&old, data, false)?)?;
     context.terminal.notices(new.notices());
     interrupt::held_back(|| new.save(output))?;
 

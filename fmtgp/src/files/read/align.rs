@@ -9,18 +9,18 @@ use crate::{Error, Grid, Result, limits};
 const MOST_TRIMMED: f64 = 0.1;
 
 /// The rows of a long table, run after run.
-pub(super) struct Rows<'a> {
-    pub(super) ids: &'a [String],
+pub(in crate::files) struct Rows<'a> {
+    pub(in crate::files) ids: &'a [String],
     /// The number of rows of each run, at least 1.
-    pub(super) lengths: Vec<usize>,
-    pub(super) side: Side,
+    pub(in crate::files) lengths: Vec<usize>,
+    pub(in crate::files) side: Side,
     /// Whose rows they are, for a message.
-    pub(super) what: &'a str,
+    pub(in crate::files) what: &'a str,
 }
 
 /// Where the values of each run go on a common grid.
-pub(super) struct Alignment {
-    pub(super) grid: Grid,
+pub(in crate::files) struct Alignment {
+    pub(in crate::files) grid: Grid,
     lengths: Vec<usize>,
     plan: Plan,
 }
@@ -35,12 +35,16 @@ enum Plan {
 }
 
 impl Alignment {
-    pub(super) fn by_slot(grid: Grid, slots: Vec<usize>, lengths: Vec<usize>) -> Self {
+    pub(in crate::files) fn by_slot(grid: Grid, slots: Vec<usize>, lengths: Vec<usize>) -> Self {
         Self { grid, lengths, plan: Plan::Slots(slots) }
     }
 
     /// `positions` ascend within each run.
-    pub(super) fn along_lines(positions: &[f64], rows: Rows, notices: &mut Vec<String>) -> Result<Self> {
+    pub(in crate::files) fn along_lines(
+        positions: &[f64],
+        rows: Rows,
+        notices: &mut Vec<String>,
+    ) -> Result<Self> {
         let lines: Vec<_> = split(positions, &rows.lengths).collect();
         if lines.iter().all(|other| line::agree(lines[0], other)) {
             return Ok(Self { grid: Grid::line(lines[0])?, lengths: rows.lengths, plan: Plan::AsTheyAre });
@@ -72,7 +76,7 @@ impl Alignment {
     }
 
     /// `runs × points` from a value for each row.
-    pub(super) fn curves(&self, values: Vec<f64>) -> Vec<f64> {
+    pub(in crate::files) fn curves(&self, values: Vec<f64>) -> Vec<f64> {
         let (runs, points) = (split(&values, &self.lengths), self.grid.size());
         match &self.plan {
             Plan::AsTheyAre => {

@@ -10,17 +10,20 @@ use crate::{Dataset, Result};
 
 /// A data set whose one input is this curve file.
 pub fn read_wide(bytes: &[u8]) -> Result<Dataset> {
-    join(vec![(Side::Inputs, wide::read_curves(Path::new("load.csv"), bytes, "load")?)], Dataset::builder())
+    join(
+        vec![(Side::Inputs, wide::read_curves(Path::new("load.csv"), bytes, "load", false)?)],
+        Dataset::builder(),
+    )
 }
 
 /// A data set whose inputs and outputs are both this long table.
 pub fn read_long(bytes: &[u8]) -> Result<Dataset> {
     let [outputs, inputs] = [Side::Outputs, Side::Inputs]
-        .map(|side| long::read(Path::new(side.stem()), bytes, side).map(|sheet| (side, sheet)));
+        .map(|side| long::read(Path::new(side.stem()), bytes, side, false).map(|sheet| (side, sheet)));
     join(vec![inputs?, outputs?], Dataset::builder())
 }
 
 /// The data set in this archive.
 pub fn read_npz(bytes: &[u8]) -> Result<Dataset> {
-    npz::read(Path::new("data.npz"), Cursor::new(bytes), &[Side::Inputs, Side::Outputs])
+    npz::read(Path::new("data.npz"), Cursor::new(bytes), &[Side::Inputs, Side::Outputs], false)
 }

@@ -4,12 +4,15 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use super::align::{Alignment, Rows};
+use super::instants::{self, Repeats, same_value};
 use super::points::{self, Point, REPEATED};
+use super::roles::Roles;
 use super::sheet::{Quantity, Runs, Sheet};
 use super::wide;
+use crate::data::spelling::{Reading, Style};
 use crate::files::folder::Side;
-use crate::files::table::cell::show;
-use crate::files::table::words::{names_position, names_time};
+use crate::files::table::cell::{is_enclosed, show};
+use crate::files::table::words::time_rank;
 use crate::files::table::{Heads, Table, is_missing};
 use crate::{Error, Grid, Result, limits};
 
@@ -51,69 +54,41 @@ struct Long<'a> {
     /// `rows × quantities`, in the order of the file.
     values: Vec<f64>,
     quantities: usize,
+    /// Labels stay names, whatever they spell.
+    named: bool,
+    /// The line that the labels spell, if they do.
+    spelt: Option<Grid>,
 }
 
-pub(super) fn read(path: &Path, bytes: &[u8], side: Side) -> Result<Sheet> {
+pub(super) fn read(path: &Path, bytes: &[u8], side: Side, named: bool) -> Result<Sheet> {
     let mut notices = Vec::new();
     let table = Table::open(path, bytes, Heads::Names, &mut notices)?;
-    let Some(grid_column) = find_grid_column(&table, &mut notices)? else {
+    let Some(roles) = Roles::find(&table, &mut notices)? else {
         return wide::scalars(&table, notices);
     };
-    let columns: Vec<_> = table.columns.iter().copied().filter(|&column| column != grid_column).collect();
-    if columns.is_empty() {
-        return Err(table.error(
-            table.header_offset(),
-            None,
-            "a long table needs a run id, a grid value and a quantity",
-        ));
-    }
-    let names = wide::column_names(&table, &columns)?;
-    let long = Long::read(&table, side, grid_column, &columns, &mut notices)?;
+    let names = wide::column_names(&table, &roles.quantities)?;
+    let mut long = Long::read(&table, side, &roles, named, &mut notices)?;
+    long.place_labels(&mut notices)?;
+    long.sort(&mut notices)?;
     let quantities = long.quantities(names, &mut notices)?;
     Ok(Sheet::new(&table, long.runs, quantities, notices))
-}
-
-/// The column named as time, or else the first. `None` for a table of scalars, with one row per run and no time.
-fn find_grid_column(table: &Table, notices: &mut Vec<String>) -> Result<Option<usize>> {
-    let (first, corner) = (table.columns[0], table.head(table.id_column));
-    if names_time(corner) {
-        return Err(table.cell_error(
-            table.header_offset(),
-            table.id_column,
-            corner,
-            "comes first and no column is headed `id`; add a column of run ids",
-        ));
-    }
-    let time = table.columns.iter().copied().find(|&column| names_time(table.head(column)));
-    let ids_repeat = table.ids_repeat();
-    let column = match time {
-        _ if !ids_repeat && !table.ids_are_named() => {
-            let reason = "no column is headed `id`, and the first has another value in each row; name the column of run ids";
-            return Err(table.error(table.header_offset(), Some(table.id_column), reason));
-        }
-        Some(column) if ids_repeat || column == first => column,
-        _ if ids_repeat => first,
-        _ => return Ok(None),
-    };
-    if column != first || time.is_none() && !names_position(table.head(first)) {
-        notices.push(format!("its column {} is taken as the grid", show(table.head(column))));
-    }
-    Ok(Some(column))
 }
 
 impl<'a> Long<'a> {
     fn read(
         table: &'a Table,
         side: Side,
-        grid_column: usize,
-        columns: &[usize],
+        roles: &Roles,
+        mut named: bool,
         notices: &mut Vec<String>,
     ) -> Result<Self> {
+        let (grid_column, columns) = (roles.grid, &roles.quantities);
         let rows = table.cells / (columns.len() + 2);
         let (mut entries, mut values) = (Vec::with_capacity(rows), Vec::with_capacity(rows * columns.len()));
         let (mut runs, mut points, mut known) = (Runs::default(), Vec::new(), HashMap::new());
         table.for_each_row(notices, |row, id| {
-            let cell = row.cell(grid_column);
+            let dated = roles.dates.map(|dates| format!("{} {}", row.cell(dates), row.cell(grid_column)));
+            let cell = dated.as_deref().unwrap_or(row.cell(grid_column));
             let refuse = |fault| table.cell_error(row.offset, grid_column, cell, fault);
             let place = match known.get(cell) {
                 Some(&point) => Place::Other(point),
@@ -123,6 +98,7 @@ impl<'a> Long<'a> {
                         return Err(refuse("is no grid point; each value needs its place"));
                     }
                     point => {
+                        named |= is_enclosed(cell);
                         known.insert(cell.to_owned(), points.len());
                         points.push(point);
                         Place::Other(points.len() - 1)
@@ -140,23 +116,76 @@ impl<'a> Long<'a> {
             }
             Ok(())
         })?;
+        let quantities = columns.len();
+        Ok(Self { table, side, grid_column, runs, entries, points, values, quantities, named, spelt: None })
+    }
+
+    /// Puts the rows on a line, if all their places are time stamps, or numbers with one prefix or unit.
+    fn place_labels(&mut self, notices: &mut Vec<String>) -> Result<()> {
+        let labels: Option<Vec<_>> = self.points.iter().map(Point::label).collect();
+        let labelled = self.entries.iter().all(|entry| matches!(entry.place, Place::Other(_)));
+        let Some(labels) = labels.filter(|_| labelled && !self.named) else { return Ok(()) };
+        let is_timed = |reading: &Reading| matches!(reading.style, Style::Stamps { .. });
+        let head = self.table.head(self.grid_column);
+        let is_line =
+            |reading: &Reading| is_timed(reading) || reading.is_in_order() || time_rank(head).is_some();
+        let Some(reading) = Reading::of(&labels).filter(is_line) else { return Ok(()) };
+        notices.extend(points::line_notices(labels[0], &reading));
+
+        self.entries.sort_by_key(|entry| entry.run);
+        let label = |entry: &Entry| if let Place::Other(point) = entry.place { point } else { 0 };
+        let runs = self.entries.chunk_by(|a, b| a.run == b.run);
+        let mut runs: Vec<Vec<_>> =
+            runs.map(|run| run.iter().map(|entry| reading.positions[label(entry)]).collect()).collect();
+        let moved =
+            is_timed(&reading) && instants::count_from_start(&mut runs, reading.style.is_clock(), true);
+        let positions = runs.concat();
+        if moved {
+            notices.push(
+                "its runs start at their own times, so the grid is the seconds since each run's first row"
+                    .into(),
+            );
+        } else {
+            let mut spelt: Vec<_> =
+                positions.iter().zip(&self.entries).map(|(&at, entry)| (at, label(entry))).collect();
+            spelt.sort_by(|a, b| a.0.total_cmp(&b.0));
+            spelt.dedup_by_key(|point| point.0);
+            let (line, texts): (Vec<_>, _) =
+                spelt.into_iter().map(|(at, label)| (at, labels[label].to_owned())).unzip();
+            self.spelt = Some(Grid::line(line)?.spelt(reading.style, texts)?);
+        }
+        self.entries
+            .iter_mut()
+            .zip(positions)
+            .for_each(|(entry, position)| entry.place = Place::Position(position));
+        Ok(())
+    }
+
+    /// Orders the rows by run and place. Of the rows for one instant, the last stands.
+    fn sort(&mut self, notices: &mut Vec<String>) -> Result<()> {
+        let (mut entries, mut repeats) = (std::mem::take(&mut self.entries), Repeats::default());
         let by_place =
             |a: &Entry, b: &Entry| a.place.partial_cmp(&b.place).unwrap_or(std::cmp::Ordering::Equal);
         entries
             .sort_unstable_by(|a, b| a.run.cmp(&b.run).then_with(|| by_place(a, b)).then(a.row.cmp(&b.row)));
-        let long =
-            Self { table, side, grid_column, runs, entries, points, values, quantities: columns.len() };
-        match long
-            .entries
-            .windows(2)
-            .find(|pair| (pair[0].run, pair[0].place) == (pair[1].run, pair[1].place))
-        {
-            Some([first, second]) => {
-                let (id, line) = (show(&long.runs.ids[first.run]), table.line(first.offset));
-                Err(long.error(second, &format!("{REPEATED} in a run, and {id} has it in row {line} too")))
-            }
-            _ => Ok(long),
+        let same = |a: &Entry, b: &Entry| {
+            (0..self.quantities).all(|at| same_value(self.value(a, at), self.value(b, at)))
+        };
+        let differing = repeats.keep_later(&mut entries, |a, b| (a.run, a.place) == (b.run, b.place), same);
+        self.entries = entries;
+        let Some([first, second]) = differing else { return Ok(()) };
+        let (id, line) = (show(&self.runs.ids[first.run]), self.table.line(first.offset));
+        if repeats.are_too_many() || matches!(first.place, Place::Other(_)) {
+            return Err(
+                self.error(&second, &format!("{REPEATED} in a run, and {id} has it in row {line} too"))
+            );
         }
+        notices.push(format!(
+            "{} of its rows repeat an instant with other values, first row {} of the run {id} after row {line}; the later row stands",
+            repeats.replaced,
+            self.table.line(second.offset)
+        ));
+        Ok(())
     }
 
     fn error(&self, entry: &Entry, fault: &str) -> Error {
@@ -223,27 +252,33 @@ impl<'a> Long<'a> {
         let lengths: Vec<_> = entries.chunk_by(|a, b| a.run == b.run).map(<[Entry]>::len).collect();
         if positions.len() == entries.len() {
             let rows = Rows { ids: &self.runs.ids, lengths, side: self.side, what };
-            return Alignment::along_lines(&positions, rows, notices)
-                .map_err(|error| error.in_file(self.table.path));
+            let aligned = Alignment::along_lines(&positions, rows, notices);
+            let mut alignment = aligned.map_err(|error| error.in_file(self.table.path))?;
+            if let Some(spelt) = &self.spelt {
+                alignment.grid = alignment.grid.spelt_like(spelt);
+            }
+            return Ok(alignment);
         }
         let mostly_positions = 2 * positions.len() >= entries.len();
         if let Some(entry) = entries.iter().find(|entry| position(entry).is_some() != mostly_positions) {
             return Err(self.error(entry, points::UNLIKE));
         }
-        let (grid, slots) = self.unordered_grid(entries)?;
+        let (grid, slots) = self.unordered_grid(entries, notices)?;
         Ok(Alignment::by_slot(grid, slots, lengths))
     }
 
     /// The grid of named or many-dimensional points, in order of first appearance, and the point of each entry.
-    fn unordered_grid(&self, entries: &[Entry]) -> Result<(Grid, Vec<usize>)> {
+    fn unordered_grid(&self, entries: &[Entry], notices: &mut Vec<String>) -> Result<(Grid, Vec<usize>)> {
         let index = |entry: &Entry| if let Place::Other(point) = entry.place { point } else { 0 };
         let mut examples: Vec<_> = entries.iter().collect();
         examples.sort_by_key(|entry| index(entry));
         examples.dedup_by_key(|entry| index(entry));
         let points: Vec<_> = examples.iter().map(|entry| self.points[index(entry)].clone()).collect();
-        let order = points::order(&points).map_err(|(at, fault)| self.error(examples[at], fault))?;
-        let slots =
-            entries.iter().map(|entry| examples.partition_point(|example| index(example) < index(entry)));
-        Ok((points::grid(&points, &order)?, slots.collect()))
+        let misfit = |(at, fault): points::Misfit| self.error(examples[at], fault);
+        let (grid, order) = points::arrange(&points, self.named, notices, misfit)?;
+        let mut places = vec![0; points.len()];
+        order.iter().enumerate().for_each(|(place, &at)| places[at] = place);
+        let slot = |entry: &Entry| places[examples.partition_point(|example| index(example) < index(entry))];
+        Ok((grid, entries.iter().map(slot).collect()))
     }
 }

@@ -1,24 +1,27 @@
 //! A data set from a folder of tables or from an archive.
 
-mod align;
+pub(super) mod align;
 #[cfg(feature = "fuzzing")]
 pub(crate) mod fuzzing;
+pub(super) mod instants;
 mod long;
 mod npz;
 mod points;
+mod roles;
 mod sheet;
 mod wide;
 
 use std::fs::{self, File};
 use std::io::BufReader;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
 use self::sheet::Sheet;
 use super::folder::{Content, DataFile, Folder, Side, has_extension};
-use crate::data::DatasetBuilder;
-use crate::{Dataset, Error, Result, limits};
+use super::table::foreign_format;
+use crate::data::{DatasetBuilder, Input, Outputs};
+use crate::{Dataset, Error, Grid, Result, limits};
 
 const EXPECTED: &str =
     "a data set is a folder with `inputs/<name>.csv`, `inputs.csv` or `scalars.csv`, or an `.npz` file";
@@ -34,31 +37,75 @@ impl Dataset {
     /// [`Error::File`], with the row and column, for a file that is malformed or ambiguous; [`Error::Limit`] for one
     /// that is too large; and those of [`DatasetBuilder::build`].
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        read(path.as_ref(), &[Side::Inputs, Side::Outputs])
+        ReadOptions::default().read(path)
     }
 
     /// As [`read`](Self::read), for runs that are to be predicted: any outputs are left unopened.
     pub fn read_inputs(path: impl AsRef<Path>) -> Result<Self> {
-        read(path.as_ref(), &[Side::Inputs])
+        ReadOptions::default().inputs_only(true).read(path)
     }
 }
 
-fn read(path: &Path, sides: &[Side]) -> Result<Dataset> {
+/// Other ways to read a data set than that of [`Dataset::read`].
+#[derive(Clone, Copy, Debug, Default)]
+#[must_use]
+pub struct ReadOptions {
+    inputs_only: bool,
+    named_points: bool,
+}
+
+impl ReadOptions {
+    /// Leaves any outputs unopened.
+    pub fn inputs_only(self, inputs_only: bool) -> Self {
+        Self { inputs_only, ..self }
+    }
+
+    /// Keeps grid points that are not plain numbers as names, even time stamps and the likes of `t1` and `0.05 s`.
+    pub fn named_points(self, named_points: bool) -> Self {
+        Self { named_points, ..self }
+    }
+
+    /// Keeps them as names if the `training` runs of a model have such names.
+    pub fn like(self, training: &Dataset) -> Self {
+        let mut grids =
+            training.inputs().iter().filter_map(Input::grid).chain(training.outputs().map(Outputs::grid));
+        self.named_points(self.named_points || grids.any(Grid::names_read_as_line))
+    }
+
+    /// Reads the data set at `path`.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Dataset::read`].
+    pub fn read(self, path: impl AsRef<Path>) -> Result<Dataset> {
+        let sides: &[Side] = if self.inputs_only { &[Side::Inputs] } else { &[Side::Inputs, Side::Outputs] };
+        read(path.as_ref(), sides, self.named_points).map_err(super::import::advise)
+    }
+}
+
+fn read(path: &Path, sides: &[Side], named: bool) -> Result<Dataset> {
     if !fs::metadata(path).map_err(|source| Error::io(path, source))?.is_dir() {
         if !has_extension(path, &["npz"]) {
-            return Err(Error::file(path, None, None, format!("this is a single file, but {EXPECTED}")));
+            let reason = foreign_format(path, &[])
+                .map_or_else(|| format!("this is a single file, but {EXPECTED}"), String::from);
+            return Err(Error::file(path, None, None, reason));
         }
         checked_size(path, limits::FILE_BYTES)?;
         let file = File::open(path).map_err(|source| Error::io(path, source))?;
-        return npz::read(path, BufReader::new(file), sides);
+        return npz::read(path, BufReader::new(file), sides, named);
     }
     let (folder, mut notices) = (Folder::open(path)?, Vec::new());
     let files =
         sides.iter().map(|&side| folder.tables(side, &mut notices)).collect::<Result<Vec<_>>>()?.concat();
     if files.iter().all(|file| file.side != Side::Inputs) {
+        let foreign = |other: &PathBuf| Some(format!("{}: {}", other.display(), foreign_format(other, &[])?));
+        notices.extend(folder.entries().iter().find_map(foreign));
         let hint = match (&folder.archives()[..], folder.inner_data_set()) {
-            ([archive], _) if files.is_empty() && archive.is_file() => return read(archive, sides),
+            ([archive], _) if files.is_empty() && archive.is_file() => return read(archive, sides, named),
             (&[other, ..], _) | (_, Some(other)) => format!("; did you mean {}?", other.display()),
+            _ if !files.is_empty() => {
+                "; `fmtgp import` with `--inputs`, `--scalars` or `--parameters` adds them".into()
+            }
             _ => notices.first().map_or_else(String::new, |notice| format!("; {notice}")),
         };
         return Err(Error::file(path, None, None, format!("there are no inputs here: {EXPECTED}{hint}")));
@@ -67,7 +114,7 @@ fn read(path: &Path, sides: &[Side]) -> Result<Dataset> {
     // The text, and its values twice, at the usual eight letters or more for each.
     limits::check_memory(3.0 * bytes as f64, &format!("reading {}", path.display()))?;
     // Collected whole, so that the error is that of the first file and not of the fastest thread.
-    let sheets: Vec<_> = files.par_iter().map(|file| Ok((file.side, read_table(file)?))).collect();
+    let sheets: Vec<_> = files.par_iter().map(|file| Ok((file.side, read_table(file, named)?))).collect();
     let builder = notices.into_iter().fold(Dataset::builder(), DatasetBuilder::notice);
     sheet::join(sheets.into_iter().collect::<Result<_>>()?, builder)
 }
@@ -89,16 +136,16 @@ pub(crate) fn read_whole(path: &Path, limit: u64) -> Result<Vec<u8>> {
 
 /// The grid in the header of a curve file.
 #[cfg(feature = "cli")]
-pub(crate) fn header_grid(path: &Path, bytes: &[u8]) -> Result<crate::Grid> {
+pub(crate) fn header_grid(path: &Path, bytes: &[u8], named: bool) -> Result<Grid> {
     let table = super::table::Table::open(path, bytes, super::table::Heads::GridPoints, &mut Vec::new())?;
-    Ok(wide::header_grid(&table, &mut Vec::new())?.0)
+    Ok(wide::header_grid(&table, named, &mut Vec::new())?.0)
 }
 
-fn read_table(DataFile { path, side, content }: &DataFile) -> Result<Sheet> {
+fn read_table(DataFile { path, side, content }: &DataFile, named: bool) -> Result<Sheet> {
     let bytes = fs::read(path).map_err(|source| Error::io(path, source))?;
     match content {
-        Content::Wide(name) => wide::read_curves(path, &bytes, name),
-        Content::Long => long::read(path, &bytes, *side),
+        Content::Wide(name) => wide::read_curves(path, &bytes, name, named),
+        Content::Long => long::read(path, &bytes, *side, named),
         Content::Scalars => wide::read_scalars(path, &bytes),
     }
 }

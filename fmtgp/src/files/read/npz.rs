@@ -58,12 +58,18 @@ struct Array {
 struct Archive<'a, R> {
     path: &'a Path,
     zip: ZipArchive<R>,
+    named_points: bool,
 }
 
-pub(super) fn read(path: &Path, reader: impl Read + Seek, sides: &[Side]) -> Result<Dataset> {
+pub(super) fn read(
+    path: &Path,
+    reader: impl Read + Seek,
+    sides: &[Side],
+    named_points: bool,
+) -> Result<Dataset> {
     let not_an_archive =
         |error| Error::file(path, None, None, format!("this is not a whole .npz archive ({error})"));
-    let mut archive = Archive { path, zip: ZipArchive::new(reader).map_err(not_an_archive)? };
+    let mut archive = Archive { path, zip: ZipArchive::new(reader).map_err(not_an_archive)?, named_points };
     let mut notices = Vec::new();
     let arrays = archive.list(sides, &mut notices)?;
     let quantities = arrays.iter().filter_map(|(role, array)| match role {
@@ -181,7 +187,7 @@ impl<R: Read + Seek> Archive<'_, R> {
             return Ok((Grid::even(0.0, (size - 1) as f64, size)?, self.load(array, Header::numbers)?));
         };
         let points: Vec<_> = match grid.header.shape[..] {
-            [rows] if rows == size && grid.header.is_text() => {
+            [rows] | [rows, 1] if rows == size && grid.header.is_text() => {
                 self.load(grid, Header::texts)?.into_iter().map(Point::Label).collect()
             }
             [rows] | [rows, 1] | [1, rows] if rows == size => {
@@ -202,13 +208,18 @@ impl<R: Read + Seek> Archive<'_, R> {
         let misfit = |(at, fault): points::Misfit| {
             array_error(self.path, &grid.key, format!("its element {at} {fault}"))
         };
-        let order = points::order(&points).map_err(misfit)?;
-        let grid = points::grid(&points, &order).map_err(|error| array_error(self.path, &grid.key, error))?;
+        // A column of texts is how names that look like a line are written.
+        let named = self.named_points || grid.header.shape.len() == 2;
+        let (grid, order) =
+            points::arrange(&points, named, notices, misfit).map_err(|error| match error {
+                Error::Data { .. } => array_error(self.path, &grid.key, error),
+                other => other,
+            })?;
         let values = self.load(array, Header::numbers)?;
         let sorted = |values: &[f64]| {
             values.chunks(size).flat_map(|curve| order.iter().map(move |&at| curve[at])).collect()
         };
-        Ok((grid, if order.is_sorted() { values } else { sorted(&values) }))
+        Ok((grid, if order.len() == size && order.is_sorted() { values } else { sorted(&values) }))
     }
 
     fn shape_error(&self, array: &Array, need: &str) -> Error {

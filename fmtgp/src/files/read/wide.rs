@@ -5,15 +5,16 @@ use std::path::Path;
 
 use super::points::{self, Point};
 use super::sheet::{Quantity, Runs, Sheet};
-use crate::files::table::cell::{show, unguard};
+use crate::data::stamps::is_stamp;
+use crate::files::table::cell::{is_enclosed, show, unguard};
 use crate::files::table::words::{names_position, names_time};
 use crate::files::table::{Heads, Table, is_numeric};
 use crate::{Grid, Result, limits};
 
-pub(super) fn read_curves(path: &Path, bytes: &[u8], name: &str) -> Result<Sheet> {
+pub(super) fn read_curves(path: &Path, bytes: &[u8], name: &str, named: bool) -> Result<Sheet> {
     let mut notices = Vec::new();
     let table = Table::open(path, bytes, Heads::GridPoints, &mut notices)?;
-    let (grid, columns) = header_grid(&table, &mut notices)?;
+    let (grid, columns) = header_grid(&table, named, &mut notices)?;
     let (runs, values) = read_rows(&table, &columns, &mut notices)?;
     check_orientation(&table, &runs)?;
     let curves = Quantity { name: name.to_owned(), grid: Some(grid), values };
@@ -48,22 +49,27 @@ pub(super) fn column_names(table: &Table, columns: &[usize]) -> Result<Vec<Strin
 }
 
 /// The grid, and the column of each of its points.
-pub(super) fn header_grid(table: &Table, notices: &mut Vec<String>) -> Result<(Grid, Vec<usize>)> {
+pub(super) fn header_grid(
+    table: &Table,
+    named: bool,
+    notices: &mut Vec<String>,
+) -> Result<(Grid, Vec<usize>)> {
     limits::check_count(table.columns.len(), limits::POINTS, "grid points")?;
     let refuse = |column, fault| table.cell_error(table.header_offset(), column, table.head(column), fault);
     let parse = |&column: &usize| {
         Point::parse(table.head(column), table.header_notation).map_err(|fault| refuse(column, fault))
     };
     let points = table.columns.iter().map(parse).collect::<Result<Vec<_>>>()?;
-    let order = points::order(&points).map_err(|(at, fault)| refuse(table.columns[at], fault))?;
-    let grid = points::grid(&points, &order)?;
+    let named = named || table.columns.iter().any(|&column| is_enclosed(table.head(column)));
+    let (grid, order) =
+        points::arrange(&points, named, notices, |(at, fault)| refuse(table.columns[at], fault))?;
     if !order.is_sorted() && !order.iter().rev().is_sorted() {
         notices.push("the grid in its header is out of order, and was sorted".into());
     }
     let measures = |label: &&String| {
         label.contains(|letter: char| letter.is_ascii_digit()) && label.contains(['.', ',', ':', '=', ' '])
     };
-    if let Some(label) = grid.labels().iter().find(measures) {
+    if let Some(label) = grid.labels().iter().find(measures).filter(|_| !named) {
         notices.push(format!(
             "header cells such as {} are not numbers, so they name points that have no order",
             show(label)
@@ -89,10 +95,13 @@ fn check_orientation(table: &Table, runs: &Runs) -> Result<()> {
     let corner = table.head(table.id_column);
     let fractional = |id: &String| id.replace(',', ".").parse().is_ok_and(|value: f64| value.fract() != 0.0);
     let like_a_grid = || names_time(corner) || names_position(corner) || runs.ids.iter().any(fractional);
-    if table.ids_are_named() || !runs.ids.iter().all(|id| is_numeric(id)) || !like_a_grid() {
+    if table.ids_are_named()
+        || !runs.ids.iter().all(|id| is_numeric(id) || names_time(corner) && is_stamp(id))
+        || !like_a_grid()
+    {
         return Ok(());
     }
     let fault = "heads a column that looks like a grid, but each row must be one run; \
-                 transpose the table, or head the column `id` if it does hold the run ids";
+                 transpose the table, or use `fmtgp import --transposed`, or head the column `id` if it does hold the run ids";
     Err(table.cell_error(table.header_offset(), table.id_column, corner, fault))
 }

@@ -55,6 +55,11 @@ pub(in crate::files) fn marked(text: &str) -> Cow<'_, str> {
     format!("'{text}{}", if closed { "'" } else { "" }).into()
 }
 
+/// Whether a cell is between apostrophes, which keeps a grid point such as `'t1'` a name.
+pub(in crate::files) fn is_enclosed(cell: &str) -> bool {
+    cell.len() > 1 && cell.starts_with('\'') && cell.ends_with('\'')
+}
+
 /// The start of a cell's text, safe to print in a message.
 pub(in crate::files) fn show(text: &str) -> String {
     if text.is_empty() {

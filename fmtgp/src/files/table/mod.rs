@@ -2,6 +2,7 @@
 
 pub(super) mod cell;
 mod header;
+pub(super) mod listing;
 mod notation;
 mod number;
 mod open;
@@ -9,6 +10,7 @@ mod rows;
 mod separator;
 mod text;
 pub(super) mod words;
+mod workbook;
 
 use std::borrow::Cow;
 use std::collections::HashSet;
@@ -21,6 +23,7 @@ pub(super) use self::notation::Notation;
 pub(super) use self::number::{is_missing, is_numeric};
 pub(super) use self::rows::Row;
 use self::rows::Rows;
+pub(super) use self::text::foreign_format;
 use self::words::names_ids;
 use crate::{Error, Result};
 
@@ -37,6 +40,8 @@ pub(super) struct Table<'a> {
     pub(super) id_column: usize,
     /// The columns that have a header, without ids and row numbers.
     pub(super) columns: Vec<usize>,
+    /// A column of dates that is not among them, which goes with a column of times of day.
+    pub(super) dates: Option<usize>,
     /// Columns between them with no header, which must be empty.
     spacers: Vec<usize>,
     pub(super) notation: Notation,
@@ -101,13 +106,18 @@ impl Table<'_> {
 
     /// Whether any id heads more than one row.
     pub(super) fn ids_repeat(&self) -> bool {
-        let (mut rows, mut seen) = (Rows::new(&self.text, self.body, self.separator), HashSet::new());
-        while let Some(row) = rows.advance() {
-            if self.is_data(row) && !seen.insert(row.cell(self.id_column).to_owned()) {
-                return true;
-            }
-        }
-        false
+        let (mut seen, mut distinct) = (HashSet::new(), true);
+        self.scan(|row| {
+            distinct = seen.insert(row.cell(self.id_column).to_owned());
+            distinct
+        });
+        !distinct
+    }
+
+    /// The rows of data, as far as `visit` asks for more.
+    pub(super) fn scan(&self, mut visit: impl FnMut(&Row) -> bool) {
+        let mut rows = Rows::new(&self.text, self.body, self.separator);
+        while rows.advance().is_some_and(|row| !self.is_data(row) || visit(row)) {}
     }
 
     /// A cell of the row at `offset`, read again for a message.

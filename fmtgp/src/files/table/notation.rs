@@ -11,7 +11,7 @@ pub(super) struct Evidence {
     thousands: [bool; 2],
     unsure: [bool; 2],
     /// Whole numbers stand beside unsure ones, as they would if the mark parted thousands.
-    pub(super) among_whole_numbers: bool,
+    among_whole_numbers: bool,
 }
 
 impl Evidence {
@@ -23,6 +23,13 @@ impl Evidence {
         if let Some(mark) = number.thousands {
             self.thousands[mark as usize] = true;
         }
+    }
+
+    /// As [`add`](Self::add). `kinds` keeps whether the number's quantity has whole numbers, and unsure ones.
+    pub(super) fn add_to_quantity(&mut self, number: Number, kinds: &mut [bool; 2]) {
+        self.add(number);
+        *kinds = [kinds[0] || number.decimal.is_none(), kinds[1] || number.unsure];
+        self.among_whole_numbers |= *kinds == [true; 2];
     }
 
     pub(super) fn shows_decimal_point(&self) -> bool {

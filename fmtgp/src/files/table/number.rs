@@ -20,8 +20,21 @@ pub(super) struct Number {
 
 /// Whether the cell, not empty, is a way of writing "no value".
 pub(in crate::files) fn is_missing(cell: &str) -> bool {
-    const WORDS: [&str; 12] =
-        ["na", "n/a", "nan", "-nan", "+nan", "-nan(ind)", "<na>", "#n/a", "#nv", "null", "none", "missing"];
+    const WORDS: [&str; 13] = [
+        "na",
+        "n/a",
+        "nan",
+        "-nan",
+        "+nan",
+        "-nan(ind)",
+        "<na>",
+        "#n/a",
+        "#nv",
+        "null",
+        "none",
+        "missing",
+        "novalue",
+    ];
     WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 

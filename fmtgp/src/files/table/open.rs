@@ -1,6 +1,7 @@
 //! Works out where a table's header, ids and numbers are.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
 use std::path::Path;
 
 use super::cell::show;
@@ -8,8 +9,9 @@ use super::header::{self, Header, Heads, Sign};
 use super::notation::{Evidence, Notation};
 use super::number::{self, is_missing, is_numeric, scan};
 use super::rows::{Row, Rows};
-use super::words::{names_ids, names_index, names_remarks, names_units};
+use super::words::{names_dates, names_ids, names_index, names_remarks, names_units};
 use super::{Table, separator, text};
+use crate::data::stamps::is_stamp;
 use crate::{Error, Result, limits};
 
 impl<'a> Table<'a> {
@@ -20,11 +22,8 @@ impl<'a> Table<'a> {
         heads: Heads,
         notices: &mut Vec<String>,
     ) -> Result<Self> {
-        let (text, assumed) = text::decode(bytes).map_err(|reason| Error::file(path, None, None, reason))?;
-        if assumed {
-            notices.push("it is not UTF-8, so its ids and names are read as Windows-1252".into());
-        }
-        let (text, separator, header) = find_header(path, text, heads)?;
+        let (text, separator) = text::read(path, bytes, notices)?;
+        let (text, separator, header) = find_header(path, text, separator, heads)?;
         let lines = text::line_ends(text.as_bytes()) + 1;
         let cells = text::count(text.as_bytes(), separator) + lines;
         limits::check_memory(
@@ -41,6 +40,7 @@ impl<'a> Table<'a> {
             hashed_ids: false,
             id_column: 0,
             columns: Vec::new(),
+            dates: None,
             spacers: Vec::new(),
             notation,
             header_notation: notation,
@@ -138,6 +138,10 @@ impl<'a> Table<'a> {
                 remarks.retain(|&column| !is_numeric(row.cell(column)));
             }
         }
+        if let Some(at) = remarks.iter().position(|&column| self.dates_rows(column)) {
+            self.dates = Some(remarks.remove(at));
+            self.columns.retain(|&column| Some(column) != self.dates);
+        }
         notices.extend(remarks.iter().map(|&column| {
             format!("its column {} holds no number and was passed over", show(self.head(column)))
         }));
@@ -150,6 +154,21 @@ impl<'a> Table<'a> {
             ));
         }
         Ok(())
+    }
+
+    /// Whether a column holds dates that change within a run, and so say when each row was taken.
+    fn dates_rows(&self, column: usize) -> bool {
+        let (mut firsts, mut changes) = (HashMap::new(), false);
+        if names_dates(self.head(column)) {
+            self.scan(|row| {
+                let first = firsts
+                    .entry(row.cell(self.id_column).to_owned())
+                    .or_insert_with(|| row.cell(column).to_owned());
+                changes = first != row.cell(column) && is_stamp(first);
+                !changes
+            });
+        }
+        changes
     }
 
     fn find_notation(&mut self, heads: Heads, notices: &mut Vec<String>) {
@@ -170,20 +189,11 @@ impl<'a> Table<'a> {
         let mut settles = |row: &Row| {
             for (at, &column) in self.columns.iter().enumerate() {
                 let kinds = &mut kinds[if heads == Heads::Names { at } else { 0 }];
-                for number in numbers(row.cell(column)) {
-                    body.add(number);
-                    *kinds = [kinds[0] || number.decimal.is_none(), kinds[1] || number.unsure];
-                    body.among_whole_numbers |= *kinds == [true; 2];
-                }
+                numbers(row.cell(column)).for_each(|number| body.add_to_quantity(number, kinds));
             }
             !commas_in_cells && body.shows_decimal_point()
         };
-        let mut rows = Rows::new(&self.text, self.body, self.separator);
-        while let Some(row) = rows.advance() {
-            if self.is_data(row) && settles(row) {
-                break;
-            }
-        }
+        self.scan(|row| !settles(row));
         let (header, body) = (header.backed_by(&body), body.backed_by(&header));
         if let Some(guess) = body.guess(self.separator).or_else(|| header.guess(self.separator)) {
             notices.push(format!("cells such as {guess}"));
@@ -198,9 +208,15 @@ fn numbers(cell: &str) -> impl Iterator<Item = number::Number> {
 }
 
 /// Tries the likeliest separator. Another must give a header that names the ids.
-fn find_header<'a>(path: &Path, text: Cow<'a, str>, heads: Heads) -> Result<(Cow<'a, str>, u8, Header)> {
+fn find_header<'a>(
+    path: &Path,
+    text: Cow<'a, str>,
+    known: Option<u8>,
+    heads: Heads,
+) -> Result<(Cow<'a, str>, u8, Header)> {
     let mut failure = None;
-    for (attempt, separator) in separator::candidates(&text).into_iter().enumerate() {
+    let candidates = known.map_or_else(|| separator::candidates(&text), |separator| vec![separator]);
+    for (attempt, separator) in candidates.into_iter().enumerate() {
         let tabbed = (separator == b' ').then(|| separator::spaces_to_tabs(&text));
         let (current, separator) = tabbed.as_deref().map_or((&*text, separator), |tabbed| (tabbed, b'\t'));
         match header::find(current, separator, heads) {

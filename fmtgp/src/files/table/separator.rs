@@ -34,7 +34,7 @@ pub(super) fn candidates(text: &str) -> Vec<u8> {
     order.into_iter().filter(present).map(|(separator, _)| separator).collect()
 }
 
-fn declared(line: &str) -> Option<u8> {
+pub(super) fn declared(line: &str) -> Option<u8> {
     match line.trim_start_matches(['"', '\u{feff}']).as_bytes() {
         [
             b's' | b'S',

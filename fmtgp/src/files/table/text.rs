@@ -1,15 +1,54 @@
 //! From the bytes of a file to its text and its lines.
 
 use std::borrow::Cow;
+use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::workbook;
+use crate::Error;
+use crate::files::folder::has_extension;
+
+/// The text of a table, and its separator if it comes from a workbook.
+pub(super) fn read<'a>(
+    path: &Path,
+    bytes: &'a [u8],
+    notices: &mut Vec<String>,
+) -> crate::Result<(Cow<'a, str>, Option<u8>)> {
+    if workbook::is_workbook(bytes) {
+        return Ok((workbook::text(path, bytes, notices)?.into(), Some(b',')));
+    }
+    let decoded = foreign_format(path, bytes).map_or_else(|| decode(bytes), Err);
+    let (text, assumed) = decoded.map_err(|reason| Error::file(path, None, None, reason))?;
+    if assumed {
+        notices.push("it is not UTF-8, so its ids and names are read as Windows-1252".into());
+    }
+    Ok((text, None))
+}
+
+/// How to bring in a MATLAB or HDF5 file, which is known by its first bytes or its extension.
+pub(in crate::files) fn foreign_format(path: &Path, start: &[u8]) -> Option<&'static str> {
+    if start.starts_with(b"MATLAB ") && start.contains(&0) || has_extension(path, &["mat"]) {
+        Some(
+            "this is a MATLAB file, which is not read. Save its arrays as CSV with `writematrix` or `writetable`, or \
+             load them with `scipy.io.loadmat` (h5py for version 7.3) and write an .npz file: \
+             `numpy.savez(\"data.npz\", grid=t, input_load=load, output_force=force)`. OpenModelica writes CSV under \
+             `outputFormat=\"csv\"`, for `fmtgp import`",
+        )
+    } else if start.starts_with(b"\x89HDF") || has_extension(path, &["h5", "hdf5", "hdf", "he5"]) {
+        Some(
+            "this is an HDF5 file, which is not read. Load its arrays with h5py and write an .npz file, or CSV: \
+             `f = h5py.File(path); numpy.savez(\"data.npz\", grid=f[\"t\"], input_load=f[\"load\"], \
+             output_force=f[\"force\"])`",
+        )
+    } else {
+        None
+    }
+}
+
 /// The text, and whether a legacy code page had to be assumed. The error says what the bytes are instead.
-pub(super) fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, bool), &'static str> {
+fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, bool), &'static str> {
     let (text, assumed) = match bytes {
-        [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
-            return Err("this is a workbook or an archive, not text; save the sheet as CSV");
-        }
         [0x1F, 0x8B, ..] => return Err("this file is compressed; unpack it first"),
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => return Err("this is UTF-32; save it as UTF-8"),
         _ => {

@@ -53,7 +53,7 @@ pub(crate) fn write_curves(dir: &Path, curves: &Curves, layout: Layout) -> Resul
         );
         return write_archive(dir.join("predictions.npz"), &arrays);
     }
-    write_together(table_jobs(dir, &tables::id_cells(ids), &groups, layout)?)
+    write_together(table_jobs(dir, &tables::id_cells(ids), &groups, layout, tables::point_cells)?)
 }
 
 impl Dataset {
@@ -83,7 +83,7 @@ impl Dataset {
             let mut arrays = vec![("ids".to_owned(), Array::Texts(self.ids()))];
             for (key, column, grid) in groups.iter().flat_map(keyed) {
                 arrays.extend([
-                    (format!("grids/{key}"), Array::grid(grid)),
+                    (format!("grids/{key}"), Array::exact_grid(grid)),
                     (key, Array::curves(grid, column.values)),
                 ]);
             }
@@ -97,13 +97,32 @@ impl Dataset {
             return write_archive(path.join("data.npz"), &arrays);
         }
         let ids = tables::id_cells(self.ids());
-        let mut jobs = table_jobs(path, &ids, &groups, layout)?;
+        let mut jobs = table_jobs(path, &ids, &groups, layout, tables::exact_point_cells)?;
         if !scalars.is_empty() {
             jobs.push(Job::new(path.join("scalars.csv"), |file| tables::write_scalars(file, &ids, &scalars)));
         }
         check_no_other_tables(path, &jobs)?;
         write_together(jobs)
     }
+}
+
+/// Adds curves to a wide folder, and replaces its scalars if there are any: every file, or none.
+pub(super) fn write_into(
+    dir: &Path,
+    ids: &[String],
+    curves: &[(Side, &str, &Grid, &[f64])],
+    scalars: &[(String, Vec<String>)],
+) -> Result<()> {
+    let group = |side: Side| {
+        let own = curves.iter().filter(|curves| curves.0 == side);
+        (side.stem(), own.map(|&(_, name, grid, values)| (Column { name, values }, grid)).collect())
+    };
+    let (groups, ids) = ([Side::Inputs, Side::Outputs].map(group), tables::id_cells(ids));
+    let mut jobs = table_jobs(dir, &ids, &groups, Layout::Wide, tables::exact_point_cells)?;
+    if !scalars.is_empty() {
+        jobs.push(Job::new(dir.join("scalars.csv"), |file| tables::write_texts(file, &ids, scalars)));
+    }
+    write_together(jobs)
 }
 
 fn by_task<'a>(tasks: &'a [String], grid: &'a Grid, values: &'a [f64]) -> Vec<(Column<'a>, &'a Grid)> {
@@ -128,6 +147,7 @@ fn table_jobs<'a>(
     ids: &'a [String],
     groups: &'a [Group],
     layout: Layout,
+    cells: tables::PointCells,
 ) -> Result<Vec<Job<'a>>> {
     // File systems take 255 bytes, of which the extension has four.
     const LONGEST_STEM: usize = 251;
@@ -135,7 +155,9 @@ fn table_jobs<'a>(
     if layout == Layout::Long {
         let filled = groups.iter().filter(|(_, curves)| !curves.is_empty());
         return Ok(filled
-            .map(|(group, curves)| Job::new(file(group), |file| tables::write_long(file, ids, curves)))
+            .map(|(group, curves)| {
+                Job::new(file(group), move |file| tables::write_long(file, ids, curves, cells))
+            })
             .collect());
     }
     let job = |(key, column, grid): (String, Column<'a>, &'a Grid)| {
@@ -145,7 +167,7 @@ fn table_jobs<'a>(
                 column.name
             )));
         }
-        Ok(Job::new(file(&key), move |file| tables::write_wide(file, ids, grid, column.values)))
+        Ok(Job::new(file(&key), move |file| tables::write_wide(file, ids, &cells(grid), column.values)))
     };
     groups.iter().flat_map(keyed).map(job).collect()
 }

@@ -30,24 +30,35 @@ fn head(name: &str, guard: fn(&str) -> Cow<str>) -> String {
     quote(if name.starts_with("Unnamed: ") { marked(name) } else { guard(name) })
 }
 
-fn point_cells(grid: &Grid) -> Vec<String> {
-    let cell = |point: usize| match grid.dimensions() {
-        0 => head(&grid.labels()[point], guard_label),
-        _ => grid.point_name(point),
-    };
-    (0..grid.size()).map(cell).collect()
+/// How the points of a grid are written.
+pub(super) type PointCells = fn(&Grid) -> Vec<String>;
+
+/// The points as the user spelt them.
+pub(super) fn point_cells(grid: &Grid) -> Vec<String> {
+    match grid.texts() {
+        Some(texts) => texts.iter().map(|text| head(text, guard_label)).collect(),
+        None => (0..grid.size()).map(|point| grid.point_name(point)).collect(),
+    }
+}
+
+/// The same for a data set, in which names such as `t1` are enclosed so that they read back as names.
+pub(super) fn exact_point_cells(grid: &Grid) -> Vec<String> {
+    if grid.names_read_as_line() {
+        return grid.labels().iter().map(|label| quote(format!("'{label}'").into())).collect();
+    }
+    point_cells(grid)
 }
 
 /// `id,<point>,<point>…` and a row for each run.
 pub(super) fn write_wide(
     file: &mut dyn Write,
     ids: &[String],
-    grid: &Grid,
+    points: &[String],
     values: &[f64],
 ) -> io::Result<()> {
-    writeln!(file, "id,{}", point_cells(grid).join(","))?;
+    writeln!(file, "id,{}", points.join(","))?;
     let mut line = Vec::new();
-    let mut rows = ids.iter().zip(values.chunks(grid.size()));
+    let mut rows = ids.iter().zip(values.chunks(points.len()));
     rows.try_for_each(|(id, curve)| write_row(file, &mut line, &[id], curve.iter().copied()))
 }
 
@@ -61,12 +72,31 @@ pub(super) fn write_scalars(file: &mut dyn Write, ids: &[String], columns: &[Col
     })
 }
 
+/// The same for columns that are spelt already, as numbers or as words.
+pub(super) fn write_texts(
+    file: &mut dyn Write,
+    ids: &[String],
+    columns: &[(String, Vec<String>)],
+) -> io::Result<()> {
+    let heads: Vec<_> = columns.iter().map(|(name, _)| head(name, guard)).collect();
+    writeln!(file, "id,{}", heads.join(","))?;
+    ids.iter().enumerate().try_for_each(|(run, id)| {
+        let cells: Vec<_> = columns.iter().map(|(_, texts)| quote(guard(&texts[run]))).collect();
+        writeln!(file, "{id},{}", cells.join(","))
+    })
+}
+
 /// `id,grid,<name>,<name>…` and a row for each run and point. A column is blank at the points of other grids.
-pub(super) fn write_long(file: &mut dyn Write, ids: &[String], curves: &[(Column, &Grid)]) -> io::Result<()> {
+pub(super) fn write_long(
+    file: &mut dyn Write,
+    ids: &[String],
+    curves: &[(Column, &Grid)],
+    cells: PointCells,
+) -> io::Result<()> {
     write_names(file, "id,grid", &curves.iter().map(|curves| curves.0).collect::<Vec<_>>())?;
     let (mut points, mut known) = (Vec::new(), HashMap::new());
     for (at, (_, grid)) in curves.iter().enumerate() {
-        for (point, cell) in point_cells(grid).into_iter().enumerate() {
+        for (point, cell) in cells(grid).into_iter().enumerate() {
             let row = *known.entry(cell.clone()).or_insert(points.len());
             if row == points.len() {
                 points.push((cell, vec![None; curves.len()]));

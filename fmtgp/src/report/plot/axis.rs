@@ -103,6 +103,21 @@ impl Axis {
         }
     }
 
+    /// The same, with ticks at as many of the ascending `positions` as there is room for their `texts`.
+    pub(super) fn spelt(self, title: &str, positions: &[f64], texts: &[String]) -> Self {
+        let longest = texts.iter().map(|text| text.chars().count()).max().unwrap_or(0).min(ROOM);
+        let count = (ROOM / (longest + 2)).clamp(1, 5);
+        let tick = |slot: usize| {
+            let wanted = (slot as f64 + 0.5) / count as f64;
+            let off = |at: &usize| (self.share(positions[*at]) - wanted).abs();
+            let at = (0..positions.len()).min_by(|a, b| off(a).total_cmp(&off(b)))?;
+            // On an uneven line the nearest point may lie under the next label.
+            let fits = off(&at) <= 0.25 / count as f64 || slot == 0;
+            fits.then(|| (positions[at], texts[at].chars().take(ROOM).collect()))
+        };
+        Self { ticks: (0..count).filter_map(tick).collect(), title: title.to_owned(), ..self }
+    }
+
     /// The same, from the other end: rows read downwards.
     pub(in crate::report) fn reversed(self) -> Self {
         Self { start: self.end, end: self.start, ..self }

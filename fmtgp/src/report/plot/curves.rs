@@ -30,7 +30,10 @@ impl Curves {
     pub(in crate::report) fn on(grid: &Grid) -> Self {
         let size = grid.size();
         if let Some(line) = grid.as_line().filter(|_| size > 1) {
-            return Self::along(Axis::spaced(&Axis::grid_title(grid, 0), line), line.to_vec());
+            let title = Axis::grid_title(grid, 0);
+            let x = Axis::spaced(&title, line);
+            let x = if let Some(texts) = grid.texts() { x.spelt(&title, line, texts) } else { x };
+            return Self::along(x, line.to_vec());
         }
         let x = if size <= NAMED_SLOTS {
             let name = |point| label::shorten(&grid.point_name(point), (240 / size as u32).min(110));

@@ -1,0 +1,115 @@
+//! Dates and times of day as seconds.
+
+use jiff::civil::{Date, Time};
+use jiff::fmt::strtime::{self, BrokenDownTime};
+use jiff::tz::Offset;
+use jiff::{SignedDuration, Timestamp};
+
+pub(crate) const DAY: f64 = 86_400.0;
+
+/// In `strftime`'s notation, with the day before the month where both are listed. The last is R's spelling of a column.
+const DATES: &str = "%Y-%m-%d|%Y/%m/%d|%Y.%m.%d|%Y_%m_%d|%d.%m.%Y|%d/%m/%Y|%m/%d/%Y|%d-%m-%Y|%m-%d-%Y|%m.%d.%Y|\
+                     %d.%m.%y|%d/%m/%y|%m/%d/%y|%d-%b-%Y|%d-%b-%y|%d %b %Y|%d %B %Y|%b %d, %Y|%B %d, %Y|%b %d %Y|\
+                     %a %b %d %Y|%a, %d %b %Y|%Y%m%d|%Y-%m|%b %Y|%B %Y|%b-%Y|X%Y.%m.%d";
+/// A time that starts another comes after it.
+const TIMES: &str = "%I:%M:%S%.f %p|%I:%M %p|%I:%M%p|%H:%M:%S%.f|%H:%M|%H.%M.%S|%H.%M|%H-%M-%S|%H%M%S|%H%M";
+const JOINERS: [char; 5] = [' ', 'T', '_', ',', '.'];
+/// `%Y` also takes the `01` of `01/03/25`, which is no year.
+const FIRST_YEAR: i16 = 1000;
+
+/// The patterns in which `text` is a date, perhaps with a time. The empty one stands for a time alone.
+pub(super) fn date_patterns(text: &str) -> impl Iterator<Item = &'static str> {
+    DATES.split('|').chain([""]).filter(move |date| seconds(date, text).is_some())
+}
+
+/// Whether `text` is a date, a time of day or both.
+pub(crate) fn is_stamp(text: &str) -> bool {
+    text.len() >= 4
+        && text.contains(|letter: char| letter.is_ascii_digit())
+        && date_patterns(text).next().is_some()
+}
+
+/// The parts of a stamp.
+struct Stamp<'a> {
+    /// Since 1970 in UTC, which is taken where no offset is given; or since midnight for a time alone.
+    seconds: f64,
+    offset: Offset,
+    joiner: &'a str,
+    time: &'static str,
+    zone: &'a str,
+}
+
+pub(super) fn seconds(date: &str, text: &str) -> Option<f64> {
+    parse(date, text).map(|stamp| stamp.seconds).or_else(|| date.is_empty().then(|| duration(text))?)
+}
+
+fn parse<'a>(date: &str, text: &'a str) -> Option<Stamp<'a>> {
+    let (day, rest) = if date.is_empty() {
+        text.contains(':').then_some((Date::constant(1970, 1, 1), text))?
+    } else {
+        let (parts, length) = BrokenDownTime::parse_prefix(date, text).ok()?;
+        let year = parts.year().filter(|&year| year >= FIRST_YEAR)?;
+        (Date::new(year, parts.month()?, parts.day().unwrap_or(1)).ok()?, text.get(length..)?)
+    };
+    let (joiner, clock) = rest.split_at(rest.len() - rest.trim_start_matches(JOINERS).len());
+    let read = |time: &'static str| {
+        let (parts, length) = BrokenDownTime::parse_prefix(time, clock).ok()?;
+        let zone = clock.get(length..)?;
+        Some((parts.to_time().ok()?, time, zone, offset(zone.trim())?))
+    };
+    let (of_day, time, zone, offset) = match (rest, joiner) {
+        // Eight digits alone are a number.
+        ("", _) if date != "%Y%m%d" => (Time::midnight(), "", "", Offset::UTC),
+        (_, "") if !date.is_empty() => return None,
+        _ => TIMES.split('|').find_map(read)?,
+    };
+    let seconds = offset.to_timestamp(day.to_datetime(of_day)).ok()?.as_duration().as_secs_f64();
+    Some(Stamp { seconds, offset, joiner, time, zone })
+}
+
+fn offset(zone: &str) -> Option<Offset> {
+    match zone {
+        "" | "Z" | "UTC" | "GMT" => Some(Offset::UTC),
+        _ => ["%:z", "%z", "%:::z"]
+            .into_iter()
+            .find_map(|pattern| strtime::parse(pattern, zone).ok()?.offset()),
+    }
+}
+
+/// A stopwatch's `26:05` or `26:05:30.5`, whose hours go past those of a day.
+fn duration(text: &str) -> Option<f64> {
+    let (hours, rest) = text.split_once(':')?;
+    let hours: u32 = hours.parse().ok().filter(|_| rest.find(':').unwrap_or(rest.len()) == 2)?;
+    Some(3600.0 * f64::from(hours) + parse("", &format!("00:{rest}"))?.seconds)
+}
+
+/// The stamp of `position` in the manner of `example`, with more of the time where that would lose some.
+pub(super) fn spell(date: &str, example: &str, position: f64) -> Option<String> {
+    // Near today, an f64 of seconds holds no less than a microsecond.
+    let instant =
+        Timestamp::from_duration(SignedDuration::from_micros((position * 1e6).round() as i64)).ok()?;
+    let Stamp { offset, joiner, time, zone, .. } = parse(date, example)?;
+    let (moment, some_joiner) = (offset.to_datetime(instant), if time.is_empty() { " " } else { joiner });
+    let exact = |text: &String| seconds(date, text).is_some_and(|read| (read - position).abs() < 1e-6);
+    let stamp = |(joiner, time)| Some(strtime::format(format!("{date}{joiner}{time}"), moment).ok()? + zone);
+    let stopwatch = || {
+        let rest = strtime::format("%M:%S%.f", moment).ok()?;
+        Some(format!("{:02}:{rest}", (position / 3600.0).floor()))
+    };
+    let patterns = [(joiner, time), (some_joiner, "%H:%M:%S%.f")];
+    patterns.into_iter().filter_map(stamp).chain(stopwatch()).find(exact)
+}
+
+/// Counts times of day on past midnight, if that puts them in order.
+pub(crate) fn pass_midnight(times: &mut [f64]) {
+    let mut days = 0.0;
+    let step = |(at, &time): (usize, &f64)| {
+        // A smaller step back is disorder, not a new day.
+        days += if at > 0 && times[at - 1] - time > DAY / 2.0 { DAY } else { 0.0 };
+        time + days
+    };
+    let unrolled: Vec<_> = times.iter().enumerate().map(step).collect();
+    if unrolled.is_sorted() {
+        times.copy_from_slice(&unrolled);
+    }
+}

@@ -1,0 +1,319 @@
+//! The runs of one file.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use super::curve::Curve;
+use super::plan::{Layout, Plan, Scalar, Taken, Use};
+use super::{Request, Value, listed};
+use crate::data::spelling::{Reading, Style};
+use crate::files::read::instants::count_from_start;
+use crate::files::table::cell::{show, unguard};
+use crate::files::table::listing::{Block, Key, Line, Listing, in_header};
+use crate::files::table::{is_missing, words};
+use crate::{Error, Result, limits};
+
+#[derive(Debug, Default)]
+pub(super) struct Run {
+    /// The id that the file gives it, if any.
+    pub(super) id: Option<String>,
+    pub(super) scalars: Vec<(String, Value)>,
+    /// By their place in `Extract::taken`.
+    pub(super) curves: Vec<Curve>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Extract {
+    /// None for a file with no table.
+    pub(super) runs: Vec<Run>,
+    /// The columns and keys that were used.
+    pub(super) taken: Vec<Taken>,
+    /// What tells the runs apart, in words. Empty if the file is one run.
+    pub(super) parted_by: String,
+    /// The runs are columns, which other files may go on with.
+    pub(super) transposed: bool,
+    pub(super) notices: Vec<String>,
+}
+
+struct Reader<'a> {
+    listing: &'a Listing<'a>,
+    extract: Extract,
+    /// The run of each id, or of each set of scalars where there are no ids.
+    known: HashMap<String, usize>,
+    /// The style of a grid of time stamps.
+    stamps: Option<Style>,
+    alone: bool,
+}
+
+impl Extract {
+    /// A file that is imported `alone` may hold many runs with nothing between them.
+    pub(super) fn read(path: &Path, bytes: &[u8], request: &Request, alone: bool) -> Result<Self> {
+        let mut extract = Self { transposed: request.transposed, ..Self::default() };
+        let listing = Listing::open(path, bytes, &mut extract.notices)?;
+        if listing.blocks.is_empty() {
+            return Ok(Self::default());
+        }
+        let mut reader = Reader { listing: &listing, extract, known: HashMap::new(), stamps: None, alone };
+        let mut keys: Vec<&Key> = Vec::new();
+        for block in &listing.blocks {
+            keys.retain(|old| block.keys.iter().all(|new| new.head.name() != old.head.name()));
+            keys.extend(&block.keys);
+            let plan = Plan::new(&listing, block, &keys, request, alone, &mut reader.extract.taken)?;
+            match plan {
+                Some(plan) if request.transposed => reader.read_columns(block, &plan, request)?,
+                Some(plan) => reader.read_rows(block, &plan)?,
+                None => reader.notice(format!(
+                    "a table with the columns {} was passed over",
+                    listed(block.heads.iter().map(|head| head.full()))
+                )),
+            }
+        }
+        if reader.extract.runs.is_empty() && listing.is_preamble() && !alone {
+            return Ok(Self::default());
+        }
+        Plan::check_found(&listing, request, &reader.extract.taken)?;
+        reader.finish()
+    }
+}
+
+impl Reader<'_> {
+    fn notice(&mut self, notice: String) {
+        if !self.extract.notices.contains(&notice) {
+            self.extract.notices.push(notice);
+        }
+    }
+
+    fn start_run(&mut self, id: Option<&str>, scalars: Vec<(String, Value)>) -> Result<usize> {
+        limits::check_count(self.extract.runs.len() + 1, limits::RUNS, "runs")?;
+        self.extract.runs.push(Run { id: id.map(String::from), scalars, curves: Vec::new() });
+        Ok(self.extract.runs.len() - 1)
+    }
+
+    /// The run with this id, or with these scalars if there is no id. `None` if the id has other scalars already.
+    fn find_run(&mut self, id: Option<&str>, scalars: Vec<(String, Value)>) -> Result<Option<usize>> {
+        let key = id.map_or_else(|| format!("{scalars:?}"), String::from);
+        if let Some(&run) = self.known.get(&key) {
+            return Ok((self.extract.runs[run].scalars == scalars).then_some(run));
+        }
+        self.known.insert(key, self.extract.runs.len());
+        self.start_run(id, scalars).map(Some)
+    }
+
+    fn curve(&mut self, run: usize, quantity: usize) -> &mut Curve {
+        let curves = &mut self.extract.runs[run].curves;
+        curves.resize_with(curves.len().max(quantity + 1), Curve::default);
+        &mut curves[quantity]
+    }
+
+    /// The place of each row, if the grid's column holds time stamps, or numbers with a prefix or a unit.
+    fn spelt_places(&mut self, block: &Block, grid: usize) -> Result<Option<Vec<f64>>> {
+        let (listing, mut cells) = (self.listing, Vec::new());
+        listing.cells(block, &block.rows[0], &mut cells)?;
+        if listing.notation.value(cells[grid]).is_ok() {
+            return Ok(None);
+        }
+        let is_clock = Reading::of_stamps(&[cells[grid]]).is_some_and(|reading| reading.style.is_clock());
+        let dates = block
+            .heads
+            .iter()
+            .position(|head| words::names_dates(head.name()))
+            .filter(|&at| is_clock && at != grid);
+        let mut texts = Vec::new();
+        for row in &block.rows {
+            listing.cells(block, row, &mut cells)?;
+            texts.push(
+                dates.map_or_else(
+                    || cells[grid].to_owned(),
+                    |dates| format!("{} {}", cells[dates], cells[grid]),
+                ),
+            );
+        }
+        let texts: Vec<_> = texts.iter().map(String::as_str).collect();
+        let Some(reading) = Reading::of(&texts) else {
+            let style = Reading::of_stamps(&texts[..1]).map(|first| first.style);
+            let at = style
+                .and_then(|style| texts.iter().position(|text| style.position(text).is_none()))
+                .unwrap_or(0);
+            let fault = "is no place on a grid; name a column of numbers or time stamps with `--along`";
+            return Err(listing.cell_error(&block.rows[at], grid, texts[at], fault));
+        };
+        self.extract.notices.extend(reading.doubt);
+        self.stamps = Some(reading.style).filter(|style| matches!(style, Style::Stamps { .. }));
+        Ok(Some(reading.positions))
+    }
+
+    /// The place of a row whose `columns` are wanted. `None` if it has neither a place nor a value.
+    fn place(
+        &self,
+        row: &Line,
+        cells: &[&str],
+        grid: usize,
+        mut columns: impl Iterator<Item = usize>,
+    ) -> Result<Option<f64>> {
+        let place = self.listing.value(row, grid, cells[grid])?;
+        if place.is_nan() && columns.any(|column| !cells[column].is_empty() && !is_missing(cells[column])) {
+            return Err(self.listing.cell_error(
+                row,
+                grid,
+                cells[grid],
+                "is no grid point; each value needs its place",
+            ));
+        }
+        Ok(Some(place).filter(|place| !place.is_nan()))
+    }
+
+    /// A row is an instant of a run, or a whole run.
+    fn read_rows(&mut self, block: &Block, plan: &Plan) -> Result<()> {
+        let listing = self.listing;
+        let grid = if let Layout::Along(grid) = plan.layout { Some(grid) } else { None };
+        let spelt = grid.map(|grid| self.spelt_places(block, grid)).transpose()?.flatten();
+        let telling: Vec<_> = plan
+            .id
+            .into_iter()
+            .chain(plan.scalars.iter().filter_map(|(_, scalar)| scalar.column()))
+            .collect();
+        let (mut cells, mut last, mut run) = (Vec::new(), Vec::new(), 0);
+        if self.extract.parted_by.is_empty() {
+            self.extract.parted_by = plan.parted_by(block);
+        }
+        for (at, row) in block.rows.iter().enumerate() {
+            listing.cells(block, row, &mut cells)?;
+            // What holds for a whole run is often written in its first row only.
+            for &column in telling.iter().filter(|_| grid.is_some() && at > 0) {
+                if cells[column].is_empty() {
+                    cells[column] = last[column];
+                }
+            }
+            let id = plan.id.map(|column| unguard(cells[column]));
+            if at == 0 || grid.is_none() || telling.iter().any(|&column| cells[column] != last[column]) {
+                if id.is_some_and(str::is_empty) {
+                    return Err(listing.error(row, plan.id, "this row has no run id"));
+                }
+                let read = |(name, scalar): &(String, Scalar)| {
+                    Ok((name.clone(), scalar.value(listing, row, &cells)?))
+                };
+                let scalars = plan.scalars.iter().map(read).collect::<Result<_>>()?;
+                let found = if grid.is_none() && id.is_none() {
+                    Some(self.start_run(None, scalars)?)
+                } else {
+                    self.find_run(id, scalars)?
+                };
+                run = found.ok_or_else(|| {
+                    listing.error(
+                        row,
+                        plan.id,
+                        format!("the run {} has other scalars here than above", show(id.unwrap_or(""))),
+                    )
+                })?;
+                last.clone_from(&cells);
+            }
+            let place = match (grid, &spelt) {
+                (None, _) => Some(0.0),
+                (_, Some(places)) => Some(places[at]),
+                (Some(grid), _) => {
+                    self.place(row, &cells, grid, plan.curves.iter().map(|curve| curve.column))?
+                }
+            };
+            let Some(place) = place else { continue };
+            if self.alone
+                && id.is_none()
+                && grid.is_some()
+                && self.curve(run, plan.leading).starts_again(place)
+            {
+                let scalars = self.extract.runs[run].scalars.clone();
+                self.known.insert(format!("{scalars:?}"), self.extract.runs.len());
+                run = self.start_run(None, scalars)?;
+                self.notice("a new run is taken to start wherever the grid starts again; name all that differs between runs with `--scalars`".into());
+            }
+            if plan.curves.is_empty() {
+                self.curve(run, plan.leading).push(place, 0.0);
+            }
+            for curve in &plan.curves {
+                let value = listing.value(row, curve.column, cells[curve.column])?;
+                let own = match curve.grid.filter(|&own| Some(own) != grid) {
+                    Some(own) => self.place(row, &cells, own, [curve.column].into_iter())?,
+                    None => Some(place + curve.place),
+                };
+                own.into_iter().for_each(|place| self.curve(run, curve.quantity).push(place, value));
+            }
+        }
+        Ok(())
+    }
+
+    /// A column is a run.
+    fn read_columns(&mut self, block: &Block, plan: &Plan, request: &Request) -> Result<()> {
+        let (listing, mut runs, mut cells) = (self.listing, Vec::new(), Vec::new());
+        let Layout::Along(grid) = plan.layout else { return Ok(()) };
+        let spelt = self.spelt_places(block, grid)?;
+        self.extract.parted_by = "the columns".into();
+        for curve in &plan.curves {
+            let head = &block.heads[curve.column];
+            let keys = in_header(head, listing.notation);
+            let scalar = |name: &String| {
+                let key = super::plan::find_key(listing, name, &keys.iter().collect::<Vec<_>>())?;
+                let absent = || {
+                    Error::file(
+                        listing.path,
+                        None,
+                        Some(curve.column + 1),
+                        format!(
+                            "{} gives no `{name}=`; give the runs' scalars with `--parameters`",
+                            show(head.full())
+                        ),
+                    )
+                };
+                Ok((name.clone(), key.ok_or_else(absent)?.1))
+            };
+            let scalars = request.scalars.iter().map(scalar).collect::<Result<_>>()?;
+            let id = if keys.is_empty() { head.name() } else { head.full() };
+            let run = self.find_run(Some(id), scalars)?.filter(|run| !runs.contains(run));
+            runs.push(run.ok_or_else(|| {
+                Error::file(
+                    listing.path,
+                    None,
+                    Some(curve.column + 1),
+                    format!("{} heads two runs; rename one", show(id)),
+                )
+            })?);
+        }
+        for (at, row) in block.rows.iter().enumerate() {
+            listing.cells(block, row, &mut cells)?;
+            for (curve, &run) in plan.curves.iter().zip(&runs) {
+                let own = curve.grid.unwrap_or(grid);
+                let place = match spelt.as_ref().filter(|_| own == grid) {
+                    Some(places) => Some(places[at]),
+                    None => self.place(row, &cells, own, [curve.column].into_iter())?,
+                };
+                let value = listing.value(row, curve.column, cells[curve.column])?;
+                place.into_iter().for_each(|place| self.curve(run, curve.quantity).push(place, value));
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(mut self) -> Result<Extract> {
+        if let Some(style) = self.stamps.take() {
+            for curve in self.extract.runs.iter_mut().flat_map(|run| &mut run.curves) {
+                count_from_start(std::slice::from_mut(&mut curve.places), style.is_clock(), false);
+            }
+            self.notice("its time stamps are counted in seconds from the first row of each run".into());
+        }
+        let Extract { runs, taken, .. } = &self.extract;
+        let Some(grid) = taken.iter().find(|taken| taken.role == Use::Grid) else { return Ok(self.extract) };
+        let refuse = |reason: String| Err(Error::file(self.listing.path, None, None, reason));
+        let (curves, along) = (|| runs.iter().flat_map(|run| &run.curves), show(grid.head.full()));
+        if words::time_rank(grid.head.full()).is_none() && curves().any(Curve::turns_back) {
+            return refuse(format!(
+                "{along} rises and falls again, so it cannot be the grid; name a column that only rises with `--along`"
+            ));
+        }
+        let single = runs.iter().filter(|run| run.curves.iter().all(|curve| curve.places.len() < 2)).count();
+        if runs.len() > 1 && 2 * single > runs.len() {
+            return refuse(format!(
+                "most runs would have one row along {along}, so {} cannot tell them apart; a scalar holds one value for a run, and a column that changes is one of `--inputs`",
+                self.extract.parted_by
+            ));
+        }
+        Ok(self.extract)
+    }
+}

@@ -1,0 +1,347 @@
+//! The runs of all files, named and on common grids.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::path::{Path, PathBuf};
+
+use super::curve::Curve;
+use super::extract::{Extract, Run};
+use super::parameters::Parameters;
+use super::plan::{Taken, Use};
+use super::{Value, listed, paths};
+use crate::files::folder::Side;
+use crate::files::read::align::{Alignment, Rows};
+use crate::files::read::instants::Repeats;
+use crate::files::table::cell::show;
+use crate::{Dataset, Error, Grid, Result, limits};
+
+/// The `runs × points` values of an input or a task.
+#[derive(Debug)]
+pub(crate) struct Curves {
+    pub(super) side: Side,
+    pub name: String,
+    /// Where it comes from, in words.
+    pub source: String,
+    pub grid: Grid,
+    pub(super) values: Vec<f64>,
+}
+
+impl Curves {
+    pub(crate) fn is_output(&self) -> bool {
+        self.side == Side::Outputs
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Scalars {
+    pub name: String,
+    pub source: String,
+    pub(super) values: Vec<Value>,
+}
+
+/// What was understood of the files.
+#[derive(Debug)]
+pub(crate) struct Imported {
+    pub ids: Vec<String>,
+    /// What tells the runs apart, and where the grid comes from, in words.
+    pub parted_by: String,
+    pub along: Option<String>,
+    pub curves: Vec<Curves>,
+    pub scalars: Vec<Scalars>,
+    /// The scalars of an earlier import that stay beside them.
+    pub(super) kept: Vec<Scalars>,
+    /// The ids of failed runs.
+    pub left_out: Vec<String>,
+    pub notices: Vec<String>,
+}
+
+/// The runs of all files, whose curves are numbered as `taken` is.
+#[derive(Default)]
+struct Campaign<'a> {
+    runs: Vec<(&'a Path, Run)>,
+    taken: Vec<Taken>,
+    left_out: Vec<String>,
+    notices: Vec<String>,
+}
+
+fn id_of(run: &Run) -> &str {
+    run.id.as_deref().unwrap_or_default()
+}
+
+impl Imported {
+    pub(super) fn gather(
+        files: &[PathBuf],
+        mut extracts: Vec<Extract>,
+        parameters: Option<Parameters>,
+        notices: Vec<String>,
+    ) -> Result<Self> {
+        let mut campaign = Campaign { notices, ..Campaign::default() };
+        let parted_by = match extracts.iter().find(|extract| extract.runs.len() > 1 || extract.transposed) {
+            Some(extract) if files.len() == 1 || extract.transposed => extract.parted_by.clone(),
+            Some(extract) => format!("the files and {}", extract.parted_by),
+            None => "the files".into(),
+        };
+        for (path, extract) in files.iter().zip(&mut extracts) {
+            campaign.renumber(path, extract)?;
+        }
+        let mut extracts: Vec<_> = files.iter().map(PathBuf::as_path).zip(extracts).collect();
+        campaign.join_restarts(&mut extracts);
+        campaign.name_runs(extracts)?;
+        campaign.leave_out_failed()?;
+        let ids: Vec<_> = campaign.runs.iter().map(|(_, run)| id_of(run).to_owned()).collect();
+        let mut scalars = campaign.scalars()?;
+        let curves = campaign.curves(&ids)?;
+        let Campaign { taken, left_out, mut notices, .. } = campaign;
+        scalars.extend(
+            parameters
+                .map(|table| table.of_runs(&ids, &left_out, &mut notices))
+                .transpose()?
+                .into_iter()
+                .flatten(),
+        );
+        let along = taken.into_iter().find(|taken| taken.role == Use::Grid).map(|grid| grid.source);
+        let imported = Self { ids, parted_by, along, curves, scalars, kept: Vec::new(), left_out, notices };
+        imported.check().map(|()| imported)
+    }
+
+    /// Refuses what `fit` would: two inputs of one name, a stray word among numbers, a gap in an input.
+    fn check(&self) -> Result<()> {
+        let inputs = || self.curves.iter().filter(|curves| !curves.is_output());
+        let mut seen = HashSet::new();
+        if let Some(name) = inputs()
+            .map(|own| &own.name)
+            .chain(self.scalars.iter().map(|own| &own.name))
+            .find(|name| !seen.insert(*name))
+        {
+            return Err(Error::data(format!("two inputs would be called {}; take one of them", show(name))));
+        }
+        for Scalars { name, values, .. } in &self.scalars {
+            let word = values.iter().position(|value| matches!(value, Value::Word(_)));
+            if let Some(run) = word.filter(|_| values.iter().any(|value| matches!(value, Value::Number(_)))) {
+                let (name, word, id) = (show(name), show(&values[run].text()), show(&self.ids[run]));
+                return Err(Error::data(format!(
+                    "the scalar {name} is {word} in the run {id}, and a number in others"
+                )));
+            }
+        }
+        let mut gappy = inputs().filter(|own| own.values.iter().any(|value| value.is_nan()));
+        gappy.try_for_each(|own| {
+            Dataset::builder().ids(&self.ids).input(&own.name, &own.grid, &*own.values).build().map(drop)
+        })
+    }
+}
+
+impl<'a> Campaign<'a> {
+    fn renumber(&mut self, path: &Path, extract: &mut Extract) -> Result<()> {
+        let place = |taken: &Taken| {
+            taken.among(&mut self.taken).map_err(|reason| Error::file(path, None, None, reason))
+        };
+        let places = extract.taken.iter().map(place).collect::<Result<Vec<_>>>()?;
+        limits::check_count(self.taken.len(), limits::TASKS, "quantities")?;
+        for run in &mut extract.runs {
+            let own = std::mem::replace(&mut run.curves, vec![Curve::default(); self.taken.len()]);
+            own.into_iter().zip(&places).for_each(|(curve, &at)| run.curves[at] = curve);
+        }
+        Ok(())
+    }
+
+    /// A file in a folder named after the time at which it starts goes on with the file of an earlier such folder.
+    fn join_restarts(&mut self, extracts: &mut Vec<(&Path, Extract)>) {
+        let mut groups = BTreeMap::<_, Vec<_>>::new();
+        for (at, (time, group)) in
+            extracts.iter().enumerate().filter_map(|(at, (path, _))| Some((at, paths::restart(path)?)))
+        {
+            groups.entry(group).or_default().push((time, at));
+        }
+        let start = |extract: &Extract| match &extract.runs[..] {
+            [run] => run.curves.iter().find_map(|curve| curve.places.first().copied()),
+            _ => None,
+        };
+        let mut joined = HashSet::new();
+        for mut group in groups.into_values() {
+            group.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let starts: Option<Vec<_>> = group
+                .iter()
+                .map(|&(time, at)| start(&extracts[at].1).filter(|start| *start >= time))
+                .collect();
+            for &(_, at) in group[1..]
+                .iter()
+                .filter(|_| starts.as_ref().is_some_and(|starts| starts.is_sorted_by(|a, b| a < b)))
+            {
+                let later = extracts[at].1.runs.remove(0);
+                append(&mut extracts[group[0].1].1.runs[0], later);
+                joined.insert(extracts[at].0);
+            }
+        }
+        if let Some((first, _)) = extracts.iter().find(|(path, _)| joined.contains(path)) {
+            self.notices.push(format!(
+                "{} of the files, first {}, go on with their run after a restart",
+                joined.len(),
+                first.display()
+            ));
+        }
+        extracts.retain(|(path, _)| !joined.contains(path));
+    }
+
+    fn name_runs(&mut self, extracts: Vec<(&'a Path, Extract)>) -> Result<()> {
+        let (ids, alone) =
+            (paths::ids(&extracts.iter().map(|(path, _)| *path).collect::<Vec<_>>()), extracts.len() == 1);
+        let mut known = HashMap::<String, usize>::new();
+        for ((path, extract), file_id) in extracts.into_iter().zip(ids) {
+            if extract.runs.is_empty() {
+                self.notices.push(format!(
+                    "{} holds no rows of numbers, so its run {} is left out",
+                    path.display(),
+                    show(&file_id)
+                ));
+                self.left_out.push(file_id.clone());
+            }
+            let single = extract.runs.len() == 1;
+            for (at, mut run) in extract.runs.into_iter().enumerate() {
+                let id = match run.id.take() {
+                    Some(id) if alone || extract.transposed => id,
+                    _ if single => file_id.clone(),
+                    None if alone => (at + 1).to_string(),
+                    own => format!("{file_id}/{}", own.unwrap_or_else(|| (at + 1).to_string())),
+                };
+                let Some((other, earlier)) = known.get(&id).map(|&at| &mut self.runs[at]) else {
+                    known.insert(id.clone(), self.runs.len());
+                    self.runs.push((path, Run { id: Some(id), ..run }));
+                    continue;
+                };
+                let overlaps = earlier
+                    .curves
+                    .iter()
+                    .zip(&run.curves)
+                    .any(|(a, b)| !a.places.is_empty() && !b.places.is_empty());
+                if overlaps || !extract.transposed {
+                    return Err(Error::file(
+                        path,
+                        None,
+                        None,
+                        format!(
+                            "this and {} both give the run {}; leave one out",
+                            other.display(),
+                            show(&id)
+                        ),
+                    ));
+                }
+                append(earlier, run);
+            }
+        }
+        self.runs.iter_mut().for_each(|(_, run)| run.curves.resize_with(self.taken.len(), Curve::default));
+        Ok(())
+    }
+
+    /// Leaves out the runs that have no value in any output.
+    fn leave_out_failed(&mut self) -> Result<()> {
+        let outputs: Vec<_> =
+            (0..self.taken.len()).filter(|&at| self.taken[at].role == Use::Curve(Side::Outputs)).collect();
+        let is_blank =
+            |run: &Run| outputs.iter().all(|&at| run.curves[at].values.iter().all(|value| value.is_nan()));
+        let failed = self.runs.extract_if(.., |(_, run)| !outputs.is_empty() && is_blank(run));
+        let failed: Vec<_> = failed.filter_map(|(_, run)| run.id).collect();
+        if !failed.is_empty() {
+            self.notices.push(format!("runs with no value in any output are left out: {}", listed(&failed)));
+        }
+        self.left_out.extend(failed);
+        if self.runs.is_empty() {
+            return Err(Error::data(format!(
+                "there is no run to import: there are no numbers in the outputs of {}",
+                listed(&self.left_out)
+            )));
+        }
+        Ok(())
+    }
+
+    fn scalars(&self) -> Result<Vec<Scalars>> {
+        let column = |name: &String, source: &str| {
+            let value = |(path, run): &(&Path, Run)| {
+                let own = run.scalars.iter().find(|scalar| scalar.0 == *name).map(|scalar| scalar.1.clone());
+                own.ok_or_else(|| {
+                    Error::file(path, None, None, format!("it has no {}, which other runs have", show(name)))
+                })
+            };
+            Ok(Scalars {
+                name: name.clone(),
+                source: source.into(),
+                values: self.runs.iter().map(value).collect::<Result<_>>()?,
+            })
+        };
+        let mut seen = HashSet::new();
+        let source = |name: &String| {
+            let taken = self.taken.iter().find(|taken| taken.role == Use::Scalar && taken.name == *name);
+            taken.map_or("the columns' headings", |taken| &taken.source)
+        };
+        let names = self.runs.iter().flat_map(|(_, run)| &run.scalars).map(|(name, _)| name);
+        names.filter(|name| seen.insert(*name)).map(|name| column(name, source(name))).collect()
+    }
+
+    fn curves(&mut self, ids: &[String]) -> Result<Vec<Curves>> {
+        let (mut all, mut notices) = (Vec::new(), Vec::new());
+        for at in 0..self.taken.len() {
+            let Taken { role: Use::Curve(side), name, source, .. } = self.taken[at].clone() else { continue };
+            let (own, what) = (self.settled(at, side)?, show(&name));
+            let rows = Rows {
+                ids,
+                lengths: own.iter().map(|curve| curve.places.len()).collect(),
+                side,
+                what: &what,
+            };
+            let places: Vec<_> = own.iter().flat_map(|curve| &curve.places).copied().collect();
+            let alignment = Alignment::along_lines(&places, rows, &mut notices)?;
+            let values = alignment.curves(own.into_iter().flat_map(|curve| curve.values).collect());
+            all.push(Curves { side, name, source, grid: alignment.grid, values });
+        }
+        let mut seen = HashSet::new();
+        self.notices.extend(notices.into_iter().filter(|notice| seen.insert(notice.clone())));
+        Ok(all)
+    }
+
+    /// Each run's curve of one quantity, ascending and not empty.
+    fn settled(&mut self, quantity: usize, side: Side) -> Result<Vec<Curve>> {
+        let (mut repeats, mut first, mut curves) = (Repeats::default(), None, Vec::new());
+        let name = show(&self.taken[quantity].name);
+        let somewhere =
+            self.runs.iter().find_map(|(_, run)| run.curves[quantity].places.first().copied()).unwrap_or(0.0);
+        for (path, run) in &mut self.runs {
+            let mut curve = std::mem::take(&mut run.curves[quantity]);
+            if side == Side::Inputs {
+                curve.drop_blanks();
+            }
+            if curve.places.is_empty() && side == Side::Inputs {
+                return Err(Error::file(
+                    *path,
+                    None,
+                    None,
+                    format!("the run {} has no value of the input {name}", show(id_of(run))),
+                ));
+            } else if curve.places.is_empty() {
+                curve.push(somewhere, f64::NAN);
+            }
+            curve.settle(&mut repeats);
+            first = first.or((repeats.replaced > 0).then(|| (*path, show(id_of(run)))));
+            curves.push(curve);
+        }
+        match first {
+            Some((path, id)) if repeats.are_too_many() => Err(Error::file(
+                path,
+                None,
+                None,
+                format!(
+                    "the run {id} has several values of {name} at most places of its grid; name the columns that tell runs apart with `--scalars`, or the grid with `--along`"
+                ),
+            )),
+            _ => {
+                self.notices.extend(first.map(|(_, id)| {
+                    format!("{} rows of {name}, first in the run {id}, are written again with other values; the later rows stand", repeats.replaced)
+                }));
+                Ok(curves)
+            }
+        }
+    }
+}
+
+fn append(run: &mut Run, later: Run) {
+    run.curves.resize_with(run.curves.len().max(later.curves.len()), Curve::default);
+    run.curves.iter_mut().zip(later.curves).for_each(|(curve, later)| curve.append(later));
+}

@@ -1,0 +1,151 @@
+//! From what solvers and test rigs write to a wide folder.
+//!
+//! `paths` names the files' runs, `select` and `plan` find the wanted columns of a `Listing`, `extract` reads one file's runs,
+//! `gather` brings all of them to common grids, and `save` adds them to a folder.
+
+mod advice;
+mod curve;
+mod extract;
+mod gather;
+mod parameters;
+mod paths;
+mod plan;
+mod save;
+mod select;
+mod survey;
+
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use rayon::prelude::*;
+
+pub(super) use self::advice::advise;
+use self::extract::Extract;
+pub(crate) use self::gather::Imported;
+use self::parameters::Parameters;
+pub(crate) use self::select::split_names;
+pub(crate) use self::survey::Survey;
+use super::folder::Side;
+use super::read_whole;
+use crate::{Result, limits};
+
+/// What to take from the files.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Request {
+    pub outputs: Vec<String>,
+    pub inputs: Vec<String>,
+    pub scalars: Vec<String>,
+    pub along: Option<String>,
+    pub parameters: Option<PathBuf>,
+    pub transposed: bool,
+}
+
+impl Request {
+    fn curves(&self) -> impl Iterator<Item = (Side, &str)> {
+        let inputs = self.inputs.iter().map(|name| (Side::Inputs, &**name));
+        inputs.chain(self.outputs.iter().map(|name| (Side::Outputs, &**name)))
+    }
+}
+
+/// A scalar of one run.
+#[derive(Clone, Debug, PartialEq)]
+enum Value {
+    Number(f64),
+    Word(String),
+}
+
+impl Value {
+    fn text(&self) -> String {
+        match self {
+            Self::Number(number) => crate::data::spell(*number),
+            Self::Word(word) => word.clone(),
+        }
+    }
+}
+
+/// The files that `given` stands for: each of its files, and the tables under each of its folders.
+pub(crate) fn files(given: &[PathBuf], request: &Request, output: Option<&Path>) -> Result<Vec<PathBuf>> {
+    paths::expand(given, request.parameters.as_deref().into_iter().chain(output))
+}
+
+/// Reads the runs of `files` in parallel, and tells `progress` how many are done.
+pub(crate) fn read(
+    files: &[PathBuf],
+    request: &Request,
+    progress: &(dyn Fn(usize) + Sync),
+) -> Result<Imported> {
+    let bytes: u64 = files.iter().filter_map(|file| Some(file.metadata().ok()?.len())).sum();
+    // At the usual eight letters for a value, with its place, and again on the common grid.
+    limits::check_memory(2.0 * bytes as f64, "importing these files")?;
+    let mut notices = Vec::new();
+    let mut request = request.clone();
+    for names in [&mut request.outputs, &mut request.inputs, &mut request.scalars] {
+        let mut seen = HashSet::new();
+        names.retain(|name| seen.insert(name.clone()));
+    }
+    let parameters =
+        request.parameters.as_deref().map(|path| Parameters::read(path, &mut request.scalars, &mut notices));
+    let (parameters, done) = (parameters.transpose()?, AtomicUsize::new(0));
+    let extract = |path: &PathBuf| {
+        let bytes = if path.is_dir() { Vec::new() } else { read_whole(path, limits::FILE_BYTES)? };
+        let extract = Extract::read(path, &bytes, &request, files.len() == 1);
+        progress(done.fetch_add(1, Relaxed) + 1);
+        extract
+    };
+    // Collected whole, so that the error is that of the first file and not of the fastest thread.
+    let extracts: Vec<_> = files.par_iter().map(extract).collect();
+    let extracts = extracts.into_iter().collect::<Result<Vec<_>>>()?;
+    notices.extend(told_once(files, &extracts));
+    Imported::gather(files, extracts, parameters, notices)
+}
+
+/// Each distinct notice of the files, with the first that has it.
+fn told_once(files: &[PathBuf], extracts: &[Extract]) -> Vec<String> {
+    let (mut order, mut counts) = (Vec::new(), HashMap::new());
+    for (path, extract) in files.iter().zip(extracts) {
+        for notice in &extract.notices {
+            *counts.entry(notice).or_insert_with(|| {
+                order.push((path, notice));
+                0
+            }) += 1;
+        }
+    }
+    let tell = |(path, notice): (&PathBuf, &String)| match counts[notice] - 1 {
+        0 => format!("{}: {notice}", path.display()),
+        more => format!("{} and {more} more: {notice}", path.display()),
+    };
+    order.into_iter().map(tell).collect()
+}
+
+/// `names` in backticks, the first few of many.
+fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    const SHOWN: usize = 40;
+    let names: Vec<_> = names.into_iter().map(|name| super::table::cell::show(name.as_ref())).collect();
+    let more = if names.len() > SHOWN { format!(" and {} more", names.len() - SHOWN) } else { String::new() };
+    names[..names.len().min(SHOWN)].join(", ") + &more
+}
+
+/// Imports `bytes` as one file and as two, with the columns that a survey proposes. Returns each quantity's grid and values.
+#[cfg(feature = "fuzzing")]
+pub fn import_bytes(bytes: &[u8]) -> Result<Vec<(usize, crate::Grid, Vec<f64>)>> {
+    let survey = Survey::of(Path::new("a.csv"), bytes)?;
+    let (mut curves, mut failure) = (Vec::new(), None);
+    for (names, transposed) in [(&["a.csv"][..], false), (&["a.csv", "b.csv"], false), (&["a.csv"], true)] {
+        let files: Vec<_> = names.iter().map(PathBuf::from).collect();
+        let mut outputs = survey.curves.clone();
+        let inputs = outputs.split_off(outputs.len().min(1));
+        let inputs = if transposed { Vec::new() } else { inputs };
+        let request =
+            Request { outputs, inputs, scalars: survey.scalars.clone(), transposed, ..Request::default() };
+        let extracts: Result<_> =
+            files.iter().map(|path| Extract::read(path, bytes, &request, files.len() == 1)).collect();
+        match extracts.and_then(|extracts| Imported::gather(&files, extracts, None, Vec::new())) {
+            Ok(data) => {
+                curves.extend(data.curves.into_iter().map(|own| (data.ids.len(), own.grid, own.values)))
+            }
+            Err(error) => failure = Some(error),
+        }
+    }
+    failure.filter(|_| curves.is_empty()).map_or(Ok(curves), Err)
+}

@@ -1,0 +1,119 @@
+//! Which columns and keys a name on the command line means.
+
+use crate::files::table::cell::show;
+use crate::files::table::listing::Head;
+use crate::files::table::words::{names_counter, names_ids, names_position, time_rank};
+
+/// The columns that a name stands for.
+#[derive(Debug, PartialEq)]
+pub(super) enum Found {
+    Nothing,
+    One(usize),
+    /// `force_1`, `force_2` and so on, each with its number, in their order.
+    Family(Vec<(f64, usize)>),
+}
+
+/// The names in the value of a flag, which commas part outside brackets.
+pub(crate) fn split_names(text: &str) -> Vec<String> {
+    let mut depth = 0_usize;
+    let names = text.split(|letter| {
+        depth =
+            (depth + usize::from("([".contains(letter))).saturating_sub(usize::from(")]".contains(letter)));
+        letter == ',' && depth == 0
+    });
+    names.map(str::trim).filter(|name| !name.is_empty()).map(String::from).collect()
+}
+
+/// Without what a wrapped heading or a list of names cannot keep.
+fn loosely(name: &str) -> String {
+    let kept = name.chars().filter(|letter| !letter.is_whitespace() && *letter != ',');
+    kept.flat_map(char::to_lowercase)
+        .map(|letter| match letter {
+            '[' => '(',
+            ']' => ')',
+            _ => letter,
+        })
+        .collect()
+}
+
+/// The heads that are called `name`, with or without their unit, by the strictest comparison that finds any.
+pub(super) fn matching<'a>(name: &str, heads: impl Iterator<Item = &'a Head> + Clone) -> Vec<usize> {
+    let loose = loosely(name);
+    let tests: [&dyn Fn(&Head) -> bool; 4] = [
+        &|head| head.full() == name,
+        &|head| head.name() == name,
+        &|head| loosely(head.full()) == loose,
+        &|head| loosely(head.name()) == loose,
+    ];
+    let found = |test: &dyn Fn(&Head) -> bool| {
+        heads.clone().enumerate().filter(|(_, head)| test(head)).map(|(at, _)| at).collect()
+    };
+    tests.into_iter().map(found).find(|found: &Vec<_>| !found.is_empty()).unwrap_or_default()
+}
+
+/// The stem and the number of `force_3`, `force3`, `force[3]` or `force (N) @ t=0.3`.
+pub(super) fn numbered(head: &Head) -> Option<(&str, f64)> {
+    if let Some((_, value)) = head.full().split_once('@').and_then(|(_, keys)| keys.split_once('=')) {
+        let stem = head.name().split('@').next()?.trim_end();
+        return Some((
+            stem,
+            value
+                .split_whitespace()
+                .next()?
+                .parse()
+                .ok()
+                .filter(|value: &f64| value.is_finite() && head.full().matches('=').count() == 1)?,
+        ));
+    }
+    let name = head.name().trim_end_matches([')', ']']);
+    let before = name.trim_end_matches(|letter: char| letter.is_ascii_digit() || letter == '.');
+    let number = name[before.len()..]
+        .trim_start_matches('.')
+        .parse()
+        .ok()
+        .filter(|number: &f64| number.is_finite())?;
+    let sign = if before.ends_with("_-") { -1.0 } else { 1.0 };
+    Some((before.trim_end_matches(['_', ' ', '-', '(', '[']), sign * number))
+        .filter(|(stem, _)| !stem.is_empty())
+}
+
+/// The error says why the name is ambiguous.
+pub(super) fn find(name: &str, heads: &[Head]) -> Result<Found, String> {
+    let loose = loosely(name);
+    let member = |(at, head)| {
+        numbered(head).filter(|(stem, _)| loosely(stem) == loose).map(|(_, number)| (number, at))
+    };
+    let mut family: Vec<_> = heads.iter().enumerate().filter_map(member).collect();
+    family.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let twice = family.windows(2).find(|pair| pair[0].0 == pair[1].0).map(|pair| [pair[0].1, pair[1].1]);
+    let [first, second] = match (&matching(name, heads.iter())[..], twice) {
+        (&[at], _) => return Ok(Found::One(at)),
+        (_, None) if !family.is_empty() => return Ok(Found::Family(family)),
+        (&[first, second, ..], _) | (_, Some([first, second])) => [first, second],
+        _ => return Ok(Found::Nothing),
+    };
+    let (name, [one, other]) = (show(name), [first, second].map(|at| show(heads[at].full())));
+    Err(format!(
+        "{name} could be column {}, {one}, or column {}, {other}; give its whole name, or rename one",
+        first + 1,
+        second + 1
+    ))
+}
+
+/// The column among the `free` ones whose name says that it is the grid: a time, or else a position or a counter.
+pub(super) fn evident_grid(heads: &[Head], free: &[usize]) -> Option<usize> {
+    let time = free.iter().filter_map(|&at| Some((time_rank(heads[at].full())?, at))).min().map(|(_, at)| at);
+    // Further right, `x` and `u` are results.
+    let leading = || {
+        free.iter().copied().take_while(|&at| {
+            names_counter(heads[at].full())
+                || names_position(heads[at].full()) && numbered(&heads[at]).is_none()
+        })
+    };
+    time.or_else(|| leading().find(|&at| !names_counter(heads[at].full()))).or_else(|| leading().next())
+}
+
+/// The column among the `free` ones that is headed as run ids are.
+pub(super) fn id_column(heads: &[Head], free: &[usize]) -> Option<usize> {
+    free.iter().copied().find(|&at| names_ids(heads[at].full()))
+}

@@ -1,0 +1,176 @@
+//! What a file holds, for a user who has yet to say what to take.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use super::select::{self, numbered};
+use crate::files::read_whole;
+use crate::files::table::listing::{Block, Head, Listing};
+use crate::files::table::words::{names_counter, names_ids, time_rank};
+use crate::{Error, Result, limits};
+
+/// Fewer numbered columns are the components of a vector, or a few sensors.
+const LEAST_FAMILY: usize = 5;
+/// A column whose value changes in under this share of the rows is a parameter of a sweep.
+const MOST_CHANGES: f64 = 0.25;
+
+#[derive(Debug)]
+pub(crate) struct Survey {
+    pub path: PathBuf,
+    /// The headings, with numbered ones as `force_1 … force_40`.
+    pub columns: Vec<String>,
+    /// The keys around the table, with their values.
+    pub keys: Vec<(String, String)>,
+    pub grid: Option<String>,
+    /// Names to propose for `--outputs` and `--scalars`.
+    pub curves: Vec<String>,
+    pub scalars: Vec<String>,
+    pub(super) kind: Kind,
+}
+
+/// How the runs seem to lie in the file.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Kind {
+    OneRun,
+    Sweep,
+    RowPerRun,
+    ColumnPerRun,
+    /// With run ids, as the tables of a data set have them.
+    Other,
+}
+
+/// Runs of neighbours that differ only in their number.
+fn families<'a>(heads: &'a [&'a Head]) -> impl Iterator<Item = &'a [&'a Head]> {
+    let stem = |head: &'a Head| numbered(head).map(|(stem, _)| stem);
+    let groups = heads.chunk_by(move |a, b| stem(a).is_some() && stem(a) == stem(b));
+    groups.flat_map(|group| group.chunks(if group.len() < LEAST_FAMILY { 1 } else { group.len() }))
+}
+
+/// The headings, with each family as its first and last.
+pub(super) fn grouped<'a>(heads: impl Iterator<Item = &'a Head>) -> Vec<String> {
+    let name = |family: &[&Head]| match family {
+        [first, .., last] => format!("{first} … {last}"),
+        _ => family[0].to_string(),
+    };
+    families(&heads.collect::<Vec<_>>()).map(name).collect()
+}
+
+impl Survey {
+    /// Of the first of `files` that holds a table.
+    pub(crate) fn read(files: &[PathBuf]) -> Result<Self> {
+        let mut failure = None;
+        for path in files {
+            match read_whole(path, limits::FILE_BYTES).and_then(|bytes| Self::of(path, &bytes)) {
+                Ok(survey) => return Ok(survey),
+                Err(error) => failure = failure.or(Some(error)),
+            }
+        }
+        Err(failure.unwrap_or_else(|| Error::data("there is no file to import")))
+    }
+
+    pub(crate) fn is_transposed(&self) -> bool {
+        self.kind == Kind::ColumnPerRun
+    }
+
+    pub(super) fn of(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let listing = Listing::open(path, bytes, &mut Vec::new())?;
+        let block = listing.blocks.iter().rev().max_by_key(|block| block.rows.len());
+        let block = block.ok_or_else(|| Error::file(path, None, None, "it holds no rows of numbers"))?;
+        let (heads, changes) = (&*block.heads, changes(&listing, block)?);
+        let all: Vec<_> = (0..heads.len()).filter(|&at| !heads[at].full().is_empty()).collect();
+        let id = select::id_column(heads, &all);
+        let is_steady = |at: usize| {
+            changes[at].is_some_and(|count| {
+                block.rows.len() > 1 && count as f64 <= MOST_CHANGES * block.rows.len() as f64
+            })
+        };
+        let free: Vec<_> = all.iter().copied().filter(|&at| Some(at) != id && !is_steady(at)).collect();
+        let others: Vec<_> = free.iter().filter(|&&at| changes[at].is_some()).map(|&at| &heads[at]).collect();
+        let has_family = families(&others).any(|family| family.len() > 1);
+        let evident = select::evident_grid(heads, &free).filter(|_| !has_family || id.is_none());
+        let grid = evident.or(free.first().copied().filter(|_| !has_family));
+
+        let mut seen = HashSet::new();
+        let keys = listing.blocks.iter().flat_map(|block| &block.keys).chain(&listing.last_keys);
+        let (keys, repeated): (Vec<_>, Vec<_>) = keys.partition(|key| seen.insert(key.head.name()));
+        let is_stepped =
+            |name: &str, text: &str| repeated.iter().any(|key| key.head.name() == name && key.text != text);
+        let stepped = keys
+            .iter()
+            .filter(|key| matches!(key.number, Ok(Some(_))) && is_stepped(key.head.name(), &key.text))
+            .map(|key| &key.head);
+        // Right of the grid, a steady column is more often a result that stays at zero.
+        let swept = all.iter().filter(|&&at| {
+            is_steady(at)
+                && Some(at) != id
+                && (grid.is_none_or(|grid| at < grid) || changes[at] > Some(0) && id.is_none() && at == 1)
+        });
+        let mut scalars: Vec<_> =
+            stepped.chain(swept.map(|&at| &heads[at])).map(|head| short_name(head, heads)).collect();
+
+        let is_result = |head: &&Head| {
+            grid.is_none_or(|grid| **head != heads[grid])
+                && !names_counter(head.full())
+                && time_rank(head.full()).is_none_or(|_| grid.is_none())
+        };
+        let results: Vec<_> = others.iter().copied().filter(is_result).collect();
+        let mut curves = Vec::new();
+        for family in families(&results) {
+            match numbered(family[0]).filter(|_| family.len() > 1) {
+                Some((stem, _)) => curves.push(stem.to_owned()),
+                None if grid.is_none() => scalars.push(short_name(family[0], heads)),
+                None => curves.push(short_name(family[0], heads)),
+            }
+        }
+        let kind = match (grid, id) {
+            (None, _) if has_family && (id.is_none() || !scalars.is_empty()) => Kind::RowPerRun,
+            (_, Some(id)) if is_steady(id) || evident.is_none() => Kind::Other,
+            (Some(_), _) if !scalars.is_empty() => Kind::Sweep,
+            (Some(_), _) if has_family && curves.len() == 1 => Kind::ColumnPerRun,
+            _ if evident.is_some() => Kind::OneRun,
+            _ => Kind::Other,
+        };
+        if kind == Kind::ColumnPerRun {
+            curves = vec![path.file_stem().unwrap_or_default().to_string_lossy().into_owned()];
+        }
+        let mut seen = HashSet::new();
+        let headings = listing.blocks.iter().flat_map(|block| block.heads.iter());
+        Ok(Self {
+            path: path.to_owned(),
+            columns: grouped(headings.filter(|head| !head.full().is_empty() && seen.insert(head.full()))),
+            keys: keys.iter().map(|key| (key.head.to_string(), key.text.clone())).collect(),
+            grid: grid.map(|grid| heads[grid].to_string()),
+            curves,
+            scalars,
+            kind,
+        })
+    }
+}
+
+/// The name without its unit if that finds the column, and without the commas that would part it on a command line.
+fn short_name(head: &Head, heads: &[Head]) -> String {
+    let name = if heads.iter().filter(|other| other.name() == head.name()).count() > 1 {
+        head.full()
+    } else {
+        head.name()
+    };
+    select::split_names(name).join(" ")
+}
+
+/// How often each column differs from the row above. `None` for one that starts with no number.
+fn changes(listing: &Listing, block: &Block) -> Result<Vec<Option<usize>>> {
+    let (mut last, mut cells) = (Vec::new(), Vec::new());
+    listing.cells(block, &block.rows[0], &mut last)?;
+    let is_counted =
+        |(cell, head): (&&str, &Head)| listing.notation.value(cell).is_ok() || names_ids(head.full());
+    let mut counts: Vec<_> =
+        last.iter().zip(block.heads.iter()).map(|column| is_counted(column).then_some(0)).collect();
+    for row in &block.rows[1..] {
+        listing.cells(block, row, &mut cells)?;
+        for ((count, cell), last) in counts.iter_mut().zip(&cells).zip(&last) {
+            *count = count.map(|count| count + usize::from(cell != last));
+        }
+        std::mem::swap(&mut last, &mut cells);
+    }
+    Ok(counts)
+}

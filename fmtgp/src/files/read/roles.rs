@@ -1,0 +1,92 @@
+//! Which column of a long table is the grid, and which hold quantities.
+
+use crate::Result;
+use crate::data::stamps::is_stamp;
+use crate::files::table::Table;
+use crate::files::table::cell::show;
+use crate::files::table::words::{names_counter, names_position, names_time, time_rank};
+
+pub(super) struct Roles {
+    pub(super) grid: usize,
+    /// The dates that go with the grid's times of day.
+    pub(super) dates: Option<usize>,
+    pub(super) quantities: Vec<usize>,
+}
+
+impl Roles {
+    /// The grid is the column named as time, or else the first. `None` for a table of scalars, with one row per run.
+    pub(super) fn find(table: &Table, notices: &mut Vec<String>) -> Result<Option<Self>> {
+        let (first, corner) = (table.columns[0], table.head(table.id_column));
+        if names_time(corner) {
+            return Err(table.cell_error(
+                table.header_offset(),
+                table.id_column,
+                corner,
+                "comes first and no column is headed `id`; add a column of run ids",
+            ));
+        }
+        let ranked =
+            table.columns.iter().filter_map(|&column| Some((time_rank(table.head(column))?, column)));
+        let is_counter = |column: usize| names_counter(table.head(column)) && counts(table, column);
+        let time = ranked.min().map(|(_, column)| column);
+        let time = time.filter(|&column| !is_counter(column)).or(table.dates).or(time);
+        let ids_repeat = table.ids_repeat();
+        let grid = match time {
+            _ if !ids_repeat && !table.ids_are_named() => {
+                let reason = "no column is headed `id`, and the first has another value in each row; name the column of run ids";
+                return Err(table.error(table.header_offset(), Some(table.id_column), reason));
+            }
+            Some(column) if ids_repeat || column == first && names_time(table.head(first)) => column,
+            _ if ids_repeat => first,
+            _ => return Ok(None),
+        };
+        if grid != first || time.is_none() && !names_position(table.head(first)) {
+            notices.push(format!("its column {} is taken as the grid", show(table.head(grid))));
+        }
+        let dates = table.dates.filter(|&dates| {
+            dates != grid
+                && first_is(table, grid, |cell| cell.contains(':') && !cell.contains([' ', 'T', '-', '/']))
+        });
+        let mut quantities: Vec<_> = table.columns.iter().copied().filter(|&column| column != grid).collect();
+        // Our own tables say `grid`, and each of their other columns is a quantity.
+        if time.is_some() && table.head(grid) != "grid" {
+            let stamps =
+                |column: usize| time_rank(table.head(column)).is_some() && first_is(table, column, is_stamp);
+            let unused = table.dates.filter(|&column| column != grid && dates.is_none());
+            let others =
+                quantities.extract_if(.., |&mut column| is_counter(column) || stamps(column)).chain(unused);
+            notices.extend(others.map(|column| {
+                format!(
+                    "its column {} counts or dates the steps of the grid, and was passed over",
+                    show(table.head(column))
+                )
+            }));
+        }
+        if quantities.is_empty() {
+            let reason = "a long table needs a run id, a grid value and a quantity";
+            return Err(table.error(table.header_offset(), None, reason));
+        }
+        Ok(Some(Self { grid, dates, quantities }))
+    }
+}
+
+/// Whether a column holds only whole numbers, none negative, as the size of a time step would not.
+fn counts(table: &Table, column: usize) -> bool {
+    let mut whole = true;
+    table.scan(|row| {
+        whole = table
+            .value(row, column)
+            .is_ok_and(|value| value.is_nan() || value >= 0.0 && value.fract() == 0.0);
+        whole
+    });
+    whole
+}
+
+fn first_is(table: &Table, column: usize, test: impl Fn(&str) -> bool) -> bool {
+    let mut holds = false;
+    table.scan(|row| {
+        holds = table.value(row, column).is_err() && test(row.cell(column));
+        false
+    });
+    holds
+}

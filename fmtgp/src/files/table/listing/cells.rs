@@ -1,0 +1,173 @@
+//! The lines of a listing, which of them are rows of numbers, and their cells.
+
+use super::Line;
+use crate::data::stamps::is_stamp;
+use crate::files::table::cell::trim;
+use crate::files::table::words::names_ids;
+use crate::files::table::{is_missing, is_numeric, separator};
+
+/// The lines from which the look of a row is learnt, spread over the file. The separator's vote takes as many.
+const SAMPLE: usize = 16;
+/// What starts a comment in OpenFOAM and gnuplot, COMSOL and Dakota, Touchstone, SPICE and C.
+const COMMENT_MARKS: [char; 5] = ['#', '%', '!', '*', '/'];
+
+/// The lines that hold more than separators. A quoted cell may go on into the next line, as a wrapped heading does.
+pub(super) fn lines(text: &str) -> Vec<Line> {
+    let (mut lines, mut start, mut open) = (Vec::<Line>::new(), 0, false);
+    let quoted = text.contains('"');
+    let ends = text.bytes().enumerate().filter(|(_, byte)| matches!(byte, b'\n' | b'\r')).map(|(at, _)| at);
+    for end in ends.chain([text.len()]) {
+        let (line, place) = (&text[start..end], start..end);
+        start = end + 1;
+        if line.bytes().all(|byte| b" \t,;\x0c\x1a".contains(&byte)) {
+            continue;
+        }
+        let odd = quoted && line.matches('"').count() % 2 == 1;
+        match lines.last_mut().filter(|_| open && odd) {
+            Some(last) => (last.end, open) = (end, false),
+            None => {
+                lines.push(place);
+                open = odd
+                    && line
+                        .rsplit_once('"')
+                        .is_some_and(|(before, _)| before.is_empty() || before.ends_with([',', ';', '\t']));
+            }
+        }
+    }
+    lines
+}
+
+pub(super) fn is_comment(line: &str) -> bool {
+    const SPREADSHEET_ERRORS: [&str; 7] =
+        ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
+    line.trim_start().starts_with(COMMENT_MARKS)
+        && !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error))
+}
+
+pub(super) fn uncommented(line: &str) -> &str {
+    let rest = line.trim_start_matches([' ', '\x0c']);
+    if rest.starts_with(COMMENT_MARKS) {
+        rest.trim_start_matches(COMMENT_MARKS).trim_start_matches(' ')
+    } else {
+        line
+    }
+}
+
+/// Whether a cell is a number, a time stamp or a word for a missing value.
+pub(super) fn is_value(cell: &str) -> bool {
+    cell.parse::<f64>().is_ok() || is_numeric(cell) || is_missing(cell) || is_stamp(cell)
+}
+
+/// Splits at `separator` outside quotes. A space stands for any run of spaces, tabs and the `also` bytes.
+pub(super) fn split<'a>(line: &'a str, separator: u8, also: &[u8], cells: &mut Vec<&'a str>) {
+    cells.clear();
+    let (bytes, spaced, mut start) = (line.as_bytes(), separator == b' ', 0);
+    let parts = |byte: &u8| {
+        *byte == separator || spaced && (*byte == b'\t' || !byte.is_ascii_digit() && also.contains(byte))
+    };
+    while start <= bytes.len() {
+        start += bytes[start..].iter().take_while(|byte| **byte == b' ' || spaced && parts(byte)).count();
+        if spaced && start == bytes.len() {
+            break;
+        }
+        let mut from = start;
+        while bytes.get(from) == Some(&b'"') {
+            from += bytes[from + 1..].iter().position(|&byte| byte == b'"').map_or(1, |length| length + 2);
+        }
+        let end = bytes[from..].iter().position(parts).map_or(bytes.len(), |length| from + length);
+        let cell = trim(&line[start..end]);
+        cells.push(cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).map_or(cell, trim));
+        start = end + 1;
+    }
+}
+
+/// What the rows of numbers of a file look like.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Shape {
+    /// A space stands for any run of spaces and tabs, and of the brackets of any `vectors`.
+    pub(super) separator: u8,
+    vectors: bool,
+    /// The first column that is not blank, and whether it holds words, such as ids.
+    lead: usize,
+    pub(super) worded: bool,
+    width: usize,
+}
+
+impl Shape {
+    pub(super) fn find(text: &str, lines: &[Line], known: Option<u8>) -> Self {
+        let has_digits =
+            |line: &&str| !is_comment(line) && line.contains(|letter: char| letter.is_ascii_digit());
+        // A long preamble must not outvote a short table, so half of the sample is the end.
+        let from_end = || lines.iter().rev().map(|line| &text[line.clone()]).filter(has_digits);
+        let spread = from_end().skip(SAMPLE / 2).step_by(lines.len() / SAMPLE + 1).take(SAMPLE / 2);
+        let sample: Vec<_> = from_end().take(SAMPLE / 2).chain(spread).collect();
+        let has_vector = |line: &&str| {
+            let mut parts = line.split('(');
+            !line.contains([',', ';'])
+                && parts.next().is_some_and(|first| is_numeric(first.split_whitespace().next().unwrap_or("")))
+                && parts.any(|rest| rest.split(')').next().is_some_and(|inside| inside.trim().contains(' ')))
+        };
+        let declared = lines.first().and_then(|line| separator::declared(&text[line.clone()]));
+        let vectors = sample.iter().any(has_vector);
+        let separator = known.or(declared).or(vectors.then_some(b' '));
+        let separator = separator.or_else(|| separator::candidates(&sample.join("\n")).first().copied());
+        let mut shape =
+            Self { separator: separator.unwrap_or(b','), vectors, lead: 0, worded: false, width: 0 };
+
+        let look = |line: &&str| {
+            let mut cells = Vec::new();
+            shape.split(line, &mut cells);
+            let lead = cells.iter().position(|cell| !cell.is_empty())?;
+            let values = cells.iter().filter(|cell| is_value(cell)).count();
+            (values > 0 && cells.len() > 1).then(|| ((lead, !is_value(cells[lead]), cells.len()), values))
+        };
+        let looks: Vec<_> = sample.iter().filter_map(look).collect();
+        // Lines of `key;value` have one number each, and count for little beside rows.
+        let votes = |own| {
+            looks.iter().filter(|(look, _)| *look == own).map(|(_, values)| 8 * values - 7).sum::<usize>()
+        };
+        if let Some(&(look, _)) = looks.iter().rev().max_by_key(|(look, _)| votes(*look)) {
+            (shape.lead, shape.worded, shape.width) = look;
+        }
+        shape
+    }
+
+    #[inline]
+    pub(super) fn split<'a>(self, line: &'a str, cells: &mut Vec<&'a str>) {
+        split(line, self.separator, if self.vectors { b"()" } else { b"" }, cells);
+    }
+
+    pub(super) fn has_usual_width(self, line: &str) -> bool {
+        let mut cells = Vec::new();
+        self.split(line, &mut cells);
+        cells.len() == self.width
+    }
+
+    /// Whether a line is a row of numbers. One that `follows` such a row needs only to start as it does, so that a
+    /// faulty cell is refused and not passed over.
+    pub(super) fn is_row<'a>(self, line: &'a str, follows: bool, cells: &mut Vec<&'a str>) -> bool {
+        let start = line.trim_start_matches(' ').split([char::from(self.separator), '\t']).next();
+        if follows && self.lead == 0 && start.is_some_and(|cell| cell.parse::<f64>().is_ok()) {
+            return true;
+        }
+        if is_comment(line) {
+            return false;
+        }
+        self.split(line, cells);
+        let Some((before, &[lead, ..])) = cells.split_at_checked(self.lead) else { return false };
+        let values = cells.iter().filter(|cell| is_value(cell)).count();
+        let filled = cells.iter().filter(|cell| !cell.is_empty()).count();
+        if self.worded {
+            let is_header =
+                lead.is_empty() || names_ids(lead) && !lead.contains(|letter: char| letter.is_ascii_digit());
+            return values > 0 && !is_header && (cells.len() == self.width || follows && values > 1);
+        }
+        match lead {
+            "" => follows && values > 0 && values == filled,
+            _ if !is_value(lead) || before.iter().any(|cell| !cell.is_empty() && !is_value(cell)) => false,
+            _ => {
+                follows || cells.len() > 1 && (2 * values > filled || values > 1 && cells.len() == self.width)
+            }
+        }
+    }
+}

@@ -1,0 +1,266 @@
+//! A table as a solver or a rig prints it: blocks of numbers with no run ids, among lines of text.
+//!
+//! The rows of numbers are found first. The text above a block then gives its header, if a line of it can be split
+//! into as many names as the block has columns, and the keys that hold from there on.
+
+mod cells;
+mod heads;
+mod keys;
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::path::Path;
+use std::rc::Rc;
+
+use self::cells::{Shape, is_value};
+pub(in crate::files) use self::heads::Head;
+pub(in crate::files) use self::keys::{Key, in_header};
+use super::cell::show;
+use super::notation::Evidence;
+use super::number::scan;
+use super::{Notation, is_numeric, text};
+use crate::{Error, Result, limits};
+
+/// The lines above a block that are searched for its header.
+const HEADER_LINES: usize = 40;
+
+/// The place of a line in the text.
+pub(in crate::files) type Line = Range<usize>;
+
+/// Rows of numbers under one header.
+pub(in crate::files) struct Block {
+    pub(in crate::files) heads: Rc<[Head]>,
+    /// What the text since the last block says, such as `gain = 1.2`.
+    pub(in crate::files) keys: Vec<Key>,
+    pub(in crate::files) rows: Vec<Line>,
+}
+
+pub(in crate::files) struct Listing<'a> {
+    pub(in crate::files) path: &'a Path,
+    text: Cow<'a, str>,
+    shape: Shape,
+    ends_in_text: bool,
+    pub(in crate::files) notation: Notation,
+    /// None if the file holds no table, as that of a failed run.
+    pub(in crate::files) blocks: Vec<Block>,
+    /// The keys below the last block.
+    pub(in crate::files) last_keys: Vec<Key>,
+}
+
+/// Lines of text, and the rows of numbers that follow them.
+#[derive(Default)]
+struct Stretch {
+    above: Vec<Line>,
+    rows: Vec<Line>,
+}
+
+impl<'a> Listing<'a> {
+    pub(in crate::files) fn open(path: &'a Path, bytes: &'a [u8], notices: &mut Vec<String>) -> Result<Self> {
+        let (text, separator) = text::read(path, bytes, notices)?;
+        let lines = text::line_ends(text.as_bytes()) + 1;
+        limits::check_memory(32.0 * lines as f64, &format!("reading {}", path.display()))?;
+        let lines = cells::lines(&text);
+        let (shape, notation) =
+            (Shape::find(&text, &lines, separator), Notation::new(&Evidence::default(), b','));
+        let mut listing = Self {
+            path,
+            text,
+            shape,
+            ends_in_text: false,
+            notation,
+            blocks: Vec::new(),
+            last_keys: Vec::new(),
+        };
+        let stretches = listing.stretches(lines);
+        listing.ends_in_text = stretches.last().is_some_and(|last| !last.above.is_empty());
+        listing.find_notation(&stretches, notices);
+        listing.find_blocks(stretches, notices)?;
+        listing.drop_cut_row(notices);
+        Ok(listing)
+    }
+
+    /// Puts the cells of a row of `block` into `cells`, one for each head.
+    pub(in crate::files) fn cells<'s>(
+        &'s self,
+        block: &Block,
+        row: &Line,
+        cells: &mut Vec<&'s str>,
+    ) -> Result<()> {
+        self.shape.split(&self.text[row.clone()], cells);
+        let width = block.heads.len();
+        if cells.len() < width {
+            let reason = format!("this row ends after {} of the header's {width} cells", cells.len());
+            return Err(self.error(row, Some(cells.len()), reason));
+        }
+        if let Some(column) = (width..cells.len()).find(|&column| !cells[column].is_empty()) {
+            return Err(self.cell_error(
+                row,
+                column,
+                cells[column],
+                &format!("has no header: the table has {width} columns"),
+            ));
+        }
+        cells.truncate(width);
+        Ok(())
+    }
+
+    /// Whether the file seems to end before its table, with only lines of `key;value` or one row of results.
+    pub(in crate::files) fn is_preamble(&self) -> bool {
+        self.shape.worded || self.ends_in_text && self.blocks.iter().all(|block| block.rows.len() == 1)
+    }
+
+    /// The finite number in a cell, or NaN for a missing one.
+    #[inline]
+    pub(in crate::files) fn value(&self, row: &Line, column: usize, cell: &str) -> Result<f64> {
+        self.notation.value(cell).map_err(|fault| self.cell_error(row, column, cell, fault))
+    }
+
+    #[cold]
+    pub(in crate::files) fn cell_error(&self, row: &Line, column: usize, cell: &str, fault: &str) -> Error {
+        self.error(row, Some(column), format!("{} {fault}", show(cell)))
+    }
+
+    #[cold]
+    pub(in crate::files) fn error(
+        &self,
+        row: &Line,
+        column: Option<usize>,
+        reason: impl Into<String>,
+    ) -> Error {
+        Error::file(
+            self.path,
+            Some(text::line_at(&self.text, row.start)),
+            column.map(|column| column + 1),
+            reason,
+        )
+    }
+
+    /// The last stretch has no rows.
+    fn stretches(&self, lines: Vec<Line>) -> Vec<Stretch> {
+        let (mut stretches, mut current, mut cells) = (Vec::new(), Stretch::default(), Vec::new());
+        for line in lines {
+            if self.shape.is_row(&self.text[line.clone()], !current.rows.is_empty(), &mut cells) {
+                current.rows.push(line);
+                continue;
+            }
+            if !current.rows.is_empty() {
+                stretches.push(std::mem::take(&mut current));
+            }
+            current.above.push(line);
+        }
+        if !current.rows.is_empty() {
+            stretches.push(std::mem::take(&mut current));
+        }
+        stretches.push(current);
+        stretches
+    }
+
+    fn find_notation(&mut self, stretches: &[Stretch], notices: &mut Vec<String>) {
+        let separator = if self.shape.separator == b' ' { b'\t' } else { self.shape.separator };
+        let commas_in_cells = self.text.contains(if separator == b',' { '"' } else { ',' });
+        if separator == b',' && !commas_in_cells {
+            return;
+        }
+        let (mut evidence, mut kinds, mut cells) = (Evidence::default(), Vec::new(), Vec::new());
+        for row in stretches.iter().flat_map(|stretch| &stretch.rows) {
+            self.shape.split(&self.text[row.clone()], &mut cells);
+            kinds.resize(kinds.len().max(cells.len()), [false; 2]);
+            for (cell, kinds) in cells.iter().zip(&mut kinds) {
+                scan(cell).into_iter().for_each(|number| evidence.add_to_quantity(number, kinds));
+            }
+            if !commas_in_cells && evidence.shows_decimal_point() {
+                break;
+            }
+        }
+        notices.extend(evidence.guess(separator).map(|guess| format!("cells such as {guess}")));
+        self.notation = Notation::new(&evidence, separator);
+    }
+
+    fn find_blocks(&mut self, stretches: Vec<Stretch>, notices: &mut Vec<String>) -> Result<()> {
+        let (mut blocks, mut keys, mut passed) = (Vec::<Block>::new(), Vec::new(), None);
+        let mut header_text = "";
+        let longest = stretches.iter().map(|stretch| stretch.rows.len()).max().unwrap_or(0);
+        for Stretch { above, rows } in stretches {
+            let mut texts: Vec<_> = above.iter().map(|line| &self.text[line.clone()]).collect();
+            let first = rows.first().map_or("", |row| &self.text[row.clone()]);
+            let (near, last) =
+                (texts.len().saturating_sub(HEADER_LINES), blocks.last().map(|block| &block.heads));
+            let header = match last {
+                _ if rows.is_empty() => None,
+                Some(last) if texts.contains(&header_text) => Some((Rc::clone(last), 0..0)),
+                _ => heads::find(&texts[near..], first, self.shape, last.map(|heads| &**heads))
+                    .map(|(heads, lines)| (heads.into(), near + lines.start..near + lines.end)),
+            };
+            let width =
+                header.as_ref().map(|(heads, _)| heads).or(last).map_or(usize::MAX, |heads| heads.len());
+            // The lines between the header and its rows, or between the rows.
+            let among = match &header {
+                Some((_, lines)) if lines.is_empty() => &[],
+                Some((_, lines)) => &above[lines.end..],
+                None => &above[..],
+            };
+            if let Some(line) = among.iter().find(|line| self.looks_like_row(line, width)) {
+                let start = show(&self.text[line.clone()]);
+                if among.len() == 1 && !rows.is_empty() {
+                    let reason = format!("{start} stands among the rows, but does not start as they do");
+                    return Err(self.error(line, None, reason));
+                }
+                passed = passed.or(Some(line.clone()));
+            }
+            if let Some((_, lines)) = header.as_ref().filter(|(_, lines)| !lines.is_empty()) {
+                header_text = texts.drain(lines.clone()).next().unwrap_or_default();
+            }
+            keys.extend(
+                texts.iter().flat_map(|line| keys::in_line(line, self.shape.separator, self.notation)),
+            );
+            let heads = header.map(|(heads, _)| heads).or(last.cloned());
+            if blocks.is_empty() && rows.len() == 1 && longest > 1 && !self.shape.has_usual_width(first) {
+                // A row of its own above the table, such as a specimen's sizes, holds keys.
+                let mut cells = Vec::new();
+                self.shape.split(first, &mut cells);
+                let pairs = heads.iter().flat_map(|heads| heads.iter()).zip(cells);
+                keys.extend(pairs.map(|(head, cell)| Key::new(head.clone(), cell, self.notation)));
+                header_text = "";
+            } else if !rows.is_empty() {
+                let heads = heads.unwrap_or_else(|| heads::numbered(first, self.shape).into());
+                blocks.push(Block { heads, keys: std::mem::take(&mut keys), rows });
+            }
+        }
+        if let Some(line) = passed {
+            notices.push(format!(
+                "a line that starts with {} is no row of the table, and was passed over",
+                show(self.text[line].split_whitespace().next().unwrap_or(""))
+            ));
+        }
+        (self.blocks, self.last_keys) = (blocks, keys);
+        Ok(())
+    }
+
+    /// Whether a line of text has a row's width and numbers, and is no comment or key.
+    fn looks_like_row(&self, line: &Line, width: usize) -> bool {
+        let (line, mut cells) = (&self.text[line.clone()], Vec::new());
+        self.shape.split(line, &mut cells);
+        cells.len() >= width
+            && cells.iter().any(|cell| is_numeric(cell))
+            && !line.contains('=')
+            && cells.iter().all(|cell| !cell.contains(':') || is_value(cell))
+            && !cells::is_comment(line)
+    }
+
+    /// A solver that is stopped leaves half a row.
+    fn drop_cut_row(&mut self, notices: &mut Vec<String>) {
+        let Some(block) = self.blocks.last_mut().filter(|block| block.rows.len() > 1) else { return };
+        let (last, mut cells) = (block.rows[block.rows.len() - 1].clone(), Vec::new());
+        self.shape.split(&self.text[last.clone()], &mut cells);
+        let broken = last.end == self.text.len()
+            && cells.last().is_some_and(|cell| {
+                cell.ends_with(['e', 'E', '-', '+'])
+                    && !is_value(cell)
+                    && !cell.starts_with(char::is_alphabetic)
+            });
+        if cells.len() < block.heads.len() || broken {
+            block.rows.pop();
+            notices.push("its last row is cut short, and was passed over".into());
+        }
+    }
+}
