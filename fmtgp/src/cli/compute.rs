@@ -19,6 +19,12 @@ const STACK_AND_ARENA_BYTES: f64 = 70e6;
 /// The least room worth starting in: faer's buffer under a cache of 32 MB, and the allocations too small to check.
 const LEAST_BYTES: f64 = 100e6;
 
+/// The share of a limited address space that threads take by default. The data needs the rest.
+const THREADS_SHARE: f64 = 0.5;
+
+/// The side of a product that faer packs into its buffer, and does not do in place.
+const LARGE_SIDE: usize = 64;
+
 /// Sets up rayon's global pool, which would panic at its first use if a thread could not start.
 pub(super) fn start_threads(wanted: Option<u16>, terminal: &Terminal) -> Result<()> {
     let (wanted, room) = (wanted.map_or(0, usize::from), limits::process_room());
@@ -50,7 +56,7 @@ fn threads_within(room: f64, wanted: usize, terminal: &Terminal) -> Result<usize
     }
     let given = std::env::var("RAYON_NUM_THREADS").ok().and_then(|count| count.parse().ok());
     let usual = given.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
-    let threads = usual.min(1 + (0.5 * left / each) as usize);
+    let threads = usual.min(1 + (THREADS_SHARE * left / each) as usize);
     if threads < usual {
         terminal.notices(&[format!("`ulimit` leaves room for only {}", count(threads, "thread"))]);
     }
@@ -59,7 +65,7 @@ fn threads_within(room: f64, wanted: usize, terminal: &Terminal) -> Result<usize
 
 /// At a thread's first large product, faer reserves twice the size of the machine's last-level caches.
 fn reserve_buffer() {
-    let matrix = Mat::zeros(64, 64);
+    let matrix = Mat::zeros(LARGE_SIDE, LARGE_SIDE);
     linalg::product(matrix.as_ref(), matrix.as_ref());
 }
 

@@ -176,7 +176,9 @@ fn list(cells: &[&str], named: bool) -> crate::Result<Grid> {
 /// One value, or those of `START:END:COUNT`.
 fn axis(text: &str) -> crate::Result<Vec<f64>> {
     let unknown = || {
-        let start: String = text.chars().take(200).collect();
+        /// The most characters that the message repeats: a pasted file would flood the terminal.
+        const QUOTED: usize = 200;
+        let start: String = text.chars().take(QUOTED).collect();
         Error::data(format!("`{start}` is no number, range or existing file: {FORMS}"))
     };
     let number = |text: &str| text.trim().parse::<f64>().map_err(|_| unknown());

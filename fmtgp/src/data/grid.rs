@@ -14,6 +14,23 @@ pub struct Grid {
     labels: Vec<String>,
     /// For a line that a file gave as time stamps, or with a prefix or a unit.
     pub(super) spelling: Option<Arc<Spelling>>,
+    pub(super) heading: Heading,
+}
+
+/// What a file calls a grid. Grids that differ in nothing else are equal, and print alike.
+#[derive(Clone, Default)]
+pub(super) struct Heading(pub(super) Option<String>);
+
+impl std::fmt::Debug for Heading {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("..")
+    }
+}
+
+impl PartialEq for Heading {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 impl Grid {
@@ -45,7 +62,8 @@ impl Grid {
             let (point, value) = (at / dimensions + 1, coordinates[at]);
             return Err(Error::data(format!("grid point {point} is at {value}; coordinates must be finite")));
         }
-        let grid = Self { dimensions, coordinates, labels: Vec::new(), spelling: None };
+        let grid =
+            Self { dimensions, coordinates, labels: Vec::new(), spelling: None, heading: Heading::default() };
         if !grid.extent().is_finite() {
             return Err(Error::data("the grid's length overflows; give it in larger units"));
         }
@@ -65,7 +83,13 @@ impl Grid {
             return Err(Error::data("a grid needs at least one point"));
         }
         check_names(labels.iter(), limits::POINTS, "grid point")?;
-        Ok(Self { dimensions: 0, coordinates: Vec::new(), labels, spelling: None })
+        Ok(Self {
+            dimensions: 0,
+            coordinates: Vec::new(),
+            labels,
+            spelling: None,
+            heading: Heading::default(),
+        })
     }
 
     /// The number of points, at least 1.

@@ -27,8 +27,19 @@ impl Grid {
         self.spelling.as_deref()
     }
 
-    /// This line with its points written as those of `other` are.
+    /// This grid under the `heading` that a file gives it, such as `time (s)` or `x|y`.
+    pub(crate) fn headed(mut self, heading: &str) -> Self {
+        self.heading.0 = Some(heading.to_owned());
+        self
+    }
+
+    pub(crate) fn heading(&self) -> Option<&str> {
+        self.heading.0.as_deref()
+    }
+
+    /// This grid with the heading of `other`, and if it is a line, with its points written as those of `other` are.
     pub(crate) fn spelt_like(mut self, other: &Self) -> Self {
+        self.heading.0 = self.heading.0.or_else(|| other.heading.0.clone());
         let (Some(line), Some(Spelling { style, texts })) = (self.as_line(), other.spelling()) else {
             return self;
         };

@@ -181,6 +181,27 @@ fn fields_are_pictures_on_shared_scales() {
 }
 
 #[test]
+fn axes_bear_the_names_in_a_long_table_after_the_model_was_saved() {
+    for (heading, grid, titles) in
+        [("time <s>", line(9), &["time &lt;s&gt;"][..]), ("x|depth", lattice(3), &["x", "depth"])]
+    {
+        let folder = tempfile::tempdir().unwrap();
+        let written = data(5, &grid, 1, 1.0).build().unwrap();
+        written.write(folder.path().join("data"), crate::Layout::Long).unwrap();
+        let table = folder.path().join("data/outputs.csv");
+        std::fs::write(&table, std::fs::read_to_string(&table).unwrap().replacen("grid", heading, 1))
+            .unwrap();
+        let read = Dataset::read(folder.path().join("data")).unwrap();
+        assert_eq!(read.outputs(), written.outputs());
+        unfitted(&read).save(folder.path().join("model")).unwrap();
+        for page in pages(&Model::load(folder.path().join("model")).unwrap(), &written, "Named") {
+            assert!(titles.iter().all(|title| page.contains(&format!(">\n{title}\n</text>"))));
+            assert!(!page.contains("grid value") && !page.contains("coordinate 1"));
+        }
+    }
+}
+
+#[test]
 fn data_with_no_truth_cannot_be_scored() {
     let model = unfitted(&data(5, &line(4), 1, 1.0).build().unwrap());
     let blank = data(2, &line(4), 1, f64::NAN).build().unwrap();

@@ -82,6 +82,7 @@ fn grid(file: &mut Reader<'_>, name: &str, record: &GridRecord) -> Result<Grid> 
             let [points, dimensions] = file.shape(name)?;
             Grid::points(dimensions, file.take(name, &[points, dimensions], Finite)?)
         }
+        GridRecord::Headed { heading, grid: own } => Ok(grid(file, name, own)?.headed(heading)),
         GridRecord::Affixed { prefix, suffix, texts } => {
             let style = Style::Affixed { prefix: prefix.clone(), suffix: suffix.clone() };
             grid(file, name, &GridRecord::Coordinates)?.spelt(style, texts.clone())

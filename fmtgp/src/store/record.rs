@@ -50,6 +50,11 @@ pub(super) enum GridRecord {
         date: String,
         texts: Vec<String>,
     },
+    /// Any of those, and what its file called it. Since version 2.
+    Headed {
+        heading: String,
+        grid: Box<GridRecord>,
+    },
 }
 
 #[derive(Serialize, Deserialize)]

@@ -57,6 +57,12 @@ pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
 }
 
 fn add_grid<'a>(file: &mut Writer<'a>, name: &str, grid: &'a Grid) -> GridRecord {
+    let points = add_points(file, name, grid);
+    let Some(heading) = grid.heading() else { return points };
+    GridRecord::Headed { heading: heading.to_owned(), grid: Box::new(points) }
+}
+
+fn add_points<'a>(file: &mut Writer<'a>, name: &str, grid: &'a Grid) -> GridRecord {
     if grid.dimensions() == 0 {
         return GridRecord::Labels(grid.labels().to_vec());
     }

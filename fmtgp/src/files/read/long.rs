@@ -221,7 +221,12 @@ impl<'a> Long<'a> {
             )?;
             let entries = own_entries.as_ref().unwrap_or(&self.entries);
             let values = alignment.curves(entries.iter().map(|entry| self.value(entry, at)).collect());
-            quantities.push(Quantity { name, grid: Some(alignment.grid.clone()), values });
+            // Our own tables say `grid`, which tells nothing.
+            let grid = match self.table.head(self.grid_column).trim() {
+                "" | "grid" => alignment.grid.clone(),
+                heading => alignment.grid.clone().headed(heading),
+            };
+            quantities.push(Quantity { name, grid: Some(grid), values });
         }
         Ok(quantities)
     }

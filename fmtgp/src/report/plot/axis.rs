@@ -17,6 +17,18 @@ const MOST_DIGITS: u32 = 7;
 /// The characters that fit side by side under the narrowest plot.
 const ROOM: usize = 36;
 
+/// The room for a grid's name beside a picture, in pixels.
+const GRID_TITLE_ROOM: u32 = 170;
+/// The share of their range that is left free beyond the values, so that no line lies on the frame.
+pub(in crate::report) const MARGIN: f64 = 0.04;
+/// The share of its size by which the range of a single value extends to each side.
+const FLAT_MARGIN: f64 = 0.1;
+/// The numbers of intervals between ticks that are aimed at, from the most to the fewest.
+const INTERVALS: [f64; 3] = [5.5, 4.5, 3.2];
+/// What rounding may have moved an end of the range past its tick, in steps or as a share.
+const SLACK: f64 = 1e-9;
+/// Ticks whose first digit has one of these powers of ten are written in full.
+const PLAIN_POWERS: Range<i32> = -3..5;
 /// A grid that spans a smaller ratio looks much the same on either scale.
 const LOGARITHMIC_RATIO: f64 = 10.0;
 /// The most ticks of a logarithmic axis.
@@ -36,7 +48,7 @@ impl Axis {
     /// Holds the finite `values`, with a margin.
     pub(in crate::report) fn around(title: &str, values: impl IntoIterator<Item = f64>) -> Self {
         let (low, high) = extent(values);
-        let margin = 0.04 * high - 0.04 * low;
+        let margin = MARGIN * high - MARGIN * low;
         Self::ticked(title, (low - margin).max(f64::MIN), (high + margin).min(f64::MAX), 0.0)
     }
 
@@ -62,9 +74,17 @@ impl Axis {
         if 2.0 * unevenness(&logarithmic) < unevenness(&linear) { logarithmic } else { linear }
     }
 
-    /// What one of a grid's dimensions is called.
+    /// What one of a grid's dimensions is called: its part of a heading such as `x|y`, if the file had one.
     pub(super) fn grid_title(grid: &Grid, dimension: usize) -> String {
-        if grid.dimensions() == 1 { "grid value".to_owned() } else { format!("coordinate {}", dimension + 1) }
+        let parts = |heading: &'_ str| Vec::from_iter(heading.split('|').map(|part| part.trim().to_owned()));
+        let title = match (grid.heading(), grid.dimensions()) {
+            (Some(heading), 0 | 1) => heading.to_owned(),
+            (Some(heading), count) if parts(heading).len() == count => parts(heading).swap_remove(dimension),
+            (_, 0) => "grid point".to_owned(),
+            (_, 1) => "grid value".to_owned(),
+            _ => format!("coordinate {}", dimension + 1),
+        };
+        label::shorten(&title, GRID_TITLE_ROOM)
     }
 
     /// The same, longer by this `share` at each end.
@@ -86,7 +106,7 @@ impl Axis {
 
     /// Holds `first..=last`, with ticks at whole numbers.
     pub(in crate::report) fn counting(title: &str, first: usize, last: usize) -> Self {
-        let margin = (0.03 * last.saturating_sub(first) as f64).max(0.5);
+        let margin = (MARGIN * last.saturating_sub(first) as f64).max(0.5);
         Self::ticked(title, first as f64 - margin, last as f64 + margin, 1.0)
     }
 
@@ -145,7 +165,8 @@ impl Axis {
             Self { start, end, is_logarithmic: false, ticks, title: format!("{title}{unit}") }
         };
         let fits = |axis: &Self| axis.ticks.iter().map(|(_, text)| text.len() + 1).sum::<usize>() <= ROOM;
-        [5.5, 4.5].map(with).into_iter().find(fits).unwrap_or_else(|| with(3.2))
+        let [most, fewer, fewest] = INTERVALS.map(with);
+        [most, fewer].into_iter().find(fits).unwrap_or(fewest)
     }
 }
 
@@ -158,7 +179,7 @@ fn extent(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
     if low > high || size < SMALLEST {
         (-1.0, 1.0)
     } else if high - low <= (FLAT * size).max(SMALLEST) {
-        ((low - 0.1 * size).max(f64::MIN), (high + 0.1 * size).min(f64::MAX))
+        ((low - FLAT_MARGIN * size).max(f64::MIN), (high + FLAT_MARGIN * size).min(f64::MAX))
     } else {
         (low, high)
     }
@@ -167,6 +188,7 @@ fn extent(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
 /// Ticks at multiples of 1, 2 or 5 times a power of ten near `step`, and what the title must add to them.
 fn ticks(start: f64, end: f64, step: f64) -> (Vec<(f64, String)>, String) {
     // A tick is a whole number of units of 10^exponent, so its label has no rounding error.
+    // The limits 0.75, 1.5 and 3.2 lie between the strides, about where their ratios are equal.
     let exponent = (step / 0.75).log10().floor() as i32;
     let unit = 10_f64.powf(exponent.into());
     let stride: i64 = match step / unit {
@@ -175,12 +197,12 @@ fn ticks(start: f64, end: f64, step: f64) -> (Vec<(f64, String)>, String) {
         _ => 5,
     };
     let strides = |value: f64| value / unit / stride as f64;
-    let (first, last) = ((strides(start) - 1e-9).ceil() as i64, (strides(end) + 1e-9).floor() as i64);
+    let (first, last) = ((strides(start) - SLACK).ceil() as i64, (strides(end) + SLACK).floor() as i64);
     let (first, last) = (first * stride, last * stride);
     let digits = |offset: i64| (first - offset).abs().max((last - offset).abs()).max(1).ilog10() + 1;
     let offset = if digits(0) > MOST_DIGITS { (first + 500).div_euclid(1000) * 1000 } else { 0 };
     let leading = exponent + digits(offset) as i32 - 1;
-    let power = if (-3..5).contains(&leading) { 0 } else { leading.div_euclid(3) * 3 };
+    let power = if PLAIN_POWERS.contains(&leading) { 0 } else { leading.div_euclid(3) * 3 };
 
     let tick = |units: i64| {
         let shown = (units - offset) as f64 * 10_f64.powi(exponent - power);
@@ -200,10 +222,9 @@ fn ticks(start: f64, end: f64, step: f64) -> (Vec<(f64, String)>, String) {
 
 /// Ticks at some powers of ten, and at 2 and 5 times each if there are under three.
 fn decades(start: f64, end: f64) -> Vec<(f64, String)> {
-    /// The relative error that rounding may leave in a grid's ends.
-    const SLACK: f64 = 1e-9;
     let (first, last) = ((start.log10() - SLACK).ceil() as i32, (end.log10() + SLACK).floor() as i32);
-    let (count, is_plain) = ((last - first + 1) as usize, first >= -3 && last <= 4);
+    let (count, is_plain) =
+        ((last - first + 1) as usize, PLAIN_POWERS.contains(&first) && PLAIN_POWERS.contains(&last));
     let multiples: &[u8] = if count < 3 { &[1, 2, 5] } else { &[1] };
     let exponents =
         (first - 1..=last).filter(|exponent| exponent % count.div_ceil(DECADES).max(1) as i32 == 0);

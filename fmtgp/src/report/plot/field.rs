@@ -199,15 +199,16 @@ fn spread(is_held: &[bool], [width, height]: [usize; 2]) -> Vec<Option<usize>> {
     };
     let mut nearest = vec![None; is_held.len()];
     for node in (0..is_held.len()).filter(|&pixel| is_held[pixel]) {
-        let reach_within = |radius: usize| {
+        // The squared distance to that neighbour, if it lies within the radius.
+        let limit_within = |radius: usize| {
             let held = around(node, radius)
                 .filter(|&(pixel, distance)| is_held[pixel] && distance <= radius * radius);
             let mut distances: Vec<usize> = held.map(|(_, distance)| distance).collect();
             distances.sort_unstable();
             distances.get(NEIGHBOUR).copied()
         };
-        let reach = (1..=PIXELS.ilog2()).find_map(|power| reach_within(1 << power)).unwrap_or(PIXELS);
-        for (pixel, distance) in around(node, reach.isqrt()).filter(|&(_, distance)| distance <= reach) {
+        let limit = (1..=PIXELS.ilog2()).find_map(|power| limit_within(1 << power)).unwrap_or(PIXELS);
+        for (pixel, distance) in around(node, limit.isqrt()).filter(|&(_, distance)| distance <= limit) {
             if nearest[pixel].is_none_or(|(least, _)| distance < least) {
                 nearest[pixel] = Some((distance, node));
             }

@@ -15,7 +15,7 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-pub(super) use axis::Axis;
+pub(super) use axis::{Axis, MARGIN};
 pub(super) use curves::Curves;
 pub(super) use field::{Field, Pooling};
 pub(super) use pen::Pen;
@@ -27,6 +27,8 @@ const UNITS: u32 = 3;
 /// plotters divides a font size by 1.24. This gives 12 pixels.
 const FONT: (&str, f64) = ("sans-serif", 12.0 * 1.24 * UNITS as f64);
 const AXIS: RGBColor = RGBColor(0x77, 0x77, 0x77);
+/// The width of a column of the page's grid, in pixels.
+const COLUMN: u32 = 81;
 /// The height of a plot of curves, in pixels.
 const HEIGHT: u32 = 200;
 /// In pixels: the margins and labels beside a picture and above and below it, and its colour bar with its labels.
@@ -55,7 +57,7 @@ impl Width {
     }
 
     fn pixels(self) -> u32 {
-        self.columns() * 81
+        self.columns() * COLUMN
     }
 
     /// In columns of the page's grid of twelve.

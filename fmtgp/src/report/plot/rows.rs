@@ -1,6 +1,6 @@
 //! Plots with one named row each: boxes, bars, dots and a matrix.
 
-use super::{Axis, Pen, Plot, Shape, Width, label};
+use super::{Axis, MARGIN, Pen, Plot, Shape, Width, label};
 use crate::score::quantile;
 
 /// Scores below this are drawn at it, so that one hopeless run does not flatten the rest.
@@ -10,12 +10,23 @@ pub(in crate::report) const LOWEST_SCORE: f64 = -1.0;
 const OUTLIERS: usize = 8;
 /// The most rows of a matrix whose cells have room for their numbers in half a page.
 const NARROW_MATRIX: usize = 6;
+/// Tukey's whiskers end at the last value within this many box lengths.
+const WHISKER: f64 = 1.5;
+/// Half the height of a box or a bar, and half the side of a matrix's cell, as shares of a row.
+const HALF_BAR: f64 = 0.3;
+const HALF_CELL: f64 = 0.475;
+/// In pixels: the room for a row's name in a narrow and in any other plot, and the height of the axis below.
+const NAME_ROOM: (u32, u32) = (100, 150);
+const AXIS_HEIGHT: u32 = 48;
+/// In pixels: the height that the rows share, and the least and the most for one.
+const ROWS_HEIGHT: u32 = 150;
+const ROW_HEIGHT: (u32, u32) = (22, 50);
 
 fn plot<'a>(width: Width, x: Axis, names: impl Iterator<Item = &'a String>, shapes: Vec<Shape>) -> Plot {
-    let room = if width == Width::Third { 100 } else { 150 };
+    let room = if width == Width::Third { NAME_ROOM.0 } else { NAME_ROOM.1 };
     let y = Axis::slots("", names.map(|name| label::shorten(name, room))).reversed();
     let rows = y.ticks.len() as u32;
-    let height = 48 + rows * (150 / rows.max(1)).clamp(22, 50);
+    let height = AXIS_HEIGHT + rows * (ROWS_HEIGHT / rows.max(1)).clamp(ROW_HEIGHT.0, ROW_HEIGHT.1);
     Plot { width, height, x, y, mesh: (true, false), shapes, picture: None }
 }
 
@@ -33,16 +44,20 @@ pub(in crate::report) fn boxes(width: Width, title: &str, rows: &[(String, Vec<O
             continue;
         };
         scores.sort_unstable_by(f64::total_cmp);
-        let reach = 1.5 * (high - low);
-        let (below, rest) = scores.split_at(scores.partition_point(|&score| score < low - reach));
-        let (within, above) = rest.split_at(rest.partition_point(|&score| score <= high + reach));
+        let whisker = WHISKER * (high - low);
+        let (below, rest) = scores.split_at(scores.partition_point(|&score| score < low - whisker));
+        let (within, above) = rest.split_at(rest.partition_point(|&score| score <= high + whisker));
         for (from, to) in [(within.first(), low), (within.last(), high)] {
             shapes.extend(from.map(|&from| Shape::Path(vec![(from, y), (to, y)], Pen::OUTLINE)));
         }
         shapes.extend(
-            [Pen::BAND, Pen::OUTLINE].map(|pen| Shape::rectangle((low, y - 0.3), (high, y + 0.3), pen)),
+            [Pen::BAND, Pen::OUTLINE]
+                .map(|pen| Shape::rectangle((low, y - HALF_BAR), (high, y + HALF_BAR), pen)),
         );
-        shapes.push(Shape::Path(vec![(median, y - 0.3), (median, y + 0.3)], Pen { width: 8, ..Pen::MAIN }));
+        shapes.push(Shape::Path(
+            vec![(median, y - HALF_BAR), (median, y + HALF_BAR)],
+            Pen { width: 8, ..Pen::MAIN },
+        ));
         // Counted from the far end, so that the extremes are among them.
         let stride = |outliers: &[f64]| outliers.len().div_ceil(OUTLIERS).max(1);
         let outliers = below.iter().step_by(stride(below)).chain(above.iter().rev().step_by(stride(above)));
@@ -55,9 +70,10 @@ pub(in crate::report) fn boxes(width: Width, title: &str, rows: &[(String, Vec<O
 /// Bars from zero.
 pub(in crate::report) fn bars(width: Width, title: &str, rows: &[(String, Option<f64>)]) -> Plot {
     let known = || numbered(rows).filter_map(|(y, value)| Some(((*value)?, y)));
-    let bar =
-        |(x, y)| [Pen::BAND, Pen::OUTLINE].map(|pen| Shape::rectangle((0.0, y - 0.3), (x, y + 0.3), pen));
-    let x = Axis::across(title, known().map(|(x, _)| 1.04 * x).chain([0.0]));
+    let bar = |(x, y)| {
+        [Pen::BAND, Pen::OUTLINE].map(|pen| Shape::rectangle((0.0, y - HALF_BAR), (x, y + HALF_BAR), pen))
+    };
+    let x = Axis::across(title, known().map(|(x, _)| (1.0 + MARGIN) * x).chain([0.0]));
     plot(width, x, rows.iter().map(|(name, _)| name), known().flat_map(bar).collect())
 }
 
@@ -81,7 +97,11 @@ pub(in crate::report) fn correlations(rows: &[(String, Vec<f64>)]) -> Plot {
     for (row, (y, values)) in numbered(rows).enumerate() {
         for (column, &value) in values[..=row].iter().enumerate().filter(|(_, value)| value.is_finite()) {
             let x = column as f64 + 1.0;
-            shapes.push(Shape::rectangle((x - 0.48, y - 0.47), (x + 0.48, y + 0.47), Pen::signed(value)));
+            shapes.push(Shape::rectangle(
+                (x - HALF_CELL, y - HALF_CELL),
+                (x + HALF_CELL, y + HALF_CELL),
+                Pen::signed(value),
+            ));
             shapes.push(Shape::Text((x, y), format!("{:.2}", (value * 100.0).round() / 100.0 + 0.0)));
         }
     }

@@ -5,7 +5,7 @@ use super::spread::{quantile_curve, sample};
 use crate::data::Input;
 use crate::data::resample::resample_input;
 use crate::report::page::{Panel, Section};
-use crate::report::plot::{Axis, Curves, Field, Pen, Plot, Shape, Width};
+use crate::report::plot::{Axis, Curves, Field, MARGIN, Pen, Plot, Shape, Width};
 use crate::report::verdict::brief;
 use crate::{Dataset, Grid, Result, Summary};
 
@@ -111,7 +111,10 @@ fn histogram(name: &str, all: &[f64], shown: &[f64], width: Width) -> Plot {
         [(edge(0), 0.0)].into_iter().chain(tops).chain([(edge(bins), 0.0)]).collect::<Vec<_>>()
     };
     let (area, line) = (steps(all), steps(shown));
-    let y = Axis::across("share of runs (%)", area.iter().chain(&line).map(|&(_, percent)| 1.04 * percent));
+    let y = Axis::across(
+        "share of runs (%)",
+        area.iter().chain(&line).map(|&(_, percent)| (1.0 + MARGIN) * percent),
+    );
     let mut shapes = vec![Shape::Path(area, Pen::BACKDROP)];
     shapes.extend((!shown.is_empty()).then_some(Shape::Path(line, Pen::THIN)));
     Plot::new(width, x, y, shapes)
