@@ -155,6 +155,9 @@ pub enum Error {
         /// Which vector of the batch.
         column: usize,
     },
+    /// A tensor on a back end holds a NaN or an infinity, or a sum over it overflows.
+    #[error("an observed value is not finite, or the result passes the range of its type")]
+    NonFiniteResult,
     /// A setting is negative or not finite.
     #[error("{what} is {value}, but it must be finite and not negative")]
     #[non_exhaustive]
@@ -172,6 +175,33 @@ pub enum Error {
         rows: usize,
         /// Its columns.
         columns: usize,
+    },
+    /// An index lies outside its mode, or stands twice where each may stand once.
+    #[error("{what} is {index}, but each must be below {size}, and given once")]
+    #[non_exhaustive]
+    Index {
+        /// The list at fault.
+        what: &'static str,
+        /// The index given.
+        index: usize,
+        /// The size of the mode.
+        size: usize,
+    },
+    /// A factor's structure does not allow what was asked.
+    #[error("factor {factor} {reason}")]
+    #[non_exhaustive]
+    Unsuitable {
+        /// The factor at fault.
+        factor: usize,
+        /// What it cannot do, and what can.
+        reason: &'static str,
+    },
+    /// The call needs the exact block of the holes, which is larger than the pattern's limit.
+    #[error("{holes} holes are too many for one exact block: raise the limit, or fill them first")]
+    #[non_exhaustive]
+    TooManyHoles {
+        /// The values that are missing outside a staircase.
+        holes: usize,
     },
     /// The processor lacks the instruction set that was asked for.
     #[error("this processor does not have {0}")]
@@ -196,12 +226,29 @@ impl Error {
         if value.is_finite() && value >= 0.0 { Ok(()) } else { Err(Self::Parameter { what, value }) }
     }
 
+    /// `Ok` if each of `indices` is below `size`, else [`Error::Index`].
+    pub(crate) fn check_indices(what: &'static str, indices: &[usize], size: usize) -> Result<()> {
+        indices
+            .iter()
+            .find(|&&index| index >= size)
+            .map_or(Ok(()), |&index| Err(Self::Index { what, index, size }))
+    }
+
+    /// The same, and that none stands twice.
+    pub(crate) fn check_distinct(what: &'static str, indices: &[usize], size: usize) -> Result<()> {
+        Self::check_indices(what, indices, size)?;
+        let mut seen = vec![false; size];
+        let repeat = indices.iter().find(|&&index| std::mem::replace(&mut seen[index], true));
+        repeat.map_or(Ok(()), |&index| Err(Self::Index { what, index, size }))
+    }
+
     /// Names the factor, in an error raised by code that saw it alone.
     #[cold]
     pub(crate) fn in_factor(mut self, index: usize) -> Self {
         if let Self::NotSquare { factor, .. }
         | Self::NotTriangular { factor }
         | Self::NotLower { factor }
+        | Self::Unsuitable { factor, .. }
         | Self::NotSymmetric { factor, .. }
         | Self::Indefinite { factor, .. }
         | Self::EigenFailed { factor }

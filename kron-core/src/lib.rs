@@ -27,6 +27,9 @@
 //! | derivatives of the log likelihood | [`Gradient`] |
 //! | predictions | [`Kron::apply`], [`contract`], [`Cholesky::variances`], [`Eigen::variances`] |
 //! | grids with holes | [`Masked`] |
+//! | a whole Gaussian process, on the CPU or a GPU | [`Solver`], from [`Covariance`]s or from a plan's `on` |
+//! | runs cut short | [`Pattern::staircase`] |
+//! | long curves in linear time | [`Covariance::state_space`] |
 //! | one mode at a time | [`mode`], [`backend`] |
 //!
 //! # Noise, gradients and predictions
@@ -107,6 +110,7 @@
 //! a NaN spreads through its own vector, as in BLAS. Gradients and masked solves refuse one.
 
 pub mod backend;
+mod covariance;
 mod element;
 mod error;
 mod isa;
@@ -117,8 +121,12 @@ mod operator;
 #[cfg(feature = "reference")]
 pub mod reference;
 mod size;
+mod solver;
 mod spectrum;
 
+#[doc(hidden)]
+pub use covariance::matrix;
+pub use covariance::{Covariance, Factorization, Matern};
 pub use element::{Element, Precision, Real};
 pub use error::{Error, Result};
 pub use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
@@ -130,6 +138,7 @@ pub use operand::{Columns, ColumnsMut};
 pub use operator::{
     Cholesky, Convergence, DENSE_LIMIT, Eigen, Gradient, Jitter, Kron, Masked, contract, contract_into,
 };
+pub use solver::{Derivatives, Forecast, Noise, Pattern, Posterior, Product, Resident, Sampler, Solver};
 pub use spectrum::{Power, Spectrum};
 
 #[cfg(doctest)]

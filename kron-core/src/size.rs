@@ -72,3 +72,19 @@ pub(crate) fn with_scratch<R>(
     let par = faer::get_global_parallelism();
     call(par, MemStack::new(&mut buffer(request(par))?))
 }
+
+/// The value of `cell`, made now if need be. Unlike `get_or_init`, it never waits for another thread,
+/// which under work stealing could be waiting for this one.
+pub(crate) fn cached<T>(cell: &std::sync::OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+    match cell.get() {
+        Some(value) => Ok(value),
+        None => make().map(|value| cell.get_or_init(|| value)),
+    }
+}
+
+/// A vector of `len` copies of `value`.
+pub(crate) fn filled<T: bytemuck::Zeroable + Copy>(len: usize, value: T) -> Result<Vec<T>> {
+    let mut values = zeros(len)?;
+    values.fill(value);
+    Ok(values)
+}

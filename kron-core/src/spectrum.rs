@@ -1,5 +1,6 @@
 //! Diagonal operators that are sums of Kronecker products.
 
+use crate::mode::Mode;
 use crate::{Element, Error, Real, Result, size};
 
 /// The exponent that [`Spectrum::scale_in_place`] raises the spectrum to.
@@ -61,8 +62,7 @@ impl<T: Real> Spectrum<T> {
     /// How many spectra a tensor of `len` values holds, one after another.
     /// Refuses a length that is no multiple, and a negative `power` of a spectrum with a zero.
     pub fn check_scale(&self, power: Power, len: usize) -> Result<usize> {
-        let count = len.checked_div(self.len).unwrap_or(0);
-        Error::check_size("the length of the tensor", count.max(usize::from(len > 0)) * self.len, len)?;
+        let count = Mode::check_repeats(self.len, len)?;
         if matches!(power, Power::MinusHalf | Power::MinusOne) {
             self.check_invertible()?;
         } else {
@@ -142,7 +142,15 @@ impl<T: Real> Spectrum<T> {
     pub fn log_det(&self) -> Result<f64> {
         self.check_invertible()?;
         let mut total = 0.0;
-        self.for_each_piece(|_, piece| total += piece.iter().map(|d| d.ln()).sum::<f64>());
+        // One logarithm serves a product of several entries, unless a part of that leaves the normal range.
+        let log = |few: &[f64]| match few
+            .iter()
+            .try_fold(1.0, |product: f64, d| Some(product * d).filter(|p| p.is_normal()))
+        {
+            Some(product) => product.ln(),
+            None => few.iter().map(|d| d.ln()).sum(),
+        };
+        self.for_each_piece(|_, piece| total += piece.chunks(16).map(log).sum::<f64>());
         Ok(total)
     }
 

@@ -3,7 +3,7 @@
 use faer::dyn_stack::MemStack;
 use faer::{Mat, MatRef, Par};
 
-use super::{Backend, Operator, Tensor};
+use super::{Backend, Operator, Tensor, entries};
 use crate::mode::{self, Mode};
 use crate::{Element, Error, Factor, Isa, Power, Result, Spectrum, Structure, size};
 
@@ -109,16 +109,32 @@ impl<E: Element> Backend<E> for Cpu {
     }
 
     fn dot(&self, a: &Tensor<E>, b: &Tensor<E>) -> Result<f64> {
-        // Independent partial sums let the compiler vectorise the loop.
-        const LANES: usize = 16;
         let (a, b) = (values(a)?, values(b)?);
         Error::check_size("the length of the tensor", a.len(), b.len())?;
-        let mut sums = [0.0; LANES];
-        for (a, b) in a.chunks(LANES).zip(b.chunks(LANES)) {
-            for ((sum, a), b) in sums.iter_mut().zip(a).zip(b) {
-                *sum += a.to_f64() * b.to_f64();
-            }
-        }
-        Ok(sums.iter().sum())
+        Ok(entries::dot(a, b))
+    }
+
+    fn prepare_factor(&self, factor: &Factor<E::Real>) -> Result<Option<Operator<E::Real>>> {
+        Ok(Some(Operator::new(factor.clone().with_isa(self.isa)?)))
+    }
+
+    fn multiply(&self, weights: &Tensor<E>, x: &mut Tensor<E>) -> Result<()> {
+        entries::multiply(values(weights)?, values_mut(x)?)
+    }
+
+    fn divide(&self, weights: &Tensor<E>, x: &mut Tensor<E>) -> Result<()> {
+        entries::divide(values(weights)?, values_mut(x)?)
+    }
+
+    fn add(&self, scale: f64, source: &Tensor<E>, target: &mut Tensor<E>) -> Result<()> {
+        entries::add(scale, values(source)?, values_mut(target)?)
+    }
+
+    fn gather(&self, mode: Mode, indices: &[usize], x: &Tensor<E>, y: &mut Tensor<E>) -> Result<()> {
+        entries::gather(mode, indices, values(x)?, values_mut(y)?)
+    }
+
+    fn scatter(&self, mode: Mode, indices: &[usize], x: &Tensor<E>, y: &mut Tensor<E>) -> Result<()> {
+        entries::scatter(mode, indices, values(x)?, values_mut(y)?)
     }
 }

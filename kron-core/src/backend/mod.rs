@@ -14,6 +14,7 @@
 //! ```
 
 mod cpu;
+pub(crate) mod entries;
 mod handle;
 
 use faer::{Mat, MatRef};
@@ -22,11 +23,12 @@ pub use cpu::Cpu;
 pub use handle::{Operator, Tensor};
 
 use crate::mode::Mode;
-use crate::{Element, Power, Result, Spectrum, Structure};
+use crate::{DENSE_LIMIT, Element, Factor, Power, Result, Spectrum, Structure};
 
 /// The mode operations on tensors of `E`, wherever they are stored.
 ///
-/// Only [`upload`](Self::upload) and [`download`](Self::download) move a whole tensor. The
+/// Only [`upload`](Self::upload) and [`download`](Self::download) move a whole tensor. The provided methods
+/// work on any back end, by way of the host: override them to keep the tensors where they live. The
 /// `check_` methods of [`Mode`], [`Structure`] and [`Spectrum`] give every back end the same errors.
 pub trait Backend<E: Element>: std::fmt::Debug + Send + Sync {
     /// Copies `values` to the back end.
@@ -68,4 +70,64 @@ pub trait Backend<E: Element>: std::fmt::Debug + Send + Sync {
 
     /// `Σ a · b`, accumulated in `f64`.
     fn dot(&self, a: &Tensor<E>, b: &Tensor<E>) -> Result<f64>;
+
+    /// [`prepare`](Self::prepare) for a factor of any storage. With `None`, a plan applies it on the host.
+    fn prepare_factor(&self, factor: &Factor<E::Real>) -> Result<Option<Operator<E::Real>>> {
+        let is_compact = factor.packed().is_none();
+        if factor.recurrence().is_some() || (is_compact && factor.nrows() > DENSE_LIMIT.isqrt() / 4) {
+            return Ok(None);
+        }
+        self.prepare(factor.to_mat()?.as_ref(), factor.structure()).map(Some)
+    }
+
+    /// Multiplies `x` by `weights`, entry by entry. A weight of zero gives zero, even from a NaN.
+    /// `x` may hold several tensors, one after another.
+    fn multiply(&self, weights: &Tensor<E>, x: &mut Tensor<E>) -> Result<()> {
+        on_host(self, weights, x, entries::multiply)
+    }
+
+    /// Divides `x` by `weights`, under the rules of [`multiply`](Self::multiply).
+    fn divide(&self, weights: &Tensor<E>, x: &mut Tensor<E>) -> Result<()> {
+        on_host(self, weights, x, entries::divide)
+    }
+
+    /// `target += scale · source`.
+    fn add(&self, scale: f64, source: &Tensor<E>, target: &mut Tensor<E>) -> Result<()> {
+        on_host(self, source, target, |source, target| entries::add(scale, source, target))
+    }
+
+    /// `y[o, i, c] = x[o, indices[i], c]`, where `mode` describes `x`.
+    fn gather(&self, mode: Mode, indices: &[usize], x: &Tensor<E>, y: &mut Tensor<E>) -> Result<()> {
+        on_host(self, x, y, |x, y| entries::gather(mode, indices, x, y))
+    }
+
+    /// `y[o, indices[i], c] = x[o, i, c]` for distinct `indices`, where `mode` describes `y`. The rest of `y` stays.
+    fn scatter(&self, mode: Mode, indices: &[usize], x: &Tensor<E>, y: &mut Tensor<E>) -> Result<()> {
+        on_host(self, x, y, |x, y| entries::scatter(mode, indices, x, y))
+    }
+
+    /// The Cholesky factor of `matrix`, from one lower triangle to another, or `None` to leave it to the host.
+    /// A pivot that fails is left as zero, negative or NaN.
+    fn cholesky(&self, _matrix: MatRef<'_, f64>) -> Result<Option<Mat<f64>>> {
+        Ok(None)
+    }
+
+    /// The lower triangle of `L⁻ᵀ diag(weights) L⁻¹` for the `lower` triangle `L` and `weights` that are not
+    /// negative, or `None` to leave it to the host.
+    fn inverse(&self, _lower: &Operator<E::Real>, _weights: &[f64]) -> Result<Option<Mat<E::Real>>> {
+        Ok(None)
+    }
+}
+
+/// Lets `work` change `target` as a slice.
+fn on_host<E: Element, B: Backend<E> + ?Sized>(
+    backend: &B,
+    source: &Tensor<E>,
+    target: &mut Tensor<E>,
+    work: impl FnOnce(&[E], &mut [E]) -> Result<()>,
+) -> Result<()> {
+    let mut values = backend.download(target)?;
+    work(&backend.download(source)?, &mut values)?;
+    *target = backend.upload(&values)?;
+    Ok(())
 }

@@ -27,30 +27,33 @@ pub(super) struct Panel<T> {
     pub(super) staged: [bool; PANEL_VECTORS],
 }
 
-/// Runs every tile of `factor` on `panels`.
+/// Runs the tiles in these `rows` and `columns` of `factor` on `panels`.
 ///
 /// # Safety
-/// Each panel and its home cover the factor, and a solve's factor is triangular.
+/// Each panel and its home cover the factor, and a solve's factor is triangular. Neither range is empty. The rows,
+/// and a triangle's columns, are whole blocks, and a triangle's rows end no sooner than its columns.
 pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
     machine: M,
     factor: &Packed<T>,
+    (rows, columns): (Range<usize>, Range<usize>),
     panels: &[Panel<T>],
 ) {
-    let columns = factor.shape().1;
-    let width = match columns <= UNSLICED_COLUMNS {
-        true => columns,
-        false => columns.div_ceil(columns.div_ceil(SLICE_COLUMNS)).next_multiple_of(BLOCK_ROWS),
+    let count = columns.len();
+    let width = match count <= UNSLICED_COLUMNS {
+        true => count,
+        false => count.div_ceil(count.div_ceil(SLICE_COLUMNS)).next_multiple_of(BLOCK_ROWS),
     };
-    let band = if factor.shape().0.max(columns) <= UNSLICED_COLUMNS { factor.blocks() } else { BAND_BLOCKS };
+    let all = factor.block_of(rows.start)..factor.block_of(rows.end - 1) + 1;
+    let band = if rows.len().max(count) <= UNSLICED_COLUMNS { all.len() } else { BAND_BLOCKS };
     // Slices end where blocks of rows do, so that none cuts through a diagonal block.
-    let mut slice = 0..(columns - 1) % width + 1;
-    while slice.end <= columns {
-        let mut first = if factor.is_triangular() { factor.block_of(slice.start) } else { 0 };
-        while first < factor.blocks() {
-            let blocks = first..factor.blocks().min(first + band);
+    let mut slice = columns.start..columns.start + (count - 1) % width + 1;
+    while slice.end <= columns.end {
+        let mut first = all.start.max(if factor.is_triangular() { factor.block_of(slice.start) } else { 0 });
+        while first < all.end {
+            let blocks = first..all.end.min(first + band);
             let strip = Strip::new(factor, blocks.clone(), slice.clone());
             for (index, panel) in panels.iter().enumerate() {
-                let ahead = (band < factor.blocks()).then(|| {
+                let ahead = (band < all.len()).then(|| {
                     let share = slice.len().div_ceil(panels.len() * (BLOCK_ROWS / M::TILE_ROWS));
                     let column = slice.start + index * share * (BLOCK_ROWS / M::TILE_ROWS);
                     Ahead { factor, column, share }

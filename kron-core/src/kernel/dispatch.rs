@@ -3,7 +3,7 @@
 use half::{bf16, f16};
 
 use super::machine::{self, Kernel, Machine};
-use super::{Action, Fibres, Packed, Scratch, diagonal, small, sweep};
+use super::{Action, Fibres, Packed, Recurrence, Scratch, diagonal, recurrence, small, sweep};
 use crate::{Element, Isa, Precision};
 
 /// A factor as the kernels take it.
@@ -12,6 +12,7 @@ pub(crate) enum Operand<'a, T> {
     /// Multiply by these, whatever the action.
     Weights(&'a [T]),
     Matrix(&'a Packed<T>),
+    Recurrence(&'a Recurrence<T>),
 }
 
 /// The bytes of scratch that [`apply`] needs.
@@ -19,6 +20,7 @@ pub(crate) fn apply_scratch<T: crate::Real>(operand: Operand<'_, T>) -> usize {
     match operand {
         Operand::Weights(_) => 0,
         Operand::Matrix(packed) => sweep::scratch(packed.shape()),
+        Operand::Recurrence(steps) => recurrence::scratch(steps.states()),
     }
 }
 
@@ -33,6 +35,7 @@ pub(crate) fn apply<E: Element>(
     let (shape, solvable) = match operand {
         Operand::Weights(weights) => ((weights.len(), weights.len()), true),
         Operand::Matrix(packed) => (packed.shape(), packed.is_triangular()),
+        Operand::Recurrence(steps) => ((steps.size(), steps.size()), true),
     };
     assert!(shape == (fibres.rows, fibres.columns) && (solvable || action == Action::Multiply));
     assert!(scratch.len() >= apply_scratch(operand));
@@ -71,6 +74,7 @@ impl<E: Element> Kernel for &Job<'_, E> {
         unsafe {
             match (operand, action, small::suits(fibres)) {
                 (Operand::Weights(weights), ..) => diagonal::run(machine, weights, fibres),
+                (Operand::Recurrence(steps), ..) => recurrence::run(machine, action, steps, fibres, scratch),
                 (Operand::Matrix(factor), Action::Solve, true) => {
                     small::run::<M, E, true>(machine, factor, fibres)
                 }

@@ -14,17 +14,20 @@ mod gram;
 mod machine;
 mod packed;
 mod panel;
+mod recurrence;
 mod small;
 mod strip;
 mod sweep;
 mod tile;
 mod transpose;
+pub(crate) mod triangle;
 pub(crate) mod tuning;
 
 pub(crate) use dispatch::{Operand, apply, apply_scratch};
 pub(crate) use fibres::Fibres;
 pub(crate) use gram::{GramBlock, gram_block, gram_scratch};
 pub(crate) use packed::Packed;
+pub use recurrence::Recurrence;
 pub(crate) use transpose::{columns_scratch, from_columns, to_columns};
 
 /// What is done with a factor.

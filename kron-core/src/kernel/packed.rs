@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use faer::MatRef;
+use faer::{MatMut, MatRef};
 
 use super::tuning::{ALIGNMENT, BLOCK_ROWS};
 use crate::{Real, Result, size};
@@ -10,7 +10,7 @@ use crate::{Real, Result, size};
 /// One cache line, so that a vector of them is aligned.
 #[derive(Clone, Copy, Debug)]
 #[repr(C, align(64))]
-struct Line([u8; ALIGNMENT]);
+pub(super) struct Line([u8; ALIGNMENT]);
 
 // SAFETY: plain bytes, and as large as its alignment, so there is no padding.
 unsafe impl bytemuck::Zeroable for Line {}
@@ -47,22 +47,24 @@ impl<T: Real> Packed<T> {
         Self::new(matrix.reverse_rows_and_cols(), true, true)
     }
 
-    fn new(matrix: MatRef<'_, T>, triangular: bool, reversed: bool) -> Result<Self> {
-        let (rows, columns) = matrix.shape();
+    pub(super) fn zeros((rows, columns): (usize, usize), triangular: bool, reversed: bool) -> Result<Self> {
         assert!(!triangular || rows == columns);
         // An upper bound on the bytes, after which no offset can overflow.
         size::product([rows.div_ceil(BLOCK_ROWS), BLOCK_ROWS, columns, size_of::<T>()])?;
         let mut packed =
             Self { lines: Vec::new(), reciprocals: Vec::new(), rows, columns, triangular, reversed };
-        if rows == 0 || columns == 0 {
-            return Ok(packed);
+        if rows > 0 && columns > 0 {
+            packed.lines =
+                size::zeros((packed.offset(packed.blocks()) * size_of::<T>()).div_ceil(ALIGNMENT))?;
+            packed.reciprocals = size::zeros(if triangular { rows } else { 0 })?;
         }
-        let mut lines = size::zeros((packed.offset(packed.blocks()) * size_of::<T>()).div_ceil(ALIGNMENT))?;
-        let values: &mut [T] = bytemuck::cast_slice_mut(&mut lines);
-        for block in 0..packed.blocks() {
-            let rows = packed.block_rows(block);
-            let stored = &mut values[packed.offset(block)..packed.offset(block + 1)];
-            let stored = stored.as_chunks_mut::<BLOCK_ROWS>().0;
+        Ok(packed)
+    }
+
+    fn new(matrix: MatRef<'_, T>, triangular: bool, reversed: bool) -> Result<Self> {
+        let (mut packed, columns) = (Self::zeros(matrix.shape(), triangular, reversed)?, matrix.ncols());
+        for block in 0..if columns == 0 { 0 } else { packed.blocks() } {
+            let (rows, stored) = (packed.block_rows(block), packed.block_mut(block));
             let source = matrix.subrows(rows.start, rows.len());
             let whole = if rows.len() < BLOCK_ROWS {
                 0
@@ -80,11 +82,57 @@ impl<T: Real> Packed<T> {
                 (first..rows.len()).for_each(|row| stored[row] = source[(row, column)]);
             }
         }
-        packed.lines = lines;
-        if triangular {
-            packed.reciprocals = (0..rows).map(|i| T::ONE / matrix[(i, i)]).collect();
-        }
+        packed.reciprocals.iter_mut().enumerate().for_each(|(i, entry)| *entry = T::ONE / matrix[(i, i)]);
         Ok(packed)
+    }
+
+    /// The transpose, packed anew.
+    pub(crate) fn transposed(&self) -> Result<Self> {
+        let Self { rows, columns, triangular, reversed, .. } = *self;
+        let mut other = Self::zeros((columns, rows), triangular, triangular && !reversed)?;
+        other.reciprocals.iter_mut().zip(self.reciprocals.iter().rev()).for_each(|(to, &from)| *to = from);
+        // A triangle's transpose is stored in the opposite order.
+        let place = |index: usize| if triangular { rows - 1 - index } else { index };
+        for block in 0..if rows == 0 { 0 } else { other.blocks() } {
+            let (own, stored) = (other.block_rows(block), other.block_mut(block));
+            for from in 0..self.blocks() {
+                let source = self.block(from).as_chunks::<BLOCK_ROWS>().0;
+                let these = self.block_rows(from);
+                let width = if triangular { these.end } else { columns };
+                for (lane, column) in own.clone().map(place).enumerate().filter(|&(_, column)| column < width)
+                {
+                    for (row, &value) in these.clone().zip(&source[column]) {
+                        if let Some(stored) = stored.get_mut(place(row)) {
+                            stored[lane] = value;
+                        }
+                    }
+                }
+            }
+        }
+        Ok(other)
+    }
+
+    /// Writes the entries that are stored to `matrix`, which has this shape.
+    pub(crate) fn unpack(&self, matrix: MatMut<'_, T>) {
+        let mut matrix = if self.reversed { matrix.reverse_rows_and_cols_mut() } else { matrix };
+        for block in 0..if self.columns == 0 { 0 } else { self.blocks() } {
+            let rows = self.block_rows(block);
+            let stored =
+                self.values()[self.offset(block)..self.offset(block + 1)].as_chunks::<BLOCK_ROWS>().0;
+            for (column, stored) in stored.iter().enumerate() {
+                rows.clone().zip(stored).for_each(|(row, &value)| matrix[(row, column)] = value);
+            }
+        }
+    }
+
+    /// The columns of `block`.
+    pub(super) fn block_mut(&mut self, block: usize) -> &mut [[T; BLOCK_ROWS]] {
+        let range = self.offset(block)..self.offset(block + 1);
+        bytemuck::cast_slice_mut::<_, T>(&mut self.lines)[range].as_chunks_mut().0
+    }
+
+    pub(super) fn reciprocals_mut(&mut self) -> &mut [T] {
+        &mut self.reciprocals
     }
 
     /// Whether every stored value is finite.
@@ -104,7 +152,7 @@ impl<T: Real> Packed<T> {
         self.values()[self.offset(block) + column * BLOCK_ROWS + row - self.block_rows(block).start]
     }
 
-    pub(super) fn shape(&self) -> (usize, usize) {
+    pub(crate) fn shape(&self) -> (usize, usize) {
         (self.rows, self.columns)
     }
 

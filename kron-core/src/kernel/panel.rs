@@ -24,11 +24,12 @@ impl<T: Copy> Column<T> {
     }
 }
 
-/// At most a vector's worth of fibres, of an `outer × size × inner` tensor.
+/// At most a vector's worth of fibres, of an `outer × size × inner` tensor: the first `rows` values of each.
 #[derive(Clone, Copy)]
 pub(super) struct Bundle<E> {
     pub(super) tensor: *mut E,
     pub(super) size: usize,
+    pub(super) rows: usize,
     pub(super) inner: usize,
     pub(super) start: usize,
     pub(super) count: usize,
@@ -55,15 +56,15 @@ impl<E: Copy> Bundle<E> {
 /// Fills `column` from `bundle`. Spare lanes get zeros or copies, so they are never dirty.
 ///
 /// # Safety
-/// The bundle's fibres are readable, and `bundle.size` vectors of `column` are writable.
+/// The bundle's fibres are readable, and `bundle.rows` vectors of `column` are writable.
 #[inline(always)]
 pub(super) unsafe fn gather<M: Machine, E: Element>(machine: M, bundle: Bundle<E>, column: Column<E::Real>) {
-    let Bundle { size, inner, start, count, .. } = bundle;
+    let Bundle { size, rows, inner, start, count, .. } = bundle;
     // SAFETY: the stretches are the bundle's fibres, and fill at most the lanes of one vector.
     unsafe {
         if inner == 1 {
             let fibres = Column { first: bundle.tensor.add(start * size), stride: size as isize };
-            return gather_transposed(machine, fibres, count, size, column);
+            return gather_transposed(machine, fibres, count, rows, column);
         }
         let mut lane = 0;
         for (slab, place, count) in stretches(start, start + count, inner) {
@@ -72,15 +73,15 @@ pub(super) unsafe fn gather<M: Machine, E: Element>(machine: M, bundle: Bundle<E
                 #[inline(always)]
                 move || {
                     if count == M::lanes::<E::Real>() {
-                        for row in 0..size {
+                        for row in 0..rows {
                             machine.store(column.row(row), machine.load(from.row(row)));
                         }
                     } else if lane == 0 {
-                        for row in 0..size {
+                        for row in 0..rows {
                             machine.store(column.row(row), machine.load_first(from.row(row), count));
                         }
                     } else {
-                        for row in 0..size {
+                        for row in 0..rows {
                             machine.store_first(
                                 column.row(row).add(lane),
                                 machine.load_first(from.row(row), count),
@@ -98,15 +99,15 @@ pub(super) unsafe fn gather<M: Machine, E: Element>(machine: M, bundle: Bundle<E
 /// Writes `column` back to `bundle`.
 ///
 /// # Safety
-/// The bundle's fibres are writable, and `bundle.size` vectors of `column` are initialised.
+/// The bundle's fibres are writable, and `bundle.rows` vectors of `column` are initialised.
 #[inline(always)]
 pub(super) unsafe fn scatter<M: Machine, E: Element>(machine: M, column: Column<E::Real>, bundle: Bundle<E>) {
-    let Bundle { size, inner, start, count, .. } = bundle;
+    let Bundle { size, rows, inner, start, count, .. } = bundle;
     // SAFETY: the stretches are the bundle's fibres, and take at most the lanes of one vector.
     unsafe {
         if inner == 1 {
             let fibres = Column { first: bundle.tensor.add(start * size), stride: size as isize };
-            return scatter_transposed(machine, column, fibres, count, size);
+            return scatter_transposed(machine, column, fibres, count, rows);
         }
         let mut lane = 0;
         for (slab, place, count) in stretches(start, start + count, inner) {
@@ -115,11 +116,11 @@ pub(super) unsafe fn scatter<M: Machine, E: Element>(machine: M, column: Column<
                 #[inline(always)]
                 move || {
                     if count == M::lanes::<E::Real>() {
-                        for row in 0..size {
+                        for row in 0..rows {
                             machine.store(to.row(row), machine.load(column.row(row)));
                         }
                     } else {
-                        for row in 0..size {
+                        for row in 0..rows {
                             machine.store_first(
                                 to.row(row),
                                 machine.load_first(column.row(row).add(lane), count),

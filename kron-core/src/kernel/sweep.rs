@@ -77,7 +77,12 @@ pub(super) unsafe fn run<M: Machine, E: Element, const SOLVE: bool>(
                 start += panel.vectors * lanes;
                 count += 1;
             }
-            bands::run::<M, E::Real, SOLVE>(machine, factor, &panels[..count]);
+            bands::run::<M, E::Real, SOLVE>(
+                machine,
+                factor,
+                (0..fibres.rows, 0..fibres.columns),
+                &panels[..count],
+            );
             for panel in &panels[..count] {
                 close(machine, factor.is_reversed(), fibres, panel);
             }
@@ -89,7 +94,7 @@ pub(super) unsafe fn run<M: Machine, E: Element, const SOLVE: bool>(
 #[inline(always)]
 fn bundles<E>(fibres: &Fibres<'_, E>, start: usize, lanes: usize) -> (Bundle<E>, Bundle<E>) {
     let (inner, count) = (fibres.inner, lanes.min(fibres.end - start));
-    let bundle = |tensor, size| Bundle { tensor, size, inner, start, count };
+    let bundle = |tensor, size| Bundle { tensor, size, rows: size, inner, start, count };
     (bundle(fibres.source.cast_mut(), fibres.columns), bundle(fibres.target, fibres.rows))
 }
 

@@ -69,3 +69,19 @@ pub(crate) const GRAM_SIDE: usize = 240;
 
 /// Fibres that are packed at a time for a Gram block.
 pub(crate) const GRAM_DEPTH: usize = 128;
+
+/// Vectors of fibres that a recurrence takes at once: two chains of dependent steps hide each other's latency.
+pub(crate) const RECURRENCE_VECTORS: usize = 2;
+
+/// Points of a recurrence that are in scratch at a time, which then stays in L1.
+pub(crate) const RECURRENCE_ROWS: usize = 128;
+
+/// Rows of a Cholesky factor, or columns of its inverse, that are found together: whole panels and whole blocks
+/// on every instruction set.
+pub(crate) const SHEET: usize = 24;
+
+/// Sheets that share one pass over a factor too large for the cache.
+pub(crate) const GROUP_SHEETS: usize = 4;
+
+/// A smaller matrix is factorised and inverted on one thread.
+pub(crate) const THREAD_ROWS: usize = 256;

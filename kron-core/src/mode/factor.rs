@@ -1,17 +1,19 @@
 //! One matrix, laid out for the kernels.
 
+use std::sync::Arc;
+
 use faer::{Mat, MatRef};
 
 use super::Structure;
 use super::threads::Team;
 use crate::kernel::tuning::TOUCH_WORK;
-use crate::kernel::{self, Action, Fibres, Operand, Packed};
+use crate::kernel::{self, Action, Fibres, Operand, Packed, Recurrence};
 use crate::{Element, Error, Isa, Real, Result, size};
 
-/// One matrix of a Kronecker product, checked and packed once for the kernels.
+/// One matrix of a Kronecker product, checked and packed once for the kernels. Clones share it.
 #[derive(Clone, Debug)]
 pub struct Factor<T> {
-    storage: Storage<T>,
+    storage: Arc<Storage<T>>,
     shape: (usize, usize),
     structure: Structure,
     /// The first diagonal entry of a triangular or diagonal factor that has no finite reciprocal.
@@ -24,6 +26,7 @@ enum Storage<T> {
     Identity,
     Diagonal { values: Vec<T>, reciprocals: Vec<T> },
     Packed(Packed<T>),
+    Recurrence(Recurrence<T>),
 }
 
 impl<T: Real> Factor<T> {
@@ -71,6 +74,19 @@ impl<T: Real> Factor<T> {
         Self::assemble(Storage::Identity, (size, size), Structure::Identity, [])
     }
 
+    /// A lower triangle that is packed already.
+    pub(crate) fn from_packed(lower: Packed<T>) -> Self {
+        let diagonal = Vec::from_iter((0..lower.shape().0).map(|i| lower.entry(i, i)));
+        Self::assemble(Storage::Packed(lower), (diagonal.len(), diagonal.len()), Structure::Lower, diagonal)
+    }
+
+    /// The triangle that `steps` applies.
+    pub(crate) fn from_recurrence(steps: Recurrence<T>) -> Self {
+        let structure = if steps.is_transposed() { Structure::Upper } else { Structure::Lower };
+        let diagonal = (0..steps.stored()).map(|i| steps.entry(i, i));
+        Self::assemble(Storage::Recurrence(steps.clone()), (steps.size(), steps.size()), structure, diagonal)
+    }
+
     fn assemble(
         storage: Storage<T>,
         shape: (usize, usize),
@@ -81,7 +97,7 @@ impl<T: Real> Factor<T> {
             Err(Error::Singular { pivot, .. }) => Some(pivot),
             _ => None,
         };
-        Self { storage, shape, structure, singular, isa: Isa::best() }
+        Self { storage: Arc::new(storage), shape, structure, singular, isa: Isa::best() }
     }
 
     /// Runs this factor's operations on `isa`.
@@ -98,7 +114,63 @@ impl<T: Real> Factor<T> {
             Structure::Upper => Structure::Lower,
             Structure::Diagonal | Structure::Identity => return Ok(self.clone()),
         };
-        Self::with_structure(self.to_mat()?.transpose(), structure)?.with_isa(self.isa)
+        let storage = match &*self.storage {
+            Storage::Packed(packed) => Storage::Packed(packed.transposed()?),
+            Storage::Recurrence(steps) => Storage::Recurrence(steps.transposed()),
+            _ => return Ok(self.clone()),
+        };
+        Ok(Self { storage: Arc::new(storage), shape: (self.ncols(), self.nrows()), structure, ..*self })
+    }
+
+    /// The same in another precision.
+    pub(crate) fn cast<U: Real>(&self) -> Result<Factor<U>> {
+        match (self as &dyn std::any::Any).downcast_ref::<Factor<U>>() {
+            Some(same) => Ok(same.clone()),
+            None => self.map(|entry| entry, |steps| Ok(steps.cast())),
+        }
+    }
+
+    /// The squares of the entries.
+    pub(crate) fn squared(&self) -> Result<Self> {
+        self.map(|entry| entry * entry, Recurrence::squared)
+    }
+
+    /// `change` keeps 0 and 1, and `of_steps` does the same to a recurrence.
+    fn map<U: Real>(
+        &self,
+        change: fn(f64) -> f64,
+        of_steps: fn(&Recurrence<T>) -> Result<Recurrence<U>>,
+    ) -> Result<Factor<U>> {
+        let change = |entry: &T| U::from_f64(change(entry.to_f64()));
+        let factor = match &*self.storage {
+            Storage::Identity => Factor::identity(self.nrows()),
+            Storage::Diagonal { values, .. } => Factor::diagonal(&Vec::from_iter(values.iter().map(change)))?,
+            Storage::Recurrence(steps) => Factor::from_recurrence(of_steps(steps)?),
+            Storage::Packed(_) => {
+                let (old, mut new) = (self.to_mat()?, size::zero_matrix(self.nrows(), self.ncols())?);
+                for column in 0..self.ncols() {
+                    let pairs = new.col_as_slice_mut(column).iter_mut().zip(old.col_as_slice(column));
+                    pairs.for_each(|(new, old)| *new = change(old));
+                }
+                Factor::with_structure(new.as_ref(), self.structure)?
+            }
+        };
+        factor.with_isa(self.isa)
+    }
+
+    /// The steps, if it is held as a recurrence and not as a matrix.
+    pub fn recurrence(&self) -> Option<&Recurrence<T>> {
+        if let Storage::Recurrence(steps) = &*self.storage { Some(steps) } else { None }
+    }
+
+    /// The packed entries, if it is held as a dense or triangular matrix.
+    pub(crate) fn packed(&self) -> Option<&Packed<T>> {
+        if let Storage::Packed(packed) = &*self.storage { Some(packed) } else { None }
+    }
+
+    /// The diagonal of a square factor, in `f64`.
+    pub(crate) fn diagonal_entries(&self) -> impl Iterator<Item = f64> {
+        (0..self.nrows()).map(|index| self.entry(index, index).to_f64())
     }
 
     /// The number of rows.
@@ -129,16 +201,18 @@ impl<T: Real> Factor<T> {
     /// A dense copy.
     pub fn to_mat(&self) -> Result<Mat<T>> {
         let mut matrix = size::zero_matrix(self.nrows(), self.ncols())?;
-        for column in 0..if self.nrows() == 0 { 0 } else { self.ncols() } {
-            let entries = matrix.col_as_slice_mut(column).iter_mut().enumerate();
-            entries.for_each(|(row, entry)| *entry = self.entry(row, column));
+        match &*self.storage {
+            Storage::Packed(packed) => packed.unpack(matrix.as_mut()),
+            Storage::Recurrence(steps) => steps.unpack(matrix.as_mut()),
+            _ => (0..self.nrows()).for_each(|index| matrix[(index, index)] = self.entry(index, index)),
         }
         Ok(matrix)
     }
 
     fn entry(&self, row: usize, column: usize) -> T {
-        match &self.storage {
+        match &*self.storage {
             Storage::Packed(packed) => packed.entry(row, column),
+            Storage::Recurrence(steps) => steps.entry(row, column),
             _ if row != column => T::ZERO,
             Storage::Diagonal { values, .. } => values[row],
             Storage::Identity => T::ONE,
@@ -157,6 +231,9 @@ impl<T: Real> Factor<T> {
 
     /// The cost of one value of the source, in multiply-adds.
     pub(super) fn work_per_value(&self) -> f64 {
+        if let Some(steps) = self.recurrence() {
+            return TOUCH_WORK + (steps.states() + 1).pow(2) as f64;
+        }
         match self.structure {
             Structure::Identity => 0.0,
             Structure::Diagonal => TOUCH_WORK,
@@ -187,11 +264,12 @@ impl<T: Real> Factor<T> {
     }
 
     fn operand(&self, action: Action) -> Option<Operand<'_, T>> {
-        match (&self.storage, action) {
+        match (&*self.storage, action) {
             (Storage::Identity, _) => None,
             (Storage::Diagonal { values, .. }, Action::Multiply) => Some(Operand::Weights(values)),
             (Storage::Diagonal { reciprocals, .. }, Action::Solve) => Some(Operand::Weights(reciprocals)),
             (Storage::Packed(packed), _) => Some(Operand::Matrix(packed)),
+            (Storage::Recurrence(steps), _) => Some(Operand::Recurrence(steps)),
         }
     }
 }

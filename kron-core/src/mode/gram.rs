@@ -127,7 +127,7 @@ impl<T: Real> Part<'_, T> {
 }
 
 /// Copies the lower triangle to the upper, a few rows at a time to stay in cache.
-fn mirror<T: Real>(mut matrix: MatMut<'_, T>) {
+pub(crate) fn mirror<T: Real>(mut matrix: MatMut<'_, T>) {
     let size = matrix.nrows();
     for first in (0..size).step_by(BLOCK_ROWS) {
         for column in first + 1..size {

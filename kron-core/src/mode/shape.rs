@@ -52,6 +52,19 @@ impl Mode {
         Error::check_size("the length of the tensor", self.values(), len)
     }
 
+    /// `Ok` if `indices` lie in this mode, and take a tensor of `whole` values to one of `part` values.
+    pub fn check_indices(self, indices: &[usize], whole: usize, part: usize) -> Result<()> {
+        self.check_product((indices.len(), self.size), whole, part)?;
+        Error::check_indices("an index of the mode", indices, self.size)
+    }
+
+    /// How many times `weights` values go into a tensor of `len`. Refuses a length that is no multiple.
+    pub fn check_repeats(weights: usize, len: usize) -> Result<usize> {
+        let count = len.checked_div(weights).unwrap_or(0);
+        Error::check_size("the length of the tensor", count.max(usize::from(len > 0)) * weights, len)?;
+        Ok(count)
+    }
+
     /// `Ok` if a `rows × columns` factor maps a tensor of `source` values to one of `target` values.
     pub fn check_product(self, (rows, columns): (usize, usize), source: usize, target: usize) -> Result<()> {
         Error::check_size("the size of the mode", columns, self.size)?;

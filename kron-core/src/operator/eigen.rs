@@ -140,6 +140,10 @@ impl<T: Real> Eigen<T> {
         self.noise
     }
 
+    pub(crate) fn is_generalized(&self) -> bool {
+        self.is_generalized
+    }
+
     /// `L`.
     pub fn lower(&self) -> &Kron<T> {
         self.whitener.lower()

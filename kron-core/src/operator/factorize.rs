@@ -1,16 +1,10 @@
-//! Factorisations of one factor, by faer.
-//!
-//! They run in `f64` whatever the plan's type, so faer's code is compiled once, in this crate.
-//! They run on one thread, because faer's rounding depends on how it splits the work.
+//! Factorisations of one packed factor. They run in `f64`, whatever the plan's type.
 
-use faer::diag::Diag;
-use faer::dyn_stack::MemStack;
-use faer::linalg::cholesky::llt::factor::{LltError, cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
-use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
-use faer::{Mat, MatRef, Par};
+use faer::Mat;
 
 use super::product::{diagonal_of, is_diagonal};
+use crate::covariance::matrix;
+use crate::kernel::{Action, triangle};
 use crate::{Error, Factor, Real, Result, Structure, size};
 
 /// A square matrix with these entries.
@@ -72,24 +66,12 @@ pub(super) fn cholesky<T: Real>(factor: &Factor<T>, jitter: f64) -> Result<Facto
         return Factor::diagonal(&roots.into_iter().map(T::from_f64).collect::<Vec<_>>())?
             .with_isa(factor.isa());
     }
-    let lower = dense_cholesky(symmetric(factor)?, jitter, pivot_floor::<T>(factor.nrows()))?;
-    narrow(&lower, Structure::Lower, factor)
-}
-
-#[inline(never)]
-fn dense_cholesky(mut matrix: Mat<f64>, jitter: f64, floor: f64) -> Result<Mat<f64>> {
-    let n = matrix.nrows();
-    (0..n).for_each(|i| matrix[(i, i)] += jitter);
-    let diagonal: Vec<f64> = (0..n).map(|i| matrix[(i, i)]).collect();
-    let mut buffer = size::buffer(cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()))?;
-    let stack = MemStack::new(&mut buffer);
-    let failed =
-        match cholesky_in_place(matrix.as_mut(), Default::default(), Par::Seq, stack, Default::default()) {
-            Err(LltError::NonPositivePivot { index }) => Some(index),
-            // faer takes any positive pivot, even one that is nothing but rounding error.
-            Ok(_) => (0..n).find(|&i| matrix[(i, i)].powi(2) <= floor * diagonal[i]),
-        };
-    failed.map_or(Ok(matrix), |pivot| Err(Error::NotPositiveDefinite { factor: 0, pivot }))
+    let (matrix, floor) = (symmetric(factor)?, pivot_floor::<T>(factor.nrows()));
+    let floors = Vec::from_iter((0..matrix.nrows()).map(|i| floor * (matrix[(i, i)] + jitter).abs()));
+    match triangle::factorize(matrix.as_ref(), [&vec![jitter; floors.len()], &floors], Mat::new().as_ref())? {
+        Ok(lower) => Factor::from_packed(lower).cast::<T>()?.with_isa(factor.isa()),
+        Err(pivot) => Err(Error::NotPositiveDefinite { factor: 0, pivot }),
+    }
 }
 
 /// `Q` and `λ ≥ 0` with `Q diag(λ) Qᵀ = L⁻¹ factor L⁻ᵀ`, where `L` is `whitener`.
@@ -102,7 +84,7 @@ pub(super) fn eigen<T: Real>(factor: &Factor<T>, whitener: &Factor<T>) -> Result
         }
         (Factor::identity(n).with_isa(factor.isa())?, values)
     } else {
-        let (vectors, values) = dense_eigen(whitened(symmetric(factor)?, whitener)?.as_ref())?;
+        let (values, vectors) = matrix::eigen(whitened(symmetric(factor)?, whitener)?.as_ref())?;
         (narrow(&vectors, Structure::Dense, factor)?, values)
     };
     let lowest = values.iter().copied().fold(0.0, f64::min);
@@ -123,43 +105,8 @@ fn whitened<T: Real>(mut matrix: Mat<f64>, whitener: &Factor<T>) -> Result<Mat<f
         let scales: Vec<f64> = diagonal_of(whitener).map(|l| l.to_f64().recip()).collect();
         return square(matrix.nrows(), |i, j| scales[i] * matrix[(i, j)] * scales[j]);
     }
-    solve_from_both_sides(&widen(whitener)?, &mut matrix);
+    let solve = (Action::Solve, whitener.cast()?);
+    matrix::apply(&solve, matrix.as_mut())?;
+    matrix::apply(&solve, matrix.as_mut().transpose_mut())?;
     Ok(matrix)
-}
-
-#[inline(never)]
-fn solve_from_both_sides(lower: &Mat<f64>, matrix: &mut Mat<f64>) {
-    solve_lower_triangular_in_place(lower.as_ref(), matrix.as_mut(), Par::Seq);
-    solve_lower_triangular_in_place(lower.as_ref(), matrix.as_mut().transpose_mut(), Par::Seq);
-}
-
-#[inline(never)]
-fn dense_eigen(matrix: MatRef<'_, f64>) -> Result<(Mat<f64>, Vec<f64>)> {
-    let (n, failed) = (matrix.nrows(), || Error::EigenFailed { factor: 0 });
-    if !matrix.is_all_finite() {
-        return Err(failed());
-    }
-    // The iteration squares entries and has absolute thresholds. A power of two rescales exactly.
-    let scale = matrix.norm_max().log2().floor().clamp(-1000.0, 1000.0).exp2();
-    let scaled = square::<f64>(n, |i, j| matrix[(i, j)] / scale)?;
-    let (mut vectors, mut values) = (size::zero_matrix(n, n)?, Diag::<f64>::zeros(n));
-    let request =
-        self_adjoint_evd_scratch::<f64>(n.max(1), ComputeEigenvectors::Yes, Par::Seq, Default::default());
-    let mut buffer = size::buffer(request)?;
-    let stack = MemStack::new(&mut buffer);
-    self_adjoint_evd(
-        scaled.as_ref(),
-        values.as_mut(),
-        Some(vectors.as_mut()),
-        Par::Seq,
-        stack,
-        Default::default(),
-    )
-    .map_err(|_| failed())?;
-    let values: Vec<f64> = values.column_vector().iter().map(|value| value * scale).collect();
-    if vectors.is_all_finite() && values.iter().all(|value| value.is_finite()) {
-        Ok((vectors, values))
-    } else {
-        Err(failed())
-    }
 }

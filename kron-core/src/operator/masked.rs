@@ -88,6 +88,10 @@ impl<T: Real> Masked<T> {
         self.full.size()
     }
 
+    pub(crate) fn parts(&self) -> (&Eigen<T>, &[bool]) {
+        (&self.full, &self.observed)
+    }
+
     /// `Mₒₒ x`.
     pub fn apply<X: Columns<T, Element = T> + ?Sized>(&self, x: &X) -> Result<X::Owned> {
         let mut y = operand::to_owned(x)?;

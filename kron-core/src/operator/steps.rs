@@ -4,6 +4,7 @@ use faer::dyn_stack::{MemStack, StackReq};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef, Par};
 
+pub(super) use crate::backend::entries::dot;
 use crate::mode::chain::{self, Action, Batch};
 use crate::operand::Walk;
 use crate::{Element, Error, Factor, Power, Real, Result, Spectrum, Structure, size};
@@ -111,17 +112,6 @@ pub(super) fn check_finite<T: Real>(x: MatRef<'_, T>, is_read: impl Fn(usize) ->
         }
     }
     Ok(())
-}
-
-/// `Σ a · b` in `f64`, in independent partial sums that the compiler can vectorise.
-pub(super) fn dot<A: Element, B: Element>(a: &[A], b: &[B]) -> f64 {
-    const LANES: usize = 8;
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let mut sums = [0.0; LANES];
-    for (a, b) in a.iter().zip(b) {
-        (0..LANES).for_each(|lane| sums[lane] += a[lane].to_f64() * b[lane].to_f64());
-    }
-    sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(a, b)| a.to_f64() * b.to_f64())).sum()
 }
 
 /// Declares the three public calls of an operator from its steps. The plan has a method `size`.

@@ -3,6 +3,7 @@
 mod bounds;
 mod guards;
 mod kernels;
+mod large_factors;
 mod plans;
 mod random;
 

@@ -1,0 +1,122 @@
+//! A matrix with no structure: given by its entries, or by a factorisation that was saved.
+
+use std::sync::Arc;
+
+use faer::{Mat, MatRef};
+
+use super::matrix::Cholesky;
+use super::{Accelerator, Basis, Covariance, Form, Spectral};
+use crate::{Error, Result, size};
+
+/// A dense factor as a [`Solver`](crate::Solver) has factorised it, to save or to extend.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Factorization {
+    /// `L Lᵀ = K + jitter · diag(K)`, with the indices in the order of the solver's [`Pattern`](crate::Pattern).
+    Cholesky {
+        /// `L`.
+        lower: Mat<f64>,
+        /// The share of the diagonal that was added.
+        jitter: f64,
+    },
+    /// `Vᵀ K V` is diagonal.
+    Eigen {
+        /// `V`.
+        vectors: Mat<f64>,
+        /// That diagonal.
+        values: Vec<f64>,
+        /// For the mode that has the noise, `V⁻ᵀ` and the diagonal of `Vᵀ diag(noise) V`. Else `V` is orthogonal.
+        against: Option<(Mat<f64>, Vec<f64>)>,
+    },
+}
+
+impl<'a> Covariance<'a> {
+    /// The symmetric matrix whose lower triangle is that of `matrix`.
+    pub fn dense(matrix: MatRef<'a, f64>) -> Self {
+        Self::with_jitter(matrix, 0.0)
+    }
+
+    /// [`dense`](Self::dense), for a matrix that may be singular. Where its Cholesky factorisation fails, the least
+    /// power of ten up to `limit` that works is added, times the diagonal. [`Solver::jitter`](crate::Solver::jitter) tells which.
+    pub fn with_jitter(matrix: MatRef<'a, f64>, limit: f64) -> Self {
+        Self(Arc::new(Dense { matrix, limit, earlier: None }))
+    }
+
+    /// [`with_jitter`](Self::with_jitter), where `earlier` is the factorisation of the first rows and columns. A
+    /// Cholesky factor then only gains rows, unless the pattern sorts this mode or the new rows need more jitter.
+    pub fn extending(earlier: &'a Factorization, matrix: MatRef<'a, f64>, limit: f64) -> Self {
+        Self(Arc::new(Dense { matrix, limit, earlier: Some(earlier) }))
+    }
+
+    /// A factor that a solver with the same pattern and noise has factorised.
+    pub fn factorized(factorization: &'a Factorization) -> Self {
+        Self(Arc::new(factorization))
+    }
+}
+
+#[derive(Debug)]
+struct Dense<'a> {
+    matrix: MatRef<'a, f64>,
+    limit: f64,
+    earlier: Option<&'a Factorization>,
+}
+
+impl Form for Dense<'_> {
+    fn size(&self) -> usize {
+        self.matrix.nrows()
+    }
+
+    fn triangular(&self, order: Option<&[usize]>, accelerator: &Accelerator<'_>) -> Result<Arc<dyn Basis>> {
+        let (matrix, (rows, columns)) = (self.matrix, self.matrix.shape());
+        Error::check_parameter("the limit of the jitter", self.limit)?;
+        if let Some(order) = order.filter(|_| rows == columns) {
+            let mut sorted = size::zero_matrix(rows, rows)?;
+            for (j, &b) in order.iter().enumerate() {
+                let entries = sorted.col_as_slice_mut(j)[j..].iter_mut().zip(&order[j..]);
+                entries.for_each(|(entry, &a)| *entry = matrix[(a.max(b), a.min(b))]);
+            }
+            return Ok(Arc::new(Cholesky::on_ladder(sorted.as_ref(), self.limit, accelerator)?));
+        }
+        if let Some(Factorization::Cholesky { lower, jitter }) = self.earlier {
+            Error::check_size("the size of the earlier factor", lower.nrows().min(rows), lower.ncols())?;
+            Error::check_size("the size of the earlier factor", lower.ncols(), lower.nrows())?;
+            if let Ok(extended) = Cholesky::attempt(matrix, *jitter, lower.as_ref(), accelerator) {
+                return Ok(Arc::new(extended));
+            }
+        }
+        Ok(Arc::new(Cholesky::on_ladder(matrix, self.limit, accelerator)?))
+    }
+
+    fn spectral(&self, noise: Option<&[f64]>) -> Result<Arc<dyn Basis>> {
+        Ok(Arc::new(Spectral::of(self.matrix, noise)?))
+    }
+}
+
+impl Form for &Factorization {
+    fn size(&self) -> usize {
+        match self {
+            Factorization::Cholesky { lower, .. } => lower.nrows(),
+            Factorization::Eigen { values, .. } => values.len(),
+        }
+    }
+
+    fn triangular(&self, _: Option<&[usize]>, _: &Accelerator<'_>) -> Result<Arc<dyn Basis>> {
+        let Factorization::Cholesky { lower, jitter } = self else { return Err(other_noise()) };
+        Ok(Arc::new(Cholesky::from_lower(lower.as_ref(), *jitter)?))
+    }
+
+    fn spectral(&self, noise: Option<&[f64]>) -> Result<Arc<dyn Basis>> {
+        match self {
+            Factorization::Eigen { vectors, values, against } if against.is_some() == noise.is_some() => {
+                let (inverse, noise) = against.clone().unzip();
+                let noise = noise.unwrap_or_else(|| vec![1.0; values.len()]);
+                Ok(Arc::new(Spectral::new(vectors.clone(), inverse, values.clone(), noise)?))
+            }
+            _ => Err(other_noise()),
+        }
+    }
+}
+
+fn other_noise() -> Error {
+    Error::Unsuitable { factor: 0, reason: "was factorised for other noise: give its matrix" }
+}

@@ -1,0 +1,119 @@
+//! Dense algebra on single matrices, for this workspace. It is no part of the stable interface.
+//!
+//! faer's routines are compiled here and nowhere else. They run on one thread, because their rounding depends on
+//! how they split the work.
+
+use faer::diag::Diag;
+use faer::dyn_stack::MemStack;
+use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
+use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::reborrow::Reborrow;
+use faer::{Accum, Mat, MatMut, MatRef, Par};
+
+use super::Step;
+pub use super::triangular::Cholesky;
+use crate::mode::chain;
+use crate::operand::Walk;
+use crate::{Error, Result, Structure, size};
+
+/// `f(i, j, entry)` for each entry.
+pub fn map(matrix: MatRef<'_, f64>, f: impl Fn(usize, usize, f64) -> f64) -> Mat<f64> {
+    Mat::from_fn(matrix.nrows(), matrix.ncols(), |i, j| f(i, j, matrix[(i, j)]))
+}
+
+/// Copies the lower triangle to the upper.
+pub fn mirrored(mut matrix: Mat<f64>) -> Mat<f64> {
+    crate::mode::mirror(matrix.as_mut());
+    matrix
+}
+
+/// `left · right`.
+pub fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64> {
+    let mut result = Mat::zeros(left.nrows(), right.ncols());
+    add_product(result.as_mut(), 1.0, left, right);
+    result
+}
+
+/// `target += scale · left · right`.
+#[inline(never)]
+pub fn add_product(target: MatMut<'_, f64>, scale: f64, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    matmul(target, Accum::Add, left, right, scale, Par::Seq);
+}
+
+/// `target += scale · rows · rowsᵀ`, on the lower triangle alone.
+#[inline(never)]
+pub fn add_gram(target: MatMut<'_, f64>, scale: f64, rows: MatRef<'_, f64>) {
+    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    triangular::matmul(target, lower, Accum::Add, rows, full, rows.transpose(), full, scale, Par::Seq);
+}
+
+/// `rows · rowsᵀ`.
+pub fn gram(rows: MatRef<'_, f64>) -> Mat<f64> {
+    let mut result = Mat::zeros(rows.nrows(), rows.nrows());
+    add_gram(result.as_mut(), 1.0, rows);
+    mirrored(result)
+}
+
+/// The eigenvalues, ascending, and the eigenvectors of the symmetric matrix whose lower triangle is given.
+#[inline(never)]
+pub fn eigen(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
+    let (n, failed) = (matrix.nrows(), || Error::EigenFailed { factor: 0 });
+    Structure::Lower.check(matrix).map_err(|_| failed())?;
+    // The iteration squares entries and has absolute thresholds. A power of two rescales exactly.
+    let largest = (0..n).flat_map(|j| (j..n).map(move |i| matrix[(i, j)].abs())).fold(0.0, f64::max);
+    let scale = largest.log2().floor().clamp(-1000.0, 1000.0).exp2();
+    let (mut scaled, mut vectors) = (size::zero_matrix(n, n)?, size::zero_matrix(n, n)?);
+    (0..n).for_each(|j| (j..n).for_each(|i| scaled[(i, j)] = matrix[(i, j)] / scale));
+    let request =
+        self_adjoint_evd_scratch::<f64>(n.max(1), ComputeEigenvectors::Yes, Par::Seq, Default::default());
+    let (mut values, mut buffer) = (Diag::<f64>::zeros(n), size::buffer(request)?);
+    let stack = MemStack::new(&mut buffer);
+    self_adjoint_evd(
+        scaled.as_ref(),
+        values.as_mut(),
+        Some(vectors.as_mut()),
+        Par::Seq,
+        stack,
+        Default::default(),
+    )
+    .map_err(|_| failed())?;
+    let values: Vec<f64> = values.column_vector().iter().map(|value| value * scale).collect();
+    let is_finite = |values: &[f64]| values.iter().all(|value| value.is_finite());
+    match is_finite(&values) && (0..n).all(|j| is_finite(vectors.col_as_slice(j))) {
+        true => Ok((values, vectors)),
+        false => Err(failed()),
+    }
+}
+
+/// An `R` with `R Rᵀ = matrix`, which is symmetric and, but for rounding, positive semi-definite.
+pub fn root(matrix: MatRef<'_, f64>) -> Result<Mat<f64>> {
+    match Cholesky::with_jitter(matrix, 0.0) {
+        Err(Error::NotPositiveDefinite { .. }) => {
+            let (values, vectors) = eigen(matrix)?;
+            Ok(map(vectors.as_ref(), |_, j, entry| entry * values[j].max(0.0).sqrt()))
+        }
+        cholesky => cholesky?.lower(),
+    }
+}
+
+/// Takes each of the `columns` through a square `step`.
+pub(crate) fn apply((action, factor): &Step, columns: MatMut<'_, f64>) -> Result<()> {
+    Error::check_size("the length of the vector", factor.ncols(), columns.nrows())?;
+    if columns.nrows() == 0 {
+        return Ok(());
+    }
+    let (walk, factors, par) = (Walk::over(columns.rb()), std::slice::from_ref(factor), Par::rayon(0));
+    let mut buffer = size::buffer(walk.scratch::<f64>(|batch| chain::scratch::<f64>(factors, batch, par)))?;
+    walk.update(columns, MemStack::new(&mut buffer), |batch, values, stack| {
+        chain::apply_in_place(*action, factors, batch, values, par, stack)
+    })
+}
+
+/// These columns of the matrix that `step` applies.
+pub(crate) fn columns_of(step: &Step, indices: &[usize]) -> Result<Mat<f64>> {
+    let mut columns = size::zero_matrix(step.1.nrows(), indices.len())?;
+    indices.iter().enumerate().for_each(|(column, &row)| columns[(row, column)] = 1.0);
+    apply(step, columns.as_mut())?;
+    Ok(columns)
+}

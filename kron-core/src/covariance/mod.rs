@@ -1,0 +1,198 @@
+//! One mode's covariance matrix, by structure, and its factorisations.
+//!
+//! A structure is one file here. It implements [`Form`], which factorises it, and [`Basis`], which is all that a
+//! plan knows of the result. Everything is in `f64`, whatever the type of the tensors.
+
+mod dense;
+mod diagonal;
+mod filter;
+pub mod matrix;
+mod spectral;
+mod state_space;
+mod triangular;
+
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use faer::{Mat, MatRef};
+
+pub use dense::Factorization;
+pub(crate) use diagonal::Diagonal;
+pub(crate) use spectral::Spectral;
+pub use state_space::Matern;
+
+use crate::mode::chain::Action;
+use crate::{Factor, Result};
+
+/// A symmetric positive definite matrix along one mode, for a [`Solver`](crate::Solver).
+///
+/// | structure | costs | its [derivative](crate::Derivatives::factors) is |
+/// |---|---|---|
+/// | [`dense`](Self::dense) | `n³` to factorise, `n` per value | `n × n`, by each entry |
+/// | [`diagonal`](Self::diagonal) | 1 per value | `n × 1`, by each diagonal entry |
+/// | [`identity`](Self::identity) | nothing | empty |
+/// | [`state_space`](Self::state_space) | `n` to factorise, about 16 per value | a column, by the logarithm of each parameter |
+#[derive(Clone, Debug)]
+pub struct Covariance<'a>(pub(crate) Arc<dyn Form + 'a>);
+
+impl Covariance<'_> {
+    /// The number of rows and of columns.
+    pub fn size(&self) -> usize {
+        self.0.size()
+    }
+
+    /// Whether a [staircase](crate::Pattern::staircase) may put its indices in another order.
+    pub fn is_sortable(&self) -> bool {
+        self.0.is_sortable()
+    }
+
+    /// Its Cholesky factor, for the calls on slices: see [`Cholesky::from_lower`](crate::Cholesky::from_lower).
+    pub fn lower<T: crate::Real>(&self) -> Result<Factor<T>> {
+        self.0.triangular(None, &|_| Ok(None))?.step(Move::Colour)?.1.cast()
+    }
+}
+
+/// Factorises the lower triangle of a matrix, or declines to.
+pub(crate) type Accelerator<'a> = dyn Fn(MatRef<'_, f64>) -> Result<Option<Mat<f64>>> + 'a;
+
+/// A matrix before it is factorised.
+pub(crate) trait Form: Debug + Send + Sync {
+    fn size(&self) -> usize;
+
+    fn is_sortable(&self) -> bool {
+        true
+    }
+
+    /// `W = L⁻¹`, with the rows and columns taken in `order`.
+    fn triangular(&self, order: Option<&[usize]>, accelerator: &Accelerator<'_>) -> Result<Arc<dyn Basis>>;
+
+    /// A `W` that makes both this matrix and `diag(noise)` diagonal. No `noise` stands for the identity.
+    fn spectral(&self, noise: Option<&[f64]>) -> Result<Arc<dyn Basis>>;
+}
+
+/// What a plan does along one mode, where `W K Wᵀ` is diagonal.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Move {
+    /// `W`.
+    Whiten,
+    /// `Wᵀ`.
+    WhitenTransposed,
+    /// `W⁻¹`.
+    Colour,
+    /// The squares of the entries of `W⁻¹`.
+    ColourSquared,
+}
+
+impl Move {
+    pub(crate) const COUNT: usize = 4;
+
+    /// The step for `W = L⁻¹`. `upper` gives `Lᵀ`.
+    fn with_lower(self, lower: &Factor<f64>, upper: impl FnOnce() -> Result<Factor<f64>>) -> Result<Step> {
+        Ok(match self {
+            Self::Whiten => (Action::Solve, lower.clone()),
+            Self::WhitenTransposed => (Action::Solve, upper()?),
+            Self::Colour => (Action::Multiply, lower.clone()),
+            Self::ColourSquared => (Action::Multiply, lower.squared()?),
+        })
+    }
+}
+
+pub(crate) type Step = (Action, Factor<f64>);
+
+/// A factorised matrix `K`: a `W` for which `W K Wᵀ` is diagonal.
+pub(crate) trait Basis: Debug + Send + Sync {
+    fn size(&self) -> usize;
+
+    fn step(&self, step: Move) -> Result<Step>;
+
+    /// What `W` adds to a log-determinant in which index `i` stands `counts[i]` times.
+    fn log_det(&self, counts: &[f64]) -> f64;
+
+    /// The derivative of `tr(diag(counts) W K Wᵀ) − Σ zᵀ W K Wᵀ z` over the `fibres` `z`, with `W` held fixed.
+    fn derivative(&self, counts: &[f64], fibres: &dyn Fibres) -> Result<Mat<f64>>;
+
+    /// The diagonals of `W K Wᵀ` and of `W diag(noise) Wᵀ`, if it came from [`Form::spectral`]. Else the first is 1.
+    fn spectra(&self) -> Option<[&[f64]; 2]> {
+        None
+    }
+
+    /// Whether `W` is diagonal, so that the indices are independent.
+    fn is_diagonal(&self) -> bool {
+        false
+    }
+
+    /// `Wᵀ` as a matrix.
+    fn transposed_whitener(&self) -> Result<Mat<f64>> {
+        matrix::columns_of(&self.step(Move::WhitenTransposed)?, &Vec::from_iter(0..self.size()))
+    }
+
+    /// The share of the diagonal that was added to it.
+    fn jitter(&self) -> f64 {
+        0.0
+    }
+
+    /// What is worth saving, where factorising again would cost more than reading.
+    fn factorization(&self) -> Result<Option<Factorization>> {
+        Ok(None)
+    }
+}
+
+/// Sums over the fibres `z` of a whitened tensor along one mode, wherever that lives.
+pub(crate) trait Fibres {
+    fn count(&self) -> usize;
+
+    /// `Σ z zᵀ`.
+    fn gram(&self) -> Result<Mat<f64>>;
+
+    /// `Σ Wᵀz zᵀW`.
+    fn gram_of_solved(&self) -> Result<Mat<f64>>;
+
+    /// The diagonal of [`gram`](Self::gram).
+    fn squares(&self) -> Result<Vec<f64>>;
+
+    /// `Σ zᵀ F z`.
+    fn form(&self, factor: &Factor<f64>) -> Result<f64>;
+
+    /// The lower triangle of `Wᵀ diag(weights) W` for a triangular `W`, if the back end offers it.
+    fn inverse(&self, weights: &[f64]) -> Result<Option<Mat<f64>>>;
+}
+
+/// The basis of `K = L Lᵀ`, for an `L` of any storage.
+pub(crate) fn basis_of_lower(lower: Factor<f64>) -> Result<Arc<dyn Basis>> {
+    Ok(match (lower.packed(), lower.recurrence()) {
+        (Some(_), _) => Arc::new(matrix::Cholesky::from_factor(lower, 0.0)),
+        (_, Some(_)) => Arc::new(state_space::Filtered::without_parameters(lower)),
+        _ => Arc::new(Diagonal::of_roots(lower)),
+    })
+}
+
+/// `2 Σ counts[i] ln |L[i, i]|`.
+fn triangle_log_det(lower: &Factor<f64>, counts: &[f64]) -> f64 {
+    // The pivots of a recurrence soon repeat.
+    let mut last = (1.0, 0.0);
+    let term = |(pivot, count): (f64, &f64)| {
+        if pivot != last.0 {
+            last = (pivot, 2.0 * pivot.abs().ln());
+        }
+        count * last.1
+    };
+    lower.diagonal_entries().zip(counts).map(term).sum()
+}
+
+/// `Wᵀ (diag(counts) − Σ z zᵀ) W`, for a tensor with so many fibres that it is best left as it is.
+fn derivative_from_gram(basis: &dyn Basis, counts: &[f64], fibres: &dyn Fibres) -> Result<Mat<f64>> {
+    let (mut result, back) = (fibres.gram()?, basis.step(Move::WhitenTransposed)?);
+    for (j, count) in counts.iter().enumerate() {
+        result.col_as_slice_mut(j).iter_mut().for_each(|entry| *entry = -*entry);
+        result[(j, j)] += count;
+    }
+    matrix::apply(&back, result.as_mut())?;
+    matrix::apply(&back, result.as_mut().transpose_mut())?;
+    Ok(matrix::mirrored(result))
+}
+
+/// Whether [`derivative_from_gram`] is the cheaper way. Its two steps on a square matrix stay on the host.
+fn has_many_fibres(size: usize, fibres: &dyn Fibres) -> bool {
+    const HOST_SIZE: usize = 512;
+    size <= HOST_SIZE && fibres.count() >= 2 * size
+}

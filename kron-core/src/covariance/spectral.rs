@@ -1,0 +1,142 @@
+//! The eigendecomposition of a dense matrix, alone or against a diagonal of noise.
+
+use faer::{Mat, MatRef};
+
+use super::matrix::{self, Cholesky};
+use super::{Basis, Factorization, Fibres, Move, Step};
+use crate::mode::chain::Action;
+use crate::{Error, Factor, Result, Structure};
+
+/// `W = Vᵀ`, where `Vᵀ K V` and `Vᵀ diag(noise) V` are diagonal.
+#[derive(Debug)]
+pub(crate) struct Spectral {
+    vectors: Mat<f64>,
+    /// `V⁻ᵀ`, unless `V` is orthogonal.
+    inverse: Option<Mat<f64>>,
+    values: Vec<f64>,
+    noise: Vec<f64>,
+    /// `−2 ln |V|`.
+    log_det: f64,
+}
+
+/// Eigenvalues below the rounding error of the largest are raised to it.
+pub(super) fn floored(values: Vec<f64>) -> Vec<f64> {
+    let largest = values.iter().copied().fold(1e-100, f64::max);
+    let floor = (values.len() as f64).sqrt() * f64::EPSILON * largest;
+    values.into_iter().map(|value| value.max(floor)).collect()
+}
+
+impl Spectral {
+    /// Decomposes the lower triangle of `matrix`.
+    pub(super) fn of(matrix: MatRef<'_, f64>, noise: Option<&[f64]>) -> Result<Self> {
+        Structure::Lower.check(matrix)?;
+        let Some(noise) = noise else {
+            let (values, vectors) = matrix::eigen(matrix)?;
+            check_semidefinite(&values)?;
+            return Self::new(vectors, None, values, vec![1.0; matrix.nrows()]);
+        };
+        // Whitening by the sum, not by the noise, lets some indices have none. The noise is the part that is
+        // decomposed, since it is the small one and must keep its relative accuracy.
+        let signal = matrix::mirrored(matrix::map(matrix, |_, _, entry| entry));
+        let total =
+            Cholesky::new(matrix::map(matrix, |i, j, k| if i == j { k + noise[i] } else { k }).as_ref())?;
+        let mut noise_root = matrix::map(matrix, |i, j, _| if i == j { noise[i].sqrt() } else { 0.0 });
+        total.solve_lower(noise_root.as_mut())?;
+        let (noise, mut vectors) = matrix::eigen(matrix::gram(noise_root.as_ref()).as_ref())?;
+        let inverse = matrix::product(total.lower()?.as_ref(), vectors.as_ref());
+        total.solve_upper(vectors.as_mut())?;
+        let image = matrix::product(signal.as_ref(), vectors.as_ref());
+        let value = |j: usize| crate::backend::entries::dot(vectors.col_as_slice(j), image.col_as_slice(j));
+        let values = Vec::from_iter((0..noise.len()).map(value));
+        check_semidefinite(&[&values[..], &[1.0]].concat())?;
+        Self::new(
+            vectors,
+            Some(inverse),
+            values,
+            noise.into_iter().map(|variance| variance.max(0.0)).collect(),
+        )
+    }
+
+    pub(crate) fn new(
+        vectors: Mat<f64>,
+        inverse: Option<Mat<f64>>,
+        values: Vec<f64>,
+        noise: Vec<f64>,
+    ) -> Result<Self> {
+        let size = values.len();
+        for found in
+            [&vectors].into_iter().chain(&inverse).flat_map(|matrix| [matrix.nrows(), matrix.ncols()])
+        {
+            Error::check_size("a side of the eigenvectors", size, found)?;
+        }
+        Error::check_size("the number of noise variances", size, noise.len())?;
+        let log_det = match &inverse {
+            Some(inverse) => Cholesky::new(matrix::gram(inverse.as_ref()).as_ref())?.log_det(),
+            None => 0.0,
+        };
+        Ok(Self { vectors, inverse, values: floored(values), noise, log_det })
+    }
+}
+
+/// Refuses an eigenvalue that is negative by far more than rounding, as a Cholesky factorisation would with all
+/// the jitter that it may add.
+fn check_semidefinite(values: &[f64]) -> Result<()> {
+    let (lowest, highest) =
+        values.iter().fold((0.0_f64, 0.0_f64), |(low, high), &value| (low.min(value), high.max(value)));
+    match lowest < -Cholesky::JITTER * highest {
+        true => Err(Error::Indefinite { factor: 0, eigenvalue: lowest }),
+        false => Ok(()),
+    }
+}
+
+impl Basis for Spectral {
+    fn size(&self) -> usize {
+        self.values.len()
+    }
+
+    fn step(&self, step: Move) -> Result<Step> {
+        let dense = |matrix| Factor::with_structure(matrix, Structure::Dense);
+        let colour = self.inverse.as_ref().unwrap_or(&self.vectors).as_ref();
+        let factor = match step {
+            Move::Whiten => dense(self.vectors.transpose())?,
+            Move::WhitenTransposed => dense(self.vectors.as_ref())?,
+            Move::Colour => dense(colour)?,
+            Move::ColourSquared => dense(colour)?.squared()?,
+        };
+        Ok((Action::Multiply, factor))
+    }
+
+    fn log_det(&self, counts: &[f64]) -> f64 {
+        counts.first().map_or(0.0, |count| count * self.log_det)
+    }
+
+    fn derivative(&self, counts: &[f64], fibres: &dyn Fibres) -> Result<Mat<f64>> {
+        if super::has_many_fibres(self.size(), fibres) {
+            return super::derivative_from_gram(self, counts, fibres);
+        }
+        let mut result = fibres.gram_of_solved()?;
+        (0..self.size())
+            .for_each(|j| result.col_as_slice_mut(j).iter_mut().for_each(|entry| *entry = -*entry));
+        let roots = Vec::from_iter(counts.iter().map(|count| count.sqrt()));
+        matrix::add_gram(
+            result.as_mut(),
+            1.0,
+            matrix::map(self.vectors.as_ref(), |_, j, v| v * roots[j]).as_ref(),
+        );
+        Ok(matrix::mirrored(result))
+    }
+
+    fn spectra(&self) -> Option<[&[f64]; 2]> {
+        Some([&self.values, &self.noise])
+    }
+
+    fn transposed_whitener(&self) -> Result<Mat<f64>> {
+        Ok(self.vectors.clone())
+    }
+
+    fn factorization(&self) -> Result<Option<Factorization>> {
+        let (vectors, values) = (self.vectors.clone(), self.values.clone());
+        let against = self.inverse.clone().map(|inverse| (inverse, self.noise.clone()));
+        Ok(Some(Factorization::Eigen { vectors, values, against }))
+    }
+}

@@ -1,0 +1,186 @@
+//! The Cholesky factorisation of a dense matrix.
+
+use std::sync::OnceLock;
+
+use faer::{Mat, MatMut, MatRef};
+
+use super::{Accelerator, Basis, Factorization, Fibres, Move, Step, matrix};
+use crate::kernel::triangle;
+use crate::mode::chain::Action;
+use crate::{Error, Factor, Result, Structure, size};
+
+/// A Cholesky factor `L`, with `L Lᵀ = M + jitter · diag(M)`.
+#[derive(Clone, Debug)]
+pub struct Cholesky {
+    lower: Factor<f64>,
+    upper: OnceLock<Factor<f64>>,
+    jitter: f64,
+}
+
+impl Cholesky {
+    /// The most jitter that [`new`](Self::new) adds.
+    pub const JITTER: f64 = 0.1;
+
+    /// Factorises the lower triangle of `matrix`, with the least jitter that works, among zero and powers of ten.
+    pub fn new(matrix: MatRef<'_, f64>) -> Result<Self> {
+        Self::with_jitter(matrix, Self::JITTER)
+    }
+
+    /// The same, with no more jitter than `limit`.
+    pub fn with_jitter(matrix: MatRef<'_, f64>, limit: f64) -> Result<Self> {
+        Self::on_ladder(matrix, limit, &|_| Ok(None))
+    }
+
+    pub(super) fn on_ladder(
+        matrix: MatRef<'_, f64>,
+        limit: f64,
+        accelerator: &Accelerator<'_>,
+    ) -> Result<Self> {
+        let least = ((matrix.nrows() as f64 * f64::EPSILON).log10().ceil() as i32).max(-16);
+        let mut ladder = (least..0).map(|power| 10_f64.powi(power)).take_while(|&jitter| jitter <= limit);
+        let mut jitter = 0.0;
+        loop {
+            match Self::attempt(matrix, jitter, Mat::new().as_ref(), accelerator) {
+                Err(error @ Error::NotPositiveDefinite { .. }) => {
+                    Structure::Lower.check(matrix)?;
+                    jitter = ladder.next().ok_or(error)?;
+                }
+                result => return result,
+            }
+        }
+    }
+
+    /// Factorises at this `jitter`, where the first rows of the factor may be `known`. A pivot that is lost in
+    /// rounding fails, since a solve with it would return noise.
+    pub(super) fn attempt(
+        matrix: MatRef<'_, f64>,
+        jitter: f64,
+        known: MatRef<'_, f64>,
+        accelerator: &Accelerator<'_>,
+    ) -> Result<Self> {
+        let (rows, columns) = matrix.shape();
+        if rows != columns {
+            return Err(Error::NotSquare { factor: 0, rows, columns });
+        }
+        let diagonal = || (0..rows).map(|i| matrix[(i, i)]);
+        let largest = diagonal().fold(f64::MIN_POSITIVE.sqrt(), f64::max);
+        let shares = |share: f64| {
+            Vec::from_iter(diagonal().map(|entry| share * if entry > 0.0 { entry } else { largest }))
+        };
+        let (added, floors) = (shares(jitter), shares(rows as f64 * f64::EPSILON));
+        let failed = |pivot| Error::NotPositiveDefinite { factor: 0, pivot };
+        if jitter == 0.0
+            && known.nrows() == 0
+            && let Some(lower) = accelerator(matrix)?
+        {
+            let is_sound = |&i: &usize| lower[(i, i)] > floors[i].sqrt() && lower[(i, i)].is_finite();
+            return (0..rows)
+                .find(|i| !is_sound(i))
+                .map_or_else(|| Self::from_lower(lower.as_ref(), 0.0), |i| Err(failed(i)));
+        }
+        let lower = triangle::factorize(matrix, [&added, &floors], known)?.map_err(failed)?;
+        Ok(Self::from_factor(Factor::from_packed(lower), jitter))
+    }
+
+    /// The factor whose `L` is the lower triangle of `lower`.
+    pub fn from_lower(lower: MatRef<'_, f64>, jitter: f64) -> Result<Self> {
+        let lower = Factor::with_structure(lower, Structure::Lower)?;
+        lower.check_solvable()?;
+        Ok(Self::from_factor(lower, jitter))
+    }
+
+    /// `lower` is a packed triangle that is not singular.
+    pub(super) fn from_factor(lower: Factor<f64>, jitter: f64) -> Self {
+        Self { lower, upper: OnceLock::new(), jitter }
+    }
+
+    fn upper(&self) -> Result<&Factor<f64>> {
+        size::cached(&self.upper, || self.lower.transposed())
+    }
+
+    /// `L`, zero above the diagonal.
+    pub fn lower(&self) -> Result<Mat<f64>> {
+        self.lower.to_mat()
+    }
+
+    /// `ln |M|`.
+    pub fn log_det(&self) -> f64 {
+        2.0 * self.lower.diagonal_entries().map(|pivot| pivot.abs().ln()).sum::<f64>()
+    }
+
+    /// Overwrites `columns` with `L⁻¹ columns`.
+    pub fn solve_lower(&self, columns: MatMut<'_, f64>) -> Result<()> {
+        matrix::apply(&(Action::Solve, self.lower.clone()), columns)
+    }
+
+    /// Overwrites `columns` with `L⁻ᵀ columns`.
+    pub fn solve_upper(&self, columns: MatMut<'_, f64>) -> Result<()> {
+        matrix::apply(&(Action::Solve, self.upper()?.clone()), columns)
+    }
+
+    /// Overwrites `columns` with `M⁻¹ columns`.
+    pub fn solve(&self, mut columns: MatMut<'_, f64>) -> Result<()> {
+        self.solve_lower(columns.as_mut())?;
+        self.solve_upper(columns)
+    }
+
+    /// `M⁻¹`.
+    pub fn inverse(&self) -> Result<Mat<f64>> {
+        let mut inverse = self.invert(Some(&vec![1.0; self.lower.nrows()]))?;
+        crate::mode::mirror(inverse.as_mut().transpose_mut());
+        Ok(inverse)
+    }
+
+    /// The upper triangle of `L⁻ᵀ diag(weights) L⁻¹`, or with no weights `L⁻ᵀ`.
+    fn invert(&self, weights: Option<&[f64]>) -> Result<Mat<f64>> {
+        let mut result = size::zero_matrix(self.lower.nrows(), self.lower.nrows())?;
+        let upper = weights.map(|_| self.upper()).transpose()?.and_then(Factor::packed);
+        if let Some(lower) = self.lower.packed() {
+            triangle::invert(lower, upper.zip(weights), result.as_mut())?;
+        }
+        Ok(result)
+    }
+}
+
+impl Basis for Cholesky {
+    fn size(&self) -> usize {
+        self.lower.nrows()
+    }
+
+    fn step(&self, step: Move) -> Result<Step> {
+        step.with_lower(&self.lower, || self.upper().cloned())
+    }
+
+    fn log_det(&self, counts: &[f64]) -> f64 {
+        super::triangle_log_det(&self.lower, counts)
+    }
+
+    fn derivative(&self, counts: &[f64], fibres: &dyn Fibres) -> Result<Mat<f64>> {
+        if super::has_many_fibres(self.size(), fibres) {
+            return super::derivative_from_gram(self, counts, fibres);
+        }
+        let mut result = match fibres.inverse(counts)? {
+            Some(lower) => matrix::mirrored(lower),
+            None => self.invert(Some(counts))?,
+        };
+        let data = fibres.gram_of_solved()?;
+        for j in 0..self.size() {
+            let pairs = result.col_as_slice_mut(j)[..=j].iter_mut().zip(data.col_as_slice(j));
+            pairs.for_each(|(entry, data)| *entry -= data);
+        }
+        crate::mode::mirror(result.as_mut().transpose_mut());
+        Ok(result)
+    }
+
+    fn transposed_whitener(&self) -> Result<Mat<f64>> {
+        self.invert(None)
+    }
+
+    fn jitter(&self) -> f64 {
+        self.jitter
+    }
+
+    fn factorization(&self) -> Result<Option<Factorization>> {
+        Ok(Some(Factorization::Cholesky { lower: self.lower()?, jitter: self.jitter }))
+    }
+}

@@ -1,0 +1,247 @@
+//! Means and variances on a new grid.
+//!
+//! New indices of a mode load on the white values `z` by `U = λ⁻¹ W cross`, which explains `Γ = Uᵀ λ U` of their prior
+//! covariance. What is left is a sum of positive semi-definite terms, so no variance is negative:
+//!
+//! 1. For each mode with new indices, `prior − Γ` there, times the priors of the modes before and the `Γ` of those after.
+//! 2. What noise or a staircase hides of `z`.
+//! 3. What the holes would have added.
+
+use std::collections::BTreeMap;
+
+use faer::{Mat, MatRef};
+
+use super::pattern::unravel;
+use super::resident::Placed;
+use super::{Posterior, Resident, Solver, expanded};
+use crate::covariance::Move;
+use crate::covariance::matrix::{self, Cholesky};
+use crate::{Error, Power, Real, Result, Structure, size};
+
+/// The noise-free values on a grid, given the observations. It comes from [`Posterior::at`].
+#[derive(Debug)]
+pub struct Forecast<'a, T: Real> {
+    pub(super) posterior: &'a Posterior<T>,
+    /// For each mode with new indices: `U`, and `Uᵀ` on the back end.
+    pub(super) loadings: Vec<Option<(Mat<f64>, Placed<T>)>>,
+    pub(super) shape: Vec<usize>,
+    /// For each mode, the variance of its trend.
+    pub(super) trends: Vec<f64>,
+}
+
+impl<T: Real> Solver<T> {
+    /// `U`, from the covariances of new indices in the rows of `cross`.
+    fn loadings(&self, mode: usize, cross: MatRef<'_, f64>) -> Result<Mat<f64>> {
+        let (expected, order) = (self.pattern.shape()[mode], self.pattern.order(mode));
+        if cross.ncols() != expected {
+            return Err(Error::FactorShape { factor: mode, expected, found: cross.ncols() });
+        }
+        Error::check_size("the number of new indices", cross.nrows().max(1), cross.nrows())?;
+        Structure::Dense.check(cross).map_err(|error| error.in_factor(mode))?;
+        let sorted =
+            order.map(|order| Mat::from_fn(expected, cross.nrows(), |a, new| cross[(new, order[a])]));
+        let columns = sorted.as_ref().map_or(cross.transpose(), Mat::as_ref);
+        let mut loadings = Resident::columns(&self.device, self.step(mode, Move::Whiten)?, columns)?;
+        if let Some(spectra) = &self.spectra {
+            for new in 0..loadings.ncols() {
+                loadings
+                    .col_as_slice_mut(new)
+                    .iter_mut()
+                    .zip(&spectra.terms[0][mode])
+                    .for_each(|(u, value)| *u /= value);
+            }
+        }
+        Ok(loadings)
+    }
+
+    /// `cross · K⁻¹` for the factor `K` of `mode`: the weights that krige values along it to new indices.
+    pub fn kriging_weights(&self, mode: usize, cross: MatRef<'_, f64>) -> Result<Mat<f64>> {
+        Error::check_indices("the mode", &[mode], self.modes.len())?;
+        let back = self.step(mode, Move::WhitenTransposed)?;
+        let weights = Resident::columns(&self.device, back, self.loadings(mode, cross)?.as_ref())?;
+        Ok(matrix::map(cross, |new, old, _| weights[(self.pattern.place(mode, old), new)]))
+    }
+}
+
+impl<T: Real> Posterior<T> {
+    /// The process on a grid. A mode whose `cross` is `None` keeps its indices. Another has a new index for each row of
+    /// its `cross`, which holds the covariances with the old ones.
+    pub fn at(&self, cross: &[Option<MatRef<'_, f64>>]) -> Result<Forecast<'_, T>> {
+        let (solver, mut shape) = (&self.solver, self.solver.pattern.shape().to_vec());
+        Error::check_size("the number of factors", shape.len(), cross.len())?;
+        let mut loadings = Vec::from_iter(cross.iter().map(|_| None));
+        for (mode, cross) in cross.iter().enumerate().filter_map(|(mode, cross)| Some((mode, (*cross)?))) {
+            let own = solver.loadings(mode, cross)?;
+            let map = solver.device.map(own.transpose())?;
+            (shape[mode], loadings[mode]) = (cross.nrows(), Some((own, map)));
+        }
+        size::product(shape.iter().copied())?;
+        Ok(Forecast { posterior: self, loadings, trends: vec![0.0; shape.len()], shape })
+    }
+}
+
+impl<T: Real> Forecast<'_, T> {
+    /// Gives the new indices of `mode` an unknown trend that they share with the old ones. Its `variance` is in the
+    /// factor and in `cross`, but not in the priors. Along later modes the trend is kriged, and has no variance of its own.
+    pub fn with_trend(mut self, mode: usize, variance: f64) -> Result<Self> {
+        Error::check_indices("the mode", &[mode], self.shape.len())?;
+        Error::check_parameter("the variance of the trend", variance)?;
+        self.trends[mode] = variance;
+        Ok(self)
+    }
+
+    /// The size of each mode.
+    pub fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    /// The tensor of means.
+    pub fn mean(&self) -> Result<Resident<T>> {
+        self.leave(self.read_out(&*self.posterior.settled(&self.new_modes())?)?)
+    }
+
+    /// The tensor of variances. `priors` has the prior variances of the new indices, for each mode that has them.
+    pub fn variances(&self, priors: &[&[f64]]) -> Result<Resident<T>> {
+        let (solver, modes) = (self.solver(), self.shape.len());
+        let priors = self.by_mode(priors, |prior| [prior.len(); 2])?;
+        priors
+            .iter()
+            .flatten()
+            .copied()
+            .flatten()
+            .try_for_each(|&prior| Error::check_parameter("a prior variance", prior))?;
+        let explained = (0..modes).map(|mode| self.explained_variances(mode)).collect::<Result<Vec<_>>>()?;
+        let mut terms = vec![Vec::from_iter(self.shape.iter().map(|&size| vec![0.0; size]))];
+        for (mode, prior) in priors.iter().enumerate().filter_map(|(mode, prior)| Some((mode, (*prior)?))) {
+            let mut term = explained.clone();
+            (0..mode).for_each(|before| {
+                priors[before].into_iter().for_each(|prior| term[before].copy_from_slice(prior))
+            });
+            term[mode]
+                .iter_mut()
+                .zip(prior)
+                .for_each(|(own, prior)| *own = (prior + self.trends[mode] - *own).max(0.0));
+            terms.push(term);
+        }
+        let mut variances = expanded(&terms[usize::from(terms.len() > 1)..], Power::One)?;
+        let needs_tensors = !self.add_sparse_holes(&mut variances)?;
+        let mut variances = solver.device.upload(variances)?;
+        if let Some(hidden) = self.posterior.hidden()? {
+            let square = |(own, _): &(Mat<f64>, _)| {
+                solver.device.map(matrix::map(own.transpose(), |_, _, u| u * u).as_ref())
+            };
+            let squares = self
+                .loadings
+                .iter()
+                .map(|own| own.as_ref().map(square).transpose())
+                .collect::<Result<Vec<_>>>()?;
+            let map = |mode: usize| {
+                Ok((mode, squares[mode].as_ref().map_or_else(|| solver.step(mode, Move::ColourSquared), Ok)?))
+            };
+            variances.add(
+                1.0,
+                &hidden.through(solver.pattern.shape(), &(0..modes).map(map).collect::<Result<Vec<_>>>()?)?,
+            )?;
+        }
+        if needs_tensors {
+            let are_apart = (0..modes)
+                .all(|mode| self.loadings[mode].is_none() || !solver.modes[mode].basis.is_diagonal());
+            solver.each_root(are_apart, |root| {
+                let ones = Mat::from_fn(1, root.size() / solver.len(), |_, _| 1.0);
+                let squares = self.response(root)?.squared()?;
+                variances.add(1.0, &squares.along(&solver.device.map(ones.as_ref())?, variances.size())?)
+            })?;
+        }
+        self.leave(variances)
+    }
+
+    /// Where `D` is the identity, a hole moves only the values that share its indices in the modes that keep theirs.
+    /// Adds the holes' share that way, if one mode is new. Tells whether nothing is left to add.
+    fn add_sparse_holes(&self, variances: &mut [f64]) -> Result<bool> {
+        let (solver, holes) = (self.solver(), self.solver().holes()?);
+        let mut new =
+            self.loadings.iter().enumerate().filter_map(|(mode, own)| Some((mode, &own.as_ref()?.0)));
+        let is_small = holes.is_exact && holes.indices.len() <= solver.pattern.exact_limit;
+        let (Some((mode, loadings)), None, true) = (new.next(), new.next(), solver.is_plain() && is_small)
+        else {
+            return Ok(holes.indices.is_empty());
+        };
+        if holes.indices.is_empty() {
+            return Ok(true);
+        }
+        let weights =
+            Resident::columns(&solver.device, solver.step(mode, Move::WhitenTransposed)?, loadings.as_ref())?;
+        let (covariance, inner) = (holes.assembled(Cholesky::inverse)?, solver.pattern.inner(mode));
+        let mut fibres: BTreeMap<usize, Vec<(usize, usize)>> = BTreeMap::new();
+        for (at, &hole) in holes.indices.iter().enumerate() {
+            let place = unravel(&[usize::MAX, weights.nrows(), inner], hole);
+            fibres.entry(place[0] * weights.ncols() * inner + place[2]).or_default().push((at, place[1]));
+        }
+        for (first, own) in fibres {
+            let rows = Mat::from_fn(own.len(), weights.ncols(), |i, new| weights[(own[i].1, new)]);
+            let block = Mat::from_fn(own.len(), own.len(), |i, j| covariance[(own[i].0, own[j].0)]);
+            let spread = matrix::product(block.as_ref(), rows.as_ref());
+            for new in 0..rows.ncols() {
+                variances[first + new * inner] +=
+                    crate::backend::entries::dot(rows.col_as_slice(new), spread.col_as_slice(new)).max(0.0);
+            }
+        }
+        Ok(true)
+    }
+
+    pub(super) fn solver(&self) -> &Solver<T> {
+        &self.posterior.solver
+    }
+
+    pub(super) fn new_modes(&self) -> Vec<bool> {
+        self.loadings.iter().map(Option::is_some).collect()
+    }
+
+    /// Deals out `priors` to the modes with new indices. `sides` gives the rows and the columns of each.
+    pub(super) fn by_mode<P: Copy>(
+        &self,
+        priors: &[P],
+        sides: impl Fn(P) -> [usize; 2],
+    ) -> Result<Vec<Option<P>>> {
+        Error::check_size("the number of priors", self.loadings.iter().flatten().count(), priors.len())?;
+        let mut rest = priors.iter().copied();
+        let priors = Vec::from_iter(self.loadings.iter().map(|own| own.as_ref().and_then(|_| rest.next())));
+        for (prior, &size) in priors.iter().zip(&self.shape) {
+            prior
+                .iter()
+                .flat_map(|&prior| sides(prior))
+                .try_for_each(|side| Error::check_size("the size of a prior", size, side))?;
+        }
+        Ok(priors)
+    }
+
+    /// The diagonal of `Γ`.
+    fn explained_variances(&self, mode: usize) -> Result<Vec<f64>> {
+        let (solver, signal) = (self.solver(), self.solver().signal(mode));
+        let Some((loadings, _)) = &self.loadings[mode] else {
+            return solver
+                .device
+                .upload(signal)?
+                .along(solver.step(mode, Move::ColourSquared)?, 1)?
+                .download();
+        };
+        let explained =
+            |new| loadings.col_as_slice(new).iter().zip(&signal).map(|(u, value)| u * u * value).sum();
+        Ok((0..loadings.ncols()).map(explained).collect())
+    }
+
+    /// Takes what [`Solver::settle`] gives to the new indices.
+    pub(super) fn read_out(&self, settled: &Resident<T>) -> Result<Resident<T>> {
+        let maps = self.loadings.iter().enumerate().filter_map(|(mode, own)| Some((mode, &own.as_ref()?.1)));
+        settled.through(self.solver().pattern.shape(), &Vec::from_iter(maps))
+    }
+
+    /// How the mean moves when the observations move by `x`.
+    pub(super) fn response(&self, x: Resident<T>) -> Result<Resident<T>> {
+        self.read_out(&self.solver().settle(x, &self.new_modes())?)
+    }
+
+    pub(super) fn leave(&self, x: Resident<T>) -> Result<Resident<T>> {
+        self.solver().leave(x, &self.shape, |mode| self.loadings[mode].is_none())
+    }
+}

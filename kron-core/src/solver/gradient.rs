@@ -1,0 +1,197 @@
+//! The derivatives of `ln|M| + yᵀM⁻¹y`, which are `tr((M⁻¹ − ααᵀ) ∂M)` with `α = M⁻¹y`.
+//!
+//! In the basis that makes `M` diagonal, the trace over all modes but one leaves a diagonal less a Gram matrix. The
+//! basis only carries the sum and is never differentiated, so repeated eigenvalues do no harm.
+
+use faer::Mat;
+
+use super::pattern::unravel;
+use super::resident::widen;
+use super::{Resident, Solver, finite, spectrum};
+use crate::backend::entries::{add, dot};
+use crate::covariance::{Fibres, Move, matrix};
+use crate::mode::chain::Action;
+use crate::{Error, Factor, Power, Real, Result};
+
+/// The value and the derivatives of `f = ln|M| + yᵀM⁻¹y`. `f / 2` is the negative log likelihood, up to a constant.
+#[derive(Clone, Debug)]
+pub struct Derivatives {
+    value: f64,
+    /// By the factors of the signal, and of the noise.
+    terms: [Vec<Mat<f64>>; 2],
+}
+
+impl Derivatives {
+    /// `f`.
+    pub fn value(&self) -> f64 {
+        self.value
+    }
+
+    /// `∂f/∂Kₖ` for each factor, in the form that its [structure](crate::Covariance) has. For a parameter `θ` of a
+    /// dense one, `∂f/∂θ = Σᵢⱼ factors()[k][(i, j)] · ∂Kₖ[i, j]/∂θ`, over both triangles.
+    pub fn factors(&self) -> &[Mat<f64>] {
+        &self.terms[0]
+    }
+
+    /// The same for the noise, as a Kronecker product of its own. Only its mode's is not empty, and that has the
+    /// derivative by each variance on its diagonal, or in its one column.
+    pub fn noise(&self) -> &[Mat<f64>] {
+        &self.terms[1]
+    }
+}
+
+/// A whitened tensor along one mode.
+struct Along<'a, T: Real> {
+    solver: &'a Solver<T>,
+    white: &'a Resident<T>,
+    mode: usize,
+    size: usize,
+    inner: usize,
+}
+
+impl<T: Real> Fibres for Along<'_, T> {
+    fn count(&self) -> usize {
+        self.white.size() / self.size
+    }
+
+    fn gram(&self) -> Result<Mat<f64>> {
+        self.white.gram(self.size, self.inner)
+    }
+
+    fn gram_of_solved(&self) -> Result<Mat<f64>> {
+        self.white
+            .mapped(self.solver.step(self.mode, Move::WhitenTransposed)?, self.inner)?
+            .gram(self.size, self.inner)
+    }
+
+    fn squares(&self) -> Result<Vec<f64>> {
+        /// Up to this size a Gram matrix is one pass over the tensor, where the sums below are three.
+        const GRAM_SIZE: usize = 8;
+        if self.size <= GRAM_SIZE {
+            return Ok(self.gram()?.diagonal().column_vector().iter().copied().collect());
+        }
+        let sum = |count: usize| self.solver.device.map(Mat::from_fn(1, count, |_, _| 1.0).as_ref());
+        let shape = [self.count() / self.inner, self.size, self.inner];
+        self.white.squared()?.through(&shape, &[(0, &sum(shape[0])?), (2, &sum(shape[2])?)])?.download()
+    }
+
+    fn form(&self, factor: &Factor<f64>) -> Result<f64> {
+        self.white.dot(&self.white.mapped(&self.solver.device.place(Action::Multiply, factor)?, self.inner)?)
+    }
+
+    fn inverse(&self, weights: &[f64]) -> Result<Option<Mat<f64>>> {
+        let Some(lower) = self.solver.step(self.mode, Move::Whiten)?.operator() else { return Ok(None) };
+        Ok(self.solver.backend().inverse(lower, weights)?.map(widen))
+    }
+}
+
+impl<T: Real> Solver<T> {
+    /// `ln|M| + yᵀM⁻¹y`, summed over the tensors of `y`, with its derivatives by each factor and by the noise.
+    ///
+    /// It is exact for holes too, within their limit, at the cost of one more tensor for each.
+    pub fn gradient(&self, y: &Resident<T>) -> Result<Derivatives> {
+        let white = self.white(self.fill(self.enter(y)?)?, Power::MinusHalf)?;
+        self.differentiate(white, (y.size() / self.len()) as f64, &vec![true; self.modes.len()])
+    }
+
+    /// The same for `weight · ln|M| + ‖white‖²`, where `white` is from [`whiten`](Self::whiten), and only by the
+    /// `wanted` factors. The others' derivatives are empty. It serves losses in which a scale is profiled out.
+    pub fn gradient_of_white(&self, white: Resident<T>, weight: f64, wanted: &[bool]) -> Result<Derivatives> {
+        Error::check_size("the number of modes", self.modes.len(), wanted.len())?;
+        Error::check_parameter("the weight of the log-determinant", weight)?;
+        crate::mode::Mode::check_repeats(self.len(), white.size())?;
+        let is_sorted = self.pattern.sorted.orders.iter().any(Option::is_some);
+        self.differentiate(if is_sorted { self.sort(&white)? } else { white }, weight, wanted)
+    }
+
+    fn differentiate(&self, white: Resident<T>, weight: f64, wanted: &[bool]) -> Result<Derivatives> {
+        let value = finite(weight * self.log_det()? + white.dot(&white)?)?;
+        let mut counts = self.traces()?;
+        counts.iter_mut().flatten().flatten().for_each(|count| *count *= weight);
+        let mut terms = self.reduce(white, &counts, wanted)?;
+        // The precision of the observed values is `P − P E Eᵀ P`, so each column of `E` enters as data does.
+        counts.iter_mut().flatten().flatten().for_each(|count| *count = 0.0);
+        self.each_root(true, |root| {
+            let more = self.reduce(self.white(root, Power::MinusHalf)?, &counts, wanted)?;
+            for (sum, term) in terms.iter_mut().flatten().zip(more.iter().flatten()) {
+                (0..sum.ncols())
+                    .try_for_each(|j| add(weight, term.col_as_slice(j), sum.col_as_slice_mut(j)))?;
+            }
+            Ok(())
+        })?;
+        for (mode, slopes) in
+            terms[0].iter_mut().enumerate().filter(|&(mode, _)| self.pattern.order(mode).is_some())
+        {
+            let (place, is_square) = (|index| self.pattern.place(mode, index), slopes.ncols() > 1);
+            *slopes = matrix::map(slopes.as_ref(), |i, j, _| {
+                slopes[(place(i), if is_square { place(j) } else { j })]
+            });
+        }
+        Ok(Derivatives { value, terms })
+    }
+
+    /// Each basis' derivative, for the signal and for the noise.
+    fn reduce(
+        &self,
+        mut white: Resident<T>,
+        counts: &[Vec<Vec<f64>>],
+        wanted: &[bool],
+    ) -> Result<[Vec<Mat<f64>>; 2]> {
+        let shape = self.pattern.shape();
+        if let Some(spectra) = &self.spectra {
+            white.scale(&spectra.total, Power::MinusHalf)?;
+        }
+        let mut terms = [(); 2].map(|()| vec![Mat::new(); shape.len()]);
+        let signal = (0..shape.len()).filter(|&mode| wanted[mode]).map(|mode| (0, mode));
+        for (term, mode) in signal.chain(self.noisy.iter().map(|&mode| (1, mode))) {
+            // The other modes weigh each value by their own diagonals.
+            let mut others =
+                self.spectra.as_ref().map_or_else(Vec::new, |spectra| spectra.terms[term].clone());
+            others.get_mut(mode).into_iter().for_each(|own| own.fill(1.0));
+            let mut scaled = None;
+            if others.iter().flatten().any(|&entry| entry != 1.0) {
+                others.iter_mut().flatten().for_each(|entry| *entry = entry.sqrt());
+                scaled.insert(white.duplicate()?).scale(&spectrum(&[others])?, Power::One)?;
+            }
+            let (size, inner) = (shape[mode], self.pattern.inner(mode));
+            let fibres = Along { solver: self, white: scaled.as_ref().unwrap_or(&white), mode, size, inner };
+            terms[term][mode] = self.modes[mode].basis.derivative(&counts[term][mode], &fibres)?;
+        }
+        Ok(terms)
+    }
+
+    /// For the signal and the noise, each mode and each index: the sum of `D` times the other modes' diagonals.
+    fn traces(&self) -> Result<Vec<Vec<Vec<f64>>>> {
+        let Some(spectra) = &self.spectra else { return Ok(vec![self.pattern.sorted.counts.clone()]) };
+        let (shape, last) = (self.pattern.shape(), self.modes.len() - 1);
+        let mut traces = vec![Vec::from_iter(shape.iter().map(|&size| vec![0.0; size])); 2];
+        let mut reciprocals = vec![0.0; shape[last]];
+        for row in 0..self.len() / shape[last] {
+            let place = unravel(&shape[..last], row);
+            let leading = |term: &[Vec<f64>], without: usize| -> f64 {
+                place
+                    .iter()
+                    .enumerate()
+                    .filter(|&(mode, _)| mode != without)
+                    .map(|(mode, &index)| term[mode][index])
+                    .product()
+            };
+            let ([signal, noise], [a, b]) =
+                (&spectra.terms, spectra.terms.each_ref().map(|term| leading(term, last)));
+            for (reciprocal, (signal, noise)) in
+                reciprocals.iter_mut().zip(signal[last].iter().zip(&noise[last]))
+            {
+                *reciprocal = (a * signal + b * noise).recip();
+            }
+            for (traces, term) in traces.iter_mut().zip(&spectra.terms) {
+                let sum = dot(&reciprocals, &term[last]);
+                place
+                    .iter()
+                    .enumerate()
+                    .for_each(|(mode, &index)| traces[mode][index] += sum * leading(term, mode));
+                add(leading(term, last), &reciprocals, &mut traces[last])?;
+            }
+        }
+        Ok(traces)
+    }
+}

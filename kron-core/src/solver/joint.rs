@@ -1,0 +1,170 @@
+//! Joint covariances and samples, term by term as the `forecast` module lists them.
+
+use faer::{Mat, MatRef};
+
+use super::loadings::{self, Loadings};
+use super::pattern::unravel;
+use super::{Forecast, Resident, spectrum};
+use crate::covariance::{Move, matrix};
+use crate::{Error, Power, Real, Result, Structure, size};
+
+/// Draws from a [`Forecast`], given a source of so many independent standard normal values.
+pub type Sampler<'a, T> = Box<dyn Fn(&mut dyn FnMut(usize) -> Vec<f64>) -> Result<Resident<T>> + 'a>;
+
+/// `count` values from the caller's generator.
+pub(super) fn draw(normals: &mut dyn FnMut(usize) -> Vec<f64>, count: usize) -> Result<Vec<f64>> {
+    let values = normals(count);
+    Error::check_size("the number of normal values", count, values.len()).map(|()| values)
+}
+
+/// `Γ = Uᵀ λ U`.
+fn explained(loadings: MatRef<'_, f64>, signal: &[f64]) -> Mat<f64> {
+    matrix::gram(root_of_explained(loadings, signal).as_ref())
+}
+
+fn root_of_explained(loadings: MatRef<'_, f64>, signal: &[f64]) -> Mat<f64> {
+    let roots = Vec::from_iter(signal.iter().map(|value| value.sqrt()));
+    matrix::map(loadings.transpose(), |_, a, u| u * roots[a])
+}
+
+/// `prior + trend − explained`, with no negative diagonal entry.
+fn remainder(prior: MatRef<'_, f64>, trend: f64, explained: &Mat<f64>) -> Mat<f64> {
+    matrix::map(prior, |i, j, prior| {
+        let rest = prior + trend - explained[(i, j)];
+        if i == j { rest.max(0.0) } else { rest }
+    })
+}
+
+impl<T: Real> Forecast<'_, T> {
+    fn checked<'p>(&self, priors: &[MatRef<'p, f64>]) -> Result<Vec<Option<MatRef<'p, f64>>>> {
+        let priors = self.by_mode(priors, |prior| prior.shape().into())?;
+        for (mode, prior) in priors.iter().enumerate() {
+            prior
+                .map_or(Ok(()), |prior| Structure::Dense.check(prior))
+                .map_err(|error| error.in_factor(mode))?;
+        }
+        Ok(priors)
+    }
+
+    /// The covariance of the values at these row-major `indices` of the grid. `priors` has the prior covariance of
+    /// the new indices, for each mode that has them.
+    pub fn covariance(&self, priors: &[MatRef<'_, f64>], indices: &[usize]) -> Result<Mat<f64>> {
+        let (solver, priors, modes) = (self.solver(), self.checked(priors)?, 0..self.shape.len());
+        Error::check_indices("an index of the grid", indices, self.shape.iter().product())?;
+        let mut places = Vec::from_iter(indices.iter().map(|&index| unravel(&self.shape, index)));
+        for mode in modes.clone().filter(|&mode| self.loadings[mode].is_none()) {
+            places.iter_mut().for_each(|place| place[mode] = solver.pattern.place(mode, place[mode]));
+        }
+        let (mut loadings, mut known, mut whole) = (Vec::new(), Vec::new(), Vec::new());
+        for mode in modes.clone() {
+            let mut prior = None;
+            loadings.push(Loadings::new(&places, mode, |own| {
+                let count = own.len();
+                prior = priors[mode].map(|prior| Mat::from_fn(count, count, |i, j| prior[(own[i], own[j])]));
+                let Some((all, _)) = &self.loadings[mode] else {
+                    let (action, colour) = solver.modes[mode].basis.step(Move::Colour)?;
+                    return matrix::columns_of(&(action, colour.transposed()?), own);
+                };
+                Ok(Mat::from_fn(all.nrows(), count, |a, j| all[(a, own[j])]))
+            })?);
+            known.push(explained(loadings[mode].columns.as_ref(), &solver.signal(mode)));
+            whole.push(prior);
+        }
+        let slots = Vec::from_iter(
+            places
+                .iter()
+                .map(|place| Vec::from_iter(loadings.iter().zip(place).map(|(own, &at)| own.slot(at)))),
+        );
+        let mut covariance = match solver.hidden_variances()? {
+            Some(hidden) => loadings::weighted(&Vec::from_iter(&loadings), &hidden, &slots)?,
+            None => size::zero_matrix(indices.len(), indices.len())?,
+        };
+        for (mode, prior) in whole.into_iter().enumerate().filter_map(|(mode, prior)| Some((mode, prior?))) {
+            known[mode] = remainder(prior.as_ref(), self.trends[mode], &known[mode]);
+            let term = loadings::kronecker(&known, &slots)?;
+            covariance = matrix::map(covariance.as_ref(), |i, j, entry| entry + term[(i, j)]);
+            known[mode] = prior;
+        }
+        let sorted = Vec::from_iter(
+            places
+                .iter()
+                .map(|place| place.iter().zip(&self.shape).fold(0, |flat, (at, size)| flat * size + at)),
+        );
+        solver.each_root(false, |root| {
+            let count = root.size() / solver.len();
+            let shifts = self
+                .response(root)?
+                .gather(&solver.device, &sorted, self.shape.iter().product(), 1)?
+                .download()?;
+            matrix::add_gram(
+                covariance.as_mut(),
+                1.0,
+                MatRef::from_column_major_slice(&shifts, sorted.len(), count),
+            );
+            Ok(())
+        })?;
+        Ok(matrix::mirrored(covariance))
+    }
+
+    /// A function that makes one joint draw about the mean, with the `priors` of [`covariance`](Self::covariance).
+    /// Each term keeps its Kronecker form.
+    pub fn deviations<'s>(&'s self, priors: &[MatRef<'_, f64>]) -> Result<Sampler<'s, T>> {
+        let (solver, priors, modes) = (self.solver(), self.checked(priors)?, 0..self.shape.len());
+        let mut terms = Vec::new();
+        for (own, prior) in priors.iter().enumerate().filter_map(|(mode, prior)| Some((mode, (*prior)?))) {
+            let (mut maps, mut variances) = (Vec::new(), Vec::new());
+            for mode in modes.clone() {
+                let signal = solver.signal(mode);
+                let root = match (&self.loadings[mode], priors[mode]) {
+                    (Some((loadings, _)), _) if mode == own => matrix::root(
+                        remainder(prior, self.trends[mode], &explained(loadings.as_ref(), &signal)).as_ref(),
+                    )?,
+                    (Some((loadings, _)), _) if mode > own => root_of_explained(loadings.as_ref(), &signal),
+                    (_, Some(before)) => matrix::root(before)?,
+                    _ => Mat::new(),
+                };
+                variances.push(if priors[mode].is_some() { vec![1.0; root.ncols()] } else { signal });
+                maps.push(priors[mode].map(|_| solver.device.map(root.as_ref())).transpose()?);
+            }
+            terms.push((
+                maps,
+                Vec::from_iter(variances.iter().map(Vec::len)),
+                spectrum::<f64>(&[variances])?,
+            ));
+        }
+        let hidden =
+            solver.hidden_variances()?.map(|variances| Vec::from_iter(variances.into_iter().map(f64::sqrt)));
+        Ok(Box::new(move |normals| {
+            let mut sum = solver.device.zeros(self.shape.iter().product())?;
+            for (maps, shape, variances) in &terms {
+                let mut white = draw(normals, size::product(shape.iter().copied())?)?;
+                variances.scale_in_place(Power::Half, &mut white)?;
+                let map = |mode: usize| {
+                    Ok((mode, maps[mode].as_ref().map_or_else(|| solver.step(mode, Move::Colour), Ok)?))
+                };
+                sum.add(
+                    1.0,
+                    &solver
+                        .device
+                        .upload(white)?
+                        .through(shape, &modes.clone().map(map).collect::<Result<Vec<_>>>()?)?,
+                )?;
+            }
+            if let Some(spreads) = &hidden {
+                let white = draw(normals, spreads.len())?
+                    .into_iter()
+                    .zip(spreads)
+                    .map(|(normal, spread)| normal * spread);
+                let x = solver.moved(Move::Colour, solver.device.upload(white.collect())?, |mode| {
+                    self.loadings[mode].is_none()
+                })?;
+                sum.add(1.0, &self.read_out(&x)?)?;
+            }
+            if solver.pattern.holes() > 0 {
+                let shifts = solver.root_times(false, &draw(normals, solver.root_columns(false)?)?)?;
+                sum.add(1.0, &self.response(solver.at_holes(shifts)?)?)?;
+            }
+            self.leave(sum)
+        }))
+    }
+}

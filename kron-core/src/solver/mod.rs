@@ -1,0 +1,368 @@
+//! What a Gaussian process asks of its covariance, on any back end.
+//!
+//! Every plan writes `M⁻¹ = Wᵀ D W`, with a Kronecker product `W` and a diagonal `D`. For Cholesky factors `D` is the
+//! identity, for a staircase its mask, and with noise the reciprocal spectrum. Holes are a dense block on top. So each
+//! question is answered once, here, and only a factor's own [`Basis`] knows its structure.
+//!
+//! Inside, each mode is in the order of the [`Pattern`]. Callers see their own order.
+
+mod forecast;
+mod gradient;
+mod holes;
+mod joint;
+mod leave_out;
+mod loadings;
+mod pattern;
+mod plans;
+mod posterior;
+mod resident;
+
+use std::sync::{Arc, OnceLock};
+
+pub use forecast::Forecast;
+pub use gradient::Derivatives;
+pub use joint::Sampler;
+pub use pattern::Pattern;
+pub use plans::Product;
+pub use posterior::Posterior;
+pub use resident::Resident;
+
+use self::holes::Holes;
+use self::resident::{Device, Placed};
+use crate::backend::Backend;
+use crate::covariance::{Basis, Move};
+use crate::mode::Mode;
+use crate::size::{self, cached};
+use crate::{Covariance, Error, Factorization, Power, Real, Result, Spectrum};
+
+/// A mode, and the variance of the independent noise at each of its indices.
+pub type Noise<'a> = (usize, &'a [f64]);
+
+/// The covariance `M` of the observed values of `K₁ ⊗ … ⊗ Kₙ + noise`, factorised, on a back end.
+///
+/// Tensors have the length of the full grid, and stay on the back end. Their missing values are never read, so they may
+/// be NaN. Factors are factorised in `f64`, whatever `T` is. Clones share the factors.
+///
+/// ```
+/// use std::sync::Arc;
+/// use kron_core::{Covariance, Matern, Pattern, Solver, backend::Cpu, faer::mat};
+///
+/// let (tasks, times) = (mat![[1.0, 0.8], [0.8, 1.0]], [0.0, 0.4, 1.0]);
+/// let along = |length| Covariance::state_space(&times, &[Matern::new(2.5, length, 1.0).unwrap()], 1e-6);
+/// let factors = [Covariance::dense(tasks.as_ref()), along(0.3)];
+/// let mut solver = Solver::new(Arc::new(Cpu::new()), &Pattern::complete(&[2, 3])?, &factors, None)?;
+/// let y = solver.upload(&[0.1, 0.5, 0.9, 0.0, 0.4, 1.0])?;
+///
+/// let before = solver.gradient(&y)?;
+/// assert!(before.factors()[1][(0, 0)] < 0.0, "a longer scale would fit better");
+/// solver.refill(&[None, Some(along(0.6))], None)?;
+/// assert!(solver.gradient(&y)?.value() < before.value());
+/// # Ok::<(), kron_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Solver<T: Real> {
+    device: Arc<Device<T>>,
+    pattern: Pattern,
+    /// The staircase, as ones and zeros.
+    mask: Arc<OnceLock<Resident<T>>>,
+    modes: Vec<Arc<Side<T>>>,
+    spectra: Option<Arc<Spectra<T>>>,
+    /// The modes whose factor of the noise has a derivative.
+    noisy: Vec<usize>,
+    holes: Arc<OnceLock<Holes>>,
+}
+
+/// One mode's basis, with each step once it has been needed on the back end.
+#[derive(Debug)]
+struct Side<T> {
+    basis: Arc<dyn Basis>,
+    steps: [OnceLock<Placed<T>>; Move::COUNT],
+}
+
+impl<T> Side<T> {
+    fn new(basis: Arc<dyn Basis>) -> Arc<Self> {
+        Arc::new(Self { basis, steps: Default::default() })
+    }
+}
+
+/// `W M Wᵀ`, where there is noise.
+#[derive(Debug)]
+struct Spectra<T> {
+    /// The diagonals of each mode, for the signal and for the noise.
+    terms: [Vec<Vec<f64>>; 2],
+    total: Spectrum<T>,
+}
+
+/// The sum of the Kronecker products of these diagonals.
+fn spectrum<T: Real>(terms: &[Vec<Vec<f64>>]) -> Result<Spectrum<T>> {
+    let narrow = |term: &Vec<Vec<f64>>| {
+        Vec::from_iter(term.iter().map(|d| Vec::from_iter(d.iter().map(|&d| T::from_f64(d)))))
+    };
+    terms[1..].iter().try_fold(Spectrum::new(narrow(&terms[0]))?, |sum, term| sum.plus(narrow(term)))
+}
+
+/// The same as a tensor.
+fn expanded(terms: &[Vec<Vec<f64>>], power: Power) -> Result<Vec<f64>> {
+    let mut values = size::filled(size::product(terms[0].iter().map(Vec::len))?, 1.0)?;
+    spectrum::<f64>(terms)?.scale_in_place(power, &mut values)?;
+    Ok(values)
+}
+
+impl<T: Real> Solver<T> {
+    /// Factorises one of the `factors` for each mode of `pattern`.
+    ///
+    /// With no `noise` these are Cholesky factorisations. With it they are eigendecompositions, and every missing
+    /// value is a hole.
+    pub fn new(
+        backend: Arc<dyn Backend<T>>,
+        pattern: &Pattern,
+        factors: &[Covariance<'_>],
+        noise: Option<Noise<'_>>,
+    ) -> Result<Self> {
+        let mut solver =
+            Self::empty(backend, if noise.is_some() { pattern.flattened()? } else { pattern.clone() });
+        solver.refill(&Vec::from_iter(factors.iter().cloned().map(Some)), noise)?;
+        Ok(solver)
+    }
+
+    fn empty(backend: Arc<dyn Backend<T>>, pattern: Pattern) -> Self {
+        let (device, mask, holes) =
+            (Device::new(backend, pattern.sorted.len), Arc::default(), Arc::default());
+        Self { device, pattern, mask, modes: Vec::new(), spectra: None, noisy: Vec::new(), holes }
+    }
+
+    /// Takes new `factors` and `noise`, as a step of a fit does, and keeps the tensors that it works in.
+    ///
+    /// A factor that is `None` stays as it is. The noise's mode must be given, and all must be if the noise moves to
+    /// another mode, comes or goes. After an error the solver is as it was.
+    pub fn refill(&mut self, factors: &[Option<Covariance<'_>>], noise: Option<Noise<'_>>) -> Result<()> {
+        let (shape, noisy) = (self.pattern.shape(), Vec::from_iter(noise.map(|(mode, _)| mode)));
+        Error::check_size("the number of factors", shape.len(), factors.len())?;
+        if let Some((mode, variances)) = noise {
+            Error::check_indices("the mode of the noise", &noisy, shape.len())?;
+            Error::check_size("the number of noise variances", shape[mode], variances.len())?;
+            variances.iter().try_for_each(|&variance| Error::check_parameter("the noise", variance))?;
+            if self.pattern.sorted.steps.is_some() {
+                return Err(Error::Unsuitable {
+                    factor: mode,
+                    reason: "gains noise on a staircase: make a new solver",
+                });
+            }
+        }
+        let side = |mode: usize| match &factors[mode] {
+            Some(factor) if factor.size() != shape[mode] => {
+                Err(Error::FactorShape { factor: mode, expected: shape[mode], found: factor.size() })
+            }
+            Some(Covariance(form)) => Ok(Side::new(match noise {
+                None => {
+                    form.triangular(self.pattern.order(mode), &|matrix| self.device.backend.cholesky(matrix))?
+                }
+                Some((own, variances)) => form.spectral((own == mode).then_some(variances))?,
+            })),
+            None if noisy == self.noisy
+                && !noisy.contains(&mode)
+                && self.spectra.is_some() == noise.is_some() =>
+            {
+                Ok(self.modes[mode].clone())
+            }
+            None => Err(Error::Unsuitable {
+                factor: mode,
+                reason: "depends on the noise, so it must be given again",
+            }),
+        };
+        let modes = (0..shape.len()).map(|mode| side(mode).map_err(|error| error.in_factor(mode)));
+        self.install(modes.collect::<Result<_>>()?, noisy)
+    }
+
+    fn install(&mut self, modes: Vec<Arc<Side<T>>>, noisy: Vec<usize>) -> Result<()> {
+        let term = |which: usize| {
+            modes.iter().map(|side| Some(side.basis.spectra()?[which].to_vec())).collect::<Option<Vec<_>>>()
+        };
+        let spectra = term(0).zip(term(1)).map(|terms| {
+            let terms = <[_; 2]>::from(terms);
+            let total = spectrum(&terms)?;
+            total.check_invertible().map(|()| Arc::new(Spectra { terms, total }))
+        });
+        (self.spectra, self.modes, self.noisy, self.holes) =
+            (spectra.transpose()?, modes, noisy, Arc::default());
+        Ok(())
+    }
+
+    /// The same factorisations on another back end.
+    #[must_use]
+    pub fn on(&self, backend: Arc<dyn Backend<T>>) -> Self {
+        let modes = self.modes.iter().map(|side| Side::new(side.basis.clone())).collect();
+        let (spectra, noisy, holes) = (self.spectra.clone(), self.noisy.clone(), self.holes.clone());
+        Self { modes, spectra, noisy, holes, ..Self::empty(backend, self.pattern.clone()) }
+    }
+
+    /// The same, with the holes taken as observed: for values that [`Posterior::filled`] has completed.
+    #[must_use]
+    pub fn without_holes(&self) -> Self {
+        Self { pattern: self.pattern.without_holes(), holes: Arc::default(), ..self.clone() }
+    }
+
+    /// The back end.
+    pub fn backend(&self) -> &Arc<dyn Backend<T>> {
+        &self.device.backend
+    }
+
+    /// The pattern as it is treated: with noise, it has no staircase.
+    pub fn pattern(&self) -> &Pattern {
+        &self.pattern
+    }
+
+    /// The share of each factor's diagonal that [was added](Covariance::with_jitter) to it.
+    pub fn jitter(&self) -> Vec<f64> {
+        self.modes.iter().map(|side| side.basis.jitter()).collect()
+    }
+
+    /// The factorisation of a dense factor. The others cost no more to factorise than to read.
+    pub fn factorization(&self, mode: usize) -> Result<Option<Factorization>> {
+        Error::check_indices("the mode", &[mode], self.modes.len())?;
+        self.modes[mode].basis.factorization()
+    }
+
+    /// Copies `values` to the back end.
+    pub fn upload(&self, values: &[T]) -> Result<Resident<T>> {
+        Resident::new(self.backend(), values)
+    }
+
+    /// `ln |M|`.
+    pub fn log_det(&self) -> Result<f64> {
+        let counts = &self.pattern.sorted.counts;
+        let own: f64 = self.modes.iter().zip(counts).map(|(side, counts)| side.basis.log_det(counts)).sum();
+        let spectrum =
+            self.spectra.as_ref().map_or(Ok(0.0), |spectra| self.backend().log_det(&spectra.total))?;
+        Ok(own + spectrum + self.holes()?.log_det())
+    }
+
+    /// `M⁻¹ y` for each tensor of `y`. It is zero where values are missing.
+    pub fn solve(&self, y: &Resident<T>) -> Result<Resident<T>> {
+        let mut solved = self.precision(self.fill(self.enter(y)?)?)?;
+        self.clear_holes(&mut solved)?;
+        self.leave(solved, self.pattern.shape(), |_| true)
+    }
+
+    /// Independent values of unit variance, if `y` has covariance `M`. Their squared norm is `yᵀM⁻¹y`.
+    /// They are zero outside a staircase, and holes are filled first.
+    pub fn whiten(&self, y: &Resident<T>) -> Result<Resident<T>> {
+        self.leave(self.white(self.fill(self.enter(y)?)?, Power::MinusHalf)?, self.pattern.shape(), |_| true)
+    }
+
+    /// Undoes [`whiten`](Self::whiten). For standard normal `x`, this is a sample with covariance `M`, which also
+    /// covers the missing values.
+    pub fn colour(&self, x: &Resident<T>) -> Result<Resident<T>> {
+        let mut x = self.sort(x)?;
+        if let Some(spectra) = &self.spectra {
+            x.scale(&spectra.total, Power::Half)?;
+        }
+        self.leave(self.moved(Move::Colour, x, |_| true)?, self.pattern.shape(), |_| true)
+    }
+
+    fn len(&self) -> usize {
+        self.pattern.sorted.len
+    }
+
+    /// Whether `D` is the identity.
+    fn is_plain(&self) -> bool {
+        self.spectra.is_none() && self.pattern.sorted.steps.is_none()
+    }
+
+    fn step(&self, mode: usize, step: Move) -> Result<&Placed<T>> {
+        let side = &self.modes[mode];
+        cached(&side.steps[step as usize], || {
+            side.basis.step(step).and_then(|(action, factor)| self.device.place(action, &factor))
+        })
+    }
+
+    /// Takes `step` along the `chosen` modes.
+    fn moved(&self, step: Move, x: Resident<T>, chosen: impl Fn(usize) -> bool) -> Result<Resident<T>> {
+        let mut modes = (0..self.modes.len()).filter(|&mode| chosen(mode));
+        modes.try_fold(x, |x, mode| x.along(self.step(mode, step)?, self.pattern.inner(mode)))
+    }
+
+    /// A copy of `y` in the sorted order.
+    fn sort(&self, y: &Resident<T>) -> Result<Resident<T>> {
+        Mode::check_repeats(self.len(), y.size())?;
+        let mut sorted = None;
+        for (mode, order) in (0..self.modes.len()).filter_map(|mode| Some((mode, self.pattern.order(mode)?)))
+        {
+            sorted = Some(sorted.as_ref().unwrap_or(y).gather(
+                &self.device,
+                order,
+                order.len(),
+                self.pattern.inner(mode),
+            )?);
+        }
+        sorted.map_or_else(|| self.device.copy(y), Ok)
+    }
+
+    /// The same, with zeros for what is missing.
+    fn enter(&self, y: &Resident<T>) -> Result<Resident<T>> {
+        let mut x = self.sort(y)?;
+        self.apply_mask(&mut x)?;
+        self.clear_holes(&mut x).map(|()| x)
+    }
+
+    /// Puts the `chosen` modes of a tensor of this `shape` back in the caller's order.
+    fn leave(
+        &self,
+        mut x: Resident<T>,
+        shape: &[usize],
+        chosen: impl Fn(usize) -> bool,
+    ) -> Result<Resident<T>> {
+        for (mode, order) in self.pattern.sorted.orders.iter().enumerate().filter(|&(mode, _)| chosen(mode)) {
+            if let Some([_, places]) = order {
+                x = x.gather(&self.device, places, places.len(), shape[mode + 1..].iter().product())?;
+            }
+        }
+        Ok(x)
+    }
+
+    fn apply_mask(&self, x: &mut Resident<T>) -> Result<()> {
+        let Some(steps) = &self.pattern.sorted.steps else { return Ok(()) };
+        x.multiply(cached(&self.mask, || {
+            self.device.upload(steps.iter().map(|&mark| f64::from(mark)).collect())
+        })?)
+    }
+
+    /// Multiplies by `D`, or by its root with [`Power::MinusHalf`].
+    fn weigh(&self, x: &mut Resident<T>, power: Power) -> Result<()> {
+        match &self.spectra {
+            Some(spectra) => x.scale(&spectra.total, power),
+            None => self.apply_mask(x),
+        }
+    }
+
+    /// `D` on the host, unless it is the identity.
+    fn weights(&self) -> Result<Option<Vec<f64>>> {
+        match (&self.spectra, &self.pattern.sorted.steps) {
+            (Some(spectra), _) => expanded(&spectra.terms, Power::MinusOne).map(Some),
+            (_, steps) => Ok(steps.as_ref().map(|steps| steps.iter().map(|&mark| f64::from(mark)).collect())),
+        }
+    }
+
+    /// `D W x`, or `√D W x`.
+    fn white(&self, x: Resident<T>, power: Power) -> Result<Resident<T>> {
+        let mut x = self.moved(Move::Whiten, x, |_| true)?;
+        self.weigh(&mut x, power).map(|()| x)
+    }
+
+    /// `P x`, where `P = Wᵀ D W` is the precision with the holes in.
+    fn precision(&self, x: Resident<T>) -> Result<Resident<T>> {
+        self.moved(Move::WhitenTransposed, self.white(x, Power::MinusOne)?, |_| true)
+    }
+
+    /// The diagonal of `W K Wᵀ` for one mode.
+    fn signal(&self, mode: usize) -> Vec<f64> {
+        self.spectra
+            .as_ref()
+            .map_or_else(|| vec![1.0; self.pattern.shape()[mode]], |spectra| spectra.terms[0][mode].clone())
+    }
+}
+
+/// `value`, if it is finite. The tensors are not scanned, so a NaN is found in what comes of them.
+fn finite(value: f64) -> Result<f64> {
+    if value.is_finite() { Ok(value) } else { Err(Error::NonFiniteResult) }
+}

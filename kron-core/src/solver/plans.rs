@@ -1,0 +1,95 @@
+//! The plans for slices, moved to a back end.
+
+use std::sync::Arc;
+
+use super::resident::{Device, Placed};
+use super::{Pattern, Resident, Side, Solver};
+use crate::backend::Backend;
+use crate::covariance::{self, Basis, Diagonal, Spectral, matrix};
+use crate::mode::Mode;
+use crate::mode::chain::Action;
+use crate::{Cholesky, Eigen, Factor, Kron, Masked, Real, Result};
+
+/// A [`Kron`] on a back end.
+#[derive(Debug)]
+pub struct Product<T: Real> {
+    shape: Vec<usize>,
+    factors: Vec<Placed<T>>,
+}
+
+impl<T: Real> Product<T> {
+    /// `K x` for each tensor of `x`.
+    pub fn apply(&self, x: &Resident<T>) -> Result<Resident<T>> {
+        Mode::check_repeats(self.shape.iter().product(), x.size())?;
+        x.through(&self.shape, &Vec::from_iter(self.factors.iter().enumerate()))
+    }
+}
+
+fn shape_of<T: Real>(product: &Kron<T>) -> Vec<usize> {
+    product.factors().iter().map(Factor::ncols).collect()
+}
+
+impl<T: Real> Kron<T> {
+    /// This product on `backend`. No factor may be without columns.
+    pub fn on(&self, backend: Arc<dyn Backend<T>>) -> Result<Product<T>> {
+        let (shape, device) = (Pattern::complete(&shape_of(self))?.shape().to_vec(), Device::new(backend, 0));
+        let factors = self.factors().iter().map(|factor| device.place_own(Action::Multiply, factor.clone()));
+        Ok(Product { shape, factors: factors.collect::<Result<_>>()? })
+    }
+}
+
+impl<T: Real> Cholesky<T> {
+    /// This plan on `backend`.
+    pub fn on(&self, backend: Arc<dyn Backend<T>>) -> Result<Solver<T>> {
+        let mut solver = Solver::empty(backend, Pattern::complete(&shape_of(self.lower()))?);
+        let modes = self
+            .lower()
+            .factors()
+            .iter()
+            .map(|lower| covariance::basis_of_lower(lower.cast()?).map(Side::new));
+        solver.install(modes.collect::<Result<_>>()?, Vec::new()).map(|()| solver)
+    }
+}
+
+impl<T: Real> Eigen<T> {
+    /// This plan on `backend`. It must not be singular.
+    ///
+    /// Its [derivatives by the noise](crate::Derivatives::noise) are those by the factors of `σ²B`, with `σ²` in the
+    /// first. After [`Kron::eigen`] only that one is given, and its trace is `∂f/∂σ²`.
+    pub fn on(&self, backend: Arc<dyn Backend<T>>) -> Result<Solver<T>> {
+        self.on_pattern(backend, Pattern::complete(&shape_of(self.lower()))?)
+    }
+
+    fn on_pattern(&self, backend: Arc<dyn Backend<T>>, pattern: Pattern) -> Result<Solver<T>> {
+        self.spectrum().check_invertible()?;
+        let basis = |mode: usize| -> Result<Arc<dyn Basis>> {
+            let [values, noise] =
+                [0, 1].map(|term| self.spectrum().terms()[term][mode].iter().map(|d| d.to_f64()).collect());
+            let (lower, rotation) =
+                (self.lower().factors()[mode].cast::<f64>()?, &self.eigenvectors().factors()[mode]);
+            if lower.packed().is_none() && rotation.structure() == crate::Structure::Identity {
+                return Ok(Arc::new(Diagonal::with_spectra(lower, values, noise)));
+            }
+            let (mut vectors, mut inverse) = (rotation.cast::<f64>()?.to_mat()?, None);
+            if lower.structure() != crate::Structure::Identity {
+                matrix::apply(&(Action::Multiply, lower.clone()), inverse.insert(vectors.clone()).as_mut())?;
+                matrix::apply(&(Action::Solve, lower.transposed()?), vectors.as_mut())?;
+            }
+            Ok(Arc::new(Spectral::new(vectors, inverse, values, noise)?))
+        };
+        let (modes, mut solver) = (0..pattern.shape().len(), Solver::empty(backend, pattern));
+        let noisy = modes.clone().filter(|&mode| mode == 0 || self.is_generalized()).collect();
+        solver
+            .install(modes.map(|mode| basis(mode).map(Side::new)).collect::<Result<_>>()?, noisy)
+            .map(|()| solver)
+    }
+}
+
+impl<T: Real> Masked<T> {
+    /// This plan on `backend`, where its missing entries are the holes of a [`Pattern`]. They are treated by its
+    /// rules, and not by this plan's tolerance.
+    pub fn on(&self, backend: Arc<dyn Backend<T>>) -> Result<Solver<T>> {
+        let (full, observed) = self.parts();
+        full.on_pattern(backend, Pattern::with_holes(&shape_of(full.lower()), observed)?)
+    }
+}
