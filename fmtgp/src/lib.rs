@@ -45,7 +45,6 @@ pub mod benchmark;
 #[doc(hidden)]
 pub mod cli;
 pub mod config;
-mod convolution;
 pub mod data;
 #[cfg(feature = "cli")]
 mod digits;
@@ -66,6 +65,7 @@ mod score;
 mod store;
 #[cfg(feature = "cli")]
 mod study;
+mod trend;
 
 /// The readers on bytes in memory, for fuzzing. Not part of the stable interface.
 #[cfg(feature = "fuzzing")]
@@ -81,6 +81,6 @@ pub use data::{Dataset, Grid};
 pub use error::{Error, Result};
 pub use files::{Layout, ReadOptions};
 pub use fit::{Progress, Stage};
-pub use model::{InputSummary, Model, Prediction, Query, Summary, Trainer};
+pub use model::{GroupSummary, InputSummary, Model, Prediction, Query, Summary, Trainer};
 pub use score::{Scores, TaskScore};
 pub use {faer, kron_core};

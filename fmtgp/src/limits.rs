@@ -75,10 +75,7 @@ fn tightest_bound(read: impl Fn(&Path) -> Option<String>) -> (f64, &'static str)
     let swap = kibibytes(&machine, "SwapTotal:").unwrap_or(0.0);
     let bounds = [
         (kibibytes(&machine, "MemTotal:").map(|total| total + swap), "this machine has"),
-        (
-            group_limit(&text("/proc/self/cgroup"), &read).map(|limit| limit + swap),
-            "this container or job may use",
-        ),
+        (group_room(&text("/proc/self/cgroup"), swap, &read), "this container or job may use"),
         (left("Max address space", "VmSize:"), "`ulimit -v` leaves"),
         (left("Max data size", "VmData:"), "`ulimit -d` leaves"),
     ];
@@ -89,19 +86,25 @@ fn tightest_bound(read: impl Fn(&Path) -> Option<String>) -> (f64, &'static str)
     )
 }
 
-/// The least memory limit of this process's control groups and their ancestors, in either version.
-fn group_limit(groups: &str, read: impl Fn(&Path) -> Option<String>) -> Option<f64> {
-    let memory_groups = groups.lines().filter_map(|line| match line.split_once(':')?.1.split_once(':')? {
-        ("", group) => Some(("/sys/fs/cgroup", group, "memory.max")),
-        ("memory", group) => Some(("/sys/fs/cgroup/memory", group, "memory.limit_in_bytes")),
-        _ => None,
-    });
-    let files = memory_groups.flat_map(|(root, group, file)| {
-        Path::new(group.trim_start_matches('/'))
-            .ancestors()
-            .map(move |group| Path::new(root).join(group).join(file))
-    });
-    files.filter_map(|file| read(&file)?.trim().parse().ok()).reduce(f64::min)
+/// The memory and the share of the machine's `swap` that this process's control groups allow.
+fn group_room(groups: &str, swap: f64, read: impl Fn(&Path) -> Option<String>) -> Option<f64> {
+    // The least value in a file of the group of this controller, or of an ancestor. Version 2 names no controller.
+    let least = |controller: &str, file: &str| {
+        let named = groups.lines().filter_map(|line| line.split_once(':')?.1.split_once(':'));
+        let own = named.filter(|(name, _)| *name == controller);
+        let folders = own.flat_map(|(_, group)| Path::new(group.trim_start_matches('/')).ancestors());
+        let limit = |group| {
+            read(&Path::new("/sys/fs/cgroup").join(controller).join(group).join(file))?.trim().parse().ok()
+        };
+        folders.filter_map(limit).reduce(f64::min)
+    };
+    let bounds = [
+        least("", "memory.max")
+            .map(|memory| memory + least("", "memory.swap.max").map_or(swap, |most| most.min(swap))),
+        least("memory", "memory.limit_in_bytes").map(|memory| memory + swap),
+        least("memory", "memory.memsw.limit_in_bytes"),
+    ];
+    bounds.into_iter().flatten().reduce(f64::min)
 }
 
 fn number_after(text: &str, key: &str) -> Option<f64> {
@@ -143,6 +146,26 @@ mod tests {
         ));
         files.push(("/proc/self/status", "VmSize:\t 1000 kB\n"));
         assert_eq!(bound(&files), (3_072_000.0, "`ulimit -v` leaves"));
+    }
+
+    #[test]
+    fn a_group_has_only_the_swap_that_it_is_allowed() {
+        let room = |group: &str, files: &[(&str, &str)]| {
+            let machine =
+                [("/proc/meminfo", "MemTotal: 8000 kB\nSwapTotal: 1000 kB\n"), ("/proc/self/cgroup", group)];
+            bound(&[&machine, files].concat()).0
+        };
+        for (swap, expected) in [("0", 5e6), ("24000", 5.024e6), ("max", 6.024e6), ("9000000", 6.024e6)] {
+            let files =
+                [("/sys/fs/cgroup/job/memory.max", "5000000"), ("/sys/fs/cgroup/memory.swap.max", swap)];
+            assert_eq!(room("0::/job", &files), expected);
+        }
+        let memory = ("/sys/fs/cgroup/memory/job/memory.limit_in_bytes", "5000000");
+        let both = ("/sys/fs/cgroup/memory/job/memory.memsw.limit_in_bytes", "5500000");
+        assert_eq!(
+            [room("4:memory:/job", &[memory]), room("4:memory:/job", &[memory, both])],
+            [6.024e6, 5.5e6]
+        );
     }
 
     #[test]

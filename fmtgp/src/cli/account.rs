@@ -1,8 +1,10 @@
 //! A model in plain words: what the fit chose, and how far to trust it.
 
+use std::collections::BTreeMap;
+
 use super::text::{Text, some_of};
 use crate::digits::count;
-use crate::{Scores, Summary};
+use crate::{InputSummary, Prediction, Scores, Summary};
 
 /// Below this skill a model is no better than the mean curve, within the noise of the score.
 const LEAST_SKILL: f64 = 0.05;
@@ -26,21 +28,39 @@ pub(super) fn choices(text: &mut Text, summary: &Summary) {
         "constant" => "a constant for each task",
         "mean-curve" => "the mean curve",
         "convolution" => "the mean curve plus a convolution of the inputs",
+        "second-convolution" => "the mean curve plus two convolutions of the inputs",
+        "memory" => "the mean curve plus a memory of the inputs' history",
         other => other,
     };
     let intervals = if summary.calibrated { "calibrated on left-out runs" } else { "not calibrated" };
     text.line(format!("Preset {}: the trend is {trend}, and intervals are {intervals}.", summary.preset));
+    for choice in &summary.choices {
+        text.line(format!("Chosen: {choice}."));
+    }
+    let mut logarithms = [&summary.log_inputs[..], &summary.log_tasks].concat();
+    logarithms.extend(summary.log_grid.then(|| "the grid".to_owned()));
+    if !logarithms.is_empty() {
+        text.line(format!("Taken by their logarithms: {}.", some_of(&logarithms)));
+    }
 }
 
 /// Names the inputs that matter, most relevant first, and then the others.
 pub(super) fn relevance(text: &mut Text, summary: &Summary) {
-    let mut inputs: Vec<_> = summary.inputs.iter().collect();
+    // The shares are those of the kernel, which sees only what the trend leaves over.
+    let beyond = summary.response().map_or_else(String::new, |trend| format!(" beyond the {trend}"));
+    for group in &summary.groups {
+        let outputs =
+            if summary.groups.len() > 1 { format!(" for {}", group.outputs) } else { String::new() };
+        rank(text, &group.inputs, &format!("{outputs}{beyond}"));
+    }
+}
+
+fn rank(text: &mut Text, inputs: &[InputSummary], scope: &str) {
+    let mut inputs: Vec<_> = inputs.iter().collect();
     inputs.sort_by(|a, b| b.relevance.total_cmp(&a.relevance));
     let matter = inputs.partition_point(|input| input.relevance * inputs.len() as f64 >= LEAST_RELEVANCE);
     let names: Vec<_> =
         inputs.iter().map(|input| format!("{} ({:.0}%)", input.name, 100.0 * input.relevance)).collect();
-    // The shares are those of the kernel, which sees only what a convolution leaves over.
-    let scope = if summary.trend == "convolution" { " beyond the convolution" } else { "" };
     for (label, names) in
         [("Inputs that matter", &names[..matter]), ("Inputs with little effect", &names[matter..])]
     {
@@ -61,4 +81,22 @@ pub(super) fn weakness(scores: &Scores) -> Option<String> {
             some_of(&names)
         )
     })
+}
+
+/// The ids of the runs that lie far from the training runs, and a warning for each input at fault.
+pub(super) fn far_runs(prediction: &Prediction) -> (Vec<&str>, Vec<String>) {
+    let ids: Vec<_> = prediction.far_runs().iter().map(|&run| prediction.ids()[run].as_str()).collect();
+    let mut by_input = BTreeMap::<_, Vec<_>>::new();
+    prediction
+        .far_inputs()
+        .iter()
+        .zip(&ids)
+        .for_each(|(input, &id)| by_input.entry(input).or_default().push(id));
+    let warning = |(input, ids): (_, Vec<_>)| {
+        let (runs, ids) = (count(ids.len(), "run"), some_of(&ids));
+        format!(
+            "the inputs of {runs} lie far from all training runs, most of all in `{input}`, so trust their intervals less: {ids}"
+        )
+    };
+    (ids, by_input.into_iter().map(warning).collect())
 }

@@ -154,6 +154,9 @@ pub(super) struct Fit {
     /// The model file to write
     #[arg(short, long, value_name = "MODEL")]
     pub output: PathBuf,
+    /// Runs to leave out
+    #[arg(long, value_name = "ID,...")]
+    pub exclude: Vec<String>,
     #[command(flatten)]
     pub settings: Settings,
 }
@@ -206,6 +209,9 @@ pub(super) struct Predict {
     /// Other points than the training grid: 0,0.5,1 or START:END:COUNT or '0|0,0.5|1' or a file
     #[arg(long, value_name = "POINTS", allow_hyphen_values = true, value_hint = ValueHint::AnyPath)]
     pub grid: Option<String>,
+    /// Also write the lower and upper ends of the 95% intervals
+    #[arg(long)]
+    pub bounds: bool,
     /// Also draw N joint samples of all the curves
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub samples: usize,

@@ -1,6 +1,6 @@
 //! What an earlier prediction left in the output folder.
 //!
-//! A prediction is known by a mean and a standard deviation of one name. Its samples go when those two are
+//! A prediction is known by a mean and a standard deviation of one name. Its samples and bounds go when those two are
 //! replaced, and no other file is ever removed.
 
 use std::fs;
@@ -17,13 +17,21 @@ pub(super) struct Earlier {
     folder: PathBuf,
     /// Samples of the prediction that is replaced.
     samples: Vec<PathBuf>,
+    /// Its bounds, if the new one has none.
+    bounds: Vec<PathBuf>,
     /// The means of other tasks or layouts, relative to the folder.
     others: Vec<String>,
 }
 
 impl Earlier {
-    /// Looks into `folder` before these `tasks` and `samples` are written there.
-    pub(super) fn find(folder: &Path, tasks: &[String], samples: usize, layout: Layout) -> Self {
+    /// Looks into `folder` before these `tasks`, `samples` and any `bounds` are written there.
+    pub(super) fn find(
+        folder: &Path,
+        tasks: &[String],
+        samples: usize,
+        bounds: bool,
+        layout: Layout,
+    ) -> Self {
         let mut earlier = Self { folder: folder.to_owned(), ..Self::default() };
         let stems = file_stems(tasks.iter().map(String::as_str));
         let surplus = |ending: &str| {
@@ -32,7 +40,7 @@ impl Earlier {
             let names = names_in(&folder.join("samples")).into_iter();
             names.filter(|name| name.strip_suffix(ending).is_some_and(beyond)).collect::<Vec<_>>()
         };
-        let numbered = surplus("");
+        let (numbered, ends) = (surplus(""), if bounds { &[][..] } else { &["lower", "upper"] });
         for file in names_in(&folder.join("mean")) {
             let Some(stem) = file.strip_suffix(".csv") else { continue };
             if !folder.join("sd").join(&file).is_file() {
@@ -40,6 +48,7 @@ impl Earlier {
             }
             if layout == Layout::Wide && stems.iter().any(|own| own == stem) {
                 earlier.samples.extend(numbered.iter().map(|n| folder.join("samples").join(n).join(&file)));
+                earlier.bounds.extend(ends.iter().map(|end| folder.join(end).join(&file)));
             } else {
                 earlier.others.push(format!("mean/{file}"));
             }
@@ -47,6 +56,7 @@ impl Earlier {
         if folder.join("mean.csv").is_file() && folder.join("sd.csv").is_file() {
             if layout == Layout::Long {
                 earlier.samples.extend(surplus(".csv").iter().map(|name| folder.join("samples").join(name)));
+                earlier.bounds.extend(ends.iter().map(|end| folder.join(format!("{end}.csv"))));
             } else {
                 earlier.others.push("mean.csv".into());
             }
@@ -55,14 +65,15 @@ impl Earlier {
             earlier.others.push("predictions.npz".into());
         }
         earlier.samples.retain(|path| path.is_file());
+        earlier.bounds.retain(|path| path.is_file());
         earlier
     }
 
-    /// Removes the samples, and returns the notices.
+    /// Removes the samples and bounds, and returns the notices.
     pub(super) fn clear(self) -> Result<Vec<String>> {
-        for sample in &self.samples {
-            fs::remove_file(sample).map_err(|source| Error::io(sample, source))?;
-            for folder in sample.ancestors().skip(1).take_while(|folder| *folder != self.folder) {
+        for file in self.samples.iter().chain(&self.bounds) {
+            fs::remove_file(file).map_err(|source| Error::io(file, source))?;
+            for folder in file.ancestors().skip(1).take_while(|folder| *folder != self.folder) {
                 // This fails, as it should, for a folder that still holds anything.
                 let _ = fs::remove_dir(folder);
             }
@@ -71,6 +82,9 @@ impl Earlier {
         if !self.samples.is_empty() {
             let files = count(self.samples.len(), "sample file");
             notices.push(format!("removed {files} of the prediction that was in {folder}"));
+        }
+        if !self.bounds.is_empty() {
+            notices.push(format!("removed the bounds of the prediction that was in {folder}"));
         }
         if !self.others.is_empty() {
             notices.push(format!(

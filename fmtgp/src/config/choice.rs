@@ -7,7 +7,7 @@ use toml::Value;
 
 use super::suggest::not_among;
 use super::value::{Setting, mismatch};
-use super::{Encoding, Objective, Optimizer, Preset, Quadrature, Trend};
+use super::{Candidates, Encoding, Objective, Optimizer, Preset, Quadrature, Suspects, Trend};
 use crate::{Error, Result};
 
 /// Gives an enum `Display`, `FromStr` and a form in the file, from one list of its words.
@@ -71,9 +71,15 @@ words!(Trend, "tasks.trend", {
     Constant => "constant",
     MeanCurve => "mean-curve",
     Convolution => "convolution",
+    SecondConvolution => "second-convolution",
+    Memory => "memory",
     Auto => "auto",
 });
 
 words!(Optimizer, "fit.optimizer", { Lbfgs => "lbfgs", Adam => "adam", None => "none" });
 
 words!(Objective, "fit.objective", { Staged => "staged", Joint => "joint" });
+
+words!(Suspects, "fit.suspects", { SetAside => "set-aside", Keep => "keep" });
+
+words!(Candidates, "fit.candidates", { Auto => "auto", None => "none" });

@@ -107,24 +107,34 @@ fn input_fields<'a>(settings: &'a mut InputSettings, custom: &'a [Arc<dyn Correl
         length_scale_bounds,
         nugget,
         nugget_bounds,
+        log,
     } = settings;
     let kernel = KernelField(kernel, custom);
-    let mut fields =
-        named![quadrature, standardize, kernel, length_scales, length_scale_bounds, nugget, nugget_bounds];
+    let mut fields = named![
+        quadrature,
+        standardize,
+        kernel,
+        length_scales,
+        length_scale_bounds,
+        nugget,
+        nugget_bounds,
+        log
+    ];
     fields.extend(encoding_fields(encoding));
     fields
 }
 
 fn grid_fields<'a>(settings: &'a mut GridSettings, custom: &'a [Arc<dyn Correlation>]) -> Fields<'a> {
-    let GridSettings { kernel, length_scale, period, weights, length_scale_bounds, nugget } = settings;
+    let GridSettings { kernel, length_scale, period, weights, length_scale_bounds, nugget, log } = settings;
     let kernel = KernelField(kernel, custom);
-    named![kernel, length_scale, period, weights, length_scale_bounds, nugget]
+    named![kernel, length_scale, period, weights, length_scale_bounds, nugget, log]
 }
 
 fn task_fields(settings: &mut TaskSettings) -> Fields<'_> {
-    let TaskSettings { trend, trend_variance, standardize, covariance, rank, noise, noise_bounds } = settings;
+    let TaskSettings { trend, trend_variance, standardize, covariance, rank, noise, noise_bounds, log } =
+        settings;
     let rank = RankField(rank);
-    named![trend, trend_variance, standardize, covariance, rank, noise, noise_bounds]
+    named![trend, trend_variance, standardize, covariance, rank, noise, noise_bounds, log]
 }
 
 fn fit_fields(settings: &mut FitSettings) -> Fields<'_> {
@@ -144,9 +154,11 @@ fn fit_fields(settings: &mut FitSettings) -> Fields<'_> {
         calibrate,
         merge_repeats,
         exact_missing,
+        suspects,
+        candidates,
     } = settings;
     let mut fields = named![optimizer, objective, restarts, max_iterations, tolerance, seed, fixed];
     fields.extend(named![patience, learning_rate, betas, weight_decay, clip]);
-    fields.extend(named![calibrate, merge_repeats, exact_missing]);
+    fields.extend(named![calibrate, merge_repeats, exact_missing, suspects, candidates]);
     fields
 }

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Config, Encoding, EncodingSettings, FitSettings, GridSettings, InputSettings, Noise, Objective,
-    Optimizer, Preset, Quadrature, TaskSettings, Trend,
+    Candidates, Config, Encoding, EncodingSettings, FitSettings, GridSettings, InputSettings, Logarithm,
+    Noise, Objective, Optimizer, Preset, Quadrature, Suspects, TaskSettings, Trend,
 };
 use crate::kernel::Kernel;
 
@@ -31,6 +31,7 @@ impl Config {
                 length_scale_bounds: None,
                 nugget: None,
                 nugget_bounds: None,
+                log: Logarithm::Auto,
             },
             grid: GridSettings {
                 kernel: Kernel::Matern(2.5),
@@ -39,6 +40,7 @@ impl Config {
                 weights: Vec::new(),
                 length_scale_bounds: None,
                 nugget: None,
+                log: None,
             },
             tasks: TaskSettings {
                 trend: Trend::Auto,
@@ -48,6 +50,7 @@ impl Config {
                 rank: None,
                 noise: Noise::None,
                 noise_bounds: None,
+                log: Logarithm::Auto,
             },
             fit: FitSettings {
                 optimizer: Optimizer::Lbfgs,
@@ -65,6 +68,8 @@ impl Config {
                 calibrate: true,
                 merge_repeats: true,
                 exact_missing: 4096,
+                suspects: Suspects::SetAside,
+                candidates: Candidates::Auto,
             },
         }
     }
@@ -95,6 +100,8 @@ impl Config {
                 tolerance: 1e-3,
                 calibrate: false,
                 merge_repeats: false,
+                suspects: Suspects::Keep,
+                candidates: Candidates::None,
                 ..fit
             },
         }

@@ -53,6 +53,31 @@ pub struct InputSettings {
     pub nugget: Option<f64>,
     /// The least and the greatest `τ`.
     pub nugget_bounds: Option<[f64; 2]>,
+    /// The scalars that are taken by their logarithms.
+    pub log: Logarithm,
+}
+
+/// Which quantities are taken by their logarithms.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Logarithm {
+    /// Those that gain by it, under [`Candidates::Auto`].
+    Auto,
+    /// All, or none.
+    All(bool),
+    /// Forced or forbidden by name. The others are as under `Auto`.
+    Named(BTreeMap<String, bool>),
+}
+
+impl Logarithm {
+    /// `None` where the choice is left to the fit.
+    pub(crate) fn of(&self, name: &str) -> Option<bool> {
+        match self {
+            Self::Auto => None,
+            Self::All(taken) => Some(*taken),
+            Self::Named(named) => named.get(name).copied(),
+        }
+    }
 }
 
 /// The weights of the points of a curve.
@@ -81,6 +106,9 @@ pub struct GridSettings {
     pub length_scale_bounds: Option<[f64; 2]>,
     /// White variance added to `K_u`. Zero leaves it out of the model; `None` starts from the data.
     pub nugget: Option<f64>,
+    /// Whether distances along a line are taken between logarithms. `None` does so on a logarithmic grid, under
+    /// [`Candidates::Auto`] and if nothing else is set here.
+    pub log: Option<bool>,
 }
 
 /// The `[tasks]` table.
@@ -89,8 +117,8 @@ pub struct GridSettings {
 pub struct TaskSettings {
     /// What is subtracted from the outputs.
     pub trend: Trend,
-    /// A constant added to `K_f`, for the uncertainty of the trend. `None` is 100 under a mean curve or a
-    /// convolution, and 0 otherwise.
+    /// A constant added to `K_f`, for the uncertainty of the trend. `None` is 0 under a zero or constant
+    /// trend, and 100 otherwise.
     pub trend_variance: Option<f64>,
     /// Divides each task by its spread about the trend.
     pub standardize: bool,
@@ -102,6 +130,8 @@ pub struct TaskSettings {
     pub noise: Noise,
     /// The least and the greatest noise variance.
     pub noise_bounds: Option<[f64; 2]>,
+    /// The tasks that are taken by their logarithms.
+    pub log: Logarithm,
 }
 
 /// The prior mean of the outputs.
@@ -116,8 +146,12 @@ pub enum Trend {
     MeanCurve,
     /// The mean curve plus a causal convolution of the inputs.
     Convolution,
-    /// The convolution where it lowers the cross-validated error by 5%, else the mean curve.
+    /// The mean curve, or the one of the other trends that does clearly better on left-out runs.
     Auto,
+    /// The mean curve plus a convolution of the inputs and of a first convolution's saturated prediction.
+    SecondConvolution,
+    /// The mean curve plus a function of a few states of the inputs' past.
+    Memory,
 }
 
 /// The variance of the independent noise on each value.
@@ -130,6 +164,8 @@ pub enum Noise {
     Shared(Option<f64>),
     /// One per task, in name order. A zero stays zero; `None` starts from the data.
     PerTask(Option<Vec<f64>>),
+    /// One for each task, by its name. A zero stays zero.
+    Named(BTreeMap<String, f64>),
 }
 
 /// The `[fit]` table.
@@ -166,6 +202,30 @@ pub struct FitSettings {
     pub merge_repeats: bool,
     /// The most missing values that are treated by one exact factorisation.
     pub exact_missing: usize,
+    /// What becomes of training runs that look spoilt.
+    pub suspects: Suspects,
+    /// Whether the fit tries more than a convolution.
+    pub candidates: Candidates,
+}
+
+/// What becomes of training runs that look spoilt. They are named either way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Suspects {
+    /// The model keeps them, but does not rest on them.
+    SetAside,
+    /// They count as any other run.
+    Keep,
+}
+
+/// What a fit may choose beyond the mean curve, a convolution and one kernel between runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Candidates {
+    /// Logarithms, other trends and groups of outputs, where they do clearly better on left-out runs.
+    Auto,
+    /// Nothing.
+    None,
 }
 
 /// An optimiser.

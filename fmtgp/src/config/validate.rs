@@ -44,6 +44,21 @@ impl Config {
             None => Ok(()),
         }
     }
+
+    /// Refuses noise by name unless it has each of the `tasks`, and no other.
+    pub(crate) fn validate_task_names(&self, tasks: &[String]) -> Result<()> {
+        let Noise::Named(named) = &self.tasks.noise else { return Ok(()) };
+        if let Some(name) = named.keys().find(|name| !tasks.contains(name)) {
+            let known: Vec<_> = tasks.iter().map(String::as_str).collect();
+            return Err(Error::config("tasks.noise", format!("the task {}", not_among(name, &known))));
+        }
+        match tasks.iter().find(|task| !named.contains_key(*task)) {
+            Some(task) => {
+                Err(Error::config("tasks.noise", format!("lacks the task `{task}`; 0 gives it no noise")))
+            }
+            None => Ok(()),
+        }
+    }
 }
 
 fn inputs(settings: &InputSettings) -> Result<()> {
@@ -101,6 +116,9 @@ fn tasks(settings: &TaskSettings) -> Result<()> {
             Err(Error::config("tasks.noise", "the list is empty; give one variance per task, or \"none\""))
         }
         Noise::PerTask(Some(list)) => variances("tasks.noise", list, settings.noise_bounds),
+        Noise::Named(named) => named.iter().try_for_each(|(name, &variance)| {
+            variances(&format!("tasks.noise.{name}"), &[variance], settings.noise_bounds)
+        }),
         Noise::PerTask(None) | Noise::None => Ok(()),
     }
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use toml::{Table, Value};
 
-use super::Noise;
 use super::suggest::not_among;
+use super::{Logarithm, Noise};
 use crate::{Error, Result};
 
 /// A value that a key can hold. Reading what was written gives the same value.
@@ -141,18 +141,18 @@ impl Setting for [f64; 2] {
     }
 }
 
-impl Setting for BTreeMap<String, f64> {
+impl<T: Setting> Setting for BTreeMap<String, T> {
     fn read(key: &str, value: &Value) -> Result<Self> {
         let expected = "a table by input name, such as { load = 1.5 }";
         let entries = value.as_table().ok_or_else(|| mismatch(key, expected, value))?;
         entries
             .iter()
-            .map(|(name, item)| Ok((name.clone(), f64::read(&format!("{key}.{name}"), item)?)))
+            .map(|(name, item)| Ok((name.clone(), T::read(&format!("{key}.{name}"), item)?)))
             .collect()
     }
 
     fn write(&self) -> Value {
-        Value::Table(self.iter().map(|(name, number)| (name.clone(), number.write())).collect())
+        Value::Table(self.iter().map(|(name, item)| (name.clone(), item.write())).collect())
     }
 }
 
@@ -165,9 +165,13 @@ impl Setting for Noise {
                 "per-task" => Ok(Self::PerTask(None)),
                 _ => {
                     let words = not_among(word, &["none", "shared", "per-task"]);
-                    Err(Error::config(key, format!("{words}, a variance, or a list of one per task")))
+                    Err(Error::config(
+                        key,
+                        format!("{words}, a variance, or a list or table of one per task"),
+                    ))
                 }
             },
+            Value::Table(_) => Ok(Self::Named(BTreeMap::read(key, value)?)),
             Value::Array(_) => Ok(Self::PerTask(Some(Vec::read(key, value)?))),
             _ => Ok(Self::Shared(Some(f64::read(key, value)?))),
         }
@@ -178,6 +182,28 @@ impl Setting for Noise {
             Self::None => "none".into(),
             Self::Shared(variance) => write_optional(variance.as_ref(), "shared"),
             Self::PerTask(variances) => write_optional(variances.as_ref(), "per-task"),
+            Self::Named(variances) => variances.write(),
+        }
+    }
+}
+
+impl Setting for Logarithm {
+    fn read(key: &str, value: &Value) -> Result<Self> {
+        match value {
+            Value::String(word) if word == "auto" => Ok(Self::Auto),
+            Value::Boolean(taken) => Ok(Self::All(*taken)),
+            Value::Table(_) => Ok(Self::Named(BTreeMap::read(key, value)?)),
+            _ => {
+                Err(mismatch(key, "\"auto\", true, false or a table by name, such as { rate = true }", value))
+            }
+        }
+    }
+
+    fn write(&self) -> Value {
+        match self {
+            Self::Auto => "auto".into(),
+            Self::All(taken) => taken.write(),
+            Self::Named(named) => named.write(),
         }
     }
 }

@@ -1,9 +1,11 @@
 //! From arrays to a checked data set.
 
+use std::collections::HashMap;
+
 use super::gaps::fill_gaps;
 use super::grid::check_names;
-use super::resample::resample_curves;
-use super::{Dataset, Grid, Input, Outputs, line};
+use super::resample::place_curves;
+use super::{Dataset, Grid, Input, Outputs, Steps, line};
 use crate::{Error, Result, limits};
 
 /// Collects the arrays of a [`Dataset`]. Each is `runs × points`, row-major.
@@ -13,6 +15,8 @@ pub struct DatasetBuilder {
     ids: Option<Vec<String>>,
     inputs: Vec<Input>,
     outputs: Vec<(String, Grid, Vec<f64>)>,
+    categories: Vec<(String, Vec<String>)>,
+    steps: HashMap<String, Vec<Steps>>,
     notices: Vec<String>,
 }
 
@@ -25,13 +29,47 @@ impl DatasetBuilder {
 
     /// Adds an input curve, or a field if the grid is not a line. NaN marks a gap, which must be short and inside a curve.
     pub fn input(mut self, name: impl Into<String>, grid: &Grid, values: impl Into<Vec<f64>>) -> Self {
-        self.inputs.push(Input { name: name.into(), grid: Some(grid.clone()), values: values.into() });
+        self.inputs.push(Input {
+            name: name.into(),
+            grid: Some(grid.clone()),
+            values: values.into(),
+            is_category: false,
+        });
         self
     }
 
     /// Adds an input of one value per run.
     pub fn scalar(mut self, name: impl Into<String>, values: impl Into<Vec<f64>>) -> Self {
-        self.inputs.push(Input { name: name.into(), grid: None, values: values.into() });
+        self.inputs.push(Input { name: name.into(), grid: None, values: values.into(), is_category: false });
+        self
+    }
+
+    /// Adds an input of one word per run, such as a material. Two runs are alike in it, or equally unlike.
+    pub fn category(
+        mut self,
+        name: impl Into<String>,
+        words: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
+        self.categories.push((name.into(), words.into_iter().map(Into::into).collect()));
+        self
+    }
+
+    /// Adds other `values` of the kind, name and grid of `input`.
+    pub(crate) fn like(mut self, input: &Input, values: Vec<f64>) -> Self {
+        let (name, grid, is_category) = (input.name.clone(), input.grid.clone(), input.is_category);
+        self.inputs.push(Input { name, grid, values, is_category });
+        self
+    }
+
+    /// Adds other `values` of the tasks and the grid of `outputs`.
+    pub(crate) fn outputs_like(self, outputs: &Outputs, values: &[f64]) -> Self {
+        let tasks = outputs.tasks.iter().zip(values.chunks(values.len() / outputs.tasks.len()));
+        tasks.fold(self, |builder, (task, curves)| builder.output(task, &outputs.grid, curves))
+    }
+
+    /// Records the curve of each run that the values of `task` were resampled from. There may be none.
+    pub(crate) fn resampled_from(mut self, task: &str, steps: Vec<Steps>) -> Self {
+        self.steps.extend((!steps.is_empty()).then(|| (task.to_owned(), steps)));
         self
     }
 
@@ -57,7 +95,10 @@ impl DatasetBuilder {
     /// If there is no input or no run, an array has the wrong length, a name or an id is empty or repeated, a value is
     /// infinite, an input has any other gap, or the data is past a limit.
     pub fn build(self) -> Result<Dataset> {
-        let Self { ids, mut inputs, mut outputs, mut notices } = self;
+        let Self { ids, mut inputs, mut outputs, categories, steps, mut notices } = self;
+        for (name, words) in categories {
+            inputs.push(Input::category(name, &Vec::from_iter(words.iter().map(String::as_str)))?);
+        }
         let first = inputs.first().ok_or_else(|| Error::data("a data set needs at least one input"))?;
         let runs = ids.as_ref().map_or_else(|| first.values.len().div_ceil(first.points()), Vec::len);
         if runs == 0 {
@@ -71,6 +112,12 @@ impl DatasetBuilder {
 
         inputs.sort_by(|a, b| (a.grid.is_none(), &a.name).cmp(&(b.grid.is_none(), &b.name)));
         for input in &mut inputs {
+            if let Some(words) = input.words().filter(|words| words.len() != runs) {
+                let (name, count) = (&input.name, words.len());
+                return Err(Error::data(format!(
+                    "input `{name}` has {count} words, not one for each of {runs} runs"
+                )));
+            }
             check_values("input", &input.name, input.grid.as_ref(), &input.values, &ids)?;
             notices.extend(fill_gaps(input, &ids)?);
         }
@@ -78,7 +125,8 @@ impl DatasetBuilder {
         for (task, grid, values) in &outputs {
             check_values("task", task, Some(grid), values, &ids)?;
         }
-        let outputs = if outputs.is_empty() { None } else { Some(join_tasks(outputs, runs, &mut notices)?) };
+        let outputs =
+            if outputs.is_empty() { None } else { Some(join_tasks(outputs, steps, runs, &mut notices)?) };
         Ok(Dataset { ids, inputs, outputs, notices })
     }
 }
@@ -97,6 +145,7 @@ fn check_values(kind: &str, name: &str, grid: Option<&Grid>, values: &[f64], ids
 
 fn join_tasks(
     outputs: Vec<(String, Grid, Vec<f64>)>,
+    mut steps: HashMap<String, Vec<Steps>>,
     runs: usize,
     notices: &mut Vec<String>,
 ) -> Result<Outputs> {
@@ -113,8 +162,8 @@ fn join_tasks(
         Some(lines) if lines.iter().any(|other| !line::agree(lines[0], other)) => {
             let grid = Grid::line(line::common(&lines))?.spelt_like(first_grid);
             notices.push(format!(
-                "the tasks have different grids, so they were interpolated to a common one of {}; \
-                 outside a task's own range its values are missing",
+                "the tasks have different grids, so they were brought to a common one of {}; \
+                 a task's values are missing at points that it does not have",
                 grid.describe()
             ));
             grid
@@ -125,11 +174,23 @@ fn join_tasks(
     let count = outputs.len() as f64 * runs as f64 * grid.size() as f64;
     limits::check_memory(8.0 * count, "holding the outputs")?;
     let (mut tasks, mut values) = (Vec::new(), Vec::with_capacity(count as usize));
-    for (task, own_grid, own_values) in outputs {
-        values.extend_from_slice(&resample_curves(&own_values, &own_grid, &grid, &format!("task `{task}`"))?);
-        tasks.push(task);
+    let mut is_resampled = !steps.is_empty();
+    for (task, own_grid, own_values) in &outputs {
+        let (placed, interpolated) = place_curves(own_values, own_grid, &grid, &format!("task `{task}`"))?;
+        if interpolated {
+            notices.push(format!("task `{task}` was interpolated from its own points to those next to them"));
+        }
+        is_resampled |= interpolated;
+        values.extend_from_slice(&placed);
+        tasks.push(task.clone());
     }
-    Ok(Outputs { tasks, grid, values })
+    let own_steps = |(task, grid, values): &(String, Grid, Vec<f64>)| {
+        let on_grid =
+            |curve: &[f64]| grid.coordinates().iter().zip(curve).map(|(&at, &value)| [at, value]).collect();
+        steps.remove(task).unwrap_or_else(|| values.chunks(grid.size()).map(on_grid).collect())
+    };
+    let steps = outputs.iter().filter(|_| is_resampled).flat_map(own_steps).collect();
+    Ok(Outputs { tasks, grid, values, steps })
 }
 
 /// The largest of grids that cannot be interpolated, if it holds the points of all the others.

@@ -1,18 +1,59 @@
 //! A set of runs.
 
+use std::collections::{BTreeSet, HashSet};
+
 use super::grid::check_names;
 use super::{DatasetBuilder, Grid};
 use crate::{Error, Result, limits};
 
-/// One input of every run: a curve, a field or a scalar.
+/// One input of every run: a curve, a field, a scalar or a category.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Input {
     pub(super) name: String,
     pub(super) grid: Option<Grid>,
     pub(super) values: Vec<f64>,
+    /// Whether the points are words, of which each run has one.
+    pub(super) is_category: bool,
 }
 
 impl Input {
+    /// A point for each distinct word, with 1 where a run has that word and 0 elsewhere.
+    pub(super) fn category(name: String, words: &[&str]) -> Result<Self> {
+        if let Some(run) = words.iter().position(|word| word.trim().is_empty()) {
+            return Err(Error::data(format!("input `{name}` has no word in run number {}", run + 1)));
+        }
+        let known = Vec::from_iter(BTreeSet::from_iter(words.iter().copied()));
+        limits::check_memory(8.0 * words.len() as f64 * known.len() as f64, &format!("holding `{name}`"))?;
+        let grid = Grid::named(known.iter().copied())
+            .map_err(|_| Error::data(format!("input `{name}` has no words")))?;
+        let values =
+            words.iter().flat_map(|word| known.iter().map(move |own| f64::from(own == word))).collect();
+        Ok(Self { name, grid: Some(grid), values, is_category: true })
+    }
+
+    pub(crate) fn is_category(&self) -> bool {
+        self.is_category
+    }
+
+    /// The word of each run, if this is a category. Its grid then names the distinct words, and its values are 1 at a
+    /// run's own word and 0 at the others.
+    pub fn words(&self) -> Option<Vec<&str>> {
+        let known = self.grid.as_ref().filter(|_| self.is_category)?.labels();
+        let word = |row: &[f64]| Some(known[row.iter().position(|&value| value != 0.0)?].as_str());
+        self.values.chunks(known.len()).map(word).collect()
+    }
+
+    /// A category keeps only the words of these runs.
+    fn select(&self, runs: &[usize]) -> Result<Self> {
+        let (name, grid, values) =
+            (self.name.clone(), self.grid.clone(), select_rows(&self.values, self.points(), runs));
+        let selected = Self { name, grid, values, is_category: self.is_category };
+        match selected.words() {
+            Some(words) => Self::category(self.name.clone(), &words),
+            None => Ok(selected),
+        }
+    }
+
     /// Its name.
     pub fn name(&self) -> &str {
         &self.name
@@ -34,15 +75,25 @@ impl Input {
     }
 }
 
+/// One curve as its file has it: ascending positions along a line, each with its value.
+pub(crate) type Steps = Vec<[f64; 2]>;
+
 /// The output curves of every run, on one grid.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Outputs {
     pub(super) tasks: Vec<String>,
     pub(super) grid: Grid,
     pub(super) values: Vec<f64>,
+    /// `tasks × runs` if any value was interpolated, and else empty.
+    pub(super) steps: Vec<Steps>,
 }
 
 impl Outputs {
+    /// The curves as they were given, `tasks × runs`, if they were resampled to the grid.
+    pub(crate) fn steps(&self) -> Option<&[Steps]> {
+        (!self.steps.is_empty()).then_some(&self.steps)
+    }
+
     /// The names of the tasks, in name order.
     pub fn tasks(&self) -> &[String] {
         &self.tasks
@@ -84,7 +135,7 @@ impl Dataset {
         &self.ids
     }
 
-    /// The inputs: curves and fields in name order, then scalars in name order.
+    /// The inputs: curves, fields and categories in name order, then scalars in name order.
     pub fn inputs(&self) -> &[Input] {
         &self.inputs
     }
@@ -101,24 +152,61 @@ impl Dataset {
 
     /// The runs at these positions, in this order. There must be at least one, and none twice.
     pub fn select_runs(&self, runs: &[usize]) -> Result<Self> {
-        if runs.is_empty() {
-            return Err(Error::data("no run is selected; a data set needs at least one"));
-        }
-        let ids = select_names(&self.ids, runs, "run")?;
-        let inputs = self.inputs.iter().map(|input| Input {
-            name: input.name.clone(),
-            grid: input.grid.clone(),
-            values: select_rows(&input.values, input.points(), runs),
-        });
-        let outputs = self.outputs.as_ref().map(|Outputs { tasks, grid, values }| Outputs {
+        let selected = self.select_inputs(runs)?;
+        let outputs = self.outputs.as_ref().map(|Outputs { tasks, grid, values, steps }| Outputs {
             tasks: tasks.clone(),
             grid: grid.clone(),
             values: values
                 .chunks(self.runs() * grid.size())
                 .flat_map(|task| select_rows(task, grid.size(), runs))
                 .collect(),
+            steps: steps.chunks(self.runs()).flat_map(|task| select_rows(task, 1, runs)).collect(),
         });
-        Ok(Self { ids, inputs: inputs.collect(), outputs, notices: self.notices.clone() })
+        Ok(Self { outputs, notices: self.notices.clone(), ..selected })
+    }
+
+    /// The runs whose ids are not among these.
+    ///
+    /// # Errors
+    ///
+    /// If an id is that of no run, or no run is left.
+    pub fn without_runs(&self, ids: &[impl AsRef<str>]) -> Result<Self> {
+        let known: HashSet<_> = self.ids.iter().map(String::as_str).collect();
+        if let Some(id) = ids.iter().map(AsRef::as_ref).find(|id| !known.contains(id)) {
+            let first = &self.ids[0];
+            return Err(Error::data(format!(
+                "there is no run `{id}` to leave out; the ids start with `{first}`"
+            )));
+        }
+        let unwanted: HashSet<_> = ids.iter().map(AsRef::as_ref).collect();
+        self.select_runs(&Vec::from_iter((0..self.runs()).filter(|&run| !unwanted.contains(&*self.ids[run]))))
+    }
+
+    /// As [`select_runs`](Self::select_runs), with no outputs.
+    pub(crate) fn select_inputs(&self, runs: &[usize]) -> Result<Self> {
+        if runs.is_empty() {
+            return Err(Error::data("no run is selected; a data set needs at least one"));
+        }
+        let ids = select_names(&self.ids, runs, "run")?;
+        let inputs = self.inputs.iter().map(|input| input.select(runs)).collect::<Result<_>>()?;
+        Ok(Self { ids, inputs, outputs: None, notices: Vec::new() })
+    }
+
+    /// Takes the outputs as they lie on their grid from now on.
+    pub(crate) fn forget_steps(&mut self) {
+        self.outputs.iter_mut().for_each(|outputs| outputs.steps = Vec::new());
+    }
+
+    pub(crate) fn map_input(&mut self, name: &str, change: impl Fn(f64) -> f64) {
+        let values =
+            self.inputs.iter_mut().filter(|input| input.name == name).flat_map(|input| &mut input.values);
+        values.for_each(|value| *value = change(*value));
+    }
+
+    pub(crate) fn map_task(&mut self, task: usize, change: impl Fn(f64) -> f64) {
+        let Some(Outputs { values, grid, .. }) = &mut self.outputs else { return };
+        let size = self.ids.len() * grid.size();
+        values[task * size..][..size].iter_mut().for_each(|value| *value = change(*value));
     }
 
     /// Every run with only the tasks at these positions, which stay in name order. With none, there are no outputs.
@@ -126,12 +214,18 @@ impl Dataset {
         let mut positions = tasks.to_vec();
         positions.sort_unstable();
         let tasks = select_names(self.outputs.as_ref().map_or(&[], Outputs::tasks), &positions, "task")?;
-        let outputs =
-            self.outputs.as_ref().filter(|_| !tasks.is_empty()).map(|Outputs { grid, values, .. }| Outputs {
+        let outputs = self.outputs.as_ref().filter(|_| !tasks.is_empty()).map(
+            |Outputs { grid, values, steps, .. }| Outputs {
                 tasks,
                 grid: grid.clone(),
                 values: select_rows(values, self.runs() * grid.size(), &positions),
-            });
+                steps: if steps.is_empty() {
+                    Vec::new()
+                } else {
+                    select_rows(steps, self.runs(), &positions)
+                },
+            },
+        );
         Ok(Self {
             ids: self.ids.clone(),
             inputs: self.inputs.clone(),
@@ -150,6 +244,6 @@ fn select_names(names: &[String], positions: &[usize], kind: &str) -> Result<Vec
     Ok(selected)
 }
 
-fn select_rows(values: &[f64], width: usize, rows: &[usize]) -> Vec<f64> {
+fn select_rows<T: Clone>(values: &[T], width: usize, rows: &[usize]) -> Vec<T> {
     rows.iter().map(|&row| &values[row * width..][..width]).collect::<Vec<_>>().concat()
 }

@@ -12,6 +12,7 @@ mod spelt;
 pub(crate) mod stamps;
 
 pub use builder::DatasetBuilder;
+pub(crate) use dataset::Steps;
 pub use dataset::{Dataset, Input, Outputs};
 pub use grid::Grid;
 pub(crate) use grid::spell;

@@ -4,21 +4,54 @@ use std::borrow::Cow;
 
 use super::line::{self, Source};
 use super::matching::find_points;
-use super::{Grid, Input, Outputs};
+use super::{Grid, Input, Outputs, spell};
 use crate::{Error, Result, limits};
 
 /// The input as `runs × points` on the training grid `onto`, which is `None` for a scalar.
 pub(crate) fn resample_input<'a>(input: &'a Input, onto: Option<&Grid>) -> Result<Cow<'a, [f64]>> {
+    if let Some(known) = onto.map(Grid::labels).filter(|known| !known.is_empty()) {
+        // Words such as `304` and `316` read as numbers, in a file that has no others.
+        let numbers = (input.grid().is_none() && known.iter().any(|word| word.parse::<f64>().is_ok()))
+            .then(|| Vec::from_iter(input.values().iter().map(|&value| spell(value))));
+        if let Some(words) =
+            input.words().or_else(|| Some(numbers.as_ref()?.iter().map(String::as_str).collect()))
+        {
+            return indicate(input.name(), &words, known).map(Cow::Owned);
+        }
+    }
+    gather(input.values(), input.points(), &input_sources(input, onto)?)
+}
+
+/// `runs × known`: 1 at each run's word.
+fn indicate(name: &str, words: &[&str], known: &[String]) -> Result<Vec<f64>> {
+    /// The most words that an error lists.
+    const LISTED: usize = 40;
+    if let Some(word) = words.iter().find(|word| known.iter().all(|own| own != *word)) {
+        let more =
+            if known.len() > LISTED { format!(" and {} more", known.len() - LISTED) } else { String::new() };
+        let listed = known[..known.len().min(LISTED)].join("`, `");
+        return Err(Error::data(format!(
+            "input `{name}` has the word `{word}`, but the model knows only `{listed}`{more}"
+        )));
+    }
+    limits::check_memory(8.0 * words.len() as f64 * known.len() as f64, &format!("holding `{name}`"))?;
+    Ok(words.iter().flat_map(|word| known.iter().map(move |own| f64::from(own == word))).collect())
+}
+
+/// The source among the points of an `input` of numbers, for each point of the training grid `onto`.
+pub(crate) fn input_sources(input: &Input, onto: Option<&Grid>) -> Result<Vec<Source>> {
     let refuse = |detail: &str| {
         let describe =
             |grid: Option<&Grid>| grid.map_or_else(|| "one value per run".to_owned(), Grid::describe);
         let (name, has, needs) = (input.name(), describe(input.grid()), describe(onto));
+        let has = if input.is_category() { "words".to_owned() } else { has };
         Error::data(format!("input `{name}` has {has}, but the model was trained on {needs}{detail}"))
     };
     let (from, onto) = match (input.grid(), onto) {
+        _ if input.is_category() => return Err(refuse("")),
         (Some(from), Some(onto)) => (from, onto),
         _ if input.points() == 1 && onto.map_or(1, Grid::size) == 1 => {
-            return Ok(Cow::Borrowed(input.values()));
+            return Ok(vec![Source::Point(0)]);
         }
         _ => return Err(refuse("")),
     };
@@ -26,32 +59,73 @@ pub(crate) fn resample_input<'a>(input: &'a Input, onto: Option<&Grid>) -> Resul
     match sources.iter().position(|&source| source == Source::Absent) {
         Some(_) if onto.dimensions() == 1 => Err(refuse("; give curves that cover that range")),
         Some(point) => Err(refuse(&format!("; the point `{}` is missing", onto.point_name(point)))),
-        None => gather(input.values(), from.size(), &sources),
+        None => Ok(sources),
     }
 }
 
-/// The outputs as `tasks × runs × points` on `onto`: NaN outside their range and across missing values.
-pub(crate) fn resample_outputs<'a>(outputs: &'a Outputs, onto: &Grid) -> Result<Cow<'a, [f64]>> {
-    resample_curves(outputs.values(), outputs.grid(), onto, "the grid of the outputs")
+/// The outputs as `tasks × runs × points` on `onto`: NaN where they were not observed.
+pub(crate) fn place_outputs<'a>(
+    outputs: &'a Outputs,
+    onto: &Grid,
+    notices: &mut Vec<String>,
+) -> Result<Cow<'a, [f64]>> {
+    let (values, interpolated) =
+        place_curves(outputs.values(), outputs.grid(), onto, "the grid of the outputs")?;
+    let [from, onto] = [outputs.grid(), onto];
+    if interpolated {
+        notices.push(format!(
+            "the outputs have {}, and were interpolated to the points next to those among the model's {}",
+            from.describe(),
+            onto.describe()
+        ));
+    } else if from.size() > onto.size() {
+        notices.push(format!(
+            "the outputs have {}, of which only the model's {} are used",
+            from.describe(),
+            onto.describe()
+        ));
+    }
+    Ok(values)
 }
 
-/// Curves on `from`, moved to `onto`. It is an error, which names `what`, if no point of `onto` gets a value.
-pub(super) fn resample_curves<'a>(
+/// Curves on `from`, moved to `onto`, and whether any value was interpolated. It is an error, which names `what`, if no
+/// point of `onto` gets a value.
+///
+/// A value that is in no file is no observation. So only a point that `onto` lacks is interpolated from, and only to its
+/// two neighbours there. A coarser grid leaves missing values.
+pub(super) fn place_curves<'a>(
     values: &'a [f64],
     from: &Grid,
     onto: &Grid,
     what: &str,
-) -> Result<Cow<'a, [f64]>> {
-    match sources(from, onto) {
-        Some(sources) if sources.iter().any(|&source| source != Source::Absent) => {
-            gather(values, from.size(), &sources)
+) -> Result<(Cow<'a, [f64]>, bool)> {
+    let mut found = sources(from, onto).unwrap_or_default();
+    let [own, other] = &from.in_common_terms(onto);
+    if let (Some(own), Some(other)) = (own.as_line(), other.as_line()) {
+        let places: Vec<_> = line::sources(other, own).collect();
+        for (point, source) in found.iter_mut().enumerate() {
+            let Source::Between(left, _) = *source else { continue };
+            let is_beside = |place: &Source| match *place {
+                Source::Point(_) => false,
+                Source::Between(at, _) => at == point || at + 1 == point,
+                Source::Absent => point == 0 || point + 1 == other.len(),
+            };
+            if !places[left..=left + 1].iter().any(is_beside) {
+                *source = Source::Absent;
+            }
         }
-        _ => Err(Error::data(format!(
+    }
+    if found.iter().all(|&source| source == Source::Absent) {
+        return Err(Error::data(format!(
             "{what} has {}, and covers none of the {}",
             from.describe(),
             onto.describe()
-        ))),
+        )));
     }
+    Ok((
+        gather(values, from.size(), &found)?,
+        found.iter().any(|source| matches!(source, Source::Between(..))),
+    ))
 }
 
 /// `None` for grids of different kinds.
@@ -145,8 +219,14 @@ mod tests {
         let builder = Dataset::builder().scalar("speed", [1.0]);
         let data =
             builder.output("y", &line(&[0.0, 1.0, 2.0, 3.0]), [0.0, 2.0, f64::NAN, 6.0]).build().unwrap();
-        let values =
-            resample_outputs(data.outputs().unwrap(), &line(&[-1.0, 0.5, 1.0, 1.5, 3.0, 4.0])).unwrap();
-        assert_eq!(format!("{values:?}"), "[NaN, 1.0, 2.0, NaN, 6.0, NaN]");
+        let placed = |onto: &[f64]| {
+            let mut notices = Vec::new();
+            let values = place_outputs(data.outputs().unwrap(), &line(onto), &mut notices).unwrap();
+            format!("{values:?} {}", notices.len())
+        };
+        assert_eq!(placed(&[-1.0, 0.5, 1.0, 1.5, 3.0, 4.0]), "[NaN, 1.0, 2.0, NaN, 6.0, NaN] 1");
+        // On a finer grid nothing is made up, and beside a point that the grid lacks, only its neighbours.
+        assert_eq!(placed(&[0.0, 0.5, 1.0, 2.0, 3.0]), "[0.0, NaN, 2.0, NaN, 6.0] 0");
+        assert_eq!(placed(&[-0.25, 0.25, 0.5, 0.75, 1.0]), "[NaN, 0.5, NaN, NaN, 2.0] 1");
     }
 }

@@ -51,7 +51,7 @@ impl Encoder {
         if !sample.variance.is_normal() {
             return Err(out_of_range());
         }
-        let reduction = reduce(&sample, &mut request)?;
+        let reduction = if input.is_category() { None } else { reduce(&sample, &mut request)? };
         let variance = reduction.as_ref().map_or(sample.variance, |reduction| {
             variances(product(sample.rows(), reduction.map.as_ref()).as_ref()).iter().sum()
         });
@@ -71,6 +71,9 @@ impl Encoder {
         }
         let weights = sample.root_weights.iter().map(|weight| weight * factor);
         let (projection, description) = match &reduction {
+            None if input.is_category() => {
+                (Projection::Weights(weights.collect()), format!("category of {} words", input.points()))
+            }
             None if input.points() == 1 => (Projection::Weights(weights.collect()), "scalar".to_owned()),
             None => (Projection::Weights(weights.collect()), format!("all {} points", input.points())),
             Some(reduction) => {

@@ -21,20 +21,17 @@ const SUBSETS: [usize; 2] = [600, 2000];
 /// The result of [`fit_runs`].
 pub(crate) struct RunFit {
     pub(crate) parameters: Parameters,
-    /// The sum of squared leave-one-out errors.
-    pub(crate) error: f64,
     /// How many independent columns the outputs amount to.
     pub(crate) modes: f64,
 }
 
-/// Fits the length scales and the nugget. `groups` has the same number for runs that are left out together.
+/// Fits the length scales and the nugget.
 pub(crate) fn fit_runs(
     runner: &mut Runner<'_>,
     prior: &Prior,
     space: &Space,
     distances: &Distances,
     values: &[f64],
-    groups: &[usize],
 ) -> Result<RunFit> {
     let mut space = space.clone().only(Role::is_of_runs, false);
     let mut starts = runner.starts(&space, runner.settings.restarts)?;
@@ -57,9 +54,7 @@ pub(crate) fn fit_runs(
                 runner.minimize("the input length scales", &space, &starts, 1.0 / count as f64, make)?;
         }
         if count == SUBSETS[1].min(shape.runs) {
-            let groups: Vec<_> = runs.iter().map(|&run| groups[run]).collect();
-            let error = loss.leave_out_error(&space.start, &crate::gp::members(&groups))?;
-            return Ok(RunFit { parameters: space.start, error, modes: loss.modes.max(1.0) });
+            return Ok(RunFit { parameters: space.start, modes: loss.modes.max(1.0) });
         }
         (count, starts) = (SUBSETS[1].min(shape.runs), vec![space.point()?]);
     }
@@ -174,17 +169,5 @@ impl<'a> Composite<'a> {
             gradient.length_scales[input] += deviation / PRIOR_SPREAD;
         }
         Ok((loss, gradient))
-    }
-
-    fn leave_out_error(&self, parameters: &Parameters, groups: &[Vec<usize>]) -> Result<f64> {
-        let mut matrix = Mat::new();
-        self.prior.run_matrix(&self.distances, parameters, &mut matrix, &mut Vec::new());
-        let [errors, _] =
-            self.columns.leave_out(Cholesky::new(matrix.as_ref())?.inverse().as_ref(), groups)?;
-        Ok((0..errors.ncols())
-            .flat_map(|j| errors.col_as_slice(j))
-            .filter(|error| !error.is_nan())
-            .map(|error| error * error)
-            .sum())
     }
 }

@@ -196,6 +196,11 @@ fn add_noise(builder: &mut Builder<'_>, scales: &Scales<'_>, variances: &[f64]) 
                 format!("has {} values, but the data has {tasks} tasks", given.len()),
             ));
         }
+        Noise::Named(given) => {
+            for (task, name) in scales.tasks.iter().enumerate() {
+                add(vec![task], &format!(" of `{name}`"), given.get(name).copied());
+            }
+        }
         Noise::PerTask(given) => {
             for (task, name) in scales.tasks.iter().enumerate() {
                 add(vec![task], &format!(" of `{name}`"), given.as_ref().map(|given| given[task]));

@@ -1,21 +1,20 @@
-//! The trend and the units: `y = centre + spread · (convolution + g)`.
+//! The trend and the units: `y = centre + spread · (response + g)`.
 
-use super::inputs;
+use super::Response;
 use super::state::outputs;
 use crate::config::{Config, Trend};
-use crate::convolution::Convolution;
 use crate::data::Outputs;
-use crate::encode::{Encoder, Projection};
-use crate::gp::{Blend, Gaps, Shape};
+use crate::gp::{Blend, Shape};
 use crate::{Dataset, Error, Grid, Result};
 
-/// A grid counts as even if no point is further than this many steps from its place.
-const EVEN: f64 = 0.05;
-const FOLDS: usize = 5;
+/// Fewer runs than this may agree at a point by chance.
+const PINNED_RUNS: usize = 3;
+/// Deviations below this share of the values are rounding.
+const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Baseline {
-    /// Never `Auto`. It is `Convolution` exactly when there is a `filter`.
+    /// Never `Auto`. With a `response`, it is that one's.
     pub(crate) trend: Trend,
     /// `tasks × points`.
     pub(crate) centre: Vec<f64>,
@@ -23,25 +22,15 @@ pub(crate) struct Baseline {
     pub(crate) pinned: Vec<bool>,
     /// Positive, one for each task.
     pub(crate) spreads: Vec<f64>,
-    pub(crate) filter: Option<Filter>,
-}
-
-/// The convolution trend.
-#[derive(Clone, Debug)]
-pub(crate) struct Filter {
-    /// The input curves that it takes. Each has as many coefficients as the outputs have points.
-    pub(crate) encoders: Vec<Encoder>,
-    pub(crate) convolution: Convolution,
-    /// Each training run's trend by a filter that was fitted without it: `tasks × runs × points`.
-    pub(crate) held_out: Vec<f64>,
+    pub(crate) response: Option<Response>,
 }
 
 impl Baseline {
-    /// The baseline of `config`, but for any convolution.
+    /// The baseline of `config`, but for any response.
     pub(super) fn new(outputs: &Outputs, config: &Config) -> Self {
         let trend = match config.tasks.trend {
-            Trend::Convolution | Trend::Auto => Trend::MeanCurve,
-            trend => trend,
+            trend @ (Trend::Zero | Trend::Constant) => trend,
+            _ => Trend::MeanCurve,
         };
         let shape = Shape::of(outputs);
         let mut baseline = Self {
@@ -49,7 +38,7 @@ impl Baseline {
             centre: Vec::new(),
             pinned: Vec::new(),
             spreads: vec![1.0; shape.tasks],
-            filter: None,
+            response: None,
         };
         baseline.recentre(outputs, config);
         if config.tasks.standardize {
@@ -74,51 +63,44 @@ impl Baseline {
             for (column, pinned) in self.pinned.iter_mut().enumerate() {
                 let observed = || shape.column(outputs.values(), column).filter(|value| !value.is_nan());
                 *pinned = observed().all(|value| value == self.centre[column])
-                    && observed().count() >= shape.runs.div_ceil(2).max(3);
+                    && observed().count() >= shape.runs.div_ceil(2).max(PINNED_RUNS);
             }
+        }
+        // A convolution of centred curves has a mean of zero. The other responses bring a mean curve of their own.
+        if let Some(response) = self.response.as_ref().filter(|_| self.trend != Trend::Convolution) {
+            let rest = |column: usize| {
+                let pairs =
+                    shape.column(outputs.values(), column).zip(shape.column(&response.held_out, column));
+                let spread = if self.pinned[column] { 0.0 } else { self.spreads[column / shape.points] };
+                mean(pairs.map(|(value, response)| value - spread * response))
+            };
+            self.centre = bridged((0..columns).map(rest).collect(), outputs.grid());
         }
     }
 
-    /// The same with a convolution, or `None` if no input curve lies on an even grid as long as the outputs'.
-    pub(super) fn convolved(&self, data: &Dataset, groups: &[usize]) -> Result<Option<Self>> {
-        let outputs = outputs(data)?;
-        let shape = Shape::of(outputs);
-        let fits = |grid: &Grid| grid.size() == shape.points && grid.even_step(EVEN).is_some();
-        let mut encoders = if fits(outputs.grid()) { inputs::plain(data)? } else { Vec::new() };
-        encoders.retain(|encoder| encoder.grid.as_ref().is_some_and(fits));
-        if encoders.is_empty() {
-            return Ok(None);
-        }
-        for encoder in &mut encoders {
-            if let Projection::Weights(weights) = &mut encoder.projection {
-                weights.iter_mut().for_each(|weight| *weight *= (shape.points as f64).sqrt());
-            }
-        }
-        let curves = inputs::encode(&encoders, data)?.inputs;
-        let curves: Vec<_> = curves.iter().map(Vec::as_slice).collect();
-        let folds: Vec<_> = groups.iter().map(|group| group % FOLDS).collect();
-        let fit =
-            Convolution::fit(&curves, &self.held_out_residuals(outputs)?, shape.tasks, shape.points, &folds)?;
-        let filter = Filter { encoders, convolution: fit.convolution, held_out: fit.out_of_fold };
-        Ok(Some(Self { trend: Trend::Convolution, filter: Some(filter), ..self.clone() }))
+    /// The same units and mean curves, with another `response` or none.
+    pub(super) fn with(&self, response: Option<Response>, outputs: &Outputs, config: &Config) -> Self {
+        let trend = response.as_ref().map_or(Trend::MeanCurve, Response::trend);
+        let mut baseline =
+            Self { trend, centre: Vec::new(), pinned: Vec::new(), spreads: self.spreads.clone(), response };
+        baseline.recentre(outputs, config);
+        baseline
     }
 
-    /// The convolution at the runs of `data`, in standardised units.
-    pub(super) fn response(&self, data: &Dataset) -> Result<Option<Vec<f64>>> {
-        let Some(filter) = &self.filter else { return Ok(None) };
-        let curves = inputs::encode(&filter.encoders, data)?.inputs;
-        let curves: Vec<_> = curves.iter().map(Vec::as_slice).collect();
-        Ok(Some(filter.convolution.apply(&curves, self.points())))
+    /// The response at the runs of `data`, in standardised units, on the training `grid`.
+    pub(super) fn respond(&self, data: &Dataset, grid: &Grid) -> Result<Option<Vec<f64>>> {
+        self.response.as_ref().map(|response| response.apply(data, grid)).transpose()
     }
 
     /// `g` at the training runs, NaN where missing. The model is conditioned on it.
     pub(super) fn residuals(&self, data: &Dataset) -> Result<Vec<f64>> {
-        self.subtract(outputs(data)?, self.response(data)?.as_deref())
+        let outputs = outputs(data)?;
+        self.subtract(outputs, self.respond(data, outputs.grid())?.as_deref())
     }
 
     /// The same, with each run's trend as a new run would get it. The model is fitted and calibrated on it.
     pub(super) fn held_out_residuals(&self, outputs: &Outputs) -> Result<Vec<f64>> {
-        self.subtract(outputs, self.filter.as_ref().map(|filter| &filter.held_out[..]))
+        self.subtract(outputs, self.response.as_ref().map(|response| &response.held_out[..]))
     }
 
     fn subtract(&self, outputs: &Outputs, response: Option<&[f64]>) -> Result<Vec<f64>> {
@@ -136,16 +118,6 @@ impl Baseline {
         }
         self.fill_pinned(&mut values, 0.0);
         Ok(values)
-    }
-
-    /// The indices of the values that are neither observed nor pinned.
-    pub(super) fn missing(&self, outputs: &Outputs, shape: Shape) -> Vec<usize> {
-        let mut missing = Gaps::find(outputs.values(), shape);
-        missing.retain(|&index| {
-            let [task, _, point] = shape.place(index);
-            !self.pinned[task * shape.points + point]
-        });
-        missing
     }
 
     /// Writes `value` to the pinned columns of a tensor on the training grid.
@@ -175,22 +147,26 @@ pub(super) fn mean(values: impl Iterator<Item = f64> + Clone) -> f64 {
 }
 
 /// `tasks × points`. A point that no run has takes its value from its neighbours.
-pub(super) fn mean_curves(outputs: &Outputs, shape: Shape) -> Vec<f64> {
-    let mut curves: Vec<_> =
-        (0..shape.tasks * shape.points).map(|column| mean(shape.column(outputs.values(), column))).collect();
-    curves.chunks_mut(shape.points).for_each(|curve| bridge(outputs.grid(), curve));
+pub(crate) fn mean_curves(outputs: &Outputs, shape: Shape) -> Vec<f64> {
+    let means = (0..shape.tasks * shape.points).map(|column| mean(shape.column(outputs.values(), column)));
+    bridged(means.collect(), outputs.grid())
+}
+
+/// Smooth `curves`, with each NaN replaced by a cubic.
+fn bridged(mut curves: Vec<f64>, grid: &Grid) -> Vec<f64> {
+    curves.chunks_mut(grid.size()).for_each(|curve| bridge(grid, curve, Blend::cubic));
     curves
 }
 
-/// Replaces each NaN of `curve`: along a line by interpolation, else by the mean of the others.
-pub(super) fn bridge(grid: &Grid, curve: &mut [f64]) {
+/// Replaces each NaN of `curve`: along a line by `interpolation`, else by the mean of the others.
+pub(super) fn bridge(grid: &Grid, curve: &mut [f64], interpolation: fn(&[f64], &[f64]) -> Blend) {
     let known: Vec<_> = (0..curve.len()).filter(|&point| !curve[point].is_nan()).collect();
     if known.is_empty() || known.len() == curve.len() {
         return;
     }
     let pick = |values: &[f64]| known.iter().map(|&point| values[point]).collect::<Vec<_>>();
     let bridged = match grid.as_line() {
-        Some(line) => Blend::linear(&pick(line), line).apply(&pick(curve), known.len()),
+        Some(line) => interpolation(&pick(line), line).apply(&pick(curve), known.len()),
         None => vec![mean(curve.iter().copied()); curve.len()],
     };
     curve
@@ -212,7 +188,7 @@ pub(super) fn spreads(outputs: &Outputs, centre: &[f64], shape: Shape) -> Vec<f6
         };
         let largest = deviations().map(f64::abs).fold(0.0, f64::max);
         let size = centre.iter().map(|value| value.abs()).fold(0.0, f64::max);
-        let spread = match largest > 8.0 * f64::EPSILON * size {
+        let spread = match largest > ROUNDING * size {
             true => largest * mean(deviations().map(|deviation| (deviation / largest).powi(2))).sqrt(),
             false => size,
         };

@@ -1,21 +1,23 @@
 //! Conditions a model on its training runs, at given hyperparameters. All of it runs on the host, so the
 //! model is the same from any back end.
 
-use std::sync::{Arc, OnceLock};
-
 use super::baseline::out_of_range;
-use super::state::outputs;
-use super::{Learnt, Model, Prediction, Record, State, calibration, inputs, reach};
+use super::group::split;
+use super::prediction::Marginal;
+use super::state::{outputs, prior};
+use super::{Calibration, Learnt, Model, Prediction, Record, Solved, State, Suspects};
+use super::{between, calibration, inputs, remoteness};
 use crate::config::{Config, Noise, Optimizer};
-use crate::gp::{self, Factors, Gaps, Residuals, Shape, System, host};
+use crate::data::Outputs;
+use crate::gp::{Residuals, Shape};
 use crate::kernel::Distances;
 use crate::limits::check_memory;
-use crate::{Dataset, Error, Result};
+use crate::{Dataset, Result};
 
-/// Screened runs, with the distances between them.
+/// Screened runs in the user's units, with the distances between them.
 pub(super) struct Training {
     pub(super) data: Dataset,
-    pub(super) groups: Vec<usize>,
+    pub(super) replicates: Vec<usize>,
     pub(super) distances: Distances,
 }
 
@@ -40,111 +42,136 @@ pub(super) fn check_fit_memory(data: &Dataset, config: &Config) -> Result<()> {
     )
 }
 
-/// `earlier` is the factorisation for the first runs, which is extended where that is possible.
+/// `earlier` has each group's result for the first runs, which is extended where that is possible.
 pub(super) fn condition(
     config: Config,
     training: Training,
     learnt: Learnt,
-    earlier: Option<&Factors>,
+    earlier: Option<&[Solved]>,
     mut record: Record,
 ) -> Result<Model> {
-    let Training { data, groups, distances } = training;
-    let prior = learnt.prior(&config, outputs(&data)?.grid());
-    let reach = reach::measure(
-        &distances,
-        &inputs::encode(&learnt.encoders, &data)?,
-        &learnt.parameters.length_scales,
-        &groups,
-    );
-    let factors = Arc::new(match earlier {
-        Some(earlier) => earlier.extended(&prior, &distances, &learnt.parameters)?,
-        None => Factors::of(&prior, &distances, &learnt.parameters)?,
-    });
-    drop(distances);
-    for (jitter, name) in
-        factors.jitter().into_iter().zip(["between tasks", "between runs", "along the grid"])
-    {
-        if jitter > 0.0 {
-            record.notices.push(format!(
-                "the covariance {name} is singular, so jitter of {jitter:.0e} times its diagonal was added"
-            ));
-        }
+    let Training { data, replicates, distances } = training;
+    let seen = learnt.logarithms.of_runs(&data)?;
+    let (outputs, features) = (outputs(&seen)?, inputs::encode(&learnt.encoders, &seen)?);
+    let (shape, grid) = (Shape::of(outputs), learnt.logarithms.of_grid(outputs.grid(), outputs.grid())?);
+    let widest_gap = remoteness::widest_gap(&distances, &features, &learnt.length_scales(), &replicates);
+    let residuals = learnt.baseline.residuals(&seen)?;
+    record.log_marginal_likelihood = -log_units(&learnt, outputs, &residuals);
+    let (parts, mut solved) = (split(learnt.scopes(), residuals, shape), Vec::new());
+    for (at, (group, values)) in learnt.groups.iter().zip(&parts).enumerate() {
+        let (prior, earlier) =
+            (prior(&config, learnt.baseline.trend, &group.scope, &grid)?, earlier.map(|all| &all[at]));
+        let (own, likelihood) = Solved::new(
+            &prior,
+            &distances,
+            &group.parameters,
+            values,
+            earlier,
+            &config,
+            &mut record.notices,
+        )?;
+        record.log_marginal_likelihood += likelihood;
+        solved.push(own);
     }
-    let mut filled = learnt.baseline.residuals(&data)?;
-    let system = System::new(host(), factors.clone());
-    record.log_marginal_likelihood =
-        fill(&system, &mut filled, &learnt.baseline.spreads, &config, &mut record.notices)?;
-    drop(system);
+    drop((distances, grid));
+    drop(seen);
 
-    let scales = vec![1.0; learnt.baseline.centre.len()];
-    let mut state = State { config, data, groups, learnt, factors, filled, scales, reach, record };
-    let mut left_out = OnceLock::new();
-    if state.config.fit.calibrate {
-        let residuals = residuals(&state)?;
-        state.scales = calibration::scales(&residuals, state.outputs()?, &state.learnt, &state.groups);
-        left_out = self::left_out(&state, &residuals)?.into();
-    }
-    Ok(Model { left_out, ..Model::from_state(state)? })
+    let (weights, scales) = (vec![1.0; solved.len()], vec![1.0; learnt.baseline.centre.len()]);
+    let (calibration, suspects) = (Calibration { weights, scales, roughness: None }, Suspects::default());
+    let mut state =
+        State { config, data, replicates, learnt, solved, calibration, widest_gap, suspects, record };
+    let left_out = state.config.fit.calibrate.then(|| calibrate(&mut state)).transpose()?;
+    let mut model = Model::new(state, features, parts)?;
+    model.left_out = left_out.map(Into::into).unwrap_or_default();
+    Ok(model)
 }
 
-/// Replaces the missing `values` by their conditional mean, and gives the log likelihood in the data's units.
-fn fill(
-    system: &System,
-    values: &mut [f64],
-    spreads: &[f64],
-    config: &Config,
-    notices: &mut Vec<String>,
-) -> Result<f64> {
-    let observed = values
-        .chunks(values.len() / spreads.len())
-        .map(|task| task.iter().filter(|value| !value.is_nan()).count());
-    let units: f64 = observed.zip(spreads).map(|(count, spread)| count as f64 * spread.ln()).sum();
-    let missing = Gaps::find(values, system.factors.shape());
-    let gaps = Gaps::new(system, &missing, config.fit.exact_missing)?;
-    if !gaps.fill(values)? {
-        notices.push(
-            "the iterative solve for the missing values did not converge; raise `fit.exact_missing`"
-                .to_owned(),
-        );
-    }
-    if !gaps.is_exact() {
-        notices.push(format!(
-            "{} values are missing, more than `fit.exact_missing`: the likelihood and their share of the variance are approximate",
-            missing.len()
-        ));
-    }
-    let likelihood = gaps.log_likelihood(values)? - units;
-    if !(likelihood.is_finite() && values.iter().all(|value| value.is_finite())) {
-        return Err(Error::fit(
-            "the likelihood passes the range of 64-bit numbers: check the units against the settings",
-        ));
-    }
-    Ok(likelihood)
+/// The logarithm of the Jacobian from the standardised `residuals` to the user's units.
+fn log_units(learnt: &Learnt, outputs: &Outputs, residuals: &[f64]) -> f64 {
+    let size = residuals.len() / outputs.tasks().len();
+    let observed = residuals.chunks(size).map(|task| task.iter().filter(|value| !value.is_nan()).count());
+    let spreads: f64 =
+        observed.zip(&learnt.baseline.spreads).map(|(count, spread)| count as f64 * spread.ln()).sum();
+    let logarithms = learnt.logarithms.tasks.iter().flat_map(|task| &outputs.values()[task * size..][..size]);
+    spreads + logarithms.filter(|value| !value.is_nan()).sum::<f64>()
 }
 
-/// The leave-one-out errors and their variances, in standardised units.
-pub(super) fn residuals(state: &State) -> Result<Residuals> {
-    let values = state.learnt.baseline.held_out_residuals(state.outputs()?)?;
-    let system = System::new(host(), state.factors.clone());
-    let mut residuals =
-        gp::leave_out(&system, &values, &gp::members(&state.groups), state.config.fit.exact_missing)?;
-    state.learnt.baseline.fill_pinned(&mut residuals.errors, 0.0);
-    Ok(residuals)
+/// Sets the calibration, and gives the left-out predictions under it.
+fn calibrate(state: &mut State) -> Result<Prediction> {
+    let seen = state.learnt.logarithms.of_runs(&state.data)?;
+    let (outputs, learnt) = (outputs(&seen)?, &state.learnt);
+    let parts = group_residuals(state, outputs)?;
+    let mut weights = vec![1.0; parts.len()];
+    if learnt.scopes().any(|scope| scope.is_component()) {
+        let total =
+            |values: &[f64], power| values.iter().filter(|x| !x.is_nan()).map(|x| x.powi(power)).sum::<f64>();
+        let weight = |part: &Residuals| total(&part.errors, 2) / total(&part.variances, 1);
+        weights =
+            parts.iter().map(weight).map(|weight| if weight.is_normal() { weight } else { 1.0 }).collect();
+    }
+    let residuals = joined(state, parts, &weights)?;
+    let parameters = |task: usize| {
+        let own = || learnt.groups.iter().filter(move |group| group.scope.has_task(task));
+        own().map(|group| group.parameters_per_column).sum::<f64>() / own().count() as f64
+    };
+    let parameters: Vec<_> = (0..outputs.tasks().len()).map(parameters).collect();
+    let squares: Vec<_> = residuals.errors.iter().zip(&residuals.variances).map(|(e, v)| e * e / v).collect();
+    let scales =
+        calibration::scales(&squares, outputs, &learnt.baseline.pinned, &parameters, &state.replicates);
+    drop(squares);
+    let grid = learnt.logarithms.of_grid(outputs.grid(), outputs.grid())?;
+    let roughness = Some(between::roughness(outputs, &grid, &learnt.baseline.spreads, &residuals.errors));
+    state.calibration = Calibration { weights, scales, roughness };
+    predicted(state, outputs, &residuals)
 }
 
-/// The same as a prediction, in the data's units.
-pub(super) fn left_out(state: &State, residuals: &Residuals) -> Result<Prediction> {
-    let (outputs, shape) = (state.outputs()?, state.factors.shape());
+/// Each training run as the others predict it.
+pub(super) fn left_out(state: &State) -> Result<Prediction> {
+    let seen = state.learnt.logarithms.of_runs(&state.data)?;
+    let parts = group_residuals(state, outputs(&seen)?)?;
+    predicted(state, outputs(&seen)?, &joined(state, parts, &state.calibration.weights)?)
+}
+
+/// Each group's leave-one-out errors and their variances, in standardised units.
+fn group_residuals(state: &State, outputs: &Outputs) -> Result<Vec<Residuals>> {
+    let parts =
+        split(state.learnt.scopes(), state.learnt.baseline.held_out_residuals(outputs)?, Shape::of(outputs));
+    let leave_out =
+        |(solved, values): (&Solved, Vec<f64>)| solved.leave_out(&values, &state.replicates, &state.config);
+    state.solved.iter().zip(parts).map(leave_out).collect()
+}
+
+/// Their sum over the groups.
+fn joined(state: &State, parts: Vec<Residuals>, weights: &[f64]) -> Result<Residuals> {
+    let shape = Shape::of(state.outputs()?);
+    let mut sum = Residuals { errors: vec![0.0; shape.values()], variances: vec![0.0; shape.values()] };
+    for ((scope, mut part), weight) in state.learnt.scopes().zip(parts).zip(weights) {
+        part.variances.iter_mut().for_each(|variance| *variance *= weight);
+        scope.add(&part.errors, 1, &mut sum.errors, shape);
+        scope.add(&part.variances, 2, &mut sum.variances, shape);
+    }
+    state.learnt.baseline.fill_pinned(&mut sum.errors, 0.0);
+    Ok(sum)
+}
+
+/// The `residuals` of `outputs`, which are as the model sees them, as a prediction in the user's units.
+fn predicted(state: &State, outputs: &Outputs, residuals: &Residuals) -> Result<Prediction> {
+    let shape = Shape::of(outputs);
     let mut prediction = Prediction::empty(state.data.ids(), outputs.tasks(), outputs.grid());
-    for (index, &value) in outputs.values().iter().enumerate() {
-        let [task, _, point] = shape.place(index);
-        let spread = state.learnt.baseline.spreads[task];
-        let mean = value - spread * residuals.errors[index];
-        let sd = spread * (state.scales[task * shape.points + point] * residuals.variances[index].sqrt());
-        if !(value.is_nan() || mean.is_finite() && sd.is_finite()) {
-            return Err(out_of_range(&outputs.tasks()[task]));
+    let units = prediction.units(state)?;
+    for (task, unit) in units.iter().enumerate() {
+        let (spread, scales) =
+            (state.learnt.baseline.spreads[task], &state.calibration.scales[task * shape.points..]);
+        let indices = shape.index(task, 0, 0)..shape.index(task + 1, 0, 0);
+        for (index, scale) in indices.zip(scales[..shape.points].iter().cycle()) {
+            let value = outputs.values()[index];
+            let sd =
+                if value.is_nan() { value } else { spread * (scale * residuals.variances[index].sqrt()) };
+            let marginal = Marginal { location: value - spread * residuals.errors[index], ordinary: sd, sd };
+            if !prediction.set(index, marginal, unit) && !value.is_nan() {
+                return Err(out_of_range(&outputs.tasks()[task]));
+            }
         }
-        (prediction.mean[index], prediction.sd[index]) = (mean, if value.is_nan() { value } else { sd });
     }
     Ok(prediction)
 }

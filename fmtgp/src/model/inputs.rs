@@ -5,7 +5,12 @@ use crate::data::Input;
 use crate::data::resample::resample_input;
 use crate::encode::Encoder;
 use crate::kernel::Features;
-use crate::{Dataset, Error, Result};
+use crate::{Dataset, Error, Grid, Result};
+
+/// Values that differ by less than this share differ by the rounding of a file.
+const ROUNDING: f64 = 1e-6;
+/// A curve that reaches past the model's range by more than this share of its own gets a notice.
+const MUCH_DROPPED: f64 = 0.1;
 
 /// An encoder for each input that varies.
 pub(super) fn learn(
@@ -47,8 +52,39 @@ pub(super) fn encode(encoders: &[Encoder], data: &Dataset) -> Result<Features> {
     Ok(Features { runs: data.runs(), inputs: encoders.iter().map(encode).collect::<Result<_>>()? })
 }
 
-/// Names the inputs of `data` that cannot move a prediction, although one might expect them to.
-pub(super) fn unused(training: &Dataset, encoders: &[Encoder], data: &Dataset) -> Vec<String> {
+/// Names what of the inputs of `data` cannot move a prediction, although one might expect it to. A category that
+/// training has not seen is an error, even where all training runs had the same one.
+pub(super) fn ignored(training: &Dataset, encoders: &[Encoder], data: &Dataset) -> Result<Vec<String>> {
+    let mut notices = unused(training, encoders, data);
+    for (known, input) in
+        training.inputs().iter().filter_map(|known| Some((known, find(data, known.name())?)))
+    {
+        if known.is_category() {
+            resample_input(input, known.grid())?;
+        } else if let (Some(own), Some(model)) = (input.grid(), known.grid()) {
+            notices.extend(dropped(&format!("input `{}`", input.name()), own, model));
+        }
+    }
+    Ok(notices)
+}
+
+/// The notice that much of `what`, on the line `own`, lies outside the `model`'s.
+pub(crate) fn dropped(what: &str, own: &Grid, model: &Grid) -> Option<String> {
+    let [own_terms, model_terms] = &own.in_common_terms(model);
+    let ends = |grid: &Grid| grid.as_line().map(|line| (line[0], line[line.len() - 1]));
+    let ((first, last), (start, end)) = (ends(own_terms)?, ends(model_terms)?);
+    let kept = (last.min(end) - first.max(start)).max(0.0) / (last - first);
+    (kept < 1.0 - MUCH_DROPPED).then(|| {
+        format!(
+            "{what} has {}, but the model has {}, so {:.1}% of its range is dropped; check the units of its grid",
+            own.describe(),
+            model.describe(),
+            100.0 * (1.0 - kept)
+        )
+    })
+}
+
+fn unused(training: &Dataset, encoders: &[Encoder], data: &Dataset) -> Vec<String> {
     let notice = |input: &Input| {
         let name = input.name();
         let Some(known) = find(training, name) else {
@@ -56,7 +92,7 @@ pub(super) fn unused(training: &Dataset, encoders: &[Encoder], data: &Dataset) -
         };
         let values = resample_input(input, known.grid()).ok()?;
         let mut pairs = values.iter().zip(known.values()[..known.points()].iter().cycle());
-        let differs = pairs.any(|(new, old)| (new - old).abs() > 1e-6 * old.abs());
+        let differs = pairs.any(|(new, old)| (new - old).abs() > ROUNDING * old.abs());
         differs.then(|| format!("input `{name}` differs from its one value in training, but has no effect"))
     };
     let is_unused = |input: &&Input| encoders.iter().all(|encoder| encoder.name != input.name());

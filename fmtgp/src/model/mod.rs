@@ -1,16 +1,26 @@
 //! The fitted model: from a data set, through the search and the conditioning, to predictions.
 
 mod baseline;
+mod between;
 mod calibration;
+mod candidates;
 mod condition;
+mod group;
 mod inputs;
+mod logarithms;
+mod marginals;
+mod outlook;
 mod prediction;
+mod process;
 mod query;
-mod reach;
+mod remoteness;
+mod response;
+mod rounding;
 mod screen;
 mod search;
 mod state;
 mod summary;
+mod suspects;
 mod trainer;
 mod update;
 
@@ -18,26 +28,37 @@ use std::sync::{Arc, OnceLock};
 
 use kron_core::backend::Backend;
 
-pub(crate) use baseline::{Baseline, Filter};
+pub(crate) use baseline::{Baseline, mean_curves};
+pub(crate) use calibration::Calibration;
+pub(crate) use group::{Group, Scope};
+pub(crate) use inputs::dropped;
+pub(crate) use logarithms::{Logarithms, can_warp};
 pub use prediction::Prediction;
+pub(crate) use process::Solved;
 pub use query::Query;
-pub(crate) use state::{Learnt, Record, State};
-pub use summary::{InputSummary, Summary};
+pub(crate) use response::{Form, Response, memory_states};
+pub(crate) use state::{Learnt, Record, State, prior};
+pub use summary::{GroupSummary, InputSummary, Summary};
+pub(crate) use suspects::{Suspect, Suspects};
 pub use trainer::Trainer;
+pub(crate) use update::on_tasks;
 
+use self::process::Process;
+use self::remoteness::Territory;
 use crate::fit::Stage;
-use crate::gp::{Posterior, Prior, System, cached, host};
+use crate::gp::{Shape, cached};
 use crate::kernel::Features;
-use crate::{Config, Dataset, Result};
+use crate::{Config, Dataset, Grid, Result};
 
 /// A Gaussian process, conditioned on its training runs.
 #[derive(Debug)]
 pub struct Model {
     state: State,
-    prior: Prior,
     /// The training runs, encoded.
     features: Features,
-    posterior: Posterior,
+    /// One for each group of outputs.
+    processes: Vec<Process>,
+    territory: Territory,
     left_out: OnceLock<Prediction>,
 }
 
@@ -54,12 +75,29 @@ impl Model {
 
     /// `state` must be consistent: its sizes agree, and it has outputs.
     pub(crate) fn from_state(state: State) -> Result<Self> {
-        let prior = state.learnt.prior(&state.config, state.outputs()?.grid());
-        let features = inputs::encode(&state.learnt.encoders, &state.data)?;
-        let missing = state.learnt.baseline.missing(state.outputs()?, state.factors.shape());
-        let system = System::new(host(), state.factors.clone());
-        let posterior = Posterior::new(system, state.filled.clone(), missing, state.config.fit.exact_missing);
-        Ok(Self { state, prior, features, posterior, left_out: OnceLock::new() })
+        let (learnt, seen) = (&state.learnt, state.learnt.logarithms.of_runs(&state.data)?);
+        let features = inputs::encode(&learnt.encoders, &seen)?;
+        let parts =
+            group::split(learnt.scopes(), learnt.baseline.residuals(&seen)?, Shape::of(state.outputs()?));
+        drop(seen);
+        Self::new(state, features, parts)
+    }
+
+    /// `parts` are each group's residuals at the training runs.
+    fn new(state: State, features: Features, parts: Vec<Vec<f64>>) -> Result<Self> {
+        let (learnt, config, grid) = (&state.learnt, &state.config, state.outputs()?.grid());
+        let grid = learnt.logarithms.of_grid(grid, grid)?;
+        let process = |((scope, solved), values)| {
+            Process::new(prior(config, learnt.baseline.trend, scope, &grid)?, solved, values, config)
+        };
+        let processes = learnt.scopes().zip(&state.solved).zip(parts).map(process).collect::<Result<_>>()?;
+        let territory = Territory::new(learnt, &features, state.widest_gap);
+        Ok(Self { state, features, processes, territory, left_out: OnceLock::new() })
+    }
+
+    /// The training grid as the kernel sees it.
+    fn kernel_grid(&self) -> &Grid {
+        &self.processes[0].prior.grid
     }
 
     pub(crate) fn state(&self) -> &State {
@@ -69,7 +107,7 @@ impl Model {
     /// Moves later predictions to `backend`.
     #[must_use]
     pub fn with_backend(mut self, backend: Arc<dyn Backend<f64>>) -> Self {
-        self.posterior = self.posterior.on(backend);
+        self.processes = self.processes.into_iter().map(|process| process.on(backend.clone())).collect();
         self
     }
 
@@ -91,12 +129,17 @@ impl Model {
     ///
     /// Replicates are left out together. Mean and standard deviation are NaN where the value was missing.
     pub fn leave_one_out(&self) -> Result<&Prediction> {
-        cached(&self.left_out, || condition::left_out(&self.state, &condition::residuals(&self.state)?))
+        cached(&self.left_out, || condition::left_out(&self.state))
     }
 
-    /// The runs that the model rests on: those given, less any repeated or empty ones.
+    /// The runs that the model rests on: those given, less any repeated or empty ones and any set aside.
     pub fn training_data(&self) -> &Dataset {
         &self.state.data
+    }
+
+    /// The runs that look spoilt and that the model keeps but does not rest on. [`notices`](Self::notices) say why.
+    pub fn set_aside(&self) -> Option<&Dataset> {
+        self.state.suspects.set_aside.as_ref()
     }
 
     /// The settings of the fit.
@@ -117,16 +160,5 @@ impl Model {
     /// How the optimiser converged, stage by stage.
     pub fn history(&self) -> &[Stage] {
         &self.state.record.stages
-    }
-
-    /// The training mean curves, `tasks × points`.
-    pub(crate) fn mean_curves(&self) -> Vec<f64> {
-        let curves = |outputs| baseline::mean_curves(outputs, self.state.factors.shape());
-        self.state.data.outputs().map_or_else(Vec::new, curves)
-    }
-
-    /// The outputs of `data` on the model's tasks and grid, NaN where they are missing or not recorded.
-    pub(crate) fn truth(&self, data: &Dataset) -> Result<Vec<f64>> {
-        update::aligned_outputs(self.state.outputs()?, data)
     }
 }

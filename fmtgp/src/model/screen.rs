@@ -1,27 +1,22 @@
 //! Which runs a model rests on: none that is empty or entered twice, and replicates in groups.
 
-use super::baseline::{mean_curves, spreads};
 use super::inputs::{self, list};
+use super::rounding::{Rounding, agree};
 use super::state::outputs;
 use crate::config::{Config, Optimizer};
-use crate::gp::Shape;
-use crate::kernel::Features;
+use crate::data::Input;
 use crate::{Dataset, Error, Result};
 
-/// Runs may have the same inputs if their squared distance is below this share of a typical one.
-const NEAR: f64 = 1e-6;
-/// They do if it is also below this share of the squared distance to the nearest run that is not near. So
-/// close neighbours in a dense design stay apart.
-const APART: f64 = 1e-4;
-/// Outputs are the same if their mean squared difference is below this share of their variance.
-const SAME_OUTPUTS: f64 = 1e-5;
+/// The fewest runs from which a search or a calibration can learn, and that any model can rest on.
+const FEWEST_RUNS: usize = 3;
+const FEWEST_GIVEN_RUNS: usize = 2;
 
 pub(super) struct Screened {
     pub(super) data: Dataset,
     /// The position of each run in the data that was given.
     pub(super) kept: Vec<usize>,
     /// The same number for replicates.
-    pub(super) groups: Vec<usize>,
+    pub(super) replicates: Vec<usize>,
     /// The runs in an order that depends on their values alone, and not on their units.
     pub(super) order: Vec<usize>,
 }
@@ -29,29 +24,28 @@ pub(super) struct Screened {
 pub(super) fn screen(data: &Dataset, config: &Config, notices: &mut Vec<String>) -> Result<Screened> {
     let mut kept = observed_runs(data, notices)?;
     let mut data = data.select_runs(&kept)?;
-    let mut runs = Runs::new(&data)?;
-    let mut groups = Vec::from_iter(0..data.runs());
+    data.forget_steps();
+    let mut replicates = Vec::from_iter(0..data.runs());
     if config.fit.merge_repeats {
-        groups = runs.groups();
-        let distinct = runs.distinct(&groups, notices)?;
-        if distinct.len() < groups.len() {
-            (kept, groups) = distinct.iter().map(|&run| (kept[run], groups[run])).unzip();
+        replicates = same_inputs(&data);
+        let distinct = distinct(&data, &replicates, notices)?;
+        if distinct.len() < replicates.len() {
+            (kept, replicates) = distinct.iter().map(|&run| (kept[run], replicates[run])).unzip();
             data = data.select_runs(&distinct)?;
-            runs = Runs::new(&data)?;
         }
     }
-    let order = runs.order()?;
-    let mut numbers = vec![None; groups.iter().max().map_or(0, |last| last + 1)];
+    let order = order(&data)?;
+    let mut numbers = vec![None; replicates.iter().max().map_or(0, |last| last + 1)];
     let mut count = 0;
     for &run in &order {
-        groups[run] = *numbers[groups[run]].get_or_insert_with(|| (count, count += 1).0);
+        replicates[run] = *numbers[replicates[run]].get_or_insert_with(|| (count, count += 1).0);
     }
     // With so few distinct inputs, only a replicate can tell how far a run strays.
-    if count < 3 {
-        order.iter().enumerate().for_each(|(rank, &run)| groups[run] = rank);
+    if count < FEWEST_RUNS {
+        order.iter().enumerate().for_each(|(rank, &run)| replicates[run] = rank);
     }
     check_enough(&data, config)?;
-    Ok(Screened { data, kept, groups, order })
+    Ok(Screened { data, kept, replicates, order })
 }
 
 /// The number of observed values in each curve, `tasks × runs`.
@@ -77,7 +71,8 @@ fn observed_runs(data: &Dataset, notices: &mut Vec<String>) -> Result<Vec<usize>
 }
 
 fn check_enough(data: &Dataset, config: &Config) -> Result<()> {
-    let least = if config.fit.optimizer == Optimizer::None && !config.fit.calibrate { 2 } else { 3 };
+    let is_given = config.fit.optimizer == Optimizer::None && !config.fit.calibrate;
+    let least = if is_given { FEWEST_GIVEN_RUNS } else { FEWEST_RUNS };
     if data.runs() < least {
         let names = list(data.ids().iter().map(String::as_str));
         return Err(Error::data(format!(
@@ -96,102 +91,81 @@ fn check_enough(data: &Dataset, config: &Config) -> Result<()> {
     Ok(())
 }
 
-/// Runs with plainly standardised inputs.
-struct Runs<'a> {
-    data: &'a Dataset,
-    features: Features,
-    /// Each run's distance from the mean run.
-    norms: Vec<f64>,
+fn row(input: &Input, run: usize) -> &[f64] {
+    &input.values()[run * input.points()..][..input.points()]
 }
 
-impl<'a> Runs<'a> {
-    fn new(data: &'a Dataset) -> Result<Self> {
-        let features = inputs::encode(&inputs::plain(data)?, data)?;
-        let norm = |run| features.rows(run).flatten().map(|value| value * value).sum::<f64>().sqrt();
-        Ok(Self { data, norms: (0..data.runs()).map(norm).collect(), features })
-    }
+/// By distance from the mean run, and then by value.
+fn order(data: &Dataset) -> Result<Vec<usize>> {
+    /// Distances are rounded, so that the ties of a symmetric design stay ties in other units. The odd factor
+    /// keeps round distances off the steps.
+    const STEPS: f64 = 1234.5678;
+    let (outputs, runs) = (outputs(data)?, data.runs());
+    let features = inputs::encode(&inputs::plain(data)?, data)?;
+    let norm = |run| features.rows(run).flatten().map(|value| value * value).sum::<f64>().sqrt();
+    let keys: Vec<_> = (0..runs).map(|run| (norm(run) * STEPS).round() as u64).collect();
+    let values = |run: usize| {
+        let inputs = data.inputs().iter().flat_map(move |input| row(input, run));
+        let curves = outputs.values().chunks(outputs.grid().size()).skip(run).step_by(runs);
+        inputs.chain(curves.flatten()).map(|&value| if value.is_nan() { f64::INFINITY } else { value })
+    };
+    let mut order = Vec::from_iter(0..runs);
+    order.sort_by(|&a, &b| {
+        keys[a].cmp(&keys[b]).then_with(|| values(a).partial_cmp(values(b)).unwrap_or(a.cmp(&b)))
+    });
+    Ok(order)
+}
 
-    fn order(&self) -> Result<Vec<usize>> {
-        let (outputs, runs) = (outputs(self.data)?, self.data.runs());
-        let values = |run: usize| {
-            let inputs = self
-                .data
-                .inputs()
-                .iter()
-                .flat_map(move |input| &input.values()[run * input.points()..][..input.points()]);
-            let curves = outputs.values().chunks(outputs.grid().size()).skip(run).step_by(runs);
-            inputs.chain(curves.flatten()).map(|&value| if value.is_nan() { f64::INFINITY } else { value })
-        };
-        // Rounded, so that the ties of a symmetric design stay ties in other units.
-        let key = |run: usize| (self.norms[run] * 1234.5678).round() as u64;
-        let mut order = Vec::from_iter(0..runs);
-        order.sort_by(|&a, &b| {
-            key(a).cmp(&key(b)).then_with(|| values(a).partial_cmp(values(b)).unwrap_or(a.cmp(&b)))
-        });
-        Ok(order)
-    }
+/// For each run, the first run with the same inputs. Each pair is judged by its own values alone.
+fn same_inputs(data: &Dataset) -> Vec<usize> {
+    // One value of each input tells most pairs apart, and its rounding is found once for each run.
+    let probes = |input: &Input| {
+        let (first, last) = (row(input, 0), row(input, data.runs() - 1));
+        let gap = |&point: &usize| (first[point] - last[point]).abs();
+        let point = (0..first.len()).max_by(|a, b| gap(a).total_cmp(&gap(b))).unwrap_or(0);
+        let probe =
+            |run| (row(input, run)[point], Rounding::of_input(row(input, run)).slack(row(input, run)[point]));
+        (0..data.runs()).map(probe).collect::<Vec<_>>()
+    };
+    let probes: Vec<_> = data.inputs().iter().map(probes).collect();
+    let are_same = |a: usize, b: usize| {
+        probes.iter().all(|own| (own[a].0 - own[b].0).abs() <= own[a].1.max(own[b].1))
+            && data.inputs().iter().all(|input| agree(row(input, a), row(input, b), Rounding::of_input))
+    };
+    let mut firsts = Vec::new();
+    let first_like = |run: usize| {
+        firsts
+            .iter()
+            .copied()
+            .find(|&first| are_same(first, run))
+            .unwrap_or_else(|| (run, firsts.push(run)).0)
+    };
+    (0..data.runs()).map(first_like).collect()
+}
 
-    /// For each run, a run that stands for all with the same inputs.
-    fn groups(&self) -> Vec<usize> {
-        let (runs, ones) = (self.data.runs(), vec![1.0; self.features.inputs.len()]);
-        let distance = |a, b| self.features.distance(&ones, a, &self.features, b);
-        let near = NEAR * 2.0 * ones.len() as f64;
-        let (mut groups, mut order) = (Vec::from_iter(0..runs), Vec::from_iter(0..runs));
-        order.sort_by(|&a, &b| self.norms[a].total_cmp(&self.norms[b]));
-        for (rank, &run) in order.iter().enumerate() {
-            if groups[run] != run {
-                continue;
-            }
-            // By the triangle inequality, only runs of nearly the same norm can be near.
-            let candidates = order[rank + 1..]
-                .iter()
-                .take_while(|&&other| (self.norms[other] - self.norms[run]).powi(2) <= near);
-            let mut limit = None;
-            for &other in candidates {
-                if groups[other] == other && distance(run, other) <= near {
-                    let others =
-                        || (0..runs).map(|other| distance(run, other)).filter(|&distance| distance > near);
-                    if distance(run, other)
-                        <= *limit.get_or_insert_with(|| APART * others().fold(f64::INFINITY, f64::min))
-                    {
-                        groups[other] = run;
-                    }
-                }
-            }
-        }
-        groups
-    }
-
-    /// The runs that repeat no other in their group. Of two that agree, the fuller or else the first stays.
-    fn distinct(&self, groups: &[usize], notices: &mut Vec<String>) -> Result<Vec<usize>> {
-        let (outputs, ids) = (outputs(self.data)?, self.data.ids());
-        let shape = Shape::of(outputs);
-        let spreads = spreads(outputs, &mean_curves(outputs, shape), shape);
-        let curves = |run: usize| outputs.values().chunks(shape.points).skip(run).step_by(shape.runs);
-        let repeats = |run: usize, original: usize| {
-            curves(run).zip(curves(original)).zip(&spreads).all(|((own, other), spread)| {
-                let pairs = own.iter().zip(other).filter(|(value, _)| !value.is_nan());
-                // A value that only `run` has makes the sum NaN, and the answer no.
-                pairs.map(|(a, b)| ((a - b) / spread).powi(2) - SAME_OUTPUTS).sum::<f64>() <= 0.0
-            })
-        };
-        let (mut distinct, mut repeated) = (Vec::new(), Vec::new());
-        for mut group in crate::gp::members(groups) {
-            group.sort_by_cached_key(|&run| curves(run).flatten().filter(|value| value.is_nan()).count());
-            let first = distinct.len();
-            for run in group {
-                match distinct[first..].iter().any(|&original| repeats(run, original)) {
-                    true => repeated.push(run),
-                    false => distinct.push(run),
-                }
+/// The runs that repeat no other with the same inputs. Of two that agree, the fuller or else the first stays.
+fn distinct(data: &Dataset, replicates: &[usize], notices: &mut Vec<String>) -> Result<Vec<usize>> {
+    let outputs = outputs(data)?;
+    let curves = |run: usize| outputs.values().chunks(outputs.grid().size()).skip(run).step_by(data.runs());
+    let repeats = |run: usize, original: usize| {
+        curves(run).zip(curves(original)).all(|(own, other)| agree(own, other, Rounding::of_output))
+    };
+    let (mut distinct, mut repeated) = (Vec::new(), Vec::new());
+    for mut alike in crate::gp::members(replicates) {
+        alike.sort_by_cached_key(|&run| curves(run).flatten().filter(|value| value.is_nan()).count());
+        let first = distinct.len();
+        for run in alike {
+            match distinct[first..].iter().any(|&original| repeats(run, original)) {
+                true => repeated.push(run),
+                false => distinct.push(run),
             }
         }
-        if !repeated.is_empty() {
-            repeated.sort_unstable();
-            let names = list(repeated.iter().map(|&run| ids[run].as_str()));
-            notices.push(format!("runs that repeat another are counted once: {names}"));
-        }
-        distinct.sort_unstable();
-        Ok(distinct)
     }
+    if !repeated.is_empty() {
+        repeated.sort_unstable();
+        let names = list(repeated.iter().map(|&run| data.ids()[run].as_str()));
+        notices.push(format!("runs that repeat another are counted once: {names}"));
+    }
+    distinct.sort_unstable();
+    Ok(distinct)
 }

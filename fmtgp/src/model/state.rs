@@ -1,13 +1,11 @@
 //! All that a model is, as plain data. A model file holds exactly this.
 
-use std::sync::Arc;
-
-use super::Baseline;
+use super::{Baseline, Calibration, Group, Logarithms, Scope, Solved, Suspects};
 use crate::config::{Config, Trend};
 use crate::data::Outputs;
 use crate::encode::Encoder;
 use crate::fit::Stage;
-use crate::gp::{Factors, Parameters, Prior};
+use crate::gp::Prior;
 use crate::kernel::GridKernel;
 use crate::{Dataset, Error, Grid, Result};
 
@@ -17,31 +15,30 @@ const CURVE_TREND_VARIANCE: f64 = 100.0;
 #[derive(Clone, Debug)]
 pub(crate) struct State {
     pub(crate) config: Config,
-    /// The training runs, with outputs.
+    /// The training runs, with outputs, in the user's units.
     pub(crate) data: Dataset,
     /// A number for each run. Runs that share one are replicates.
-    pub(crate) groups: Vec<usize>,
+    pub(crate) replicates: Vec<usize>,
     pub(crate) learnt: Learnt,
-    pub(crate) factors: Arc<Factors>,
-    /// The detrended, standardised outputs, with missing ones at their conditional mean.
-    pub(crate) filled: Vec<f64>,
-    /// The calibration, `tasks × points`: a factor on each standard deviation, 0 or more. All 1 if there is none.
-    pub(crate) scales: Vec<f64>,
+    /// One for each group.
+    pub(crate) solved: Vec<Solved>,
+    pub(crate) calibration: Calibration,
     /// The largest squared distance from a training run to its nearest neighbour: in units of the length
     /// scales, and of each input's spread.
-    pub(crate) reach: [f64; 2],
+    pub(crate) widest_gap: [f64; 2],
+    pub(crate) suspects: Suspects,
     pub(crate) record: Record,
 }
 
 /// What the search finds, and an update keeps.
 #[derive(Clone, Debug)]
 pub(crate) struct Learnt {
+    /// All else is learnt after these are taken.
+    pub(crate) logarithms: Logarithms,
     /// One for each input that varies, in the data's order. The length scales follow it.
     pub(crate) encoders: Vec<Encoder>,
     pub(crate) baseline: Baseline,
-    pub(crate) parameters: Parameters,
-    /// The fitted parameters of `K_f` per independent output column: 0 or more.
-    pub(crate) freedom: f64,
+    pub(crate) groups: Vec<Group>,
 }
 
 /// What a fit tells of itself.
@@ -49,6 +46,8 @@ pub(crate) struct Learnt {
 pub(crate) struct Record {
     pub(crate) log_marginal_likelihood: f64,
     pub(crate) stages: Vec<Stage>,
+    /// The candidates that were chosen and what each gained, in words.
+    pub(crate) choices: Vec<String>,
     pub(crate) notices: Vec<String>,
 }
 
@@ -59,8 +58,14 @@ impl State {
 }
 
 impl Learnt {
-    pub(super) fn prior(&self, config: &Config, grid: &Grid) -> Prior {
-        prior(config, self.baseline.trend, grid)
+    pub(super) fn scopes(&self) -> impl Iterator<Item = &Scope> + Clone {
+        self.groups.iter().map(|group| &group.scope)
+    }
+
+    /// For each input, its shortest length scale in any group.
+    pub(super) fn length_scales(&self) -> Vec<f64> {
+        let own = |input: usize| self.groups.iter().map(move |group| group.parameters.length_scales[input]);
+        (0..self.encoders.len()).map(|input| own(input).fold(f64::INFINITY, f64::min)).collect()
     }
 }
 
@@ -68,12 +73,14 @@ pub(super) fn outputs(data: &Dataset) -> Result<&Outputs> {
     data.outputs().ok_or_else(|| Error::data("the data has no outputs: it can only be predicted"))
 }
 
-pub(super) fn prior(config: &Config, trend: Trend, grid: &Grid) -> Prior {
+/// The prior of the group `scope`, where the tasks lie on `grid` as the kernel sees it.
+pub(crate) fn prior(config: &Config, trend: Trend, scope: &Scope, grid: &Grid) -> Result<Prior> {
     let default = if matches!(trend, Trend::Zero | Trend::Constant) { 0.0 } else { CURVE_TREND_VARIANCE };
-    Prior {
+    let grid = if scope.is_component() { Grid::named(["score"])? } else { grid.clone() };
+    Ok(Prior {
         run_kernel: config.inputs.kernel.clone(),
         trend_variance: config.tasks.trend_variance.unwrap_or(default),
         grid_kernel: GridKernel::new(&config.grid.kernel, grid.dimensions()),
-        grid: grid.clone(),
-    }
+        grid,
+    })
 }

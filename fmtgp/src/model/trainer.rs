@@ -5,16 +5,16 @@ use std::sync::Arc;
 
 use kron_core::backend::Backend;
 
+use super::candidates::choose;
 use super::condition::{Training, check_fit_memory, condition};
 use super::screen::{Screened, screen};
-use super::search::search;
+use super::search::Search;
 use super::state::outputs;
-use super::{Model, Record};
+use super::{Model, suspects};
 use crate::data::Input;
-use crate::fit::{Observer, Progress, Runner};
+use crate::fit::{Observer, Progress};
 use crate::gp::{Shape, SharedBackend, host};
-use crate::linalg::PARALLEL_SIZE;
-use crate::{Config, Dataset, Result};
+use crate::{Config, Dataset, Error, Result};
 
 /// Fits models, on a chosen back end and under a watching eye.
 ///
@@ -59,38 +59,43 @@ impl<'a> Trainer<'a> {
         let config = self.config;
         config.validate()?;
         config.validate_input_names(&data.inputs().iter().map(Input::name).collect::<Vec<_>>())?;
+        config.validate_task_names(outputs(data)?.tasks())?;
         check_fit_memory(data, config)?;
+        check_categories(data)?;
         let mut notices = Vec::new();
-        let Screened { data, groups, order, .. } = screen(data, config, &mut notices)?;
-        let shape = Shape::of(outputs(&data)?);
+        let screened = screen(data, config, &mut notices)?;
+        let (kept, whole) = (screened.kept.clone(), self.fit_screened(screened));
+        let refit = |runs: &Dataset| self.fit_screened(screen(runs, config, &mut Vec::new())?);
+        let mut model = suspects::sift(whole, || data.select_runs(&kept), config, refit)?;
+        model.state.record.notices.splice(..0, notices);
+        Ok(model.with_backend(self.backend.clone()))
+    }
 
+    fn fit_screened(&self, Screened { data, replicates, order, .. }: Screened) -> Result<Model> {
+        let (config, shape) = (self.config, Shape::of(outputs(&data)?));
+        let search = Search { config, backend: &self.backend, observer: self.observer.as_deref(), shape };
         // The search sees the runs in an order of their own, so the order given cannot change what it finds.
-        let parallel = shape.runs.max(shape.points) < PARALLEL_SIZE;
-        let mut runner = Runner {
-            settings: &config.fit,
-            observer: self.observer.as_deref(),
-            parallel,
-            stages: Vec::new(),
-        };
-        let sorted_groups: Vec<_> = order.iter().map(|&run| groups[run]).collect();
-        let (mut learnt, mut distances) = search(
-            &data.select_runs(&order)?,
-            &sorted_groups,
-            config,
-            &self.backend,
-            &mut runner,
-            &mut notices,
-        )?;
+        let sorted: Vec<_> = order.iter().map(|&run| replicates[run]).collect();
+        let (mut learnt, distances, record) = choose(&search, data.select_runs(&order)?, &sorted)?;
         let mut ranks = vec![0; order.len()];
         order.iter().enumerate().for_each(|(rank, &run)| ranks[run] = rank);
-        distances = distances.select(&ranks);
-        if let Some(filter) = &mut learnt.baseline.filter {
-            filter.held_out = shape.select_runs(&filter.held_out, &ranks);
+        let training = Training { data, replicates, distances: distances.select(&ranks) };
+        drop(distances);
+        if let Some(response) = &mut learnt.baseline.response {
+            response.held_out = shape.select_runs(&response.held_out, &ranks);
         }
+        condition(config.clone(), training, learnt, None, record)
+    }
+}
 
-        let record = Record { stages: runner.stages, notices, ..Record::default() };
-        let training = Training { data, groups, distances };
-        Ok(condition(config.clone(), training, learnt, None, record)?.with_backend(self.backend.clone()))
+/// Refuses a column of words that are names of runs, and no categories.
+fn check_categories(data: &Dataset) -> Result<()> {
+    match data.inputs().iter().find(|input| input.is_category() && input.points() == data.runs()) {
+        Some(input) if data.runs() > 1 => Err(Error::data(format!(
+            "input `{}` has another word in every run, so it tells nothing of a new one; remove it, or give numbers",
+            input.name()
+        ))),
+        _ => Ok(()),
     }
 }
 

@@ -5,71 +5,86 @@ use std::collections::HashSet;
 use super::condition::{Training, check_fit_memory, condition};
 use super::screen::{Screened, screen};
 use super::state::outputs;
-use super::{Model, Record, inputs};
+use super::{Model, Record, inputs, suspects};
 use crate::data::Outputs;
-use crate::data::resample::{resample_input, resample_outputs};
+use crate::data::resample::{place_outputs, resample_input};
 use crate::gp::Shape;
 use crate::kernel::Distances;
-use crate::{Dataset, Error, Result};
+use crate::{Dataset, Error, Grid, Result};
 
 impl Model {
     /// The model with the runs of `data` added, and the same hyperparameters.
     ///
-    /// The encodings, the spread of each task and any convolution filter count as hyperparameters. The mean
-    /// and the calibration are computed again. A run whose id is taken gets a number after it.
+    /// The encodings, the spread of each task and all that the fit chose count as hyperparameters. The mean
+    /// and the calibration are computed again. A run whose id is taken gets a number after it, and one that looks
+    /// spoilt is treated as `fit.suspects` says.
     ///
     /// # Errors
     ///
-    /// Those of [`predict`](Self::predict), or if `data` has no outputs or a task that the model has not.
+    /// Those of [`predict`](Self::predict), or if `data` has no outputs, a task that the model has not,
+    /// or a value with no logarithm where the model takes one.
     pub fn update(&self, data: &Dataset) -> Result<Self> {
         let (state, known) = (&self.state, self.state.outputs()?);
         if let Some(task) = outputs(data)?.tasks().iter().find(|task| !known.tasks().contains(task)) {
             return Err(Error::data(format!("the model has no task `{task}`; fit a new one to add a task")));
         }
-        inputs::encode(&state.learnt.encoders, data)?;
-        let mut notices = inputs::unused(&state.data, &state.learnt.encoders, data);
-        let (all, old) = (join(&state.data, data)?, state.data.runs());
-        check_fit_memory(&all, &state.config)?;
-        let Screened { data: screened, kept, groups, .. } = screen(&all, &state.config, &mut notices)?;
-        let renamed: Vec<_> =
-            kept.iter().filter(|&&run| run >= old && all.ids()[run] != data.ids()[run - old]).collect();
+        inputs::encode(&state.learnt.encoders, &state.learnt.logarithms.of_inputs(data))?;
+        let mut notices = inputs::ignored(&state.data, &state.learnt.encoders, data)?;
+        let taken = state.data.ids().iter().chain(self.set_aside().map_or(&[][..], Dataset::ids));
+        let new = aligned(&state.data, data, distinct_ids(taken, data.ids()), &mut notices)?;
+        let mut model = suspects::admit(self, &new, |new| self.extended(new))?;
+        let kept: HashSet<_> =
+            model.state.data.ids().iter().chain(model.set_aside().map_or(&[][..], Dataset::ids)).collect();
+        let renamed = new.ids().iter().zip(data.ids()).filter(|(id, given)| id != given && kept.contains(id));
+        let renamed: Vec<_> = renamed.map(|(id, _)| id.as_str()).collect();
         if !renamed.is_empty() {
-            let names = inputs::list(renamed.iter().map(|&&run| all.ids()[run].as_str()));
-            notices.push(format!("new runs whose ids were taken are now called {names}"));
+            notices.push(format!(
+                "new runs whose ids were taken are now called {}",
+                inputs::list(renamed.into_iter())
+            ));
         }
+        model.state.record.notices.splice(..0, notices);
+        Ok(model.with_backend(self.processes[0].backend()))
+    }
 
-        let mut learnt = state.learnt.clone();
-        learnt.baseline.recentre(outputs(&screened)?, &state.config);
-        if let (Some(response), Some(filter)) = (learnt.baseline.response(data)?, &mut learnt.baseline.filter)
-        {
-            let held_out = Shape::of(known).append_runs(&filter.held_out, &response);
-            filter.held_out = Shape::of(outputs(&all)?).select_runs(&held_out, &kept);
+    /// The model conditioned on its runs and any `new` ones, which have its inputs, tasks and grids.
+    fn extended(&self, new: Option<&Dataset>) -> Result<Self> {
+        let (state, old) = (&self.state, self.state.data.runs());
+        let all = new.map_or_else(|| Ok(state.data.clone()), |new| join(&state.data, new))?;
+        check_fit_memory(&all, &state.config)?;
+        let mut record = Record { notices: Vec::new(), ..state.record.clone() };
+        let Screened { data, kept, replicates, .. } = screen(&all, &state.config, &mut record.notices)?;
+
+        let (mut learnt, known) = (state.learnt.clone(), state.outputs()?);
+        if let (Some(new), Some(response)) = (new, &mut learnt.baseline.response) {
+            let added = response.apply(&learnt.logarithms.of_inputs(new), known.grid())?;
+            let held_out = Shape::of(known).append_runs(&response.held_out, &added);
+            response.held_out = Shape::of(outputs(&all)?).select_runs(&held_out, &kept);
         }
-        let earlier = (kept.get(old - 1) == Some(&(old - 1))).then_some(&*state.factors);
-        let distances = Distances::new(&inputs::encode(&learnt.encoders, &screened)?);
-        let record = Record { stages: state.record.stages.clone(), notices, ..Record::default() };
-        let model = condition(
-            state.config.clone(),
-            Training { data: screened, groups, distances },
-            learnt,
-            earlier,
-            record,
-        )?;
-        Ok(model.with_backend(self.posterior.system.backend.clone()))
+        let seen = learnt.logarithms.of_runs(&data)?;
+        learnt.baseline.recentre(outputs(&seen)?, &state.config);
+        let distances = Distances::new(&inputs::encode(&learnt.encoders, &seen)?);
+        drop(seen);
+        let earlier = (kept.get(old - 1) == Some(&(old - 1))).then_some(&state.solved[..]);
+        condition(state.config.clone(), Training { data, replicates, distances }, learnt, earlier, record)
     }
 }
 
-/// The outputs of `data` on the tasks and the grid of `known`.
-pub(super) fn aligned_outputs(known: &Outputs, data: &Dataset) -> Result<Vec<f64>> {
-    let (outputs, size) = (outputs(data)?, data.runs() * known.grid().size());
-    if !outputs.tasks().iter().any(|task| known.tasks().contains(task)) {
+/// The `outputs` as a tensor of these `tasks` on `grid`.
+pub(crate) fn on_tasks(
+    tasks: &[String],
+    outputs: &Outputs,
+    grid: &Grid,
+    notices: &mut Vec<String>,
+) -> Result<Vec<f64>> {
+    if !outputs.tasks().iter().any(|task| tasks.contains(task)) {
         let [has, needs] =
-            [outputs, known].map(|outputs| inputs::list(outputs.tasks().iter().map(String::as_str)));
+            [outputs.tasks(), tasks].map(|tasks| inputs::list(tasks.iter().map(String::as_str)));
         return Err(Error::data(format!("the data has the tasks {has}, but the model has {needs}")));
     }
-    let values = resample_outputs(outputs, known.grid())?;
-    let mut aligned = vec![f64::NAN; known.tasks().len() * size];
-    for (name, curves) in known.tasks().iter().zip(aligned.chunks_mut(size)) {
+    let (values, size) = (place_outputs(outputs, grid, notices)?, Shape::of(outputs).runs * grid.size());
+    let mut aligned = vec![f64::NAN; tasks.len() * size];
+    for (name, curves) in tasks.iter().zip(aligned.chunks_mut(size)) {
         if let Some(task) = outputs.tasks().iter().position(|task| task == name) {
             curves.copy_from_slice(&values[task * size..][..size]);
         }
@@ -77,34 +92,40 @@ pub(super) fn aligned_outputs(known: &Outputs, data: &Dataset) -> Result<Vec<f64
     Ok(aligned)
 }
 
-/// The runs of `old`, then those of `new` on the same grids. A constant input that `new` lacks keeps its value.
-fn join(old: &Dataset, new: &Dataset) -> Result<Dataset> {
-    let mut builder = Dataset::builder().ids(distinct_ids(old.ids(), new.ids()));
+/// The runs of `new` under these `ids`, with the inputs, tasks and grids of `old`. A constant input that `new` lacks
+/// keeps its value.
+fn aligned(old: &Dataset, new: &Dataset, ids: Vec<String>, notices: &mut Vec<String>) -> Result<Dataset> {
+    let mut builder = Dataset::builder().ids(ids);
     for input in old.inputs() {
-        let more = match inputs::find(new, input.name()) {
-            Some(more) => resample_input(more, input.grid())?,
-            None => input.values()[..input.points()].repeat(new.runs()).into(),
+        let values = match inputs::find(new, input.name()) {
+            Some(more) => resample_input(more, input.grid())?.into_owned(),
+            None => input.values()[..input.points()].repeat(new.runs()),
         };
-        let values = [input.values(), &more].concat();
-        builder = match input.grid() {
-            Some(grid) => builder.input(input.name(), grid, values),
-            None => builder.scalar(input.name(), values),
+        builder = builder.like(input, values);
+    }
+    let (known, more) = (outputs(old)?, outputs(new)?);
+    notices.extend(inputs::dropped("the outputs' grid", more.grid(), known.grid()));
+    builder.outputs_like(known, &on_tasks(known.tasks(), more, known.grid(), notices)?).build()
+}
+
+/// The runs of `old`, then those of `new`, which has the same inputs, tasks and grids. Their words may differ.
+pub(super) fn join(old: &Dataset, new: &Dataset) -> Result<Dataset> {
+    let mut builder = Dataset::builder().ids(old.ids().iter().chain(new.ids()));
+    for (input, more) in old.inputs().iter().zip(new.inputs()) {
+        builder = match input.words().zip(more.words()) {
+            Some((words, more)) => builder.category(input.name(), words.into_iter().chain(more)),
+            None => builder.like(input, [input.values(), more.values()].concat()),
         };
     }
     let known = outputs(old)?;
-    let values = Shape::of(known).append_runs(known.values(), &aligned_outputs(known, new)?);
-    for (task, curves) in known.tasks().iter().zip(values.chunks(values.len() / known.tasks().len())) {
-        builder = builder.output(task, known.grid(), curves);
-    }
-    builder.build()
+    builder.outputs_like(known, &Shape::of(known).append_runs(known.values(), outputs(new)?.values())).build()
 }
 
-fn distinct_ids(old: &[String], new: &[String]) -> Vec<String> {
-    let earlier: HashSet<_> = old.iter().collect();
-    let mut taken: HashSet<_> = old.iter().chain(new).cloned().collect();
+/// The `new` ids, with a number after each that is among the `old`.
+fn distinct_ids<'a>(old: impl Iterator<Item = &'a String>, new: &[String]) -> Vec<String> {
+    let earlier: HashSet<_> = old.collect();
+    let mut taken: HashSet<_> = earlier.iter().map(|&id| id.clone()).chain(new.iter().cloned()).collect();
     let mut rename =
         |id: &String| (2..).map(|number| format!("{id} ({number})")).find(|name| taken.insert(name.clone()));
-    let renamed =
-        new.iter().filter_map(|id| if earlier.contains(id) { rename(id) } else { Some(id.clone()) });
-    old.iter().cloned().chain(renamed).collect()
+    new.iter().filter_map(|id| if earlier.contains(id) { rename(id) } else { Some(id.clone()) }).collect()
 }

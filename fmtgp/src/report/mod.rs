@@ -14,5 +14,5 @@ mod tests;
 mod verdict;
 
 pub(crate) use predicted::predicted;
-pub(crate) use scored::scored;
+pub(crate) use scored::{assessed, scored};
 pub(crate) use studied::study;

@@ -3,11 +3,11 @@
 use super::page::{Page, Table};
 use super::section::{self, View};
 use super::verdict;
-use crate::score::{INTERVAL, mean};
+use crate::score::mean;
 use crate::{Dataset, Model, Prediction, Result, Scores, digits};
 
 const GLOSSARY: &str = "Lowest and highest are over the predicted means. The half-width is that of the 95% \
-    interval, 1.96 sd, in the task's units. Skill and coverage are of the training runs, each predicted \
+    interval, in the task's units. Skill and coverage are of the training runs, each predicted \
     from the others: a skill of 0 means that the inputs did not help, and 1 is exact.";
 
 /// The report on a `prediction` that `model` made for `data`, on any grid.
@@ -50,7 +50,10 @@ pub(crate) fn predicted(
 fn table(view: &View<'_>, past: Option<&Scores>) -> Table {
     let row = |(task, name): (usize, &String)| {
         let (values, score) = (view.task(task), past.map(|scores| &scores.tasks[task]));
-        let (means, widths) = (values.mean.iter().copied(), values.sd.iter().map(|sd| INTERVAL * sd));
+        let (means, widths) = (
+            values.mean.iter().copied(),
+            values.lower.iter().zip(values.upper).map(|(lower, upper)| upper / 2.0 - lower / 2.0),
+        );
         vec![
             name.clone(),
             digits::quantity(means.clone().reduce(f64::min)),

@@ -3,6 +3,7 @@
 use super::page::{Page, Table};
 use super::section::{self, View};
 use super::verdict;
+use crate::score::Assessment;
 use crate::{Dataset, Model, Result, Scores, TaskScore, digits};
 
 /// With fewer runs, the verdict says that it is rough.
@@ -10,15 +11,23 @@ const FEW_RUNS: usize = 10;
 
 /// The report on `data`, or without it on leave-one-out predictions of the training runs.
 pub(crate) fn scored(model: &Model, data: Option<&Dataset>, title: &str) -> Result<String> {
-    let truth = model.truth_to_score(data.unwrap_or(model.training_data()))?;
-    let fresh = data.map(|data| model.predict(data)).transpose()?;
-    let prediction = fresh.as_ref().map_or_else(|| model.leave_one_out(), Ok)?;
-    let (scores, summary) = (Scores::new(model, prediction, &truth), model.summary());
-    let view = View::new(prediction, Some(&truth), |task| scores.tasks[task].skill);
+    assessed(model, data, &Assessment::new(model, data)?, title)
+}
+
+/// The same, given the `assessment` of those runs.
+pub(crate) fn assessed(
+    model: &Model,
+    data: Option<&Dataset>,
+    assessment: &Assessment<'_>,
+    title: &str,
+) -> Result<String> {
+    let (Assessment { prediction, truth, scores, .. }, summary) = (assessment, model.summary());
+    let view = View::new(prediction, Some(truth), |task| scores.tasks[task].skill);
 
     let runs = digits::count(prediction.ids().len(), "run");
-    let mut verdict = vec![verdict::headline(&scores), verdict::reasons(&scores)];
+    let mut verdict = vec![verdict::headline(scores), verdict::reasons(scores)];
     verdict.extend(verdict::far_runs(prediction));
+    verdict.extend(verdict::suspects(model, &summary));
     if prediction.ids().len() < FEW_RUNS {
         verdict.push(format!("With only {runs} to judge by, these scores are rough."));
     }
@@ -29,16 +38,18 @@ pub(crate) fn scored(model: &Model, data: Option<&Dataset>, title: &str) -> Resu
         format!("Scored on {runs}")
     } else {
         let seen = if summary.calibrated { "hyperparameters and the intervals" } else { "hyperparameters" };
+        let chosen =
+            if summary.choices.is_empty() { "" } else { ", and the model was chosen by such scores" };
         verdict.push(format!(
-            "Each run was predicted from the others, but the {seen} were fitted on all. \
+            "Each run was predicted from the others, but the {seen} were fitted on all{chosen}. \
              New runs may score lower."
         ));
         "Scored by leaving out one run at a time".to_owned()
     };
 
-    let mut sections = Vec::from(section::runs::by_accuracy(&view, &scores));
+    let mut sections = Vec::from(section::runs::by_accuracy(&view, scores));
     sections.extend([
-        section::accuracy::per_run(&view, &scores),
+        section::accuracy::per_run(&view, scores),
         section::calibration::envelopes(&view),
         section::calibration::coverage(&view),
     ]);
@@ -47,7 +58,7 @@ pub(crate) fn scored(model: &Model, data: Option<&Dataset>, title: &str) -> Resu
         title,
         subject: format!("{tested}. {}", section::model::subject(&summary)),
         verdict,
-        summary: table(&scores),
+        summary: table(scores),
         glossary: verdict::GLOSSARY,
         notices: section::notices(model, data, &view),
         sections,

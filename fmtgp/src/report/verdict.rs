@@ -1,6 +1,8 @@
 //! Scores in plain words.
 
-use crate::{Prediction, Scores, TaskScore, digits};
+use std::collections::BTreeSet;
+
+use crate::{Model, Prediction, Scores, Summary, TaskScore, digits};
 
 /// The skills from which predictions are called good, fair and weak. Below the last they are no use.
 const GOOD: f64 = 0.9;
@@ -17,7 +19,8 @@ const NAME_LENGTH: usize = 44;
 
 pub(super) const GLOSSARY: &str = "Q² is 1 − the squared error over that of the mean of all true values. Skill \
     compares with the training mean curve instead: 0 means that the inputs did not help, and 1 is exact. \
-    Coverage is the share of true values inside the 95% interval, mean ± 1.96 sd.";
+    Coverage is the share of true values inside the 95% interval: mean ± 1.96 sd, unless a task is taken by \
+    its logarithm.";
 
 /// One sentence on accuracy and intervals together.
 pub(super) fn headline(scores: &Scores) -> String {
@@ -68,7 +71,18 @@ pub(super) fn reasons(scores: &Scores) -> String {
 pub(super) fn far_runs(prediction: &Prediction) -> Option<String> {
     let ids: Vec<&str> = prediction.far_runs().iter().map(|&run| prediction.ids()[run].as_str()).collect();
     let (count, names) = (digits::count(ids.len(), "run"), list(&ids));
-    (!ids.is_empty()).then(|| format!("The inputs of {count} lie far from all training runs: {names}."))
+    let inputs = Vec::from_iter(BTreeSet::from_iter(prediction.far_inputs().iter().map(String::as_str)));
+    (!ids.is_empty()).then(|| {
+        format!("The inputs of {count} lie far from all training runs: {names}. At fault: {}.", list(&inputs))
+    })
+}
+
+/// A warning about the training runs that look spoilt, if there are any.
+pub(super) fn suspects(model: &Model, summary: &Summary) -> Option<String> {
+    let ids: Vec<&str> = summary.suspect_runs.iter().map(String::as_str).collect();
+    let fate = if model.set_aside().is_some() { "Set aside as" } else { "Used, although" };
+    (!ids.is_empty())
+        .then(|| format!("{fate} probably spoilt: {}. The notices say where and why.", list(&ids)))
 }
 
 fn tasks_below(scores: &Scores, measure: fn(&TaskScore) -> Option<f64>, limit: f64) -> Vec<&str> {

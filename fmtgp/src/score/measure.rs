@@ -10,18 +10,20 @@ pub(crate) const INTERVAL: f64 = 1.96;
 /// A mean curve whose error is this share of the values is exact but for rounding.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
-/// The values of one task: `runs × points`, but for the training `mean_curve`. NaN in `truth` is missing.
+/// The values of one task: `runs × points`. NaN in `truth` is missing.
 pub(super) struct Task<'a> {
     pub truth: &'a [f64],
     pub mean: &'a [f64],
-    pub sd: &'a [f64],
+    /// Each true value's [`miss`].
+    pub misses: &'a [f64],
+    /// The training mean curve: once for all runs, or for each.
     pub mean_curve: &'a [f64],
+    pub points: usize,
 }
 
 impl Task<'_> {
     pub(super) fn score(&self, name: &str) -> TaskScore {
-        let points = self.mean_curve.len();
-        let runs = self.truth.chunks(points).zip(self.mean.chunks(points));
+        let runs = self.truth.chunks(self.points).zip(self.mean.chunks(self.points));
         let error = half_rmse(self.truth, self.mean.iter().copied());
         let size = half_rmse(self.truth, std::iter::repeat(0.0));
         let baseline = half_rmse(self.truth, self.mean_curve.iter().copied().cycle());
@@ -29,7 +31,7 @@ impl Task<'_> {
             name: name.to_owned(),
             q2: q2(self.truth, self.mean),
             skill: gain(error, baseline.filter(|&baseline| Some(baseline / ROUNDING) > size)),
-            coverage: coverage(self.truth, self.mean, self.sd, INTERVAL),
+            coverage: coverage(self.misses, INTERVAL),
             rmse: error.map(|half| 2.0 * half).filter(|rmse| rmse.is_finite()),
             values: observed(self.truth).count(),
             run_q2: runs.map(|(truth, mean)| q2(truth, mean)).collect(),
@@ -60,12 +62,15 @@ fn half_rmse(truth: &[f64], predicted: impl Iterator<Item = f64> + Clone) -> Opt
     Some(largest * f64::sqrt(sum / count)).filter(|half| half.is_finite())
 }
 
-/// The share of the true values within `width` standard deviations of the mean, the bounds included.
-pub(crate) fn coverage(truth: &[f64], mean: &[f64], sd: &[f64], width: f64) -> Option<f64> {
-    let inside =
-        |((truth, mean), sd): &((&f64, &f64), &f64)| (*truth / 2.0 - *mean / 2.0).abs() <= width / 2.0 * *sd;
-    let count = observed(truth).count();
-    (count > 0).then(|| truth.iter().zip(mean).zip(sd).filter(inside).count() as f64 / count as f64)
+/// The distance of `truth` from `mean`, in standard deviations. An exact value is at 0 even with none.
+pub(crate) fn miss(truth: f64, mean: f64, sd: f64) -> f64 {
+    if truth == mean { 0.0 } else { 2.0 * ((truth / 2.0 - mean / 2.0).abs() / sd) }
+}
+
+/// The share of the `misses` that are at most `width`. NaN is a missing value.
+pub(crate) fn coverage(misses: &[f64], width: f64) -> Option<f64> {
+    let count = observed(misses).count();
+    (count > 0).then(|| misses.iter().filter(|&&miss| miss <= width).count() as f64 / count as f64)
 }
 
 /// The mean, which is exact where all values are equal.

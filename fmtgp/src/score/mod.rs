@@ -1,16 +1,17 @@
 //! How close predictions come to the truth.
 
+mod assessment;
 mod measure;
 #[cfg(test)]
 mod tests;
 
 use serde::Serialize;
 
-use crate::{Dataset, Error, Model, Prediction, Result};
-use measure::Task;
+use crate::{Dataset, Model, Result};
+pub(crate) use assessment::Assessment;
 #[cfg(feature = "cli")]
-pub(crate) use measure::{INTERVAL, coverage};
-pub(crate) use measure::{mean, quantile};
+pub(crate) use measure::coverage;
+pub(crate) use measure::{INTERVAL, mean, miss, quantile};
 
 /// The scores of a model on some runs. Missing values are skipped, and a score that is undefined is `None`.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -31,7 +32,7 @@ pub struct TaskScore {
     /// `1 − SSE / SSE of the training mean curve`: 0 is no better than ignoring the inputs. `None` if that
     /// curve is exact.
     pub skill: Option<f64>,
-    /// The share of true values within 1.96 standard deviations of the mean, ideally 0.95.
+    /// The share of true values within the 95% [`bounds`](crate::Prediction::bounds), ideally 0.95.
     pub coverage: Option<f64>,
     /// The root mean squared error, in the task's units.
     pub rmse: Option<f64>,
@@ -72,48 +73,28 @@ impl Scores {
     pub fn worst_run_q2(&self) -> Option<f64> {
         self.run_q2().into_iter().flatten().reduce(f64::min)
     }
-
-    /// Scores a `prediction` of `model` on its own grid against `truth`, which has the same shape.
-    pub(crate) fn new(model: &Model, prediction: &Prediction, truth: &[f64]) -> Self {
-        let (mean_curves, points) = (model.mean_curves(), prediction.grid().size());
-        let size = prediction.ids().len() * points;
-        let score = |(task, name): (usize, &String)| {
-            let [truth, mean, sd] =
-                [truth, prediction.mean(), prediction.sd()].map(|all| &all[task * size..][..size]);
-            Task { truth, mean, sd, mean_curve: &mean_curves[task * points..][..points] }.score(name)
-        };
-        Self { tasks: prediction.tasks().iter().enumerate().map(score).collect() }
-    }
 }
 
 impl Model {
-    /// Predicts the runs of `data`, and scores the result against their outputs on the model's grid.
+    /// Predicts the runs of `data`, and scores the result against their outputs. Only values that were given count: at
+    /// their own points, as far as the model's grid reaches.
     ///
     /// # Errors
     ///
     /// If `data` cannot be predicted, or has no value of any task of the model.
     pub fn score(&self, data: &Dataset) -> Result<Scores> {
-        let truth = self.truth_to_score(data)?;
-        Ok(Scores::new(self, &self.predict(data)?, &truth))
+        Ok(Assessment::new(self, Some(data))?.scores)
     }
 
     /// Scores [`leave_one_out`](Self::leave_one_out) against the training outputs.
     ///
-    /// The hyperparameters and the calibration have seen every run, so new runs may score lower.
+    /// The hyperparameters, the calibration and the choice among candidates have seen every run, so new runs may score
+    /// lower.
     ///
     /// # Errors
     ///
     /// As [`leave_one_out`](Self::leave_one_out).
     pub fn score_leave_one_out(&self) -> Result<Scores> {
-        Ok(Scores::new(self, self.leave_one_out()?, &self.truth(self.training_data())?))
-    }
-
-    /// The outputs of `data` on the model's tasks and grid, if there is any.
-    pub(crate) fn truth_to_score(&self, data: &Dataset) -> Result<Vec<f64>> {
-        let truth = self.truth(data)?;
-        if truth.iter().all(|value| value.is_nan()) {
-            return Err(Error::data("the data has no output value on the model's tasks and grid to score"));
-        }
-        Ok(truth)
+        Ok(Assessment::new(self, None)?.scores)
     }
 }

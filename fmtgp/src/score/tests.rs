@@ -7,16 +7,20 @@ fn assert_close(found: Option<f64>, expected: f64) {
     assert!((found.unwrap() - expected).abs() <= 1e-14 * expected.abs(), "{found:?} is not {expected}");
 }
 
+fn scored(truth: &[f64], mean: &[f64], sd: &[f64], mean_curve: &[f64]) -> TaskScore {
+    let misses = &Vec::from_iter((0..truth.len()).map(|at| miss(truth[at], mean[at], sd[at])));
+    Task { truth, mean, misses, mean_curve, points: mean_curve.len() }.score("force")
+}
+
 /// Two runs of three points, with errors 0, 1, −1 and 0, 0, 2, centred and multiplied by `unit`.
 fn worked(unit: f64) -> TaskScore {
     let place = |values: &[f64]| values.iter().map(|value| (value - 4.0) * unit).collect::<Vec<_>>();
-    Task {
-        truth: &place(&[1.0, 2.0, 3.0, 4.0, 6.0, 8.0]),
-        mean: &place(&[1.0, 1.0, 4.0, 4.0, 6.0, 6.0]),
-        sd: &[0.0, 0.5, 0.52, 1.0, 1.0, 1.0].map(|sd| sd * unit),
-        mean_curve: &place(&[2.0, 4.0, 6.0]),
-    }
-    .score("force")
+    scored(
+        &place(&[1.0, 2.0, 3.0, 4.0, 6.0, 8.0]),
+        &place(&[1.0, 1.0, 4.0, 4.0, 6.0, 6.0]),
+        &[0.0, 0.5, 0.52, 1.0, 1.0, 1.0].map(|sd| sd * unit),
+        &place(&[2.0, 4.0, 6.0]),
+    )
 }
 
 #[test]
@@ -38,7 +42,7 @@ fn scores_equal_the_worked_values_in_any_units() {
 #[test]
 fn missing_values_are_skipped() {
     let (truth, mean) = (&[1.0, NAN, 5.0, NAN, NAN, NAN], &[2.0, NAN, 5.0, 9.0, 9.0, 9.0]);
-    let score = Task { truth, mean, sd: &[0.1; 6], mean_curve: &[0.0, 0.0, 2.0] }.score("force");
+    let score = scored(truth, mean, &[0.1; 6], &[0.0, 0.0, 2.0]);
     assert_close(score.q2, 1.0 - 1.0 / 8.0);
     assert_close(score.skill, 1.0 - 1.0 / 10.0);
     assert_close(score.rmse, 0.5_f64.sqrt());
@@ -47,19 +51,19 @@ fn missing_values_are_skipped() {
 
 #[test]
 fn undefined_scores_are_none() {
-    let absent = Task { truth: &[NAN; 2], mean: &[1.0; 2], sd: &[1.0; 2], mean_curve: &[1.0] }.score("a");
+    let absent = scored(&[NAN; 2], &[1.0; 2], &[1.0; 2], &[1.0]);
     assert_eq!([absent.q2, absent.skill, absent.coverage, absent.rmse], [None; 4]);
 
     let mean_curve = &[0.1_f64.next_up(); 3];
-    let flat = Task { truth: &[0.1; 6], mean: &[0.1; 6], sd: &[0.0; 6], mean_curve }.score("b");
+    let flat = scored(&[0.1; 6], &[0.1; 6], &[0.0; 6], mean_curve);
     assert_eq!([flat.q2, flat.skill, flat.coverage, flat.rmse], [None, None, Some(1.0), Some(0.0)]);
     assert_eq!(flat.run_q2, [None, None]);
 }
 
 #[test]
 fn a_hopeless_prediction_has_a_finite_score() {
-    let score = Task { truth: &[0.0, 1e-200], mean: &[1e200; 2], sd: &[1.0; 2], mean_curve: &[0.0; 2] };
-    assert_eq!(score.score("a").q2, Some(f64::MIN));
+    let score = scored(&[0.0, 1e-200], &[1e200; 2], &[1.0; 2], &[0.0; 2]);
+    assert_eq!(score.q2, Some(f64::MIN));
 }
 
 #[test]

@@ -87,6 +87,11 @@ pub(super) enum Range {
     WithGaps,
 }
 
+/// Refuses a file that breaks this `rule`.
+pub(super) fn require(holds: bool, rule: &str) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::data(rule)) }
+}
+
 impl Range {
     /// Refuses `values` of the part `name` that are outside.
     pub(super) fn check(self, name: &str, values: &[f64]) -> Result<()> {

@@ -1,12 +1,15 @@
 //! The model file.
 //!
 //! `container` knows the bytes, `record` the JSON beside the tensors, and `save` and `load` which part of a
-//! model goes where.
+//! model goes where. The training `runs`, the `trend` and each group's `process` have both ways in a file each.
 
 mod container;
 mod load;
+mod process;
 mod record;
+mod runs;
 mod save;
+mod trend;
 
 use std::path::Path;
 use std::sync::Arc;

@@ -1,4 +1,4 @@
-//! The JSON record of format version 1. It shares no type with the rest of the crate, so that only a change
+//! The JSON record of format versions 1 and 2. It shares no type with the rest of the crate, so that only a change
 //! here can change the format. Real numbers are all in tensors, which keep every bit.
 
 use serde::{Deserialize, Serialize};
@@ -23,14 +23,53 @@ pub(super) struct ModelRecord {
     pub history: Vec<StageRecord>,
     pub notices: Vec<String>,
     pub data_notices: Vec<String>,
+    /// The groups of outputs, if there are several. This key and those below are from version 2.
+    #[serde(default)]
+    pub output_groups: Vec<GroupRecord>,
+    #[serde(default)]
+    pub logarithms: LogarithmsRecord,
+    #[serde(default)]
+    pub choices: Vec<String>,
+    #[serde(default)]
+    pub suspects: Vec<SuspectRecord>,
+    /// The inputs of the suspects, if they are set aside.
+    #[serde(default)]
+    pub set_aside: Option<Vec<InputRecord>>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum GroupRecord {
+    /// Their positions.
+    Tasks(Vec<usize>),
+    Component,
+}
+
+/// Positions among the inputs and the tasks.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct LogarithmsRecord {
+    pub inputs: Vec<usize>,
+    pub tasks: Vec<usize>,
+    pub grid: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct SuspectRecord {
+    pub id: String,
+    pub reason: String,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct InputRecord {
     pub name: String,
-    /// `None` for a scalar.
+    /// `None` for a scalar or a category.
     pub grid: Option<GridRecord>,
+    /// For a category, the word of each run. Since version 2.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub words: Option<Vec<String>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -73,9 +112,13 @@ pub(super) enum TrendRecord {
     MeanCurve,
     /// With the encoders of the curves that it takes.
     Convolution(Vec<EncoderRecord>),
+    /// Likewise. Since version 2.
+    SecondConvolution(Vec<EncoderRecord>),
+    /// With the encoders of the curves and constants that it takes. Since version 2.
+    Memory(Vec<EncoderRecord>),
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum FactorsRecord {
     Cholesky,
@@ -93,5 +136,7 @@ pub(super) struct StageRecord {
     pub failed_restarts: usize,
 }
 
-/// The three factors in the names of tensors, in the order of the modes.
-pub(super) const MODES: [&str; 3] = ["tasks", "runs", "points"];
+/// What the names of a group's tensors start with. Those of the first are as in version 1.
+pub(super) fn group_prefix(group: usize) -> String {
+    if group == 0 { String::new() } else { format!("groups/{group}/") }
+}

@@ -135,7 +135,7 @@ fn attempt(
     let start = Instant::now();
     let prediction = model.predict(test)?;
     let predict = start.elapsed().as_secs_f64();
-    let scores = Scores::new(&model, &prediction, &model.truth_to_score(test)?);
+    let scores = model.score(test)?;
     model.notices().iter().chain(prediction.notices()).for_each(|text| remarks.add(text, trial.label()));
     Ok(Outcome { scores, seconds: Some(Seconds { fit, predict }) })
 }

@@ -6,7 +6,7 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 
-use crate::config::{Encoding, EncodingSettings, Noise};
+use crate::config::{Encoding, EncodingSettings, Logarithm, Noise};
 use crate::data::Outputs;
 use crate::{Config, Dataset, Error, Result, digits};
 
@@ -119,6 +119,14 @@ pub(super) fn single_task(train: &Dataset, config: &Config, notices: &mut Vec<St
             && variances.len() == tasks.len()
         {
             *variances = vec![variances[task]];
+        }
+        // So does a name that is no task.
+        let is_kept = |own: &String| own == name || !tasks.contains(own);
+        if let Noise::Named(variances) = &mut settings.noise {
+            variances.retain(|own, _| is_kept(own));
+        }
+        if let Logarithm::Named(taken) = &mut settings.log {
+            taken.retain(|own, _| is_kept(own));
         }
         trial
     };

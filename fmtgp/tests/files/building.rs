@@ -66,7 +66,7 @@ fn tasks_are_brought_to_one_grid() {
         Dataset::builder().scalar("speed", [1.0]).output("a", &line(&[0.0, 2.0, 4.0]), [0.0, 4.0, 0.0]);
     let data = builder.output("b", &line(&[1.0, 2.0]), [7.0, 8.0]).build().unwrap();
     assert_eq!(data.outputs().unwrap().grid().coordinates(), [0.0, 1.0, 2.0, 4.0]);
-    assert_eq!(outputs(&data), "[0.0, 2.0, 4.0, 0.0, NaN, 7.0, 8.0, NaN]");
+    assert_eq!(outputs(&data), "[0.0, NaN, 4.0, 0.0, NaN, 7.0, 8.0, NaN]");
     assert_notice(&data, "different grids");
 }
 

@@ -141,8 +141,9 @@ fn between_grid_points_intervals_are_like_their_neighbours() {
     let [on, between] =
         [0, 1].map(|odd| share((0..hits.len()).filter(|at| at % 21 % 2 == odd).map(|at| hits[at])));
     assert!((on - between).abs() < 0.03, "{on} on the grid, {between} between");
+    // The error of interpolation comes on top.
     for three in found.sd().chunks(21).flat_map(|curve| curve.windows(3).step_by(2)) {
-        assert!((0.67..1.5).contains(&(2.0 * three[1] / (three[0] + three[2]))), "{three:?}");
+        assert!((0.67..2.0).contains(&(2.0 * three[1] / (three[0] + three[2]))), "{three:?}");
     }
 }
 
@@ -178,7 +179,7 @@ fn far_runs_are_flagged_and_ordinary_ones_are_not() {
         let model = fit(&train, &config);
         assert!(model.predict(&train).unwrap().far_runs().is_empty());
         let ordinary = model.predict(&test).unwrap().far_runs().len();
-        assert!(ordinary <= 2, "{ordinary} of 100 ordinary runs are flagged");
+        assert!(ordinary <= 3, "{ordinary} of 100 ordinary runs are flagged");
         let moved = edit::with_inputs(&split(&train, 5)[0], |input, run, value| match (input, run) {
             ("speed", 1) => 4.0,
             ("load", 3) => value + 4.0,

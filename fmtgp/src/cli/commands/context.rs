@@ -34,6 +34,14 @@ impl Context {
     }
 
     pub(super) fn fit(&self, data: &Dataset, config: &Config) -> Result<Model> {
-        progress::fit(data, config, &self.backend).inspect(|model| self.terminal.notices(model.notices()))
+        progress::fit(data, config, &self.backend).inspect(|model| self.tell(model))
+    }
+
+    /// Shows the notices of `model`, with those of spoilt runs as warnings.
+    pub(super) fn tell(&self, model: &Model) {
+        let warnings: Vec<_> = model.state().suspects.warnings().collect();
+        let others = model.notices().iter().filter(|notice| !warnings.contains(notice));
+        self.terminal.notices(&Vec::from_iter(others.cloned()));
+        warnings.into_iter().for_each(|warning| self.terminal.warning(warning));
     }
 }

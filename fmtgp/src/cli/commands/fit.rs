@@ -11,10 +11,18 @@ use crate::cli::terminal::Outcome;
 use crate::cli::text::{Text, duration};
 use crate::cli::{account, destination, interrupt, scores};
 
-pub(super) fn run(Fit { data, output, settings }: &Fit, context: &Context) -> Result<Outcome> {
+pub(super) fn run(Fit { data, output, exclude, settings }: &Fit, context: &Context) -> Result<Outcome> {
     destination::check_file(output, settings.config.as_deref().into_iter().chain([&**data]))?;
     let config = settings.read()?;
-    let data = context.read(data)?;
+    let mut data = context.read(data)?;
+    if !exclude.is_empty() {
+        // An id may have a comma of its own.
+        let split = |list: &String| match data.ids().contains(list) {
+            true => vec![list.clone()],
+            false => list.split(',').map(|id| id.trim().to_owned()).collect(),
+        };
+        data = data.without_runs(&Vec::from_iter(exclude.iter().flat_map(split)))?;
+    }
     let start = Instant::now();
     let model = context.fit(&data, &config)?;
     let time = start.elapsed();
@@ -33,6 +41,9 @@ pub(super) fn run(Fit { data, output, settings }: &Fit, context: &Context) -> Re
             json["leave_one_out"] = scores::json(&left_out, model.training_data().ids());
             scores::table(text.line("").line("With each run left out in turn:"), &left_out);
             text.line(scores::LEGEND);
+            if !summary.choices.is_empty() {
+                text.line("The choices were made on these same runs, so new runs may score lower.");
+            }
             if let Some(warning) = account::weakness(&left_out) {
                 context.terminal.warning(warning);
             }

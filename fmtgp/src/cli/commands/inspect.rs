@@ -9,17 +9,26 @@ use crate::cli::failure::Result;
 use crate::cli::terminal::Outcome;
 use crate::cli::text::{Text, heads};
 use crate::digits::{count, percent, quantity};
-use crate::{InputSummary, Summary};
+use crate::{GroupSummary, InputSummary, Summary};
 
 pub(super) fn run(Inspect { model }: &Inspect, context: &Context) -> Result<Outcome> {
     let model = context.load(model)?;
-    context.terminal.notices(model.notices());
+    context.tell(&model);
     let (summary, mut text) = (model.summary(), Text::default());
     text.line(format!("A model of {}.", account::size(&summary)));
     account::choices(&mut text, &summary);
     text.line(format!("Log marginal likelihood: {:.3}", summary.log_marginal_likelihood)).line("");
-    inputs(&mut text, &summary);
-    grid(&mut text, &summary);
+    for group in &summary.groups {
+        if summary.groups.len() > 1 {
+            text.line(format!(
+                "For {}, with {} of the variance",
+                group.outputs,
+                percent(Some(group.variance_share))
+            ));
+        }
+        inputs(&mut text, &summary.input_kernel, group);
+        grid(&mut text, &summary.grid_kernel, group);
+    }
     tasks(&mut text, &summary);
     if summary.jitter.iter().any(|&jitter| jitter > 0.0) {
         let [tasks, runs, points] = summary.jitter.map(number);
@@ -45,26 +54,26 @@ fn number(value: f64) -> String {
     quantity(Some(value))
 }
 
-fn inputs(text: &mut Text, summary: &Summary) {
+fn inputs(text: &mut Text, kernel: &str, group: &GroupSummary) {
     let row = |InputSummary { name, encoding, length_scale, relevance, .. }: &InputSummary| {
         vec![name.clone(), encoding.clone(), number(*length_scale), percent(Some(*relevance))]
     };
     let header = heads(["input", "encoding", "length scale", "relevance"]);
-    text.line(format!("Inputs: kernel {}, nugget {}", summary.input_kernel, number(summary.nugget)));
-    text.table(2, [header].into_iter().chain(summary.inputs.iter().map(row)));
+    text.line(format!("Inputs: kernel {kernel}, nugget {}", number(group.nugget)));
+    text.table(2, [header].into_iter().chain(group.inputs.iter().map(row)));
 }
 
-fn grid(text: &mut Text, summary: &Summary) {
+fn grid(text: &mut Text, kernel: &str, group: &GroupSummary) {
     let lists = [
-        ("length scale", &summary.grid_length_scales),
-        ("period", &summary.grid_periods),
-        ("weight", &summary.grid_weights),
+        ("length scale", &group.grid_length_scales),
+        ("period", &group.grid_periods),
+        ("weight", &group.grid_weights),
     ];
-    let mut line = format!("Grid: kernel {}", summary.grid_kernel);
+    let mut line = format!("Grid: kernel {kernel}");
     for (name, values) in lists.into_iter().filter(|(_, values)| !values.is_empty()) {
         line += &format!(", {name} {}", values.iter().copied().map(number).collect::<Vec<_>>().join(" and "));
     }
-    text.line(format!("{line}, nugget {}", number(summary.grid_nugget))).line("");
+    text.line(format!("{line}, nugget {}", number(group.grid_nugget))).line("");
 }
 
 fn tasks(text: &mut Text, summary: &Summary) {

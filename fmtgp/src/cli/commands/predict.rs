@@ -8,13 +8,13 @@ use crate::cli::earlier::Earlier;
 use crate::cli::failure::Result;
 use crate::cli::page::{Page, short_name};
 use crate::cli::terminal::Outcome;
-use crate::cli::text::{Text, some_of};
-use crate::cli::{destination, grid, interrupt};
+use crate::cli::text::Text;
+use crate::cli::{account, destination, grid, interrupt};
 use crate::digits::count;
 use crate::{Layout, report};
 
 pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
-    let Predict { output, samples, seed, latent, prior, report, .. } = arguments;
+    let Predict { output, bounds, samples, seed, latent, prior, report, .. } = arguments;
     destination::check_folder(output)?;
     report.iter().try_for_each(|path| destination::check_file(path, [&*arguments.model, &arguments.data]))?;
     let model = context.load(&arguments.model)?;
@@ -30,23 +30,25 @@ pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
     let page = Page::draw(report.as_deref(), || report::predicted(&model, &data, &prediction, &title))?;
 
     let (tasks, grid, layout) = (prediction.tasks(), prediction.grid(), Layout::from(arguments.layout));
-    let far: Vec<_> = prediction.far_runs().iter().map(|&run| &prediction.ids()[run]).collect();
+    let (far, warnings) = account::far_runs(&prediction);
     let mut text = Text::default();
     let (task_count, run_count) = (count(tasks.len(), "task"), count(data.runs(), "run"));
     text.line(format!("Predicted {task_count} of {run_count} at {}.", grid.describe()));
-    if !far.is_empty() {
-        let advice = "far from all training runs, so trust their intervals less";
-        context.terminal.warning(format!(
-            "the inputs of {} lie {advice}: {}",
-            count(far.len(), "run"),
-            some_of(&far)
-        ));
-    }
+    warnings.into_iter().for_each(|warning| context.terminal.warning(warning));
     let drawn = if *samples == 0 { String::new() } else { format!(", and {}", count(*samples, "sample")) };
-    text.line(format!("Means and standard deviations{drawn}: {}", output.display()));
-    let earlier = Earlier::find(output, tasks, *samples, layout);
+    let parts =
+        if *bounds { "Means, standard deviations and bounds" } else { "Means and standard deviations" };
+    text.line(format!("{parts}{drawn}: {}", output.display()));
+    if !bounds && !prediction.is_symmetric() {
+        text.line("A task that is taken by its logarithm has other intervals than mean ± 1.96 sd; --bounds writes them.");
+    }
+    let earlier = Earlier::find(output, tasks, *samples, *bounds, layout);
     interrupt::held_back(|| {
-        prediction.write(output, layout)?;
+        if *bounds {
+            prediction.write_with_bounds(output, layout)
+        } else {
+            prediction.write(output, layout)
+        }?;
         context.terminal.notices(&earlier.clear()?);
         page.map_or(Ok(()), |page| page.write(&mut text))
     })?;
@@ -56,6 +58,7 @@ pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
         "tasks": tasks,
         "samples": samples,
         "far_runs": far,
+        "far_inputs": prediction.far_inputs(),
         "output": output.to_string_lossy(),
         "report": report.as_ref().map(|path| path.to_string_lossy()),
     });

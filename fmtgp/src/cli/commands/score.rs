@@ -9,29 +9,37 @@ use crate::cli::text::Text;
 use crate::cli::{account, destination, interrupt, scores};
 use crate::digits::{count, score};
 use crate::report;
+use crate::score::Assessment;
 
 pub(super) fn run(arguments: &Score, context: &Context) -> Result<Outcome> {
     let sources = || arguments.data.as_deref().into_iter().chain([&*arguments.model]);
     arguments.report.iter().try_for_each(|path| destination::check_file(path, sources()))?;
     let model = context.load(&arguments.model)?;
     let data = arguments.data.as_deref().map(|path| context.read_for(&model, path, false)).transpose()?;
-    let scored = data.as_ref().map_or_else(|| model.score_leave_one_out(), |data| model.score(data))?;
-    if let Some(warning) = account::weakness(&scored) {
-        context.terminal.warning(warning);
-    }
+    let assessment = Assessment::new(&model, data.as_ref())?;
+    let (scored, (far, warnings)) = (&assessment.scores, account::far_runs(&assessment.prediction));
+    context.terminal.notices(&assessment.notices);
+    warnings
+        .into_iter()
+        .chain(account::weakness(scored))
+        .for_each(|warning| context.terminal.warning(warning));
     let title = sources().map(short_name).collect::<Vec<_>>().join(" by ");
-    let page = Page::draw(arguments.report.as_deref(), || report::scored(&model, data.as_ref(), &title))?;
+    let page = Page::draw(arguments.report.as_deref(), || {
+        report::assessed(&model, data.as_ref(), &assessment, &title)
+    })?;
 
     let (ids, mut text) = (data.as_ref().unwrap_or(model.training_data()).ids(), Text::default());
     text.line(match &arguments.data {
         Some(path) => format!("On {} of {}:", count(ids.len(), "run"), path.display()),
         None => format!("On {}, each left out in turn:", count(ids.len(), "training run")),
     });
-    scores::table(&mut text, &scored);
+    scores::table(&mut text, scored);
     let [median, worst] = [scored.median_run_q2(), scored.worst_run_q2()].map(score);
     text.line(format!("Q² of a run: median {median}, worst {worst}.")).line(scores::LEGEND);
     page.map_or(Ok(()), |page| interrupt::held_back(|| page.write(&mut text)))?;
-    let mut json = scores::json(&scored, ids);
+    let mut json = scores::json(scored, ids);
+    json["far_runs"] = far.into();
+    json["far_inputs"] = assessment.prediction.far_inputs().into();
     json["report"] = arguments.report.as_ref().map(|path| path.to_string_lossy()).into();
     Ok(Outcome { text, json })
 }

@@ -14,7 +14,7 @@ pub(super) fn run(Update { model, data, output }: &Update, context: &Context) ->
     destination::check_file(output, [&**data])?;
     let old = context.load(model)?;
     let new = old.update(&context.read_for(&old, data, false)?)?;
-    context.terminal.notices(new.notices());
+    context.tell(&new);
     interrupt::held_back(|| new.save(output))?;
 
     let added = new.training_data().runs().saturating_sub(old.training_data().runs());

@@ -75,6 +75,11 @@ impl Alignment {
         Ok(Self { grid, lengths: rows.lengths, plan: Plan::Sources(sources) })
     }
 
+    /// Whether any value on the grid lies between two rows.
+    pub(super) fn interpolates(&self) -> bool {
+        matches!(&self.plan, Plan::Sources(sources) if sources.iter().any(|source| matches!(source, Source::Between(..))))
+    }
+
     /// `runs × points` from a value for each row.
     pub(in crate::files) fn curves(&self, values: Vec<f64>) -> Vec<f64> {
         let (runs, points) = (split(&values, &self.lengths), self.grid.size());

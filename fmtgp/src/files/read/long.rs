@@ -9,6 +9,7 @@ use super::points::{self, Point, REPEATED};
 use super::roles::Roles;
 use super::sheet::{Quantity, Runs, Sheet};
 use super::wide;
+use crate::data::Steps;
 use crate::data::spelling::{Reading, Style};
 use crate::files::folder::Side;
 use crate::files::table::cell::{is_enclosed, show};
@@ -64,7 +65,7 @@ pub(super) fn read(path: &Path, bytes: &[u8], side: Side, named: bool) -> Result
     let mut notices = Vec::new();
     let table = Table::open(path, bytes, Heads::Names, &mut notices)?;
     let Some(roles) = Roles::find(&table, &mut notices)? else {
-        return wide::scalars(&table, notices);
+        return wide::scalars(&table, side, notices);
     };
     let names = wide::column_names(&table, &roles.quantities)?;
     let mut long = Long::read(&table, side, &roles, named, &mut notices)?;
@@ -226,9 +227,23 @@ impl<'a> Long<'a> {
                 "" | "grid" => alignment.grid.clone(),
                 heading => alignment.grid.clone().headed(heading),
             };
-            quantities.push(Quantity { name, grid: Some(grid), values });
+            let is_resampled = self.side == Side::Outputs && alignment.interpolates();
+            let steps = if is_resampled { self.steps(at) } else { Vec::new() };
+            quantities.push(Quantity { name, grid: Some(grid), values, steps, ..Quantity::default() });
         }
         Ok(quantities)
+    }
+
+    /// Each run's own curve of a quantity along a line.
+    fn steps(&self, quantity: usize) -> Vec<Steps> {
+        let step = |entry: &Entry| match entry.place {
+            Place::Position(position) => Some([position, self.value(entry, quantity)]),
+            Place::Other(_) => None,
+        };
+        self.entries
+            .chunk_by(|a, b| a.run == b.run)
+            .map(|run| run.iter().filter_map(step).collect())
+            .collect()
     }
 
     /// The rows of an input with a grid of its own: all but the places where every run has a blank for it.

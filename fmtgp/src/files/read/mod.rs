@@ -1,6 +1,7 @@
 //! A data set from a folder of tables or from an archive.
 
 pub(super) mod align;
+mod categories;
 #[cfg(feature = "fuzzing")]
 pub(crate) mod fuzzing;
 pub(super) mod instants;

@@ -101,6 +101,10 @@ pub(super) fn read(
         let scopes = [(Some(side), Some(name)), (None, Some(name)), (Some(side), None), (None, None)];
         let grid = scopes.into_iter().find_map(|(side, name)| arrays.get(&Role::Grid(side, name.cloned())));
         let (grid, values) = match array.header.shape[..] {
+            [rows] | [rows, 1] if rows == runs && side == Side::Inputs && array.header.is_text() => {
+                builder = builder.category(name, archive.words(array)?);
+                continue;
+            }
             [rows, points] if rows == runs && points > 0 && may_be_curves => {
                 let (grid, values) = archive.curves(array, grid, points, &mut notices)?;
                 (Some(grid), values)
@@ -116,7 +120,8 @@ pub(super) fn read(
                 ));
             }
         };
-        builder = Quantity { name: name.clone(), grid, values }.add_to(builder, side)?;
+        builder =
+            Quantity { name: name.clone(), grid, values, ..Quantity::default() }.add_to(builder, side)?;
     }
     let builder = notices
         .iter()
@@ -172,6 +177,21 @@ impl<R: Read + Seek> Archive<'_, R> {
             decode(&Header::read(&mut file, size)?, &mut file)
         };
         read().map_err(|error| array_error(self.path, &array.key, error))
+    }
+
+    /// One stray word turns a whole array of numbers into text, which is then no category.
+    fn words(&mut self, array: &Array) -> Result<Vec<String>> {
+        let words = self.load(array, Header::texts)?;
+        let (numbers, others): (Vec<_>, Vec<_>) = words.iter().partition(|word| word.parse::<f64>().is_ok());
+        match others.first().filter(|_| numbers.len() > others.len()) {
+            Some(stray) => {
+                Err(array_error(self.path, &array.key, format!("{} is not a number", show(stray))))
+            }
+            None if others.is_empty() => {
+                Err(array_error(self.path, &array.key, "it holds text where numbers are needed"))
+            }
+            None => Ok(words),
+        }
     }
 
     fn curves(

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use crate::data::DatasetBuilder;
+use crate::data::{DatasetBuilder, Steps};
 use crate::files::folder::Side;
 use crate::files::table::cell::show;
 use crate::files::table::words::names_summary;
@@ -11,10 +11,15 @@ use crate::files::table::{Row, Table};
 use crate::{Dataset, Error, Grid, Result, limits};
 
 /// An input or a task: `runs × points` values, with no grid for a scalar.
+#[derive(Default)]
 pub(super) struct Quantity {
     pub(super) name: String,
     pub(super) grid: Option<Grid>,
     pub(super) values: Vec<f64>,
+    /// For a category, each run's word in place of values.
+    pub(super) words: Vec<String>,
+    /// For a task that was resampled, each run's own curve.
+    pub(super) steps: Vec<Steps>,
 }
 
 impl Quantity {
@@ -22,8 +27,11 @@ impl Quantity {
     pub(super) fn add_to(self, builder: DatasetBuilder, side: Side) -> Result<DatasetBuilder> {
         Ok(match (side, self.grid) {
             (Side::Inputs, Some(grid)) => builder.input(self.name, &grid, self.values),
+            (Side::Inputs, None) if !self.words.is_empty() => builder.category(self.name, self.words),
             (Side::Inputs, None) => builder.scalar(self.name, self.values),
-            (Side::Outputs, Some(grid)) => builder.output(self.name, &grid, self.values),
+            (Side::Outputs, Some(grid)) => {
+                builder.resampled_from(&self.name, self.steps).output(self.name, &grid, self.values)
+            }
             (Side::Outputs, None) => builder.output(self.name, &Grid::line([0.0])?, self.values),
         })
     }
@@ -188,6 +196,11 @@ fn reorder(quantity: &mut Quantity, rows: &[Option<usize>]) -> Result<()> {
     if rows.iter().enumerate().all(|(run, &row)| row == Some(run)) {
         return Ok(());
     }
+    quantity.steps = reordered(std::mem::take(&mut quantity.steps), rows);
+    quantity.words = reordered(std::mem::take(&mut quantity.words), rows);
+    if quantity.values.is_empty() {
+        return Ok(());
+    }
     let points = quantity.grid.as_ref().map_or(1, Grid::size);
     limits::check_memory(8.0 * rows.len() as f64 * points as f64, &format!("holding `{}`", quantity.name))?;
     let mut values = vec![f64::NAN; rows.len() * points];
@@ -198,4 +211,10 @@ fn reorder(quantity: &mut Quantity, rows: &[Option<usize>]) -> Result<()> {
     }
     quantity.values = values;
     Ok(())
+}
+
+/// The item of each of the `rows`, if there are any.
+fn reordered<T: Default>(mut items: Vec<T>, rows: &[Option<usize>]) -> Vec<T> {
+    let rows = if items.is_empty() { &[] } else { rows };
+    rows.iter().map(|row| row.map(|row| std::mem::take(&mut items[row])).unwrap_or_default()).collect()
 }

@@ -3,9 +3,11 @@
 use std::collections::HashSet;
 use std::path::Path;
 
+use super::categories;
 use super::points::{self, Point};
 use super::sheet::{Quantity, Runs, Sheet};
 use crate::data::stamps::is_stamp;
+use crate::files::folder::Side;
 use crate::files::table::cell::{is_enclosed, show, unguard};
 use crate::files::table::words::{names_position, names_time};
 use crate::files::table::{Heads, Table, is_numeric};
@@ -17,24 +19,33 @@ pub(super) fn read_curves(path: &Path, bytes: &[u8], name: &str, named: bool) ->
     let (grid, columns) = header_grid(&table, named, &mut notices)?;
     let (runs, values) = read_rows(&table, &columns, &mut notices)?;
     check_orientation(&table, &runs)?;
-    let curves = Quantity { name: name.to_owned(), grid: Some(grid), values };
+    let curves = Quantity { name: name.to_owned(), grid: Some(grid), values, ..Quantity::default() };
     Ok(Sheet::new(&table, runs, vec![curves], notices))
 }
 
 pub(super) fn read_scalars(path: &Path, bytes: &[u8]) -> Result<Sheet> {
     let mut notices = Vec::new();
     let table = Table::open(path, bytes, Heads::Names, &mut notices)?;
-    scalars(&table, notices)
+    scalars(&table, Side::Inputs, notices)
 }
 
-/// Each column as one value per run.
-pub(super) fn scalars(table: &Table, mut notices: Vec<String>) -> Result<Sheet> {
-    let names = column_names(table, &table.columns)?;
-    let (runs, values) = read_rows(table, &table.columns, &mut notices)?;
-    let column = |at: usize| values.iter().skip(at).step_by(table.columns.len()).copied().collect();
-    let scalars =
-        names.into_iter().enumerate().map(|(at, name)| Quantity { name, grid: None, values: column(at) });
-    Ok(Sheet::new(table, runs, scalars.collect(), notices))
+/// Each column as one value per run, or for an input, one word.
+pub(super) fn scalars(table: &Table, side: Side, mut notices: Vec<String>) -> Result<Sheet> {
+    let named = table.columns.iter().copied().zip(column_names(table, &table.columns)?);
+    let worded = if side == Side::Inputs { categories::find(table) } else { Vec::new() };
+    let (worded, numeric): (Vec<_>, Vec<_>) = named.partition(|(column, _)| worded.contains(column));
+    let columns: Vec<_> = numeric.iter().map(|(column, _)| *column).collect();
+    let (runs, values) = read_rows(table, &columns, &mut notices)?;
+    let mut quantities = Vec::new();
+    for (at, (_, name)) in numeric.into_iter().enumerate() {
+        let values = values.iter().skip(at).step_by(columns.len()).copied().collect();
+        quantities.push(Quantity { name, values, ..Quantity::default() });
+    }
+    for (column, name) in worded {
+        notices.push(format!("its column {} holds words, and is taken as a category", show(&name)));
+        quantities.push(Quantity { name, words: categories::read(table, column)?, ..Quantity::default() });
+    }
+    Ok(Sheet::new(table, runs, quantities, notices))
 }
 
 /// The distinct names of the quantities in `columns`.

@@ -1,6 +1,6 @@
 //! A NumPy archive, uncompressed as `numpy.savez` writes it.
 
-use std::io::{self, Seek, Write};
+use std::io::{self, Seek, SeekFrom, Write};
 
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
@@ -36,7 +36,8 @@ impl<'a> Array<'a> {
 }
 
 pub(super) fn write(file: impl Write + Seek, arrays: &[(String, Array)]) -> io::Result<()> {
-    let mut zip = ZipWriter::new(file);
+    let mut fuse = Fuse { file: Ok(file), position: 0, length: 0 };
+    let mut zip = ZipWriter::new(&mut fuse);
     let options = SimpleFileOptions::default().compression_method(CompressionMethod::Stored).large_file(true);
     for (key, array) in arrays {
         zip.start_file(format!("{key}.npy"), options)?;
@@ -47,5 +48,47 @@ pub(super) fn write(file: impl Write + Seek, arrays: &[(String, Array)]) -> io::
         }
     }
     zip.finish()?;
-    Ok(())
+    fuse.file.map(drop)
+}
+
+/// Keeps the first error of a new file, and from then on only counts. A zip writer that has seen an error tries again
+/// when it is dropped, and prints what happens.
+struct Fuse<W> {
+    file: io::Result<W>,
+    position: u64,
+    length: u64,
+}
+
+impl<W> Fuse<W> {
+    fn attempt<T>(&mut self, action: impl FnOnce(&mut W) -> io::Result<T>) {
+        if let Ok(Err(error)) = self.file.as_mut().map(action) {
+            self.file = Err(error);
+        }
+    }
+}
+
+impl<W: Write> Write for Fuse<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.attempt(|file| file.write_all(bytes));
+        self.position += bytes.len() as u64;
+        self.length = self.length.max(self.position);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.attempt(W::flush);
+        Ok(())
+    }
+}
+
+impl<W: Seek> Seek for Fuse<W> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.attempt(|file| file.seek(to));
+        self.position = match to {
+            SeekFrom::Start(position) => position,
+            SeekFrom::Current(step) => self.position.saturating_add_signed(step),
+            SeekFrom::End(step) => self.length.saturating_add_signed(step),
+        };
+        Ok(self.position)
+    }
 }

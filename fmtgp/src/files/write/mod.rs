@@ -67,12 +67,15 @@ impl Dataset {
     /// If a file cannot be written, or the folder holds other tables that would be read as part of this data set.
     pub fn write(&self, path: impl AsRef<Path>, layout: Layout) -> Result<()> {
         let path = path.as_ref();
-        let (mut curves, mut scalars) = (Vec::new(), Vec::new());
+        let (mut curves, mut scalars, mut categories) = (Vec::new(), Vec::new(), Vec::new());
         for input in self.inputs() {
             let column = Column { name: input.name(), values: input.values() };
-            match input.grid() {
-                Some(grid) => curves.push((column, grid)),
-                None => scalars.push(column),
+            match (input.words(), input.grid()) {
+                (Some(words), _) => {
+                    categories.push((input.name(), Vec::from_iter(words.into_iter().map(str::to_owned))))
+                }
+                (None, Some(grid)) => curves.push((column, grid)),
+                (None, None) => scalars.push(column),
             }
         }
         let tasks = self
@@ -87,9 +90,11 @@ impl Dataset {
                     (key, Array::curves(grid, column.values)),
                 ]);
             }
-            for (stem, column) in file_stems(scalars.iter().map(|column| column.name)).iter().zip(&scalars) {
-                arrays.push((format!("scalars/{stem}"), Array::Numbers(vec![self.runs()], column.values)));
-            }
+            let numbers =
+                scalars.iter().map(|column| (column.name, Array::Numbers(vec![self.runs()], column.values)));
+            let (names, columns): (Vec<_>, Vec<_>) =
+                numbers.chain(categories.iter().map(|(name, words)| (*name, Array::Texts(words)))).unzip();
+            arrays.extend(file_stems(names).iter().map(|stem| format!("scalars/{stem}")).zip(columns));
             if has_extension(path, &["npz"]) {
                 return write_archive(path.to_owned(), &arrays);
             }
@@ -98,8 +103,10 @@ impl Dataset {
         }
         let ids = tables::id_cells(self.ids());
         let mut jobs = table_jobs(path, &ids, &groups, layout, tables::exact_point_cells)?;
-        if !scalars.is_empty() {
-            jobs.push(Job::new(path.join("scalars.csv"), |file| tables::write_scalars(file, &ids, &scalars)));
+        if !(scalars.is_empty() && categories.is_empty()) {
+            jobs.push(Job::new(path.join("scalars.csv"), |file| {
+                tables::write_scalars(file, &ids, &categories, &scalars)
+            }));
         }
         check_no_other_tables(path, &jobs)?;
         write_together(jobs)

@@ -62,14 +62,27 @@ pub(super) fn write_wide(
     rows.try_for_each(|(id, curve)| write_row(file, &mut line, &[id], curve.iter().copied()))
 }
 
-/// `id,<name>,<name>…` and a row for each run.
-pub(super) fn write_scalars(file: &mut dyn Write, ids: &[String], columns: &[Column]) -> io::Result<()> {
-    write_names(file, "id", columns)?;
+/// `id,<name>,<name>…` and a row for each run: its word of each of the `categories`, then its numbers.
+pub(super) fn write_scalars(
+    file: &mut dyn Write,
+    ids: &[String],
+    categories: &[(&str, Vec<String>)],
+    columns: &[Column],
+) -> io::Result<()> {
+    let names = categories.iter().map(|(name, _)| *name).chain(columns.iter().map(|column| column.name));
+    write_names(file, "id", names)?;
     let mut line = Vec::new();
-    let mut rows = ids.iter().enumerate();
-    rows.try_for_each(|(run, id)| {
-        write_row(file, &mut line, &[id], columns.iter().map(|column| column.values[run]))
+    ids.iter().enumerate().try_for_each(|(run, id)| {
+        let words: Vec<_> = categories.iter().map(|(_, words)| quote(guard_word(&words[run]))).collect();
+        let cells: Vec<_> = [id].into_iter().chain(&words).map(String::as_str).collect();
+        write_row(file, &mut line, &cells, columns.iter().map(|column| column.values[run]))
     })
+}
+
+/// A cell that reads back as this word, and not as a number, a truth value or a measure.
+fn guard_word(word: &str) -> Cow<'_, str> {
+    let is_truth = word.eq_ignore_ascii_case("true") || word.eq_ignore_ascii_case("false");
+    if is_truth || !word.starts_with(char::is_alphabetic) { marked(word) } else { guard_label(word) }
 }
 
 /// The same for columns that are spelt already, as numbers or as words.
@@ -93,7 +106,7 @@ pub(super) fn write_long(
     curves: &[(Column, &Grid)],
     cells: PointCells,
 ) -> io::Result<()> {
-    write_names(file, "id,grid", &curves.iter().map(|curves| curves.0).collect::<Vec<_>>())?;
+    write_names(file, "id,grid", curves.iter().map(|curves| curves.0.name))?;
     let (mut points, mut known) = (Vec::new(), HashMap::new());
     for (at, (_, grid)) in curves.iter().enumerate() {
         for (point, cell) in cells(grid).into_iter().enumerate() {
@@ -116,8 +129,12 @@ pub(super) fn write_long(
     Ok(())
 }
 
-fn write_names(file: &mut dyn Write, start: &str, columns: &[Column]) -> io::Result<()> {
-    let heads: Vec<_> = columns.iter().map(|column| head(column.name, guard)).collect();
+fn write_names<'a>(
+    file: &mut dyn Write,
+    start: &str,
+    names: impl Iterator<Item = &'a str>,
+) -> io::Result<()> {
+    let heads: Vec<_> = names.map(|name| head(name, guard)).collect();
     writeln!(file, "{start},{}", heads.join(","))
 }
 

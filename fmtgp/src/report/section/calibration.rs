@@ -40,13 +40,17 @@ pub(in crate::report) fn envelopes(view: &View<'_>) -> Section {
         let [lower, upper] = ENVELOPE.map(|share| quantile_curve(values.truth, points, share));
         curves.band(&lower, &upper, Pen::TRUE_BAND);
         // Predictions of missing values are left out, so that all envelopes are of the same runs.
-        let mut mean = values.mean.to_vec();
-        mean.iter_mut()
-            .zip(values.truth)
-            .filter(|(_, truth)| truth.is_nan())
-            .for_each(|(mean, _)| *mean = f64::NAN);
-        let values = Values { mean: &mean, ..values };
-        for (bound, share) in values.bounds().iter().zip(ENVELOPE) {
+        let [mean, lower, upper] = &[values.mean, values.lower, values.upper].map(|all| {
+            let mut known = all.to_vec();
+            known
+                .iter_mut()
+                .zip(values.truth)
+                .filter(|(_, truth)| truth.is_nan())
+                .for_each(|(own, _)| *own = f64::NAN);
+            known
+        });
+        let values = Values { mean, ..values };
+        for (bound, share) in [lower, upper].into_iter().zip(ENVELOPE) {
             curves.line(&quantile_curve(bound, points, share), Pen::GUIDE);
             curves.line(&quantile_curve(values.mean, points, share), Pen::DOTTED);
         }
@@ -86,17 +90,17 @@ pub(in crate::report) fn coverage(view: &View<'_>) -> Section {
     by_point.line(&vec![95.0; view.points()], Pen::GUIDE);
     if view.shown.len() <= Pen::SERIES.len() {
         for (&task, pen) in view.shown.iter().zip(Pen::SERIES) {
-            by_level.line(&at_levels(view.task(task)), pen);
-            by_point.line(&at_points(view.task(task), view.points()), pen);
+            by_level.line(&at_levels(view.task(task).misses), pen);
+            by_point.line(&at_points(view.task(task).misses, view.points()), pen);
             section = section.key(pen, view.name(task));
         }
     } else {
         for &task in &view.shown {
-            by_level.line(&at_levels(view.task(task)), Pen::THIN);
+            by_level.line(&at_levels(view.task(task).misses), Pen::THIN);
         }
         let pen = Pen::SERIES[1];
-        by_level.line(&at_levels(view.all()), pen);
-        by_point.line(&at_points(view.all(), view.points()), pen);
+        by_level.line(&at_levels(view.all().misses), pen);
+        by_point.line(&at_points(view.all().misses, view.points()), pen);
         section = section.key(Pen::THIN, "one task").key(pen, "all tasks together");
     }
     let title = "observed coverage (%)";
@@ -110,18 +114,16 @@ pub(in crate::report) fn coverage(view: &View<'_>) -> Section {
     section
 }
 
-fn at_levels(Values { truth, mean, sd }: Values<'_>) -> [f64; LEVELS.len()] {
-    LEVELS.map(|(_, width)| score::coverage(truth, mean, sd, width).map_or(f64::NAN, |share| 100.0 * share))
+fn at_levels(misses: &[f64]) -> [f64; LEVELS.len()] {
+    LEVELS.map(|(_, width)| score::coverage(misses, width).map_or(f64::NAN, |share| 100.0 * share))
 }
 
-fn at_points(Values { truth, mean, sd }: Values<'_>, points: usize) -> Vec<f64> {
+fn at_points(misses: &[f64], points: usize) -> Vec<f64> {
     let length = points.div_ceil(STRETCHES);
     let stretch = |start: usize| {
         let range = start..points.min(start + length);
-        let [truth, mean, sd] = [truth, mean, sd].map(|all| {
-            all.chunks(points).flat_map(|curve| &curve[range.clone()]).copied().collect::<Vec<_>>()
-        });
-        let percent = score::coverage(&truth, &mean, &sd, INTERVAL).map_or(f64::NAN, |share| 100.0 * share);
+        let misses: Vec<_> = misses.chunks(points).flat_map(|curve| &curve[range.clone()]).copied().collect();
+        let percent = score::coverage(&misses, INTERVAL).map_or(f64::NAN, |share| 100.0 * share);
         std::iter::repeat_n(percent, range.len())
     };
     (0..points).step_by(length).flat_map(stretch).collect()
@@ -144,12 +146,11 @@ mod tests {
 
     #[test]
     fn coverage_along_the_grid_counts_the_runs_at_each_point() {
-        let values = Values { truth: &[0.0, 5.0, 1.0, f64::NAN, 3.0, 1.0], mean: &[0.0; 6], sd: &[1.0; 6] };
-        assert_eq!(at_points(values, 2), [100.0 * (2.0 / 3.0), 50.0]);
+        assert_eq!(at_points(&[0.0, 5.0, 1.0, f64::NAN, 3.0, 1.0], 2), [100.0 * (2.0 / 3.0), 50.0]);
 
         let truth: Vec<f64> =
             (0..47).map(|point| if point == 2 || point == 46 { 5.0 } else { 0.0 }).collect();
-        let pooled = at_points(Values { truth: &truth, mean: &[0.0; 47], sd: &[1.0; 47] }, 47);
+        let pooled = at_points(&truth, 47);
         assert_eq!(
             (&pooled[..5], &pooled[45..]),
             (&[100.0, 100.0, 50.0, 50.0, 100.0][..], &[100.0, 0.0][..])

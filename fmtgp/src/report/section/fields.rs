@@ -25,7 +25,7 @@ pub(super) fn compared(field: &Field, task: &str, run: &str, values: Values<'_>)
     let sd = ("standard deviation", field.pixels(values.sd, Pooling::Mean));
     let mean = ("predicted mean", field.pixels(values.mean, Pooling::Mean));
     if values.truth.is_empty() {
-        let [lower, upper] = values.bounds().map(|bound| field.pixels(&bound, Pooling::Mean));
+        let [lower, upper] = [values.lower, values.upper].map(|bound| field.pixels(bound, Pooling::Mean));
         return row(
             field,
             task,
@@ -73,18 +73,16 @@ pub(super) fn over_runs(view: &View<'_>, field: &Field) -> Section {
 }
 
 fn compared_means(view: &View<'_>, field: &Field, task: usize) -> Vec<Panel> {
-    let [mean, sd] = [view.task(task).mean, view.task(task).sd].map(|all| mean_curve(all, view.points()));
-    compared(field, &view.name(task), "", Values { mean: &mean, sd: &sd, truth: &[] })
+    let own = view.task(task);
+    let [mean, sd, lower, upper] =
+        &[own.mean, own.sd, own.lower, own.upper].map(|all| mean_curve(all, view.points()));
+    compared(field, &view.name(task), "", Values { mean, sd, lower, upper, truth: &[], misses: &[] })
 }
 
 /// The share of all runs and tasks whose 95% interval holds the truth, at each point.
 pub(super) fn coverage(view: &View<'_>, field: &Field, held: [f64; 2]) -> Panel {
-    let values = view.all();
-    let percent = |(error, sd): (f64, &f64)| match error.abs() - INTERVAL * sd {
-        excess if excess.is_nan() => f64::NAN,
-        excess => 100.0 * f64::from(excess <= 0.0),
-    };
-    let percents = Vec::from_iter(errors(values).zip(values.sd).map(percent));
+    let percent = |miss: &f64| if miss.is_nan() { f64::NAN } else { 100.0 * f64::from(*miss <= INTERVAL) };
+    let percents = Vec::from_iter(view.all().misses.iter().map(percent));
     let pixels = field.pixels(&mean_curve(&percents, view.points()), Pooling::Mean);
     let scale = Scale::across("coverage (%)", pixels.iter().chain(&held));
     Panel::new("Over the grid", "95% intervals, all tasks", field.plot(&pixels, &scale))

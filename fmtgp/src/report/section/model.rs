@@ -1,6 +1,5 @@
 //! What the fit found, and how it got there.
 
-use crate::config::Trend;
 use crate::digits::{self, count};
 use crate::report::page::{Panel, Section};
 use crate::report::plot::{Axis, Curves, Pen, Width, rows};
@@ -37,8 +36,14 @@ pub(super) fn structure(summary: &Summary, shown: &[usize]) -> Section {
         "An input's relevance is its share of the distance between runs, as the model measures it. \
         Inputs that vary together can stand in for each other."
             .to_owned();
-    if summary.trend == Trend::Convolution.to_string() {
-        text += " What an input does through the convolution trend is not counted.";
+    if let Some(trend) = summary.response() {
+        text += &format!(" What an input does through the {trend} trend is not counted.");
+    }
+    if summary.groups.len() > 1 {
+        text += &format!(
+            " These are the shares for {}, the group with the most variance.",
+            summary.main_group().outputs
+        );
     }
     if shown.len() > 1 {
         let row = |&task: &usize| {
@@ -79,7 +84,7 @@ pub(super) fn convergence(history: &[Stage]) -> Section {
 pub(super) fn facts(summary: &Summary) -> Section {
     let kernel = |name: &str, nugget: f64| format!("{name}, nugget {}", digits::quantity(Some(nugget)));
     let intervals = if summary.calibrated { "calibrated on leave-one-out errors" } else { "not calibrated" };
-    let facts = vec![
+    let mut facts = vec![
         ("Trend", summary.trend.clone()),
         ("Kernel between runs", kernel(&summary.input_kernel, summary.nugget)),
         ("Kernel along the grid", kernel(&summary.grid_kernel, summary.grid_nugget)),
@@ -87,5 +92,6 @@ pub(super) fn facts(summary: &Summary) -> Section {
         ("Missing training values", summary.missing_values.to_string()),
         ("Log marginal likelihood", digits::quantity(Some(summary.log_marginal_likelihood))),
     ];
+    facts.splice(1..1, summary.choices.iter().map(|choice| ("Chosen", choice.clone())));
     Section { facts, ..Section::new("Model", "", Vec::new()) }
 }

@@ -1,7 +1,7 @@
 //! Three runs that stand for all: the two extremes and the median.
 
 use super::fields;
-use super::view::{Values, View};
+use super::view::View;
 use crate::report::page::{Panel, Section};
 use crate::report::plot::{Curves, Pen, Width};
 use crate::report::verdict::brief;
@@ -49,7 +49,8 @@ fn close_up(title: &'static str, view: &View<'_>, faults: &[Option<f64>]) -> Sec
     let tasks: Vec<usize> = view.shown.iter().filter(is_thin).copied().collect();
     let panel = |&task: &usize| {
         let (values, mut curves) = (view.curve(task, run), Curves::on(view.prediction.grid()));
-        let [lower, upper] = Values { mean: &vec![0.0; view.points()], ..values }.bounds();
+        let [lower, upper] = [values.lower, values.upper]
+            .map(|ends| Vec::from_iter(ends.iter().zip(values.mean).map(|(end, mean)| end - mean)));
         let errors: Vec<f64> =
             values.truth.iter().zip(values.mean).map(|(truth, mean)| truth - mean).collect();
         curves.band(&lower, &upper, Pen::BAND);
@@ -126,8 +127,7 @@ fn three_runs(
     let width = Width::among(if chosen.len() == 1 { view.shown.len() } else { chosen.len() });
     let panel = |(task, run): (usize, &(usize, &str))| {
         let (values, mut curves) = (view.curve(task, run.0), Curves::on(view.prediction.grid()));
-        let [lower, upper] = values.bounds();
-        curves.band(&lower, &upper, Pen::BAND).line(values.mean, Pen::MAIN);
+        curves.band(values.lower, values.upper, Pen::BAND).line(values.mean, Pen::MAIN);
         if view.has_truth() {
             curves.line(values.truth, Pen::TRUTH);
         }

@@ -3,7 +3,6 @@
 use crate::Prediction;
 use crate::report::plot::Field;
 use crate::report::verdict::brief;
-use crate::score::INTERVAL;
 
 /// The most tasks that are plotted.
 pub(in crate::report) const TASKS: usize = 20;
@@ -12,6 +11,8 @@ pub(in crate::report) const TASKS: usize = 20;
 pub(in crate::report) struct View<'a> {
     pub prediction: &'a Prediction,
     truth: Option<&'a [f64]>,
+    bounds: [Vec<f64>; 2],
+    misses: Vec<f64>,
     /// The positions of the tasks to plot, ascending.
     pub shown: Vec<usize>,
     /// Where the grid is one that pictures show better than curves.
@@ -23,8 +24,13 @@ pub(in crate::report) struct View<'a> {
 pub(in crate::report) struct Values<'a> {
     pub mean: &'a [f64],
     pub sd: &'a [f64],
+    /// The ends of the 95% intervals.
+    pub lower: &'a [f64],
+    pub upper: &'a [f64],
     /// Empty if it is not known.
     pub truth: &'a [f64],
+    /// How many standard deviations each true value lies from its prediction.
+    pub misses: &'a [f64],
 }
 
 impl<'a> View<'a> {
@@ -39,7 +45,20 @@ impl<'a> View<'a> {
         shown.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
         shown.truncate(TASKS);
         shown.sort_unstable();
-        Self { prediction, truth, shown, field: Field::of(prediction.grid()) }
+        let misses = truth
+            .into_iter()
+            .flatten()
+            .enumerate()
+            .map(|(index, &value)| prediction.miss(index, value))
+            .collect();
+        Self {
+            prediction,
+            truth,
+            bounds: prediction.bounds(),
+            misses,
+            shown,
+            field: Field::of(prediction.grid()),
+        }
     }
 
     pub(super) fn has_truth(&self) -> bool {
@@ -59,19 +78,22 @@ impl<'a> View<'a> {
         brief(&self.prediction.tasks()[task])
     }
 
-    pub(super) fn all(&self) -> Values<'a> {
+    pub(super) fn all(&self) -> Values<'_> {
         Values {
             mean: self.prediction.mean(),
             sd: self.prediction.sd(),
+            lower: &self.bounds[0],
+            upper: &self.bounds[1],
             truth: self.truth.unwrap_or_default(),
+            misses: &self.misses,
         }
     }
 
-    pub(in crate::report) fn task(&self, task: usize) -> Values<'a> {
+    pub(in crate::report) fn task(&self, task: usize) -> Values<'_> {
         self.all().part(task, self.runs() * self.points())
     }
 
-    pub(super) fn curve(&self, task: usize, run: usize) -> Values<'a> {
+    pub(super) fn curve(&self, task: usize, run: usize) -> Values<'_> {
         self.task(task).part(run, self.points())
     }
 }
@@ -79,14 +101,9 @@ impl<'a> View<'a> {
 impl Values<'_> {
     fn part(self, index: usize, size: usize) -> Self {
         let range = index * size..(index + 1) * size;
-        let [mean, sd, truth] =
-            [self.mean, self.sd, self.truth].map(|all| all.get(range.clone()).unwrap_or_default());
-        Self { mean, sd, truth }
-    }
-
-    /// The lower and the upper ends of the 95% intervals.
-    pub(super) fn bounds(&self) -> [Vec<f64>; 2] {
-        let end = |width: f64| self.mean.iter().zip(self.sd).map(|(mean, sd)| mean + width * sd).collect();
-        [-INTERVAL, INTERVAL].map(end)
+        let [mean, sd, lower, upper, truth, misses] =
+            [self.mean, self.sd, self.lower, self.upper, self.truth, self.misses]
+                .map(|all| all.get(range.clone()).unwrap_or_default());
+        Self { mean, sd, lower, upper, truth, misses }
     }
 }

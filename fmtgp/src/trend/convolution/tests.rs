@@ -6,8 +6,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::Convolution;
-use super::normal::Equations;
-use super::ridge::PENALTIES;
+use crate::trend::ridge::{Equations, PENALTIES};
 
 fn uniform(seed: usize, count: usize) -> Vec<f64> {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed as u64);
@@ -103,11 +102,7 @@ fn the_fit_matches_dense_ridge_at_the_best_penalty() {
                 PENALTIES.map(validate).into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
             // The condition number is at most about 1e6.
             assert_close(&fit.out_of_fold[task * size..][..size], &fitted, 1e-9);
-            assert_close(
-                &fit.convolution.filters[task * 2 * points..][..2 * points],
-                &ridge(penalty, None),
-                1e-9,
-            );
+            assert_close(&fit.trend.filters[task * 2 * points..][..2 * points], &ridge(penalty, None), 1e-9);
         }
     }
 }
@@ -118,7 +113,7 @@ fn nothing_to_learn_from_gives_zero() {
     let one_fold = Convolution::fit(&[&curve], &output, 1, 4, &[0; 3]).unwrap();
     assert_eq!(one_fold.out_of_fold, [0.0; 12]);
     let unobserved = Convolution::fit(&[&curve], &[f64::NAN; 12], 1, 4, &[0, 1, 2]).unwrap();
-    assert_eq!(unobserved.convolution.filters, [0.0; 4]);
+    assert_eq!(unobserved.trend.filters, [0.0; 4]);
 }
 
 #[test]

@@ -7,7 +7,6 @@ use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_uppe
 use faer::{Accum, Mat, Par};
 use rayon::prelude::*;
 
-use super::normal::Equations;
 use crate::{Error, Result};
 
 /// The penalties, per value of an output.
@@ -16,18 +15,38 @@ pub(super) const PENALTIES: [f64; 8] = [1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0,
 /// Where in [`PENALTIES`] the search starts: in the middle, so that neither end is far.
 const FIRST_GUESS: usize = 4;
 
+/// `XᵀX h = Xᵀy` for some runs.
+pub(super) struct Equations {
+    pub(super) gram: Mat<f64>,
+    /// With a column per task.
+    pub(super) moments: Mat<f64>,
+}
+
+impl Equations {
+    /// Those of the first `count` features alone.
+    pub(super) fn leading(&self, count: usize) -> Self {
+        Self {
+            gram: self.gram.get(..count, ..count).to_owned(),
+            moments: self.moments.get(..count, ..).to_owned(),
+        }
+    }
+}
+
 /// Coefficients, with a column per task.
 pub(super) struct Solution {
     /// From all folds.
     pub(super) all: Mat<f64>,
     /// For each fold, from the others.
     pub(super) held_out: Vec<Mat<f64>>,
+    /// The out-of-fold squared error, less the constant `yᵀy`.
+    pub(super) error: f64,
 }
 
-struct Candidate {
+/// The folds' solutions at one penalty.
+struct Trial {
     /// The place in [`PENALTIES`].
     index: usize,
-    /// The out-of-fold squared error, less the constant `yᵀy`. Infinite if a factorisation failed.
+    /// As that of a [`Solution`]. Infinite if a factorisation failed.
     error: f64,
     held_out: Vec<Mat<f64>>,
 }
@@ -44,7 +63,7 @@ pub(super) fn cross_validate(folds: &[Equations], values: f64) -> Result<Solutio
         total.gram += &fold.gram;
         total.moments += &fold.moments;
     }
-    let candidate = |index: usize| {
+    let trial = |index: usize| {
         let hold_out = |fold| {
             let coefficients = solve(&total, Some(fold), values * PENALTIES[index])?;
             Some((excess_error(fold, &coefficients), coefficients))
@@ -52,12 +71,12 @@ pub(super) fn cross_validate(folds: &[Equations], values: f64) -> Result<Solutio
         let chunk = folds_per_thread(total.gram.nrows());
         let found: Option<(Vec<f64>, _)> = folds.par_iter().with_min_len(chunk).map(hold_out).collect();
         let (errors, held_out) = found.unwrap_or((vec![f64::INFINITY], Vec::new()));
-        Candidate { index, error: errors.iter().sum(), held_out }
+        Trial { index, error: errors.iter().sum(), held_out }
     };
-    let mut best = candidate(FIRST_GUESS);
+    let mut best = trial(FIRST_GUESS);
     for way in [-1, 1] {
         while let Some(index) = best.index.checked_add_signed(way).filter(|&index| index < PENALTIES.len()) {
-            let next = candidate(index);
+            let next = trial(index);
             if next.error < best.error { best = next } else { break }
         }
         if best.index != FIRST_GUESS {
@@ -65,8 +84,10 @@ pub(super) fn cross_validate(folds: &[Equations], values: f64) -> Result<Solutio
         }
     }
     match solve(&total, None, values * PENALTIES[best.index]) {
-        Some(all) if best.error.is_finite() => Ok(Solution { all, held_out: best.held_out }),
-        _ => Err(Error::fit("the convolution trend has no finite solution: use the trend `mean-curve`")),
+        Some(all) if best.error.is_finite() => {
+            Ok(Solution { all, held_out: best.held_out, error: best.error })
+        }
+        _ => Err(Error::fit("the trend has no finite solution: use the trend `mean-curve`")),
     }
 }
 

@@ -8,18 +8,14 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
 
+use crate::trend::ridge::Equations;
+
 /// Points, or ends of stretches, per matrix product. It keeps memory independent of the length of a curve.
 const BLOCK: usize = 64;
 
-/// `XᵀX h = Xᵀy` for some runs. Rows run over inputs and, within each, lags.
-pub(super) struct Equations {
-    pub(super) gram: Mat<f64>,
-    /// A column per task.
-    pub(super) moments: Mat<f64>,
-}
-
 impl Equations {
-    /// Each curve and output is `runs × points`. All outputs have NaN in the same places.
+    /// Rows run over inputs and, within each, lags. Each curve and output is `runs × points`, and all outputs have
+    /// NaN in the same places.
     pub(super) fn new(curves: &[&[f64]], mut outputs: Vec<Vec<f64>>, points: usize, lags: usize) -> Self {
         let width = curves.len() * lags;
         let observed: Vec<_> = outputs[0].iter().map(|value| !value.is_nan()).collect();

@@ -2,15 +2,15 @@
 
 mod filter;
 mod normal;
-mod ridge;
 #[cfg(test)]
 mod tests;
 
 use rayon::prelude::*;
 
+use super::ridge::{self, Equations};
+use super::{Fitted, alike_in_gaps};
 use crate::limits::check_memory;
 use crate::{Error, Result};
-use normal::Equations;
 
 /// The most coefficients of one task, over all inputs and lags. A fit costs the cube of it.
 const MAX_COEFFICIENTS: usize = 1024;
@@ -22,15 +22,6 @@ pub(crate) struct Convolution {
     pub(crate) lags: usize,
     /// `tasks × inputs × lags`.
     pub(crate) filters: Vec<f64>,
-}
-
-/// A convolution, and how it fares on runs that it has not seen.
-#[derive(Clone, Debug)]
-pub(crate) struct ConvolutionFit {
-    /// Fitted to all runs.
-    pub(crate) convolution: Convolution,
-    /// Each run as predicted from the other folds, at missing values too: `tasks × runs × points`.
-    pub(crate) out_of_fold: Vec<f64>,
 }
 
 impl Convolution {
@@ -45,7 +36,7 @@ impl Convolution {
         tasks: usize,
         points: usize,
         folds: &[usize],
-    ) -> Result<ConvolutionFit> {
+    ) -> Result<Fitted<Self>> {
         let (inputs, size) = (curves.len(), folds.len() * points);
         assert!(size > 0 && outputs.len() == tasks * size && curves.iter().all(|curve| curve.len() == size));
         if !(1..=MAX_COEFFICIENTS).contains(&inputs) {
@@ -81,7 +72,7 @@ impl Convolution {
                 }
             }
         }
-        Ok(ConvolutionFit { convolution: Self { lags, filters }, out_of_fold })
+        Ok(Fitted { trend: Self { lags, filters }, out_of_fold })
     }
 }
 
@@ -111,17 +102,4 @@ impl Fold {
     fn curves(&self) -> Vec<&[f64]> {
         self.curves.iter().map(Vec::as_slice).collect()
     }
-}
-
-/// Groups the tasks that miss the same values.
-fn alike_in_gaps(outputs: &[&[f64]]) -> Vec<Vec<usize>> {
-    let mut groups: Vec<Vec<usize>> = Vec::new();
-    for (task, values) in outputs.iter().enumerate() {
-        let alike = |other: &[f64]| other.iter().zip(*values).all(|(a, b)| a.is_nan() == b.is_nan());
-        match groups.iter_mut().find(|group| alike(outputs[group[0]])) {
-            Some(group) => group.push(task),
-            None => groups.push(vec![task]),
-        }
-    }
-    groups
 }

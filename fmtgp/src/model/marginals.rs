@@ -1,0 +1,106 @@
+//! The distribution of each predicted value, before any logarithm is undone: calibrated, and widened between the
+//! observed points and far from the training runs.
+
+use super::Model;
+use super::baseline::{bridge, mean};
+use super::between::Between;
+use super::outlook::Outlook;
+use super::prediction::Marginal;
+use super::remoteness::Remoteness;
+use super::state::outputs;
+use crate::gp::{Blend, Shape, Target};
+use crate::kernel::Features;
+use crate::{Dataset, Result};
+
+/// Runs are predicted this many at a time, so that memory follows the size of the result.
+const BATCH: usize = 256;
+
+/// Runs to predict, as the model sees them.
+pub(super) struct NewRuns<'a> {
+    pub(super) data: &'a Dataset,
+    pub(super) features: &'a Features,
+    /// Without it, no run's intervals widen for being far.
+    pub(super) remoteness: Option<&'a [Remoteness]>,
+}
+
+/// Visits each value of `tasks × runs × points` with its task, its index, its distribution, and the factor from a
+/// deviation of the `outlook` to one of that distribution.
+pub(super) fn visit(
+    model: &Model,
+    (outlook, target): (&Outlook<'_>, Target<'_>),
+    new: &NewRuns<'_>,
+    mut visit: impl FnMut(usize, usize, Marginal, f64),
+) -> Result<()> {
+    let (state, baseline) = (&model.state, &model.state.learnt.baseline);
+    let (shape, known) = (outlook.shape(new.features.runs), baseline.points());
+    let (centre, scales) = (outlook.carry(&baseline.centre)?, outlook.blend(&state.calibration.scales));
+    let roughness = state.calibration.roughness.as_ref().filter(|_| !target.prior);
+
+    let (training, outputs) = (model.kernel_grid(), state.outputs()?);
+    let onto = target.grid.map_or(training, |(grid, _)| grid).coordinates();
+    let between =
+        roughness.zip(training.as_line()).map(|(rough, line)| Between::new(outputs, line, onto, rough));
+    let between = between.filter(|between| !between.is_empty());
+    let in_space = roughness.is_some() && target.grid.is_some() && training.dimensions() > 1;
+    let needs_grid = target.grid.is_some() && (in_space || between.is_some());
+    let on_grid = needs_grid.then(|| Outlook::new(model, Target { grid: None, ..target })).transpose()?;
+
+    let remoteness = new.remoteness.filter(|all| roughness.is_some() && all.iter().any(|own| own.is_far()));
+    let scatter = remoteness.map(|_| scatter(model)).transpose()?.map(|scatter| outlook.blend(&scatter));
+
+    let all = Vec::from_iter(0..shape.runs);
+    for runs in all.chunks(BATCH) {
+        let (features, response) = (new.features.select(runs), outlook.response(new.data, runs)?);
+        let [shifts, variances] = outlook.moments(&features, response.as_deref())?;
+        let beside = on_grid.as_ref().map(|own| own.moments(&features, response.as_deref())).transpose()?;
+        for (curve, (shifts, variances)) in
+            shifts.chunks(shape.points).zip(variances.chunks(shape.points)).enumerate()
+        {
+            let (task, run) = (curve / runs.len(), runs[curve % runs.len()]);
+            let (spread, scales) = (baseline.spreads[task], &scales[task * shape.points..]);
+            let locate = |centre: &[f64], shifts: &[f64]| -> Vec<f64> {
+                shifts.iter().zip(centre).map(|(shift, centre)| centre + spread * shift).collect()
+            };
+            let (locations, mut doubts) =
+                (locate(&centre[task * shape.points..], shifts), vec![0.0; shape.points]);
+            let beside =
+                beside.as_ref().map(|both| both.each_ref().map(|all| &all[curve * known..][..known]));
+            if let Some(between) = &between {
+                let moved = beside.map(|[shifts, _]| locate(&baseline.centre[task * known..], shifts));
+                between.doubt(task, spread, &locations, moved.as_ref().unwrap_or(&locations), &mut doubts);
+            } else if let Some([_, on_grid]) = beside {
+                // The kernel's own variance of interpolation. Left-out runs say nothing of it, so no scale shrinks it.
+                for (point, on_grid) in outlook.blend(on_grid).into_iter().enumerate() {
+                    let shrunk = (1.0 - scales[point] * scales[point]).max(0.0);
+                    doubts[point] = spread * (shrunk * (variances[point] - on_grid).max(0.0)).sqrt();
+                }
+            }
+            let weight = remoteness.map_or(0.0, |all| all[run].doubt());
+            for (point, (location, doubt)) in locations.into_iter().zip(doubts).enumerate() {
+                let (scale, deviation) = (spread * scales[point], variances[point].sqrt());
+                let ordinary = if doubt > 0.0 { doubt.hypot(scale * deviation) } else { scale * deviation };
+                let widest = scatter.as_ref().map_or(0.0, |scatter| scatter[task * shape.points + point]);
+                let sd = ordinary + weight * (widest - ordinary).max(0.0);
+                let factor = if sd > scale * deviation && deviation > 0.0 { sd / deviation } else { scale };
+                visit(task, shape.index(task, run, point), Marginal { location, ordinary, sd }, factor);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// `tasks × points`: the standard deviation of the training outputs, as the model sees them.
+fn scatter(model: &Model) -> Result<Vec<f64>> {
+    let learnt = &model.state.learnt;
+    let seen = learnt.logarithms.of_runs(&model.state.data)?;
+    let (outputs, shape) = (outputs(&seen)?, Shape::of(outputs(&seen)?));
+    let scatter = |column: usize| {
+        let (values, spread) =
+            (shape.column(outputs.values(), column), learnt.baseline.spreads[column / shape.points]);
+        let centre = mean(values.clone());
+        spread * mean(values.map(|value| ((value - centre) / spread).powi(2))).sqrt()
+    };
+    let mut scatter: Vec<_> = (0..shape.tasks * shape.points).map(scatter).collect();
+    scatter.chunks_mut(shape.points).for_each(|curve| bridge(outputs.grid(), curve, Blend::linear));
+    Ok(scatter)
+}
