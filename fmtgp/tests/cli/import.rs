@@ -3,7 +3,7 @@
 use crate::workspace::Workspace;
 
 /// Files of one run, whose curve is 1, `Y`, 3 at 0, 0.5 and 1, with the name that takes it.
-const ONE_RUN: [(&str, &str, &str); 19] = [
+const ONE_RUN: [(&str, &str, &str); 27] = [
     (
         "OpenFOAM",
         "Cd",
@@ -89,6 +89,30 @@ const ONE_RUN: [(&str, &str, &str); 19] = [
         "V(1)",
         "Index   TIME   V(1)\n0   0.0   1\n1   0.5   Y\n2   1.0   3\nEnd of Xyce(TM) Simulation\n",
     ),
+    (
+        "OpenFOAM's vectors without brackets",
+        "total_y",
+        "# Time \ttotal_x total_y total_z\tviscous_x viscous_y viscous_z\n0 \t9 1 9\t9 9 9\n0.5 \t9 Y 9\t9 9 9\n1 \t9 3 9\t9 9 9\n",
+    ),
+    (
+        "Fluent's XY plot",
+        "Velocity",
+        "(title \"Velocity\")\n(labels \"Position\" \"Velocity\")\n\n((xy/key/label \"line-1\")\n0\t1\n0.5\tY\n1\t3\n)\n",
+    ),
+    (
+        "Tecplot",
+        "CL",
+        "TITLE = \"h\"\nVARIABLES = \"Time\", \"CL\", \"CD\"\nZONE T=\"a\", I=3\n0 1 9\n0.5 Y 9\n1 3 9\n",
+    ),
+    ("SU2", "CL", "\"Time_Iter\", \"Cur_Time\", \"CL\"\n 0, 0.0, 1\n 1, 0.5, Y\n 2, 1.0, 3\n"),
+    ("LabVIEW", "F", "Channels\t1\t\n***End_of_Header***\t\t\nX_Value\tF\tComment\n0\t1\n0.5\tY\n1\t3\n"),
+    (
+        "columns that touch",
+        "f",
+        " time g h f\n 0.0E+00-9.0E+00-9.0E+00 1\n 5.0E-01 0.15-102-9.0 Y\n 1.0E+00 9.0 9.0 3\n",
+    ),
+    ("stopped within a number", "f", "time,f,g\n0,1,9.0e-03\n0.5,Y,9.0e-03\n1,3,9.0e-03\n1.5,4,9.0"),
+    ("Unix seconds", "f", "timestamp,f\n1741910340,1\n1741910340.5,Y\n1741910341,3\n"),
     ("no header", "2", "0 1\n0.5 Y\n1 3\n"),
     ("rows from last to first", "force", "strain,force\n1,3\n0.5,Y\n0,1\n"),
 ];
@@ -251,6 +275,9 @@ fn what_could_be_misread_is_refused_and_nothing_is_written() {
         ("time f g\n0 1 5\n1 (2) 6\n", "--outputs f", "`(2)`"),
         ("time,f,g\n0,1,5\n1,2\n2,3,4\n", "--outputs f", "row 3, column 3"),
         ("time,f,g\n0,1,5\n,2,3\n2,3,4\n", "--outputs f", "row 3, column 1"),
+        ("time f g\n0 1?5\n1 2 6\n2 3 4\n", "--outputs f", "row 2"),
+        ("strain,f\n%,N\n0,1\n1,2\n", "--outputs f", "`strain (%)`"),
+        ("time,f\n2025-03-13 23:59,#REF!\n2025-03-14 00:00,2\n2025-03-14 00:01,3\n", "--outputs f", "row 2"),
         ("time,f,f\n0,1,5\n1,2,6\n", "--outputs f", "column 2"),
         ("time,f,g\n0,1,5\n1,2,6\n", "--outputs f --scalars g", "`--inputs`"),
         ("time,f,g\n0,1,0\n1,2,2\n2,3,1\n3,4,0\n", "--outputs f --along g", "rises and falls"),

@@ -94,6 +94,8 @@ fn a_counter_beside_the_time_is_passed_over() {
         ("Increment", "Total Time"),
         ("iter", "sim_time [s]"),
         ("timestep", "t"),
+        ("TimeStep", "TimeValue"),
+        ("Time_Iter", "Cur_Time"),
         ("Frame No.", "Step Time"),
     ];
     for (counter, time) in heads {

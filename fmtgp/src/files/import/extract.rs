@@ -13,6 +13,9 @@ use crate::files::table::listing::{Block, Key, Line, Listing, in_header};
 use crate::files::table::{is_missing, words};
 use crate::{Error, Result, limits};
 
+/// A date as a number is above this: a spreadsheet's day 10,000 was in 1927.
+const LEAST_SERIAL: f64 = 1e4;
+
 #[derive(Debug, Default)]
 pub(super) struct Run {
     /// The id that the file gives it, if any.
@@ -292,11 +295,23 @@ impl Reader<'_> {
     }
 
     fn finish(mut self) -> Result<Extract> {
+        let is_dated = |taken: &Taken| taken.role == Use::Grid && words::names_stamps(taken.head.full());
         if let Some(style) = self.stamps.take() {
             for curve in self.extract.runs.iter_mut().flat_map(|run| &mut run.curves) {
                 count_from_start(std::slice::from_mut(&mut curve.places), style.is_clock(), false);
             }
             self.notice("its time stamps are counted in seconds from the first row of each run".into());
+        } else if self.extract.taken.iter().any(is_dated) {
+            let mut moved = false;
+            for curve in self.extract.runs.iter_mut().flat_map(|run| &mut run.curves) {
+                let start = curve.places.iter().copied().fold(f64::INFINITY, f64::min);
+                for place in curve.places.iter_mut().filter(|_| start > LEAST_SERIAL) {
+                    (*place, moved) = (*place - start, true);
+                }
+            }
+            if moved {
+                self.notice("its time stamps are plain numbers, such as a spreadsheet's days or Unix seconds; they are counted in that unit from the first row of each run".into());
+            }
         }
         let Extract { runs, taken, .. } = &self.extract;
         let Some(grid) = taken.iter().find(|taken| taken.role == Use::Grid) else { return Ok(self.extract) };

@@ -31,13 +31,16 @@ pub(in crate::files) fn names_time(name: &str) -> bool {
 }
 
 /// How surely a column is the time of its rows, from 0 for the surest. `None` for any other, such as `CPU time`.
-pub(in crate::files) fn time_rank(name: &str) -> Option<u8> {
-    const TIMES: &str =
-        "t time times grid zeit temps tiempo tempo timestamp datetime flowtime totaltime simtime";
+pub(crate) fn time_rank(name: &str) -> Option<u8> {
+    const TIMES: &str = "t time times grid zeit temps tiempo tempo";
     const WHOLE: &str =
-        "flow total sim simulation physical elapsed solution current test analysis stamp date";
+        "flow total sim simulation physical elapsed solution cur current test analysis stamp date value";
     let name = without_unit(name);
-    let is_time = |word: &str| word != "T" && is_among(word, TIMES);
+    let is_joined = |word: &str| {
+        let word = word.to_ascii_lowercase();
+        word.strip_suffix("time").or(word.strip_prefix("time")).is_some_and(|rest| is_among(rest, WHOLE))
+    };
+    let is_time = |word: &str| word != "T" && is_among(word, TIMES) || is_joined(word);
     match words(name).filter(|word| !is_time(word)).collect::<Vec<_>>() {
         others if others.len() == words(name).count() => names_time(name).then_some(3),
         others if others.is_empty() => Some(0),
@@ -72,6 +75,11 @@ pub(in crate::files) fn without_unit(name: &str) -> &str {
 
 pub(in crate::files) fn names_dates(name: &str) -> bool {
     is_among(name, "date datum")
+}
+
+/// `timestamp`, `Date/Time` and the like: a place in the calendar, even where it is written as a number.
+pub(in crate::files) fn names_stamps(name: &str) -> bool {
+    words(without_unit(name)).any(|word| is_among(word, "timestamp stamp datetime date datum"))
 }
 
 /// Other usual names of a grid.

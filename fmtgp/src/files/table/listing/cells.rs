@@ -55,7 +55,12 @@ pub(super) fn uncommented(line: &str) -> &str {
 
 /// Whether a cell is a number, a time stamp or a word for a missing value.
 pub(super) fn is_value(cell: &str) -> bool {
-    cell.parse::<f64>().is_ok() || is_numeric(cell) || is_missing(cell) || is_stamp(cell)
+    cell.parse::<f64>().is_ok() || is_missing(cell) || is_measured(cell)
+}
+
+/// Whether a cell is a number or a time stamp.
+pub(super) fn is_measured(cell: &str) -> bool {
+    is_numeric(cell) || is_stamp(cell)
 }
 
 /// Splits at `separator` outside quotes. A space stands for any run of spaces, tabs and the `also` bytes.
@@ -75,10 +80,23 @@ pub(super) fn split<'a>(line: &'a str, separator: u8, also: &[u8], cells: &mut V
             from += bytes[from + 1..].iter().position(|&byte| byte == b'"').map_or(1, |length| length + 2);
         }
         let end = bytes[from..].iter().position(parts).map_or(bytes.len(), |length| from + length);
-        let cell = trim(&line[start..end]);
+        let mut cell = trim(&line[start..end]);
+        while let Some(at) = spaced.then(|| touching(cell)).flatten() {
+            cells.push(&cell[..at]);
+            cell = &cell[at..];
+        }
         cells.push(cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).map_or(cell, trim));
         start = end + 1;
     }
+}
+
+/// Where a second number starts in `1.5E+00-2.5E+00`: in columns of fixed width, a sign may take the only space.
+fn touching(cell: &str) -> Option<usize> {
+    let bytes = cell.as_bytes();
+    let mut signs = (1..bytes.len()).filter(|&at| bytes[at] == b'-' && bytes[at - 1].is_ascii_digit());
+    // With no point after it, a sign is that of Fortran's long exponent, as in `0.15-102`.
+    let at = signs.find(|at| bytes[at + 1..].iter().find(|byte| !byte.is_ascii_digit()) == Some(&b'.'))?;
+    (cell[..at].contains('.') && is_numeric(&cell[..at])).then_some(at)
 }
 
 /// What the rows of numbers of a file look like.
@@ -111,6 +129,12 @@ impl Shape {
         let vectors = sample.iter().any(has_vector);
         let separator = known.or(declared).or(vectors.then_some(b' '));
         let separator = separator.or_else(|| separator::candidates(&sample.join("\n")).first().copied());
+        // OpenFOAM parts its vectors by tabs, and their components by spaces.
+        let is_spaced = |cell: &str| {
+            !is_value(cell.trim()) && cell.trim().contains(' ') && cell.split_whitespace().all(is_numeric)
+        };
+        let is_mixed = separator == Some(b'\t') && sample.iter().any(|line| line.split('\t').any(is_spaced));
+        let separator = if is_mixed { Some(b' ') } else { separator };
         let mut shape =
             Self { separator: separator.unwrap_or(b','), vectors, lead: 0, worded: false, width: 0 };
 

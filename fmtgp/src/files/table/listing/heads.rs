@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::cells::{Shape, is_comment, is_value, split, uncommented};
+use super::cells::{Shape, is_comment, is_measured, is_value, split, uncommented};
 use crate::files::table::cell::unguard;
 use crate::files::table::is_numeric;
 use crate::files::table::words::{is_unit, names_ids, names_position, time_rank, without_unit};
@@ -78,8 +78,8 @@ pub(super) fn find(
     let upper = (0..at).rev().find(|&at| !is_ruler(lines[at])).and_then(fitting);
     let upper = upper.filter(|(_, upper)| !upper.iter().any(|name| is_numeric(name)));
     // Numbers may head the columns of runs or probes, after the grid's name. Otherwise this is a faulty first row.
-    let is_row =
-        names.iter().filter(|name| !is_value(name)).count() <= 1 && names.iter().any(|name| is_numeric(name));
+    let is_row = names.iter().filter(|name| !is_value(name)).count() <= 1
+        && names.iter().any(|name| is_measured(name));
     let heads_grid = is_time(&names[0]) || names_position(&names[0]) || names_ids(&names[0]);
     if is_row && !heads_grid && upper.as_ref().is_some_and(|(_, upper)| !upper.iter().any(String::is_empty)) {
         return find(&lines[..at], row, shape, earlier);
@@ -176,14 +176,19 @@ impl<'a> Columns<'a> {
 
     /// A name for each column, by the first way of splitting `line` that gives as many.
     fn names(&self, line: &str) -> Option<Vec<String>> {
-        if is_ruler(line) {
+        // Fluent opens the list of an XY plot's rows with `((`.
+        if is_ruler(line) || line.starts_with("((") {
             return None;
         }
-        let line = uncommented(line);
-        let mut cells = Vec::new();
+        let (whole, line, mut cells) = (line, uncommented(line), Vec::new());
         let owned = |cells: &[&str]| cells.iter().map(|&cell| cell.to_owned()).collect::<Vec<_>>();
         let mut ways = Vec::new();
         if self.separator != b' ' {
+            if whole.as_bytes().starts_with(&[b'%', self.separator]) {
+                // A strain's unit, unless that gives a name too many.
+                split(whole, self.separator, &[], &mut cells);
+                ways.push(owned(&cells));
+            }
             split(line, self.separator, &[], &mut cells);
             ways.push(owned(&cells));
             ways.push(rejoined(line, char::from(self.separator)));
@@ -211,11 +216,18 @@ impl<'a> Columns<'a> {
                     .collect(),
             );
         }
+        // Quoted names after a keyword, as in `VARIABLES = "t" "f"` and `(labels "t" "f")`.
+        if line.split('"').step_by(2).skip(1).all(is_ruler) && line.matches('"').count() >= 4 {
+            ways.push(line.split('"').skip(1).step_by(2).map(String::from).collect());
+        }
         ways.into_iter().find_map(|names| self.fit(names))
     }
 
     fn fit(&self, mut names: Vec<String>) -> Option<Vec<String>> {
-        while names.len() > self.widths[0] && names.last().is_some_and(String::is_empty) {
+        // LabVIEW heads a column of comments, and gives it no cells.
+        let is_spare =
+            |name: &String| name.is_empty() || name == "Comment" && self.widths[0] == self.widths[1];
+        while names.len() > self.widths[0] && names.last().is_some_and(is_spare) {
             names.pop();
         }
         if (self.widths[0]..=self.widths[1]).contains(&names.len()) {

@@ -12,7 +12,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::rc::Rc;
 
-use self::cells::{Shape, is_value};
+use self::cells::{Shape, is_measured, is_value};
 pub(in crate::files) use self::heads::Head;
 pub(in crate::files) use self::keys::{Key, in_header};
 use super::cell::show;
@@ -23,6 +23,8 @@ use crate::{Error, Result, limits};
 
 /// The lines above a block that are searched for its header.
 const HEADER_LINES: usize = 40;
+/// The rows that show the format of the last one.
+const FORMAT_ROWS: usize = 16;
 
 /// The place of a line in the text.
 pub(in crate::files) type Line = Range<usize>;
@@ -236,12 +238,13 @@ impl<'a> Listing<'a> {
         Ok(())
     }
 
-    /// Whether a line of text has a row's width and numbers, and is no comment or key.
+    /// Whether a line of text has a row's width and numbers, or starts with one under a header, and is no comment or key.
     fn looks_like_row(&self, line: &Line, width: usize) -> bool {
         let (line, mut cells) = (&self.text[line.clone()], Vec::new());
         self.shape.split(line, &mut cells);
-        cells.len() >= width
-            && cells.iter().any(|cell| is_numeric(cell))
+        (cells.len() >= width || width < usize::MAX && cells.first().is_some_and(|cell| is_numeric(cell)))
+            && (cells.iter().any(|cell| is_numeric(cell))
+                || cells.first().is_some_and(|cell| is_measured(cell)))
             && !line.contains('=')
             && cells.iter().all(|cell| !cell.contains(':') || is_value(cell))
             && !cells::is_comment(line)
@@ -252,11 +255,19 @@ impl<'a> Listing<'a> {
         let Some(block) = self.blocks.last_mut().filter(|block| block.rows.len() > 1) else { return };
         let (last, mut cells) = (block.rows[block.rows.len() - 1].clone(), Vec::new());
         self.shape.split(&self.text[last.clone()], &mut cells);
+        // What follows the point of a number with an exponent, which a fixed format keeps at one length.
+        let tail = |row: &Line| {
+            let tail = self.text[row.clone()].rsplit(['.', ',']).next()?;
+            let (digits, exponent) = tail.split_once(['e', 'E', 'D'])?;
+            (digits.parse::<u64>().is_ok() && exponent.parse::<i32>().is_ok()).then_some(tail.len())
+        };
+        let before = &block.rows[block.rows.len().saturating_sub(1 + FORMAT_ROWS)..block.rows.len() - 1];
+        let fixed = tail(&before[0])
+            .filter(|&length| before.len() > 1 && before.iter().all(|row| tail(row) == Some(length)));
         let broken = last.end == self.text.len()
             && cells.last().is_some_and(|cell| {
-                cell.ends_with(['e', 'E', '-', '+'])
-                    && !is_value(cell)
-                    && !cell.starts_with(char::is_alphabetic)
+                let is_stump = cell.ends_with(['e', 'E', '-', '+']) && !is_value(cell);
+                (is_stump || fixed.is_some() && tail(&last) < fixed) && !cell.starts_with(char::is_alphabetic)
             });
         if cells.len() < block.heads.len() || broken {
             block.rows.pop();
