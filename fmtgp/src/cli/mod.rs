@@ -13,10 +13,12 @@ mod grid;
 mod interrupt;
 mod page;
 mod progress;
+pub mod python;
 mod scores;
 mod terminal;
 mod text;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -28,17 +30,16 @@ use self::terminal::Terminal;
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let arguments = match Arguments::try_parse() {
+    ExitCode::from(status(std::env::args_os().collect()))
+}
+
+/// Runs the command that `arguments` name, after the program's own name, and gives its exit status.
+pub fn status(arguments: Vec<OsString>) -> u8 {
+    let arguments = match Arguments::try_parse_from(&arguments) {
         Ok(arguments) => arguments,
-        Err(usage) => return terminal::print_usage(&usage),
+        Err(usage) => return terminal::print_usage(&usage, &arguments),
     };
-    match run(arguments) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(failure) => {
-            terminal::print_failure(&failure);
-            ExitCode::FAILURE
-        }
-    }
+    run(arguments).inspect_err(terminal::print_failure).map_or(1, |()| 0)
 }
 
 fn run(Arguments { command, threads, backend, json, named_points }: Arguments) -> Result<()> {

@@ -1,8 +1,8 @@
 //! All that a command prints: its result on standard output, and the rest on standard error.
 
 use std::cell::RefCell;
+use std::ffi::OsString;
 use std::io::{self, ErrorKind, Write};
-use std::process::ExitCode;
 
 use console::style;
 use serde_json::Value;
@@ -70,16 +70,15 @@ pub(super) fn print_failure(failure: &Failure) {
 }
 
 /// Prints help, the version or a misuse, and gives the exit status for it.
-pub(super) fn print_usage(usage: &clap::Error) -> ExitCode {
+pub(super) fn print_usage(usage: &clap::Error, arguments: &[OsString]) -> u8 {
     // clap quotes a wrong argument as it was given.
-    if usage.use_stderr() && std::env::args_os().any(|given| given.to_string_lossy().contains(is_unprintable))
-    {
+    if usage.use_stderr() && arguments.iter().any(|given| given.to_string_lossy().contains(is_unprintable)) {
         let lines: Vec<_> = usage.render().to_string().lines().map(printable).collect();
         let _ = writeln!(io::stderr(), "{}", lines.join("\n"));
     } else {
         let _ = usage.print();
     }
-    ExitCode::from(if usage.use_stderr() { 2 } else { 0 })
+    if usage.use_stderr() { 2 } else { 0 }
 }
 
 /// A closed standard error must not stop the work, so a failure to write is ignored.

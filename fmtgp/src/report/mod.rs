@@ -16,3 +16,15 @@ mod verdict;
 pub(crate) use predicted::predicted;
 pub(crate) use scored::{assessed, scored};
 pub(crate) use studied::study;
+
+impl crate::Model {
+    /// A self-contained HTML page of the model's scores on `data`, or by leave-one-out, as `fmtgp score --report`
+    /// writes it. It needs the feature `cli`.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`score`](Self::score).
+    pub fn report(&self, data: Option<&crate::Dataset>, title: &str) -> crate::Result<String> {
+        scored(self, data, title)
+    }
+}

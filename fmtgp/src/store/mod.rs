@@ -40,8 +40,26 @@ impl Model {
     ///
     /// [`Error::Io`] if the file cannot be written, or [`Error::Limit`] if it would be too large to load.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let bytes = save::bytes(self.state())?;
+        let bytes = self.to_bytes()?;
         write_atomically(path.as_ref(), |file| file.write_all(&bytes))
+    }
+
+    /// The bytes that [`save`](Self::save) writes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Limit`] if they would be too many to load.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        save::bytes(self.state())
+    }
+
+    /// The model in the bytes of a model file.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::ModelFile`] and [`Error::Limit`], as from [`load`](Self::load).
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        decode(Path::new("the bytes"), bytes, &[])
     }
 
     /// Reads a file that this release or an earlier one saved. The model predicts on the CPU.

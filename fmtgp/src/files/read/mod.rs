@@ -73,6 +73,26 @@ impl ReadOptions {
         self.named_points(self.named_points || grids.any(Grid::names_read_as_line))
     }
 
+    /// The grid that `texts` spell, in its own order, with any notices.
+    #[cfg(feature = "cli")]
+    pub(crate) fn header(self, texts: &[String]) -> Result<(Grid, Vec<String>)> {
+        let misfit = |(at, fault): points::Misfit| Error::data(format!("`{}` {fault}", texts[at]));
+        let parse = |(text, at): (&String, usize)| {
+            points::Point::parse(text, super::table::Notation::standard())
+                .map_err(|fault| misfit((at, fault)))
+        };
+        let (parsed, mut notices) =
+            (texts.iter().zip(0..).map(parse).collect::<Result<Vec<_>>>()?, Vec::new());
+        if parsed.is_empty() {
+            return Err(Error::data("a grid needs at least one point"));
+        }
+        let (grid, order) = points::arrange(&parsed, self.named_points, &mut notices, misfit)?;
+        match (0..texts.len()).find(|&at| order.get(at) != Some(&at)) {
+            Some(at) => Err(misfit((at, "is out of place; the points of a line must ascend"))),
+            None => Ok((grid, notices)),
+        }
+    }
+
     /// Reads the data set at `path`.
     ///
     /// # Errors

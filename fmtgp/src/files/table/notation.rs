@@ -103,6 +103,12 @@ impl Notation {
         Self { roles: [Mark::Point, Mark::Comma].map(|mark| evidence.role(mark, separator)) }
     }
 
+    /// That of a comma-separated file in which no cell decides.
+    #[cfg(feature = "cli")]
+    pub(in crate::files) fn standard() -> Self {
+        Self::new(&Evidence::default(), b',')
+    }
+
     /// A finite number, or NaN for a missing one. The error follows the cell's text in a message.
     #[inline]
     pub(in crate::files) fn value(self, cell: &str) -> Result<f64, &'static str> {
