@@ -24,7 +24,7 @@ pub fn map(matrix: MatRef<'_, f64>, f: impl Fn(usize, usize, f64) -> f64) -> Mat
 
 /// Copies the lower triangle to the upper.
 pub fn mirrored(mut matrix: Mat<f64>) -> Mat<f64> {
-    crate::mode::mirror(matrix.as_mut());
+    crate::kernel::mirror(matrix.as_mut());
     matrix
 }
 

@@ -127,7 +127,7 @@ impl Cholesky {
     /// `M⁻¹`.
     pub fn inverse(&self) -> Result<Mat<f64>> {
         let mut inverse = self.invert(Some(&vec![1.0; self.lower.nrows()]))?;
-        crate::mode::mirror(inverse.as_mut().transpose_mut());
+        crate::kernel::mirror(inverse.as_mut().transpose_mut());
         Ok(inverse)
     }
 
@@ -168,7 +168,7 @@ impl Basis for Cholesky {
             let pairs = result.col_as_slice_mut(j)[..=j].iter_mut().zip(data.col_as_slice(j));
             pairs.for_each(|(entry, data)| *entry -= data);
         }
-        crate::mode::mirror(result.as_mut().transpose_mut());
+        crate::kernel::mirror(result.as_mut().transpose_mut());
         Ok(result)
     }
 

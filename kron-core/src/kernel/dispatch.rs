@@ -2,8 +2,9 @@
 
 use half::{bf16, f16};
 
-use super::machine::{self, Kernel, Machine};
-use super::{Action, Fibres, Packed, Recurrence, Scratch, diagonal, recurrence, small, sweep};
+use super::machine::{self, Kernel, Machine, Vector};
+use super::tuning::BLOCK_ROWS;
+use super::{Action, Fibres, Packed, Recurrence, Scratch, diagonal, few, recurrence, small, sweep};
 use crate::{Element, Isa, Precision};
 
 /// A factor as the kernels take it.
@@ -51,11 +52,42 @@ unsafe fn apply_erased(precision: Precision, isa: Isa, job: *const ()) {
     // SAFETY: `precision` names the job's element type.
     unsafe {
         match precision {
+            Precision::F64 if apply_few(isa, &*job.cast::<Job<'_, f64>>()) => {}
+            Precision::F32 if apply_few(isa, &*job.cast::<Job<'_, f32>>()) => {}
             Precision::F64 => machine::run_on(isa, &*job.cast::<Job<'_, f64>>()),
             Precision::F32 => machine::run_on(isa, &*job.cast::<Job<'_, f32>>()),
             Precision::F16 => machine::run_on(isa, &*job.cast::<Job<'_, f16>>()),
             Precision::Bf16 => machine::run_on(isa, &*job.cast::<Job<'_, bf16>>()),
         }
+    }
+}
+
+/// Runs `job` with the lanes along the factor, if that suits it.
+unsafe fn apply_few<T: crate::Real>(isa: Isa, job: &Job<'_, T>) -> bool {
+    struct Few<'a, T: crate::Real>(&'a Packed<T>, &'a Job<'a, T>);
+    impl<T: crate::Real> Kernel for Few<'_, T> {
+        unsafe fn run<M: Machine>(self, machine: M) {
+            let Self(factor, Job { action, fibres, scratch, .. }) = self;
+            // SAFETY: `apply` has checked the shapes, the structure and the scratch.
+            unsafe {
+                match action {
+                    _ if const { size_of::<Vector<M>>() > BLOCK_ROWS * size_of::<T>() } => unreachable!(),
+                    Action::Solve => few::run::<M, T, true>(machine, factor, fibres, scratch.cast()),
+                    Action::Multiply => few::run::<M, T, false>(machine, factor, fibres, scratch.cast()),
+                }
+            }
+        }
+    }
+    // A block of `f32` fills half of the widest vector. A few such fibres lose nothing on the next set, which rounds alike.
+    let is_narrow = machine::lanes::<T>(isa) > BLOCK_ROWS && job.fibres.count() <= BLOCK_ROWS;
+    let isa = if is_narrow && Isa::Avx2.checked().is_ok() { Isa::Avx2 } else { isa };
+    match job.operand {
+        Operand::Matrix(factor) if few::suits(job.action, &job.fibres, machine::lanes::<T>(isa)) => {
+            // SAFETY: the caller's promise is passed on.
+            unsafe { machine::run_on(isa, Few(factor, job)) };
+            true
+        }
+        _ => false,
     }
 }
 

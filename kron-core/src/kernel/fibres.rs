@@ -39,6 +39,10 @@ impl<'a, E> Fibres<'a, E> {
         Self { source, target, rows, columns, inner, start: 0, end: count, borrow: PhantomData }
     }
 
+    pub(crate) fn count(&self) -> usize {
+        self.end - self.start
+    }
+
     /// Divides the fibres as `left` is to `total`.
     pub(crate) fn split(self, left: usize, total: usize) -> (Self, Self) {
         let unit = SPLIT_BYTES / size_of::<E>();

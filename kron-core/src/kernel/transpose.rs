@@ -1,10 +1,12 @@
-//! Turns slabs of a tensor into the columns of a matrix in scratch, and back.
+//! Turns slabs of a tensor into the columns of a matrix in scratch and back, and one triangle into the other.
 
+use faer::MatMut;
 use half::{bf16, f16};
 
 use super::Scratch;
 use super::machine::{self, Kernel, MAX_LANES, Machine};
 use super::panel::{self, Column};
+use super::tuning::BLOCK_ROWS;
 use crate::{Element, Isa, Precision};
 
 /// The bytes that [`to_columns`] takes for `count` slabs: whole cache lines.
@@ -48,6 +50,25 @@ pub(crate) fn from_columns<E: Element>(isa: Isa, matrix: &[E::Real], size: usize
     };
     // SAFETY: the matrix is only read, and the lengths agree.
     unsafe { run_erased(E::PRECISION, isa, (&raw const job).cast()) }
+}
+
+/// Copies the lower triangle of a square matrix to the upper, a few rows at a time to stay in cache.
+pub(crate) fn mirror<T: Copy>(matrix: MatMut<'_, T>) {
+    let (size, down, across) = (matrix.nrows(), matrix.row_stride(), matrix.col_stride());
+    assert_eq!(matrix.ncols(), size);
+    let entries = matrix.as_ptr_mut();
+    let at =
+        |row: usize, column: usize| entries.wrapping_offset(row as isize * down + column as isize * across);
+    for first in (0..size).step_by(BLOCK_ROWS) {
+        // SAFETY: every row and column is below `size`.
+        let copy = |row: usize, column: usize| unsafe { *at(row, column) = *at(column, row) };
+        for column in first + 1..size.min(first + BLOCK_ROWS) {
+            (first..column).for_each(|row| copy(row, column));
+        }
+        for column in first + BLOCK_ROWS..size {
+            (0..BLOCK_ROWS).for_each(|row| copy(first + row, column));
+        }
+    }
 }
 
 /// Not generic, so that the kernel is compiled once.

@@ -10,89 +10,10 @@ use faer::{MatMut, MatRef};
 use rayon::prelude::*;
 
 use super::Packed;
-use super::bands::{self, Panel};
 use super::machine::{self, Kernel, Machine};
-use super::packed::Line;
-use super::tile::Home;
-use super::tuning::{BLOCK_ROWS, GROUP_SHEETS, PANEL_VECTORS, SHEET, THREAD_ROWS, UNSLICED_COLUMNS};
-use crate::{Isa, Result, size};
-
-type Row = [f64; SHEET];
-
-/// `size` rows of [`SHEET`] lanes, as one panel after another.
-struct Sheet {
-    lines: Vec<Line>,
-    size: usize,
-    /// The lanes of a panel.
-    width: usize,
-}
-
-impl Sheet {
-    fn new(size: usize, isa: Isa) -> Result<Self> {
-        let lines = size::zeros(size::product([size, size_of::<Row>()])? / size_of::<Line>())?;
-        Ok(Self { lines, size, width: PANEL_VECTORS * machine::lanes::<f64>(isa) })
-    }
-
-    /// Lets `change` read and write each of the `rows`.
-    fn update(&mut self, rows: Range<usize>, mut change: impl FnMut(usize, &mut Row)) {
-        let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.lines);
-        if self.width == SHEET {
-            return rows
-                .clone()
-                .zip(&mut values.as_chunks_mut().0[rows])
-                .for_each(|(at, row)| change(at, row));
-        }
-        // Pieces of a fixed size, which every width is a multiple of, are copied with no call.
-        const PIECE: usize = 2 * PANEL_VECTORS;
-        let (pieces, across) = (values.as_chunks_mut::<PIECE>().0, self.width / PIECE);
-        let firsts: [usize; SHEET / PIECE] =
-            std::array::from_fn(|k| k / across * self.size * across + k % across);
-        for at in rows {
-            let mut row: Row = bytemuck::cast(firsts.map(|first| pieces[first + at * across]));
-            change(at, &mut row);
-            firsts
-                .iter()
-                .zip(row.as_chunks().0)
-                .for_each(|(first, piece)| pieces[first + at * across] = *piece);
-        }
-    }
-}
-
-/// Takes the `rows` of each sheet through the `columns` of a solve with `factor`. Both ranges are whole blocks.
-fn solve(isa: Isa, factor: &Packed<f64>, sheets: &mut [Sheet], rows: Range<usize>, columns: Range<usize>) {
-    struct Part<'a>(&'a Packed<f64>, &'a mut [Sheet], (Range<usize>, Range<usize>));
-    impl Kernel for Part<'_> {
-        unsafe fn run<M: Machine>(self, machine: M) {
-            let (lanes, mut panels) = (M::lanes::<f64>(), Vec::new());
-            for Sheet { lines, size, width } in self.1 {
-                assert!(*width == PANEL_VECTORS * lanes && *size == self.0.shape().0);
-                for panel in bytemuck::cast_slice_mut::<_, f64>(lines).chunks_mut(*size * *width) {
-                    let packed = panel.as_mut_ptr();
-                    let first = std::array::from_fn(|v| packed.wrapping_add(v * lanes));
-                    let home = Home { first, stride: [*width as isize; PANEL_VECTORS] };
-                    panels.push(Panel {
-                        start: 0,
-                        vectors: PANEL_VECTORS,
-                        packed,
-                        home,
-                        staged: [true; PANEL_VECTORS],
-                    });
-                }
-            }
-            // SAFETY: each panel is its own home and has a row for each of the factor's. `solve` checks the ranges.
-            unsafe { bands::run::<M, f64, true>(machine, self.0, self.2, &panels) }
-        }
-    }
-    if rows.is_empty() || columns.is_empty() {
-        return;
-    }
-    let size = factor.shape().0;
-    let is_edge = |at: usize| at == 0 || (at <= size && (size - at).is_multiple_of(BLOCK_ROWS));
-    assert!([rows.start, rows.end, columns.start, columns.end].into_iter().all(is_edge));
-    assert!(factor.is_triangular() && columns.end <= rows.end);
-    // SAFETY: the assertions are the kernel's conditions.
-    unsafe { machine::run_on(isa, Part(factor, sheets, (rows, columns))) }
-}
+use super::sheet::{Row, Sheet, solve, with_width};
+use super::tuning::{BLOCK_ROWS, GROUP_SHEETS, SHEET, THREAD_ROWS, UNSLICED_COLUMNS};
+use crate::{Isa, Result};
 
 /// The ranges of the sheets. The short one comes first, as the short block does.
 fn sheet_ranges(size: usize) -> Vec<Range<usize>> {
@@ -115,7 +36,7 @@ pub(crate) fn factorize(
     [added, floors]: [&[f64]; 2],
     known: MatRef<'_, f64>,
 ) -> Result<Result<Packed<f64>, usize>> {
-    let (size, isa) = (matrix.nrows(), Isa::best());
+    let size = matrix.nrows();
     let (mut lower, ranges, (threads, each)) =
         (Packed::zeros((size, size), true, false)?, sheet_ranges(size), sharing(size));
     let (old, new) = ranges.split_at(ranges.partition_point(|rows| rows.end <= known.nrows()));
@@ -126,23 +47,15 @@ pub(crate) fn factorize(
         rows.clone().for_each(|i| lower.reciprocals_mut()[i] = known[(i, i)].recip());
     }
     let mut sheets =
-        (0..new.len().min(threads * each)).map(|_| Sheet::new(size, isa)).collect::<Result<Vec<_>>>()?;
+        (0..new.len().min(threads * each)).map(|_| Sheet::new(size)).collect::<Result<Vec<_>>>()?;
     for group in new.chunks(threads * each) {
         let done = group[0].start;
         let start = |(sheets, ranges): (&mut [Sheet], &[Range<usize>])| {
-            for (sheet, rows) in sheets.iter_mut().zip(ranges) {
-                sheet.update(0..rows.end, |column, row| {
-                    let entries = matrix.col(column).subrows(rows.start, rows.len());
-                    match entries
-                        .try_as_col_major()
-                        .and_then(|entries| Row::try_from(entries.as_slice()).ok())
-                    {
-                        Some(entries) => *row = entries,
-                        None => *row = std::array::from_fn(|i| if i < rows.len() { entries[i] } else { 0.0 }),
-                    }
-                });
-            }
-            solve(isa, &lower, &mut sheets[..ranges.len()], 0..done, 0..done);
+            sheets
+                .iter_mut()
+                .zip(ranges)
+                .for_each(|(sheet, rows)| load(sheet, matrix.subrows(rows.start, rows.len()), rows.end));
+            solve(&lower, &mut sheets[..ranges.len()], 0..done, 0..done);
         };
         match threads > 1 && done >= THREAD_ROWS / 2 {
             true => sheets.par_chunks_mut(each).zip(group.par_chunks(each)).for_each(start),
@@ -151,18 +64,19 @@ pub(crate) fn factorize(
         for (index, rows) in group.iter().enumerate() {
             let sheets = &mut sheets[index..group.len()];
             let (own, later) = sheets.split_at_mut(1);
-            store_columns(&mut lower, rows, &mut own[0]);
-            solve(isa, &lower, own, rows.clone(), 0..rows.start);
+            store_columns(&mut lower, rows, &own[0]);
+            solve(&lower, own, rows.clone(), 0..rows.start);
             let mut corner = [[0.0; SHEET]; SHEET];
-            own[0].update(rows.clone(), |column, row| corner[column - rows.start] = *row);
-            if let Err(pivot) = factorize_corner(&mut corner, &added[rows.clone()], &floors[rows.clone()]) {
+            if let Err(pivot) =
+                factorize_corner(&own[0], rows, &mut corner, [&added[rows.clone()], &floors[rows.clone()]])
+            {
                 return Ok(Err(rows.start + pivot));
             }
             for (j, column) in rows.clone().enumerate() {
                 store(&mut lower, rows, column, &corner[j]);
                 lower.reciprocals_mut()[column] = corner[j][j].recip();
             }
-            solve(isa, &lower, later, rows.clone(), 0..rows.end);
+            solve(&lower, later, rows.clone(), 0..rows.end);
         }
     }
     Ok(Ok(lower))
@@ -172,41 +86,162 @@ pub(crate) fn factorize(
 fn store(lower: &mut Packed<f64>, rows: &Range<usize>, column: usize, entries: &Row) {
     for block in lower.block_of(rows.start.max(column))..=lower.block_of(rows.end - 1) {
         let own = lower.block_rows(block);
-        lower.block_mut(block)[column][..own.len()]
-            .copy_from_slice(&entries[own.start - rows.start..][..own.len()]);
+        let entry = |i: usize| if i < own.len() { entries[own.start - rows.start + i] } else { 0.0 };
+        lower.block_mut(block)[column] = std::array::from_fn(entry);
     }
+}
+
+/// Fills the first `count` rows of `sheet` from the columns of `rows`.
+fn load(sheet: &mut Sheet, rows: MatRef<'_, f64>, count: usize) {
+    with_width(
+        #[inline(always)]
+        |width| {
+            for (at, column) in rows.col_iter().take(count).enumerate() {
+                match column.try_as_col_major().and_then(|column| <&Row>::try_from(column.as_slice()).ok()) {
+                    Some(row) => sheet.set(width, at, row),
+                    None => sheet.set(
+                        width,
+                        at,
+                        &std::array::from_fn(|i| if i < rows.nrows() { column[i] } else { 0.0 }),
+                    ),
+                }
+            }
+        },
+    );
 }
 
 /// Writes the `rows` from `sheet`, left of their corner. There they are whole blocks.
-fn store_columns(lower: &mut Packed<f64>, rows: &Range<usize>, sheet: &mut Sheet) {
-    for part in 0..if rows.start == 0 { 0 } else { SHEET / BLOCK_ROWS } {
-        let stored = lower.block_mut(lower.block_of(rows.start) + part);
-        sheet.update(0..rows.start, |column, row| stored[column] = row.as_chunks().0[part]);
-    }
+fn store_columns(lower: &mut Packed<f64>, rows: &Range<usize>, sheet: &Sheet) {
+    with_width(
+        #[inline(always)]
+        |width| {
+            for part in 0..if rows.start == 0 { 0 } else { SHEET / BLOCK_ROWS } {
+                let stored = &mut lower.block_mut(lower.block_of(rows.start) + part)[..rows.start];
+                for (column, stored) in stored.iter_mut().enumerate() {
+                    *stored = sheet.get(width, column).as_chunks().0[part];
+                }
+            }
+        },
+    );
 }
 
-/// Factorises the first columns of `corner` in place, and clears what is above the diagonal.
-fn factorize_corner(corner: &mut [Row; SHEET], added: &[f64], floors: &[f64]) -> Result<(), usize> {
-    pulp::Arch::new().dispatch(
+/// Factorises the `rows` of `sheet` into the columns of `corner`, which are zero above the diagonal.
+fn factorize_corner(
+    sheet: &Sheet,
+    rows: &Range<usize>,
+    corner: &mut [Row; SHEET],
+    diagonals: [&[f64]; 2],
+) -> Result<(), usize> {
+    struct Corner<'a>(&'a mut [Row; SHEET], [&'a [f64]; 2], &'a mut Result<(), usize>);
+    impl Kernel for Corner<'_> {
+        unsafe fn run<M: Machine>(self, machine: M) {
+            let Self(corner, [added, floors], result) = self;
+            machine.enter(
+                #[inline(always)]
+                move || {
+                    let (lanes, vectors) = (M::lanes::<f64>(), SHEET / M::lanes::<f64>());
+                    for (j, (added, &floor)) in added.iter().zip(floors).enumerate() {
+                        let mut sums = [machine.zero(); SHEET / 2];
+                        // SAFETY: a row is a whole number of vectors.
+                        unsafe {
+                            for (v, sum) in sums[..vectors].iter_mut().enumerate() {
+                                *sum = machine.load(corner[j].as_ptr().add(v * lanes));
+                            }
+                            for earlier in &corner[..j] {
+                                for (v, sum) in sums[..vectors].iter_mut().enumerate() {
+                                    let entries = machine.load(earlier.as_ptr().add(v * lanes));
+                                    *sum =
+                                        machine.sub_product::<f64>(*sum, entries, machine.splat(earlier[j]));
+                                }
+                            }
+                            for (v, &sum) in sums[..vectors].iter().enumerate() {
+                                machine.store(corner[j].as_mut_ptr().add(v * lanes), sum);
+                            }
+                        }
+                        let square = corner[j][j] + added;
+                        if !(square.is_finite() && square > floor) {
+                            return *result = Err(j);
+                        }
+                        let (pivot, reciprocal) = (square.sqrt(), square.sqrt().recip());
+                        for (i, entry) in corner[j].iter_mut().enumerate() {
+                            *entry = if i > j {
+                                *entry * reciprocal
+                            } else if i == j {
+                                pivot
+                            } else {
+                                0.0
+                            };
+                        }
+                    }
+                },
+            );
+        }
+    }
+    with_width(
         #[inline(always)]
-        || {
-            for (j, (added, &floor)) in added.iter().zip(floors).enumerate() {
-                let square = corner[j][j] + added;
-                if !(square.is_finite() && square > floor) {
-                    return Err(j);
-                }
-                let (pivot, mut column) = (square.sqrt(), corner[j]);
-                let reciprocal = pivot.recip();
-                (0..SHEET).for_each(|i| column[i] = if i > j { column[i] * reciprocal } else { 0.0 });
-                for (later, &weight) in corner.iter_mut().zip(&column).take(floors.len()).skip(j + 1) {
-                    (0..SHEET).for_each(|i| later[i] -= weight * column[i]);
-                }
-                corner[j] = column;
-                corner[j][j] = pivot;
+        |width| {
+            for (row, at) in corner.iter_mut().zip(rows.clone()) {
+                *row = sheet.get(width, at);
             }
-            Ok(())
         },
-    )
+    );
+    let mut result = Ok(());
+    // SAFETY: this kernel has no conditions.
+    unsafe { machine::run_on(Isa::best(), Corner(corner, diagonals, &mut result)) };
+    result
+}
+
+/// Sets the `rows` of `sheet` to these `columns` of the identity.
+fn set_units(sheet: &mut Sheet, rows: Range<usize>, columns: &Range<usize>) {
+    with_width(
+        #[inline(always)]
+        |width| {
+            for at in rows {
+                sheet.set(width, at, &[0.0; SHEET]);
+            }
+            for (lane, at) in columns.clone().enumerate() {
+                sheet.set(width, at, &std::array::from_fn(|own| f64::from(own == lane)));
+            }
+        },
+    );
+}
+
+/// Sets the first `count` rows of `to` to those of `from`, last first, times their `weights`, and to zero before `first`.
+fn turn(from: &Sheet, to: &mut Sheet, weights: &[f64], first: usize, count: usize) {
+    with_width(
+        #[inline(always)]
+        |width| {
+            for (at, &weight) in weights.iter().enumerate().rev().take(count) {
+                let mut row = if at < first { [0.0; SHEET] } else { from.get(width, at) };
+                for entry in &mut row {
+                    *entry *= weight;
+                }
+                to.set(width, weights.len() - 1 - at, &row);
+            }
+        },
+    );
+}
+
+/// Writes the `rows` of `sheet` to those columns of `result`.
+fn unload(sheet: &Sheet, rows: Range<usize>, result: MatMut<'_, f64>) {
+    with_width(
+        #[inline(always)]
+        |width| {
+            for (at, mut target) in
+                rows.clone().zip(result.subcols_mut(rows.start, rows.len()).col_iter_mut())
+            {
+                let row = sheet.get(width, at);
+                match target
+                    .as_mut()
+                    .try_as_col_major_mut()
+                    .and_then(|own| <&mut Row>::try_from(own.as_slice_mut()).ok())
+                {
+                    Some(target) => *target = row,
+                    None => target.iter_mut().zip(row).for_each(|(entry, value)| *entry = value),
+                }
+            }
+        },
+    );
 }
 
 /// Writes the upper triangle of `L⁻ᵀ diag(weights) L⁻¹` to `result`, where `rest` is `Lᵀ` and the weights. Without
@@ -216,7 +251,8 @@ pub(crate) fn invert(
     rest: Option<(&Packed<f64>, &[f64])>,
     mut result: MatMut<'_, f64>,
 ) -> Result<()> {
-    let (size, isa) = (lower.shape().0, Isa::best());
+    let size = lower.shape().0;
+    assert!(rest.is_none_or(|(_, weights)| weights.len() == size));
     let (ranges, (threads, each)) = (sheet_ranges(size), sharing(size));
     let mut jobs = Vec::new();
     for group in ranges.chunks(each) {
@@ -224,47 +260,31 @@ pub(crate) fn invert(
         jobs.push((group, own));
         result = later;
     }
-    let work =
-        |sheets: &mut Vec<Sheet>, (group, mut result): (&[Range<usize>], MatMut<'_, f64>)| -> Result<()> {
-            while sheets.len() < 2 * each {
-                sheets.push(Sheet::new(size, isa)?);
+    let work = |sheets: &mut Vec<Sheet>,
+                (group, mut result): (&[Range<usize>], MatMut<'_, f64>)|
+     -> Result<()> {
+        while sheets.len() < 2 * each {
+            sheets.push(Sheet::new(size)?);
+        }
+        let (first, (forward, backward)) = (group[0].start, sheets.split_at_mut(each));
+        let (forward, backward) = (&mut forward[..group.len()], &mut backward[..group.len()]);
+        forward.iter_mut().zip(group).for_each(|(sheet, columns)| set_units(sheet, first..size, columns));
+        solve(lower, forward, first..size, first..size);
+        if let Some((upper, weights)) = rest {
+            // The transpose is packed last row first, so its blocks end elsewhere.
+            let reach = size - first / BLOCK_ROWS * BLOCK_ROWS;
+            forward.iter().zip(&mut *backward).for_each(|(from, to)| turn(from, to, weights, first, reach));
+            solve(upper, backward, 0..reach, 0..reach);
+        }
+        for (sheet, columns) in (if rest.is_some() { backward } else { forward }).iter_mut().zip(group) {
+            let own = result.as_mut().subrows_mut(columns.start - first, columns.len());
+            match rest {
+                Some(_) => unload(sheet, 0..size - columns.start, own.reverse_cols_mut()),
+                None => unload(sheet, columns.start..size, own),
             }
-            let (first, (forward, backward)) = (group[0].start, sheets.split_at_mut(each));
-            let (forward, backward) = (&mut forward[..group.len()], &mut backward[..group.len()]);
-            for (sheet, columns) in forward.iter_mut().zip(group) {
-                sheet.update(first..size, |_, row| *row = [0.0; SHEET]);
-                sheet.update(columns.clone(), |at, row| row[at - columns.start] = 1.0);
-            }
-            solve(isa, lower, forward, first..size, first..size);
-            if let Some((upper, weights)) = rest {
-                // The transpose is packed last row first, so its blocks end elsewhere.
-                let reach = size - first / BLOCK_ROWS * BLOCK_ROWS;
-                let mut turned = vec![[0.0; SHEET]; reach];
-                for (from, to) in forward.iter_mut().zip(&mut *backward) {
-                    from.update(first..size, |at, row| {
-                        turned[size - 1 - at] = row.map(|entry| entry * weights[at])
-                    });
-                    to.update(0..reach, |at, row| *row = turned[at]);
-                }
-                solve(isa, upper, backward, 0..reach, 0..reach);
-            }
-            for (sheet, columns) in (if rest.is_some() { backward } else { forward }).iter_mut().zip(group) {
-                let rows = if rest.is_some() { 0..size - columns.start } else { columns.start..size };
-                sheet.update(rows, |at, row| {
-                    let column = result.as_mut().col_mut(if rest.is_some() { size - 1 - at } else { at });
-                    let mut target = column.subrows_mut(columns.start - first, columns.len());
-                    match target
-                        .as_mut()
-                        .try_as_col_major_mut()
-                        .and_then(|own| <&mut Row>::try_from(own.as_slice_mut()).ok())
-                    {
-                        Some(target) => *target = *row,
-                        None => target.iter_mut().zip(row).for_each(|(entry, value)| *entry = *value),
-                    }
-                });
-            }
-            Ok(())
-        };
+        }
+        Ok(())
+    };
     if threads > 1 {
         // The first jobs are the longest, and threads take them as they finish.
         return jobs.into_iter().par_bridge().try_for_each_init(Vec::new, work);

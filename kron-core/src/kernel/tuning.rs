@@ -37,6 +37,24 @@ pub(crate) const GROUP_PANELS: usize = 18;
 /// The most scratch that the panels of a group may fill. One panel is always allowed.
 pub(crate) const GROUP_BYTES: usize = 8 << 20;
 
+/// Up to this many fibres of a sliced factor go with the lanes along the factor, which then hides its loads best.
+pub(crate) const FEW_FIBRES: usize = 96;
+
+/// The least size at which that repays moving values one by one, for half a vector of fibres or less.
+pub(crate) const FEW_SIZE: usize = 48;
+
+/// From this size even a triangle comes from memory, and panels of so few fibres cannot hide that.
+pub(crate) const FEW_STREAMED_SIZE: usize = 2048;
+
+/// Fibres in such a tile: with two vectors of rows, 12 of 16 registers.
+pub(crate) const FEW_GROUP: usize = 6;
+
+/// Columns of its blocks that stay in L1 while the groups go by.
+pub(crate) const FEW_COLUMNS: usize = 192;
+
+/// How far ahead a single group reads the factor, since the hardware stops at the edge of a page.
+pub(crate) const FEW_AHEAD_BYTES: usize = 1024;
+
 /// Later modes are applied to a piece of the tensor of this size while it is in L2.
 pub(crate) const PIECE_BYTES: usize = 256 << 10;
 
@@ -59,7 +77,10 @@ pub(crate) const TAIL_BYTES: usize = 16 << 10;
 pub(crate) const SPLIT_BYTES: usize = ALIGNMENT;
 
 /// The least work that pays for waking a thread, in multiply-adds times bytes per number.
-pub(crate) const THREAD_WORK: f64 = 2.4e7;
+pub(crate) const THREAD_WORK: f64 = 1e7;
+
+/// The most pieces of one step for each thread. A thread that is late or slow then leaves its last ones to the others.
+pub(crate) const THREAD_PIECES: usize = 4;
 
 /// Moving a value through the cache costs about this many multiply-adds.
 pub(crate) const TOUCH_WORK: f64 = 8.0;

@@ -5,18 +5,12 @@
 use faer::Par;
 use faer::dyn_stack::{MemStack, StackReq};
 
+pub(crate) use super::shape::Batch;
 use super::tail::Tail;
 use super::threads::{self, Team};
 use super::{Factor, rectangular, square};
 pub(crate) use crate::kernel::Action;
 use crate::{Element, Error, Real, Result, size};
-
-/// The tensor is `outer × (one mode per factor) × inner`, so the operator is `I ⊗ F₁ ⊗ … ⊗ Fₙ ⊗ I`.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Batch {
-    pub(crate) outer: usize,
-    pub(crate) inner: usize,
-}
 
 /// The sizes of one call.
 struct Plan {

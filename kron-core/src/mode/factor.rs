@@ -6,6 +6,7 @@ use faer::{Mat, MatRef};
 
 use super::Structure;
 use super::threads::Team;
+use crate::kernel::tuning::PIECE_FIBRES;
 use crate::kernel::tuning::TOUCH_WORK;
 use crate::kernel::{self, Action, Fibres, Operand, Packed, Recurrence};
 use crate::{Element, Error, Isa, Real, Result, size};
@@ -258,7 +259,8 @@ impl<T: Real> Factor<T> {
     ) {
         let Some(operand) = self.operand(action) else { return };
         let fibres = Fibres::new(source, target, self.shape, inner);
-        team.share(fibres, &Fibres::split, &|fibres, scratch| {
+        let most = fibres.count() / PIECE_FIBRES;
+        team.share((fibres, most), &Fibres::split, &|fibres, scratch| {
             kernel::apply(action, operand, self.isa, fibres, scratch)
         });
     }

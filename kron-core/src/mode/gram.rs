@@ -44,12 +44,12 @@ pub fn gram_into<E: Element>(
     let symmetric = std::ptr::eq(a, b);
     let part = Part { row: 0, column: 0, result: result.as_mut() };
     Team::with(threads::<E>(mode, par), kernel::gram_scratch::<E::Real>(mode.size()), stack, |team, _| {
-        team.share(part, &|part, left, total| part.split(symmetric, left, total), &|part, scratch| {
+        team.share((part, 1), &|part, left, total| part.split(symmetric, left, total), &|part, scratch| {
             part.compute(mode, (a, b), isa, scratch);
         });
     });
     if symmetric {
-        mirror(result);
+        kernel::mirror(result);
     }
     Ok(())
 }
@@ -121,18 +121,6 @@ impl<T: Real> Part<'_, T> {
                 };
                 kernel::gram_block(block, isa, scratch);
                 row += height;
-            }
-        }
-    }
-}
-
-/// Copies the lower triangle to the upper, a few rows at a time to stay in cache.
-pub(crate) fn mirror<T: Real>(mut matrix: MatMut<'_, T>) {
-    let size = matrix.nrows();
-    for first in (0..size).step_by(BLOCK_ROWS) {
-        for column in first + 1..size {
-            for row in first..column.min(first + BLOCK_ROWS) {
-                matrix[(row, column)] = matrix[(column, row)];
             }
         }
     }

@@ -25,7 +25,6 @@ mod threads;
 
 pub use crate::kernel::Recurrence;
 pub use factor::Factor;
-pub(crate) use gram::mirror;
 pub use gram::{gram, gram_into, gram_scratch};
 pub use shape::Mode;
 pub use single::{product, product_into, product_scratch, solve, solve_in_place, solve_scratch};

@@ -73,3 +73,10 @@ impl Mode {
         Error::check_size("the length of the result", result.values(), target)
     }
 }
+
+/// The tensor is `outer × (one mode per factor) × inner`, so the operator is `I ⊗ F₁ ⊗ … ⊗ Fₙ ⊗ I`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Batch {
+    pub(crate) outer: usize,
+    pub(crate) inner: usize,
+}

@@ -1,7 +1,7 @@
 //! Square factors, applied in place and in pieces that stay in cache.
 
 use super::Factor;
-use super::chain::Batch;
+use super::shape::Batch;
 use super::tail::Tail;
 use super::threads::Team;
 use crate::kernel::tuning::{PIECE_BYTES, PIECE_FIBRES};
@@ -61,8 +61,10 @@ pub(super) fn apply<E: Element>(
     if factors.is_empty() && tail.is_none() {
         return in_pieces(action, factors, tail, slabs, team.scratch);
     }
+    let widest = factors.iter().map(Factor::nrows).max().unwrap_or(1);
+    let most = slabs.count.min(slabs.target.len() / widest / PIECE_FIBRES);
     team.share(
-        slabs,
+        (slabs, most),
         &|slabs, left, total| {
             let count = slabs.count / total * left + slabs.count % total * left / total;
             slabs.split_at(count)

@@ -1,12 +1,13 @@
 //! How many threads a piece of work gets, and how it is handed to them.
 
 use std::mem::MaybeUninit;
+use std::sync::{Mutex, PoisonError};
 
 use faer::Par;
 use faer::dyn_stack::{MemStack, StackReq};
 
 use crate::kernel::Scratch;
-use crate::kernel::tuning::{ALIGNMENT, THREAD_WORK};
+use crate::kernel::tuning::{ALIGNMENT, THREAD_PIECES, THREAD_WORK};
 
 /// The threads that `multiply_adds` operations on `T` are worth.
 pub(super) fn worth<T>(multiply_adds: f64, par: Par) -> usize {
@@ -56,23 +57,42 @@ impl<'a> Team<'a> {
         }
     }
 
-    /// Gives each thread a part of `work`. `split(work, left, total)` cuts it as `left` is to `total`.
+    /// Runs `work` in pieces, which the threads take as they finish. `split(work, left, total)` cuts it as `left` is
+    /// to `total`, and `most` pieces are worth making, or one for each thread.
     pub(super) fn share<W: Send>(
         self,
-        work: W,
+        (work, most): (W, usize),
         split: &(impl Fn(W, usize, usize) -> (W, W) + Sync),
         run: &(impl Fn(W, &mut Scratch) + Sync),
     ) {
+        if self.threads == 1 {
+            return run(work, self.scratch);
+        }
+        let rest = Mutex::new(Some((work, (most / self.threads).clamp(1, THREAD_PIECES) * self.threads)));
+        let next = || {
+            let mut rest = rest.lock().unwrap_or_else(PoisonError::into_inner);
+            let (work, pieces) = rest.take()?;
+            if pieces == 1 {
+                return Some(work);
+            }
+            let (piece, later) = split(work, 1, pieces);
+            *rest = Some((later, pieces - 1));
+            Some(piece)
+        };
+        self.each(&|scratch| std::iter::from_fn(next).for_each(|piece| run(piece, scratch)));
+    }
+
+    /// Calls `body` once for each thread, with its scratch.
+    fn each(self, body: &(dyn Fn(&mut Scratch) + Sync)) {
         let Self { threads, scratch } = self;
         if threads == 1 {
-            return run(work, scratch);
+            return body(scratch);
         }
         let left = threads / 2;
-        let (first, second) = split(work, left, threads);
         let (ours, theirs) = scratch.split_at_mut(scratch.len() / threads * left);
         rayon::join(
-            || Team { threads: left, scratch: ours }.share(first, split, run),
-            || Team { threads: threads - left, scratch: theirs }.share(second, split, run),
+            || Team { threads: left, scratch: ours }.each(body),
+            || Team { threads: threads - left, scratch: theirs }.each(body),
         );
     }
 }

@@ -42,6 +42,23 @@ fn factors_beyond_l2_in_f32_and_half() {
     big_factor::<bf16>(&[(1, 517, 99)]);
 }
 
+/// Each size of group, whole and short spans of blocks, several slices, and more fibres than the scratch holds.
+#[test]
+fn few_fibres() {
+    let cases = [
+        (1, 48, 1),
+        (1, 75, 2),
+        (3, 144, 1),
+        (2, 150, 2),
+        (1, 163, 5),
+        (3, 201, 2),
+        (1, 395, 13),
+        (27, 145, 1),
+    ];
+    big_factor::<f64>(&cases);
+    big_factor::<f32>(&cases);
+}
+
 #[test]
 fn sizes_around_blocks() {
     for n in [64, 128, 256] {

@@ -1,0 +1,293 @@
+//! Few fibres of a large factor: the lanes run down the factor's rows, so none is idle, and the factor is read once.
+//!
+//! Each value is summed over the columns in the order of the other kernels, so the results are the same bits.
+
+use std::ops::Range;
+
+use super::machine::{Machine, Vector};
+use super::tile::each_row;
+use super::tuning::{
+    BLOCK_ROWS, FEW_AHEAD_BYTES, FEW_COLUMNS, FEW_FIBRES, FEW_GROUP, FEW_SIZE, FEW_STREAMED_SIZE,
+    PANEL_VECTORS, UNSLICED_COLUMNS,
+};
+use super::{Action, Fibres, Packed, sweep};
+use crate::Real;
+
+/// Whether [`run`] takes these fibres, and beats panels of so many `lanes` on them.
+#[inline(always)]
+pub(super) fn suits<T: Real>(action: Action, fibres: &Fibres<'_, T>, lanes: usize) -> bool {
+    let (count, size) = (fibres.count(), fibres.rows.min(fibres.columns));
+    // Panels would leave a tenth of their lanes idle, or have one vector, which waits for its own results.
+    let is_ragged = 10 * count <= 9 * count.next_multiple_of(lanes) || count <= lanes;
+    // A substitution uses one lane of each vector, so a solve needs more columns to make up for it.
+    let wins = match action {
+        _ if size >= FEW_STREAMED_SIZE => count <= FEW_FIBRES,
+        Action::Multiply if size > UNSLICED_COLUMNS => count <= FEW_FIBRES,
+        Action::Solve if size > UNSLICED_COLUMNS => is_ragged,
+        Action::Multiply if size >= PANEL_VECTORS * FEW_SIZE => is_ragged,
+        Action::Solve if size >= PANEL_VECTORS * FEW_SIZE => count <= lanes,
+        _ => size >= FEW_SIZE && 2 * count <= lanes,
+    };
+    wins && count > 0 && lanes <= BLOCK_ROWS
+}
+
+/// Some fibres in scratch.
+#[derive(Clone, Copy)]
+struct Group<T> {
+    size: usize,
+    /// For each column, a value of each fibre: the input of a product, or the solution so far.
+    inputs: *mut T,
+    /// For each fibre, [`BLOCK_ROWS`] sums for each block, and `height` in all.
+    sums: *mut T,
+    height: usize,
+}
+
+/// Applies `factor`, or its inverse, to `fibres`.
+///
+/// # Safety
+/// The shapes agree, [`suits`] holds, a solve's factor is triangular, and `scratch` has the aligned bytes of
+/// [`sweep::scratch`].
+pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
+    machine: M,
+    factor: &Packed<T>,
+    fibres: &Fibres<'_, T>,
+    scratch: *mut T,
+) {
+    let &Fibres { source, target, rows, columns, inner, start, end, .. } = fibres;
+    let (height, first_rows) = (factor.blocks() * BLOCK_ROWS, factor.block_rows(0).end);
+    let room = sweep::scratch(factor.shape()) / size_of::<T>() / (height + columns);
+    let place = |row: usize| if row < first_rows { row } else { row + height - rows };
+    let step = if factor.is_reversed() { -(inner as isize) } else { inner as isize };
+    let first_of = |fibre: usize, size: usize| {
+        (fibre / inner * size + if factor.is_reversed() { size - 1 } else { 0 }) * inner + fibre % inner
+    };
+    let count = (end - start).div_ceil((end - start).div_ceil(room.min(FEW_FIBRES)));
+    for start in (start..end).step_by(count) {
+        let count = count.min(end - start);
+        let mut groups = [Group { size: 0, inputs: scratch, sums: scratch, height }; FEW_FIBRES / FEW_GROUP];
+        let (groups, mut first) = (&mut groups[..count.div_ceil(FEW_GROUP)], 0);
+        for (left, group) in (1..=groups.len()).rev().zip(&mut *groups) {
+            (group.inputs, group.sums) = (
+                scratch.wrapping_add(count * height + first * columns),
+                scratch.wrapping_add(first * height),
+            );
+            group.size = (count - first) / left;
+            first += group.size;
+        }
+        let each_fibre =
+            || groups.iter().flat_map(|&group| (0..group.size).map(move |k| (group, k))).zip(start..);
+        // SAFETY: the fibres are ours, and the scratch has room for the inputs and the sums of `count` of them.
+        unsafe {
+            scratch.write_bytes(0, count * height);
+            for ((Group { size, inputs, sums, .. }, k), fibre) in each_fibre() {
+                let from = source.add(first_of(fibre, columns));
+                for column in 0..columns {
+                    let to = if SOLVE {
+                        sums.add(k * height + place(column))
+                    } else {
+                        inputs.add(column * size + k)
+                    };
+                    *to = *from.offset(column as isize * step);
+                }
+            }
+            slices::<M, T, SOLVE>(machine, factor, groups);
+            for ((Group { size, inputs, sums, .. }, k), fibre) in each_fibre() {
+                let to = target.add(first_of(fibre, rows));
+                for row in 0..rows {
+                    let from =
+                        if SOLVE { inputs.add(row * size + k) } else { sums.add(k * height + place(row)) };
+                    *to.offset(row as isize * step) = *from;
+                }
+            }
+        }
+    }
+}
+
+/// Takes the `groups` through the factor. A few blocks of one slice of columns stay in L1 while the groups go by, and
+/// each group asks for its share of the next such part.
+unsafe fn slices<M: Machine, T: Real, const SOLVE: bool>(
+    machine: M,
+    factor: &Packed<T>,
+    groups: &[Group<T>],
+) {
+    let (columns, blocks, is_triangular) = (factor.shape().1, factor.blocks(), factor.is_triangular());
+    let (span, step) = (span::<M, T>(groups[0].size), (BLOCK_ROWS * size_of::<T>()).div_ceil(groups.len()));
+    let width = if groups.len() == 1 { columns.next_multiple_of(BLOCK_ROWS) } else { FEW_COLUMNS };
+    // Slices end where blocks of rows do, so that none cuts through a diagonal block.
+    let mut slice = 0..(columns - 1) % width + 1;
+    while slice.end <= columns {
+        let mut first = if is_triangular { factor.block_of(slice.start) } else { 0 };
+        while first < blocks {
+            let (own, rows) =
+                (first..first + if first + span <= blocks { span } else { 1 }, factor.block_rows(first));
+            let shared = if is_triangular {
+                slice.end.min(if SOLVE { rows.start } else { rows.end })
+            } else {
+                slice.end
+            };
+            let next = (factor.block(first).len() - factor.block(own.end).len()) * size_of::<T>();
+            for (index, &group) in groups.iter().enumerate() {
+                let ahead =
+                    if groups.len() == 1 { FEW_AHEAD_BYTES } else { next + index * slice.len() * step };
+                // SAFETY: every block has these columns, and in a solve the rows above are in the inputs.
+                unsafe {
+                    tile::<M, T, SOLVE>(
+                        machine,
+                        factor,
+                        group,
+                        own.clone(),
+                        slice.start..shared,
+                        (ahead, step),
+                    );
+                    for block in own.clone().filter(|_| is_triangular && rows.start < slice.end) {
+                        let rows = factor.block_rows(block);
+                        let end = slice.end.min(if SOLVE { rows.start } else { rows.end });
+                        if shared < end {
+                            tile::<M, T, SOLVE>(
+                                machine,
+                                factor,
+                                group,
+                                block..block + 1,
+                                shared..end,
+                                (0, 0),
+                            );
+                        }
+                        if SOLVE && rows.start < slice.end {
+                            substitute(machine, factor, group, block);
+                        }
+                    }
+                }
+            }
+            first = own.end;
+        }
+        slice = slice.end..slice.end + width;
+    }
+}
+
+/// The blocks that a tile of `size` fibres takes at once, for enough sums to hide the latency of each.
+#[inline(always)]
+fn span<M: Machine, T: Real>(size: usize) -> usize {
+    match size {
+        1 => 4,
+        _ if size == 2 || M::lanes::<T>() == BLOCK_ROWS => 2,
+        _ => 1,
+    }
+}
+
+/// Adds, or in a solve subtracts, these `columns` of one block or of a [`span`] of them.
+unsafe fn tile<M: Machine, T: Real, const SOLVE: bool>(
+    machine: M,
+    factor: &Packed<T>,
+    group: Group<T>,
+    blocks: Range<usize>,
+    columns: Range<usize>,
+    ahead: (usize, usize),
+) {
+    macro_rules! shaped {
+        ($($size:literal: $span:literal),*) => {
+            match (group.size, blocks.len()) {
+                _ if columns.is_empty() => {}
+                $(($size, 1) => body::<M, T, SOLVE, $size, 1>(machine, factor, group, blocks.start, columns, ahead),
+                ($size, $span) if const { $size <= 2 || size_of::<Vector<M>>() == BLOCK_ROWS * size_of::<T>() } => {
+                    body::<M, T, SOLVE, $size, $span>(machine, factor, group, blocks.start, columns, ahead)
+                })*
+                _ => unreachable!("a group has at most {FEW_GROUP} fibres"),
+            }
+        };
+    }
+    // SAFETY: the caller's promise is passed on.
+    unsafe { shaped!(1: 4, 2: 2, 3: 2, 4: 2, 5: 2, 6: 2) }
+}
+
+/// For each column it asks for the line `ahead` bytes past each block's start, plus `step` for each column before.
+#[inline(always)]
+#[expect(clippy::needless_range_loop, reason = "the indices address registers and memory alike")]
+unsafe fn body<M: Machine, T: Real, const SOLVE: bool, const FIBRES: usize, const BLOCKS: usize>(
+    machine: M,
+    factor: &Packed<T>,
+    Group { inputs, sums: home, height, .. }: Group<T>,
+    first: usize,
+    columns: Range<usize>,
+    (ahead, step): (usize, usize),
+) {
+    /// A block's rows in the narrowest vectors.
+    const MOST: usize = BLOCK_ROWS / 2;
+    let entries: [*const T; BLOCKS] =
+        std::array::from_fn(|b| factor.block(first + b).as_ptr().wrapping_add(columns.start * BLOCK_ROWS));
+    let (inputs, depth) = (inputs.wrapping_add(columns.start * FIBRES), columns.len());
+    machine.enter(
+        #[inline(always)]
+        // SAFETY: the blocks have `depth` columns from there on, and the group has their inputs and their sums.
+        move || unsafe {
+            let (lanes, vectors) = (M::lanes::<T>(), BLOCK_ROWS / M::lanes::<T>());
+            let at =
+                |k: usize, b: usize, v: usize| home.add(k * height + (first + b) * BLOCK_ROWS + v * lanes);
+            let mut sums = [[[machine.zero(); MOST]; BLOCKS]; FIBRES];
+            for k in 0..FIBRES {
+                for b in 0..BLOCKS {
+                    for v in 0..vectors {
+                        sums[k][b][v] = machine.load(at(k, b, v));
+                    }
+                }
+            }
+            for column in 0..depth {
+                for b in 0..BLOCKS {
+                    machine.prefetch(entries[b].wrapping_byte_add(ahead + column * step));
+                }
+                for k in 0..FIBRES {
+                    let x = machine.splat(*inputs.add(column * FIBRES + k));
+                    for b in 0..BLOCKS {
+                        for v in 0..vectors {
+                            let entry = machine.load(entries[b].add(column * BLOCK_ROWS + v * lanes));
+                            sums[k][b][v] = match SOLVE {
+                                true => machine.sub_product::<T>(sums[k][b][v], entry, x),
+                                false => machine.add_product::<T>(sums[k][b][v], entry, x),
+                            };
+                        }
+                    }
+                }
+            }
+            for k in 0..FIBRES {
+                for b in 0..BLOCKS {
+                    for v in 0..vectors {
+                        machine.store(at(k, b, v), sums[k][b][v]);
+                    }
+                }
+            }
+        },
+    );
+}
+
+/// Solves with the diagonal part of `block`, from its sums into the inputs. Every lane holds the same value.
+#[inline(always)]
+#[expect(clippy::needless_range_loop, reason = "the indices address registers and memory alike")]
+unsafe fn substitute<M: Machine, T: Real>(machine: M, factor: &Packed<T>, group: Group<T>, block: usize) {
+    let (rows, home) = (factor.block_rows(block), group.sums.wrapping_add(block * BLOCK_ROWS));
+    let (entries, reciprocals) =
+        (factor.block(block)[rows.start * BLOCK_ROWS..].as_ptr(), &factor.reciprocals()[rows.clone()]);
+    machine.enter(
+        #[inline(always)]
+        // SAFETY: a triangular block has the columns of its own rows, and the group has their inputs and their sums.
+        move || unsafe {
+            for k in 0..group.size {
+                let mut sums = [machine.zero(); BLOCK_ROWS];
+                for i in 0..BLOCK_ROWS {
+                    sums[i] = machine.splat(*home.add(k * group.height + i));
+                }
+                each_row!(j < BLOCK_ROWS, {
+                    if let Some(&reciprocal) = reciprocals.get(j) {
+                        let x = machine.mul::<T>(sums[j], machine.splat(reciprocal));
+                        machine.store_first(group.inputs.add((rows.start + j) * group.size + k), x, 1);
+                        for i in j + 1..BLOCK_ROWS {
+                            sums[i] = machine.sub_product::<T>(
+                                sums[i],
+                                machine.splat(*entries.add(j * BLOCK_ROWS + i)),
+                                x,
+                            );
+                        }
+                    }
+                });
+            }
+        },
+    );
+}
