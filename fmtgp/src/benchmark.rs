@@ -1,10 +1,11 @@
 //! The likelihood on its own, for `kron-bench`. Not part of the stable interface.
 
 use faer::Mat;
+use kron_core::Resident;
 
 use crate::gp::{Likelihood, Parameters, Prior, host};
-use crate::kernel::{Distances, Features, GridKernel, Kernel};
-use crate::{Grid, Result};
+use crate::kernel::{Distances, Features};
+use crate::{Config, Grid, Result};
 
 /// `K_S ⊗ (K_f + τI) ⊗ (K_u + τI) + σ²I` with Matérn 5/2 kernels. Sizes that do not fit together panic.
 #[derive(Clone, Debug)]
@@ -39,11 +40,9 @@ impl Problem {
 
     /// Lends `body` the step. The distances between runs are cached first, as in a fit.
     pub fn with_step<R>(&self, body: impl FnOnce(&mut Step<'_>) -> R) -> Result<R> {
-        let (backend, kernel) = (host(), Kernel::Matern(2.5));
-        let grid_kernel = GridKernel::new(&kernel, 1);
-        let prior = Prior { run_kernel: kernel, trend_variance: 0.0, grid_kernel, grid: self.grid.clone() };
+        let (backend, prior) = (host(), Prior::new(&Config::paper(), 0.0, self.grid.clone())?);
         let distances = Distances::new(&Features { runs: self.runs(), inputs: self.inputs.clone() });
-        let outputs = backend.upload(&self.outputs)?;
+        let outputs = Resident::new(&backend, &self.outputs)?;
         let parameters = Parameters {
             length_scales: vec![self.length_scale; self.inputs.len()],
             nugget: self.nugget,
@@ -52,11 +51,13 @@ impl Problem {
             tasks: self.tasks.clone(),
             noise: vec![self.noise; self.tasks.nrows()],
         };
-        let mut likelihood = Likelihood::new(&backend, &prior, &distances, &outputs, 1);
+        let layout = prior.layout(&parameters, &self.outputs, 0)?;
+        let mut likelihood = Likelihood::new(&backend, (&prior, &distances), (&layout, &outputs), true);
         Ok(body(&mut || {
             let (loss, Parameters { length_scales, nugget, grid, grid_nugget, tasks, noise }) =
                 likelihood.evaluate(&parameters)?;
-            let by_tasks = (0..tasks.ncols()).map(|j| tasks.col(j).transpose() * self.tasks.col(j)).sum();
+            let entries = (0..tasks.ncols()).flat_map(|j| tasks.col_as_slice(j).iter().zip(self.tasks.col_as_slice(j)));
+            let by_tasks = entries.map(|(slope, entry)| slope * entry).sum();
             Ok((
                 loss,
                 [length_scales, grid, noise, vec![nugget, grid_nugget, by_tasks]].iter().flatten().sum(),

@@ -10,7 +10,7 @@ use toml::{Table, Value};
 use super::keys::{Fields, encoding_fields, tables};
 use super::suggest::nearest;
 use super::value::{Setting, table};
-use super::{Config, Encoding, EncodingSettings, InputSettings, Preset};
+use super::{Axes, Config, Encoding, EncodingSettings, InputSettings, Preset};
 use crate::kernel::Correlation;
 use crate::{Error, Result};
 
@@ -105,6 +105,11 @@ impl Config {
             let mut tables = tables(&mut config, custom).into_iter();
             let (_, fields) = tables.find(|(known, _)| known == name).ok_or_else(|| unknown_table(name))?;
             fill(name, table(name, value)?, fields)?;
+        }
+        // Any other key of the grid asks for the joint kernel. One that is set to its default leaves no other trace.
+        let grid = document.get("grid").and_then(Value::as_table);
+        if grid.is_some_and(|grid| !grid.is_empty() && !grid.contains_key("axes")) && config.grid == Self::auto().grid {
+            config.grid.axes = Axes::Joint;
         }
         read_each(&mut config.inputs, methods.as_ref(), each.as_ref())?;
         config.validate()?;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Candidates, Config, Encoding, EncodingSettings, FitSettings, GridSettings, InputSettings, Logarithm,
+    Axes, Candidates, Config, Encoding, EncodingSettings, FitSettings, GridSettings, InputSettings, Logarithm,
     Noise, Objective, Optimizer, Preset, Quadrature, Suspects, TaskSettings, Trend,
 };
 use crate::kernel::Kernel;
@@ -40,6 +40,7 @@ impl Config {
                 weights: Vec::new(),
                 length_scale_bounds: None,
                 nugget: None,
+                axes: Axes::Auto,
                 log: None,
             },
             tasks: TaskSettings {

@@ -109,6 +109,23 @@ pub struct GridSettings {
     /// Whether distances along a line are taken between logarithms. `None` does so on a logarithmic grid, under
     /// [`Candidates::Auto`] and if nothing else is set here.
     pub log: Option<bool>,
+    /// How the covariance of a field splits into factors.
+    pub axes: Axes,
+}
+
+/// How the covariance along the grid splits into factors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Axes {
+    /// `Separate` where the points are every combination of their axes' values. Else `Joint` for up to 2,000 points,
+    /// and `Independent` past that. Under the paper's preset, or with any other setting of the grid, it is `Joint`.
+    Auto,
+    /// `⊗ (K_axis + νI)`, in time linear in the points.
+    Separate,
+    /// One kernel of the distance between points.
+    Joint,
+    /// No correlation between points.
+    Independent,
 }
 
 /// The `[tasks]` table.

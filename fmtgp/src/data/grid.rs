@@ -162,14 +162,6 @@ impl Grid {
         })
     }
 
-    /// Some consecutive points.
-    pub(crate) fn slice(&self, points: std::ops::Range<usize>) -> Result<Self> {
-        match self.dimensions {
-            0 => Self::named(&self.labels[points]),
-            width => Self::points(width, &self.coordinates[points.start * width..points.end * width]),
-        }
-    }
-
     fn first_repeat(&self) -> Option<usize> {
         if let Some(line) = self.as_line() {
             return line.windows(2).position(|pair| pair[0] == pair[1]);

@@ -26,7 +26,7 @@ pub(super) fn variances(rows: MatRef<'_, f64>) -> Vec<f64> {
 
 /// The eigenvalues of a symmetric matrix, ascending, and its eigenvectors.
 pub(super) fn eigen(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
-    linalg::eigen_with(matrix, Par::Seq)
+    linalg::eigen(matrix)
 }
 
 /// Orthonormalises the columns in order, and gives the indices of those that were independent.

@@ -4,19 +4,26 @@
 //! This loss weighs each mode by its variance, counts the columns by their effective number, and has a
 //! log-normal prior on the length scales.
 
-use faer::Mat;
+use std::cmp::Reverse;
+
+use faer::{Mat, MatRef};
+use kron_core::{Covariance, Pattern, Resident, Solver};
 
 use super::restarts::Runner;
-use super::space::{Role, Space};
-use crate::Result;
-use crate::gp::{Columns, Parameters, Prior, Shape};
-use crate::kernel::Distances;
-use crate::linalg::{self, Cholesky};
+use super::space::{Role, Slot, Space};
+use crate::gp::{Columns, Parameters, Prior, RunFactor, Shape, SharedBackend};
+use crate::kernel::{self, Distances};
+use crate::{Result, linalg};
 
 /// The standard deviation of the prior on `ln ℓ`.
 const PRIOR_SPREAD: f64 = 1.5;
 /// The starts are compared on at most this many runs, and the best is refined on at most the second number.
 const SUBSETS: [usize; 2] = [600, 2000];
+/// The other usual minimum, in the coordinates of the search: long scales, and hardly any nugget.
+const LONG_SCALE: f64 = 1.5;
+const SMALL_NUGGET: f64 = -8.0;
+/// Past this many complete columns for each run, compressing them pays for a factorisation of their own.
+const COMPLETE_COLUMNS: usize = 2;
 
 /// The result of [`fit_runs`].
 pub(crate) struct RunFit {
@@ -36,19 +43,19 @@ pub(crate) fn fit_runs(
     let mut space = space.clone().only(Role::is_of_runs, false);
     let mut starts = runner.starts(&space, runner.settings.restarts)?;
     if let Some(second) = starts.get_mut(1) {
-        // The other usual minimum: long scales and hardly any nugget.
-        *second = space.slots.iter().map(|slot| if slot.role == Role::Nugget { -8.0 } else { 1.5 }).collect();
+        let coordinate = |slot: &Slot| if slot.role == Role::Nugget { SMALL_NUGGET } else { LONG_SCALE };
+        *second = space.slots.iter().map(coordinate).collect();
     }
     let shape = Shape { tasks: space.start.noise.len(), runs: distances.runs(), points: prior.grid.size() };
     let mut count = SUBSETS[0].min(shape.runs);
     loop {
         let runs: Vec<_> = (0..count).map(|index| (2 * index + 1) * shape.runs / (2 * count)).collect();
         let columns = Columns::new(&shape.select_runs(values, &runs), Shape { runs: count, ..shape });
-        let loss = Composite::new(prior, distances.select(&runs), columns, &space)?;
+        let loss = Composite::new(runner.backend, prior, distances.select(&runs), columns, &space)?;
         if loss.modes > 0.0 {
             let make = || {
-                let (mut matrix, mut slopes, loss) = (Mat::new(), Vec::new(), &loss);
-                move |parameters: &Parameters| loss.evaluate(parameters, &mut matrix, &mut slopes)
+                let (loss, mut work) = (&loss, loss.workspace());
+                move |parameters: &Parameters| loss.evaluate(parameters, &mut work)
             };
             space.start =
                 runner.minimize("the input length scales", &space, &starts, 1.0 / count as f64, make)?;
@@ -60,109 +67,147 @@ pub(crate) fn fit_runs(
     }
 }
 
+/// Columns that one solver takes, as a tensor of `runs × columns`.
+struct Block {
+    pattern: Pattern,
+    values: Resident<f64>,
+    /// How many columns of the outputs each stands for.
+    weight: f64,
+}
+
+impl Block {
+    fn new(backend: &SharedBackend, pattern: Pattern, values: MatRef<'_, f64>, weight: f64) -> Result<Self> {
+        Ok(Self { pattern, values: Resident::new(backend, &linalg::row_major(values))?, weight })
+    }
+}
+
 pub(super) struct Composite<'a> {
+    backend: &'a SharedBackend,
     prior: &'a Prior,
     distances: Distances,
-    columns: Columns,
-    /// The number of columns before any compression.
+    /// The complete columns, and those that form a staircase.
+    blocks: Vec<Block>,
+    /// Any others.
+    rest: Columns,
+    /// The number of columns.
     width: f64,
     /// Observed values per column, less one if the trend takes one.
-    freedom: f64,
+    degrees_of_freedom: f64,
     /// `tr(G)² / ‖G‖²` of the Gram matrix, or 0 if the outputs are all zero.
     modes: f64,
     /// The input and the prior's centre, for each free length scale.
     centres: Vec<(usize, f64)>,
 }
 
+/// What one start of the search fills again at each step.
+pub(super) struct Workspace(RunFactor, Vec<Option<Solver<f64>>>);
+
+/// For each pattern of `columns`, whether its missing runs are the last when all are sorted by their numbers of values.
+fn in_staircase(columns: &Columns) -> Vec<bool> {
+    let mut lacking = vec![0; columns.values.nrows()];
+    for pattern in &columns.patterns {
+        pattern.missing.iter().for_each(|&run| lacking[run] += pattern.columns.len());
+    }
+    let mut order = Vec::from_iter(0..lacking.len());
+    order.sort_by_key(|&run| Reverse(lacking[run]));
+    let are_last = |missing: &[usize]| order[..missing.len()].iter().all(|run| missing.binary_search(run).is_ok());
+    columns.patterns.iter().map(|pattern| are_last(&pattern.missing)).collect()
+}
+
 impl<'a> Composite<'a> {
     pub(super) fn new(
+        backend: &'a SharedBackend,
         prior: &'a Prior,
         distances: Distances,
         mut columns: Columns,
         space: &Space,
     ) -> Result<Self> {
         let (runs, width) = columns.values.shape();
-        let missing: usize =
-            columns.patterns.iter().map(|pattern| pattern.missing.len() * pattern.columns.len()).sum();
-        let freedom =
-            (runs as f64 - missing as f64 / width as f64 - f64::from(prior.trend_variance > 0.0)).max(0.5);
+        let missing: usize = columns.patterns.iter().map(|own| own.missing.len() * own.columns.len()).sum();
+        let observed = runs as f64 - missing as f64 / width as f64;
+        // The loss does not depend on the scale, and the Gram matrix of scaled values cannot overflow.
         let norm = columns.values.norm_l2();
-        let mut modes = 0.0;
+        let (mut modes, mut gram) = (0.0, Mat::new());
         if norm.is_normal() {
-            let unit = linalg::map(columns.values.as_ref(), |_, _, value| value / norm);
-            let gram = linalg::gram(if width > runs { unit.as_ref() } else { unit.transpose() });
+            (0..width).for_each(|j| columns.values.col_as_slice_mut(j).iter_mut().for_each(|value| *value /= norm));
+            gram = linalg::gram(if width > runs { columns.values.as_ref() } else { columns.values.transpose() });
             modes = gram.squared_norm_l2().recip();
-            if width > runs && missing == 0 {
-                // Only the Gram matrix matters, so a root of it stands for the outputs.
-                columns.values = linalg::root(gram.as_ref())? * faer::Scale(norm);
-                columns.patterns[0].columns.truncate(runs);
-            }
         }
-        let centre = |slot: &super::space::Slot| {
+        let (mut is_step, mut blocks) = (in_staircase(&columns), Vec::new());
+        let rest = columns.subset(|pattern| !is_step[pattern]);
+        let (first, is_alone) = (&columns.patterns[0], !is_step[1..].contains(&true));
+        let least = if is_alone { runs } else { COMPLETE_COLUMNS * runs };
+        if modes > 0.0 && first.missing.is_empty() && first.columns.len() > least {
+            // Only their Gram matrix matters, so a root of it stands for them.
+            if missing > 0 {
+                gram = linalg::gram(columns.subset(|pattern| pattern == 0).values.as_ref());
+            }
+            let (root, weight) = (linalg::root(gram.as_ref())?, first.columns.len() as f64 / runs as f64);
+            blocks.push(Block::new(backend, Pattern::complete(&[runs, runs])?, root.as_ref(), weight)?);
+            is_step[0] = false;
+        }
+        if is_step.contains(&true) {
+            let steps = columns.subset(|pattern| is_step[pattern]);
+            let (count, mut marks) = (steps.values.ncols(), vec![true; runs * steps.values.ncols()]);
+            for pattern in &steps.patterns {
+                for run in &pattern.missing {
+                    pattern.columns.iter().for_each(|column| marks[run * count + column] = false);
+                }
+            }
+            let pattern = Pattern::staircase(&[runs, count], &marks, &[true; 2])?;
+            blocks.push(Block::new(backend, pattern, steps.values.as_ref(), 1.0)?);
+        }
+        let centre = |slot: &Slot| {
             if let Role::LengthScale(input) = slot.role { Some((input, slot.reference)) } else { None }
         };
         Ok(Self {
+            backend,
             prior,
             distances,
-            columns,
+            blocks,
+            rest,
             width: width as f64,
-            freedom,
+            degrees_of_freedom: (observed - f64::from(prior.trend_variance > 0.0)).max(0.5),
             modes,
             centres: space.slots.iter().filter_map(centre).collect(),
         })
     }
 
+    pub(super) fn workspace(&self) -> Workspace {
+        Workspace(RunFactor::empty(), vec![None; self.blocks.len()])
+    }
+
+    /// `½ modes · (degrees of freedom · ln Σ yᵀB⁻¹y + mean ln|B|)` over the columns, with the prior.
     pub(super) fn evaluate(
         &self,
         parameters: &Parameters,
-        matrix: &mut Mat<f64>,
-        slopes: &mut Vec<f64>,
+        Workspace(runs, solvers): &mut Workspace,
     ) -> Result<(f64, Parameters)> {
-        self.prior.run_matrix(&self.distances, parameters, matrix, slopes);
-        let (factor, values) = (Cholesky::new(matrix.as_ref())?, self.columns.values.as_ref());
-        let mut log_det = factor.log_det();
-        let (mut weights, alpha, quadratic);
-        if self.columns.patterns.iter().all(|pattern| pattern.missing.is_empty()) {
-            let mut white = values.to_owned();
-            factor.solve_lower(white.as_mut());
-            quadratic = white.squared_norm_l2();
-            factor.solve_upper(white.as_mut());
-            (weights, alpha) = (factor.inverse_lower(), white);
-        } else {
-            // A column's own determinant gains that of its block of P, and its precision loses P P_mm⁻¹ P.
-            let precision = factor.inverse();
-            let mut inverses = Mat::<f64>::zeros(values.nrows(), values.nrows());
-            alpha = self.columns.weights(precision.as_ref(), |pattern, block| {
-                let (share, inverse) = (pattern.columns.len() as f64 / self.width, block.inverse());
-                log_det += share * block.log_det();
-                for (j, &other) in pattern.missing.iter().enumerate() {
-                    pattern
-                        .missing
-                        .iter()
-                        .enumerate()
-                        .for_each(|(i, &run)| inverses[(run, other)] += share * inverse[(i, j)]);
-                }
-            })?;
-            let column = |j: usize| {
-                alpha.col_as_slice(j).iter().zip(values.col(j).iter()).map(|(a, y)| a * y).sum::<f64>()
-            };
-            quadratic = (0..values.ncols()).map(column).sum();
-            weights = precision.clone();
-            linalg::add_product(
-                weights.as_mut(),
-                -1.0,
-                precision.as_ref(),
-                linalg::product(inverses.as_ref(), precision.as_ref()).as_ref(),
-            );
+        runs.fill(self.prior, &self.distances, parameters);
+        let (mut quadratic, mut log_det, mut whitened) = (0.0, 0.0, Vec::new());
+        for (block, solver) in self.blocks.iter().zip(solvers) {
+            let factors = [Some(runs.covariance()), Some(Covariance::identity(block.pattern.shape()[1]))];
+            let solver = kernel::refill(solver, self.backend, &block.pattern, &factors, None)?;
+            let white = solver.whiten(&block.values)?;
+            (quadratic, log_det) = (quadratic + white.dot(&white)?, log_det + block.weight * solver.log_det()?);
+            whitened.push((solver, white, block.weight));
         }
-        linalg::add_gram(weights.as_mut(), -self.freedom / quadratic, alpha.as_ref());
+        let rest = (!self.rest.patterns.is_empty()).then(|| self.solve_rest(runs)).transpose()?;
+        if let Some(rest) = &rest {
+            (quadratic, log_det) = (quadratic + rest.quadratic, log_det + rest.log_det);
+        }
 
-        let half = self.modes / 2.0;
-        let mut loss = half * (self.freedom * (quadratic / values.squared_norm_l2()).ln() + log_det);
-        let mut gradient = parameters.zeroed();
-        gradient.length_scales = self.distances.gradient(&parameters.length_scales, slopes, weights.as_ref());
-        gradient.length_scales.iter_mut().for_each(|slope| *slope *= half);
-        gradient.nugget = half * parameters.nugget * linalg::diagonal(weights.as_ref()).iter().sum::<f64>();
+        let (half, by_quadratic) = (self.modes / 2.0, self.degrees_of_freedom / quadratic);
+        let mut loss = half * (self.degrees_of_freedom * quadratic.ln() + log_det / self.width);
+        let (at, mut gradient) = ((&self.distances, parameters), parameters.zeroed());
+        for (solver, white, weight) in whitened {
+            let derivatives = solver.gradient_of_white(white, weight / (self.width * by_quadratic), &[true, false]);
+            runs.chain(at, &derivatives.map_err(linalg::explain)?.factors()[0], half * by_quadratic, &mut gradient);
+        }
+        if let Some(Rest { mut precisions, weights, .. }) = rest {
+            linalg::add_gram(precisions.as_mut(), -self.width * by_quadratic, weights.as_ref());
+            runs.chain(at, &precisions, half / self.width, &mut gradient);
+        }
         for &(input, centre) in &self.centres {
             let deviation = (parameters.length_scales[input] / centre).ln() / PRIOR_SPREAD;
             loss += deviation * deviation / 2.0;
@@ -170,4 +215,35 @@ impl<'a> Composite<'a> {
         }
         Ok((loss, gradient))
     }
+
+    /// A column's own determinant gains that of its block of `P = B⁻¹`, and its precision loses `P P_mm⁻¹ P`.
+    fn solve_rest(&self, runs: &RunFactor) -> Result<Rest> {
+        let (factor, values) = (linalg::cholesky(runs.matrix.as_ref())?, &self.rest.values);
+        let (precision, (size, count)) = (factor.inverse()?, values.shape());
+        let (weights, blocks) = self.rest.weights(precision.as_ref())?;
+        let (mut log_det, mut inverses) = (count as f64 * factor.log_det(), Mat::<f64>::zeros(size, size));
+        for (pattern, block) in self.rest.patterns.iter().zip(blocks) {
+            let (times, inverse) = (pattern.columns.len() as f64, block.inverse()?);
+            log_det += times * block.log_det();
+            for (j, &other) in pattern.missing.iter().enumerate() {
+                let entries = pattern.missing.iter().zip(inverse.col_as_slice(j));
+                entries.for_each(|(&run, entry)| inverses[(run, other)] += times * entry);
+            }
+        }
+        let lacking = Vec::from_iter((0..size).filter(|&run| inverses[(run, run)] != 0.0));
+        let rows = linalg::select_rows(precision.as_ref(), &lacking);
+        let lost = linalg::product(linalg::select(inverses.as_ref(), &lacking, &lacking).as_ref(), rows.as_ref());
+        let mut precisions = linalg::map(precision.as_ref(), |_, _, entry| count as f64 * entry);
+        linalg::add_product(precisions.as_mut(), -1.0, rows.transpose(), lost.as_ref());
+        let terms = (0..count).flat_map(|j| weights.col_as_slice(j).iter().zip(values.col_as_slice(j)));
+        Ok(Rest { quadratic: terms.map(|(weight, y)| weight * y).sum(), log_det, precisions, weights })
+    }
+}
+
+/// Sums over the columns outside the staircase, each on its own observed runs, and each one's `B⁻¹ y`.
+struct Rest {
+    quadratic: f64,
+    log_det: f64,
+    precisions: Mat<f64>,
+    weights: Mat<f64>,
 }

@@ -6,6 +6,7 @@ mod ranges;
 mod restarts;
 mod search;
 mod space;
+mod tensors;
 #[cfg(test)]
 mod tests;
 
@@ -13,5 +14,6 @@ pub(crate) use composite::{RunFit, fit_runs};
 pub(crate) use ranges::{Scales, full_space};
 pub(crate) use restarts::{Observer, Runner};
 pub use restarts::{Progress, Stage};
-pub(crate) use search::{Problem, fit_rest};
+pub(crate) use search::fit_rest;
 pub(crate) use space::Space;
+pub(crate) use tensors::FitData;

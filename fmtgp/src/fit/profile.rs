@@ -1,170 +1,201 @@
 //! `K_u` and `K_S` by likelihood, given `K_f` and no noise.
 //!
-//! For each `K_u` the best `K_S` is a mode Gram matrix, so only the grid's few parameters are searched.
+//! For each `K_u` the best `K_S` is a mode Gram matrix, so only the grid's few parameters are searched. Where tasks
+//! have values in different places that holds only for a diagonal `K_S`, which is then a start for a wider search.
 
 use faer::Mat;
-use kron_core::Structure;
-use kron_core::backend::Tensor;
+use kron_core::mode::Mode;
+use kron_core::{Covariance, Pattern, Resident, Solver, Structure};
 
 use super::restarts::Runner;
-use super::search::Problem;
 use super::space::{Role, Space};
-use crate::gp::{POINTS, Parameters, RUNS, Shape, TASKS};
-use crate::linalg::{self, Cholesky};
-use crate::{Grid, Result};
+use super::tensors::{FitData, Tensors};
+use crate::gp::{POINTS, Parameters, RUNS, RunFactor, SharedBackend};
+use crate::kernel::{self, Axis, Layout, Split};
+use crate::{Grid, Result, linalg};
 
-/// A longer grid is cut into windows of at most this many points, which are taken as independent.
+/// A longer dense factor is cut into windows of at most this many points, which are taken as independent.
 const WINDOW: usize = 256;
+/// The share of its diagonal that is added to `K_S`, so that collinear tasks stay apart. With missing values one task
+/// is extrapolated from another, which a nearly singular `K_S` would amplify.
+const RIDGE: f64 = 1e-8;
+const RIDGE_WITH_GAPS: f64 = 1e-3;
+/// The variance of a task that does not vary, as a share of that at the start.
+const FLAT_TASK: f64 = 1e-12;
 
-/// Consecutive points of the outputs, whitened along the runs.
+/// Neighbouring points of the outputs, whitened along the runs.
 struct Window {
-    grid: Grid,
-    shape: Shape,
-    values: Tensor<f64>,
+    split: Split,
+    layout: Layout,
+    values: Resident<f64>,
 }
 
 pub(super) struct Profile<'a> {
-    problem: &'a Problem<'a>,
+    backend: &'a SharedBackend,
     windows: Vec<Window>,
-    copies: usize,
-    /// The share of its diagonal that is added to `K_S`, so that collinear tasks stay apart.
+    /// The values of each task.
+    counts: Vec<f64>,
     ridge: f64,
     /// The variance given to a task that does not vary.
     floors: Vec<f64>,
 }
 
-/// Fits the grid's parameters in `space`, and sets `K_S` to go with them.
+/// Fits the grid's parameters in `space`, and sets `K_S` to go with them. Tells whether that `K_S` is the best of all.
 pub(super) fn fit_grid(
     runner: &mut Runner<'_>,
-    problem: &Problem<'_>,
+    data: &FitData<'_>,
     space: &Space,
-    outputs: &Tensor<f64>,
-    copies: usize,
+    tensors: &Tensors,
     restarts: usize,
-) -> Result<Parameters> {
+) -> Result<(Parameters, bool)> {
     let space = space.clone().only(Role::is_of_grid, false);
-    let profile = Profile::new(problem, &space.start, outputs, copies)?;
+    let profile = Profile::new(runner.backend, data, &space.start, tensors)?;
     let starts = runner.starts(&space, restarts)?;
-    let make = || |parameters: &Parameters| profile.evaluate(parameters);
+    let make = || {
+        let (profile, mut solvers) = (&profile, profile.solvers());
+        move |parameters: &Parameters| profile.evaluate(parameters, &mut solvers)
+    };
     let mut parameters = runner.minimize("the grid and task covariances", &space, &starts, 1.0, make)?;
-    parameters.tasks = profile.whiten(&parameters)?.tasks;
-    Ok(parameters)
+    parameters.tasks = profile.whiten(&parameters, &mut profile.solvers())?.tasks;
+    Ok((parameters, profile.tasks_are_alike()))
 }
 
-fn windows(
-    problem: &Problem<'_>,
-    parameters: &Parameters,
-    outputs: &Tensor<f64>,
-    copies: usize,
-) -> Result<Vec<Window>> {
-    let Problem { backend, prior, shape, .. } = *problem;
-    let mut matrix = Mat::new();
-    prior.run_matrix(problem.distances, parameters, &mut matrix, &mut Vec::new());
-    let runs = backend.prepare(Cholesky::new(matrix.as_ref())?.lower.as_ref(), Structure::Lower)?;
-    let count = shape.points.div_ceil(WINDOW);
-    let window = |index: usize| -> Result<Window> {
-        let points = index * shape.points / count..(index + 1) * shape.points / count;
-        let part = shape.resized(POINTS, points.len());
-        let selection = Mat::from_fn(points.len(), shape.points, |i, j| f64::from(points.start + i == j));
-        let mut values = backend.zeros(copies * part.values())?;
-        backend.product(
-            &backend.prepare(selection.as_ref(), Structure::Dense)?,
-            shape.mode(POINTS, copies)?,
-            outputs,
-            &mut values,
-        )?;
-        backend.solve(&runs, part.mode(RUNS, copies)?, &mut values)?;
-        Ok(Window { grid: prior.grid.slice(points)?, shape: part, values })
+/// Cuts `points` of `grid` into `count` boxes of equal numbers, each time across the longest side.
+fn boxes(grid: &Grid, spans: &[f64], points: &mut [usize], count: usize) -> Vec<Vec<usize>> {
+    let along = |dimension: usize, point: usize| grid.coordinates()[point * spans.len() + dimension];
+    if count == 1 {
+        points.sort_unstable();
+        return vec![points.to_vec()];
+    }
+    let side = |dimension: usize| {
+        let values = || points.iter().map(|&point| along(dimension, point));
+        (values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min)) / spans[dimension]
     };
-    (0..count).map(window).collect()
+    let longest = (0..spans.len()).max_by(|&a, &b| side(a).total_cmp(&side(b))).unwrap_or(0);
+    points.sort_by(|&a, &b| along(longest, a).total_cmp(&along(longest, b)));
+    let (low, high) = points.split_at_mut(count / 2 * points.len() / count);
+    [boxes(grid, spans, low, count / 2), boxes(grid, spans, high, count - count / 2)].concat()
+}
+
+/// The windows of a `whole` whose one factor is that of `axis`. `observed` marks its values.
+fn windows(backend: &SharedBackend, whole: &Window, axis: &Axis, observed: &[bool]) -> Result<Vec<Window>> {
+    let (grid, size) = (&axis.grid, axis.grid.size());
+    let (spans, curves) = (Vec::from_iter((0..grid.dimensions()).map(|at| grid.span(at))), whole.values.size() / size);
+    let window = |points: Vec<usize>| {
+        let mut values = backend.zeros(curves * points.len())?;
+        backend.gather(Mode::new(curves, size, 1)?, &points, whole.values.tensor(), &mut values)?;
+        let shape = [&whole.layout.pattern.shape()[..POINTS], &[points.len()]].concat();
+        let marks = observed.chunks(size).flat_map(|curve| points.iter().map(|&point| curve[point]));
+        let pattern = Pattern::staircase(&shape, &Vec::from_iter(marks), &[true; 3])?;
+        let coordinates = points.iter().flat_map(|point| &grid.coordinates()[point * spans.len()..][..spans.len()]);
+        Ok(Window {
+            split: Split::joint(axis.kernel.clone(), Grid::points(spans.len(), Vec::from_iter(coordinates.copied()))?),
+            layout: Layout { pattern, recurrent: vec![false] },
+            values: Resident::from_tensor(backend, values, curves * points.len())?,
+        })
+    };
+    boxes(grid, &spans, &mut Vec::from_iter(0..size), size.div_ceil(WINDOW)).into_iter().map(window).collect()
 }
 
 /// The outputs, whitened along runs and points.
-struct Whitened {
-    /// Each window's factor of `C`, and its values.
-    windows: Vec<(Cholesky, Tensor<f64>)>,
+struct Whitened<'a> {
+    /// Each window's factors, and its values.
+    windows: Vec<(kernel::GridFactors<'a>, Resident<f64>)>,
     /// The best `K_S`.
     tasks: Mat<f64>,
-    /// Which tasks vary.
-    live: Vec<bool>,
+    /// The number of values in the tasks that vary.
+    live: f64,
 }
 
 impl<'a> Profile<'a> {
     pub(super) fn new(
-        problem: &'a Problem<'a>,
+        backend: &'a SharedBackend,
+        data: &FitData<'_>,
         start: &Parameters,
-        outputs: &Tensor<f64>,
-        copies: usize,
+        Tensors { layout, outputs }: &Tensors,
     ) -> Result<Self> {
+        let (runs, split) = (RunFactor::new(data.prior, data.distances, start), &data.prior.split);
+        let mut factors = Vec::from_iter(layout.pattern.shape().iter().map(|&size| Covariance::identity(size)));
+        factors[RUNS] = runs.covariance();
+        let solver = Solver::new(backend.clone(), &layout.pattern, &factors, None).map_err(linalg::explain)?;
+        let whole = Window { split: split.clone(), layout: layout.clone(), values: solver.whiten(outputs)? };
+        let observed = layout.pattern.mask()?;
+        let count = |task: &[bool]| task.iter().filter(|&&mark| mark).count() as f64;
         let variances = linalg::diagonal(start.tasks.as_ref());
         Ok(Self {
-            problem,
-            windows: windows(problem, start, outputs, copies)?,
-            copies,
-            ridge: if problem.missing.is_empty() { 1e-8 } else { 1e-3 },
-            floors: variances.iter().map(|variance| 1e-12 * variance.max(1e-280)).collect(),
+            backend,
+            windows: match (&split.axes[..], &layout.recurrent[..]) {
+                ([axis], [false]) if axis.grid.size() > WINDOW => windows(backend, &whole, axis, &observed)?,
+                _ => vec![whole],
+            },
+            counts: observed.chunks(observed.len() / variances.len()).map(count).collect(),
+            ridge: if data.values.iter().any(|value| value.is_nan()) { RIDGE_WITH_GAPS } else { RIDGE },
+            floors: variances.iter().map(|variance| FLAT_TASK * variance.max(1e-280)).collect(),
         })
     }
 
-    fn whiten(&self, parameters: &Parameters) -> Result<Whitened> {
-        let Problem { backend, prior, shape, .. } = *self.problem;
-        let (mut windows, mut gram) = (Vec::new(), Mat::<f64>::zeros(shape.tasks, shape.tasks));
-        for window in &self.windows {
-            let factor = Cholesky::new(prior.grid_matrix(parameters, &window.grid).as_ref())?;
-            let mut values = backend.zeros(self.copies * window.shape.values())?;
-            backend.copy(&window.values, &mut values)?;
-            backend.solve(
-                &backend.prepare(factor.lower.as_ref(), Structure::Lower)?,
-                window.shape.mode(POINTS, self.copies)?,
-                &mut values,
-            )?;
-            gram += backend.gram(window.shape.mode(TASKS, self.copies)?, &values, &values)?;
-            windows.push((factor, values));
+    /// In a staircase, tasks with as many values have the same ones.
+    fn tasks_are_alike(&self) -> bool {
+        self.counts.iter().all(|&count| count == self.counts[0])
+    }
+
+    /// Room for a solver of each window.
+    pub(super) fn solvers(&self) -> Vec<Option<Solver<f64>>> {
+        vec![None; self.windows.len()]
+    }
+
+    /// The mode of the tasks in the values of `window`.
+    fn task_mode(&self, window: &Window) -> Result<Mode> {
+        let (tasks, len) = (self.counts.len(), window.layout.pattern.shape().iter().product::<usize>());
+        Ok(Mode::new(window.values.size() / len, tasks, len / tasks)?)
+    }
+
+    fn whiten<'b>(&'b self, parameters: &'b Parameters, solvers: &mut [Option<Solver<f64>>]) -> Result<Whitened<'b>> {
+        let (mut windows, mut gram) = (Vec::new(), Mat::<f64>::zeros(self.counts.len(), self.counts.len()));
+        for (window, solver) in self.windows.iter().zip(solvers) {
+            let (pattern, grid) = (&window.layout.pattern, parameters.grid_factors(&window.split, &window.layout.recurrent));
+            let leading = pattern.shape()[..POINTS].iter().map(|&size| Covariance::identity(size));
+            let factors = Vec::from_iter(leading.chain(grid.covariances()).map(Some));
+            let white = kernel::refill(solver, self.backend, pattern, &factors, None)?.whiten(&window.values)?;
+            let own = self.backend.gram(self.task_mode(window)?, white.tensor(), white.tensor())?;
+            gram = linalg::map(gram.as_ref(), |i, j, sum| sum + own[(i, j)]);
+            drop(factors);
+            windows.push((grid, white));
         }
-        let live: Vec<_> = linalg::diagonal(gram.as_ref()).iter().map(|&sum| sum > 0.0).collect();
-        let count = (shape.runs * shape.points) as f64;
+        let (is_live, are_alike) = (|task: usize| gram[(task, task)] > 0.0, self.tasks_are_alike());
         let tasks = linalg::map(gram.as_ref(), |i, j, sum| match i == j {
-            true if live[i] => (1.0 + self.ridge) * sum / count,
+            true if is_live(i) => (1.0 + self.ridge) * sum / self.counts[i],
             true => self.floors[i],
-            false => sum / count,
+            false if are_alike => sum / self.counts[i],
+            false => 0.0,
         });
+        let live = (0..self.counts.len()).filter(|&task| is_live(task)).map(|task| self.counts[task]).sum();
         Ok(Whitened { windows, tasks, live })
     }
 
-    /// `½ (log|K_S| / tasks + log|C| / points)`, the loss per value but for a constant, and its gradient.
-    pub(super) fn evaluate(&self, parameters: &Parameters) -> Result<(f64, Parameters)> {
-        let Problem { backend, prior, shape, .. } = *self.problem;
-        let Whitened { windows, tasks, live } = self.whiten(parameters)?;
-        let (mut gradient, live) = (parameters.zeroed(), live.iter().filter(|&&live| live).count() as f64);
+    /// The loss per value at the best `K_S`, but for a constant, and its gradient. For complete outputs it is
+    /// `½ (log|K_S| / tasks + log|C| / points)`.
+    pub(super) fn evaluate(&self, parameters: &Parameters, solvers: &mut [Option<Solver<f64>>]) -> Result<(f64, Parameters)> {
+        let (Whitened { windows, tasks, live }, mut gradient) = (self.whiten(parameters, solvers)?, parameters.zeroed());
         if live == 0.0 {
             return Ok((0.0, gradient));
         }
-        let tasks = Cholesky::new(tasks.as_ref())?;
-        let mut loss = 0.5 * tasks.log_det() / live;
-        let slope =
-            linalg::map(
-                tasks.inverse().as_ref(),
-                |i, j, entry| if i == j { (1.0 + self.ridge) * entry } else { entry },
-            );
-        let mixing = backend.prepare(linalg::root(slope.as_ref())?.transpose(), Structure::Dense)?;
-        let (share, count) = (0.5 / shape.points as f64, live * shape.runs as f64);
-        for (window, (factor, white)) in self.windows.iter().zip(windows) {
-            let points = window.shape.mode(POINTS, self.copies)?;
-            let mut mixed = backend.zeros(self.copies * window.shape.values())?;
-            backend.product(&mixing, window.shape.mode(TASKS, self.copies)?, &white, &mut mixed)?;
-            backend.solve(
-                &backend.prepare(factor.lower.transpose(), Structure::Upper)?,
-                points,
-                &mut mixed,
-            )?;
-            let (data, inverse) = (backend.gram(points, &mixed, &mixed)?, factor.inverse_lower());
-            let weights = linalg::map(inverse.as_ref(), |i, j, entry| share * (entry - data[(i, j)] / count));
-            loss += share * factor.log_det();
-            let slopes = prior.grid_kernel.gradient(&parameters.grid, &window.grid, weights.as_ref());
-            gradient.grid.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope);
-            gradient.grid_nugget +=
-                parameters.grid_nugget * linalg::diagonal(weights.as_ref()).iter().sum::<f64>();
+        let (tasks, share) = (linalg::cholesky(tasks.as_ref())?, live / self.counts.iter().sum::<f64>());
+        let pivots = linalg::diagonal(tasks.lower()?.as_ref());
+        let mut loss: f64 = pivots.iter().zip(&self.counts).map(|(pivot, count)| 2.0 * count * pivot.ln()).sum();
+        let slope = linalg::map(tasks.inverse()?.as_ref(), |i, j, entry| match i == j {
+            true => (1.0 + self.ridge) * entry,
+            false => entry,
+        });
+        let mixing = self.backend.prepare(linalg::root(slope.as_ref())?.transpose(), Structure::Dense)?;
+        for ((window, solver), (grid, white)) in self.windows.iter().zip(solvers.iter().flatten()).zip(windows) {
+            let mixed = white.product(&mixing, self.task_mode(window)?)?;
+            drop(white);
+            let wanted = Vec::from_iter((0..solver.pattern().shape().len()).map(|mode| mode >= POINTS));
+            let derivatives = solver.gradient_of_white(mixed, share, &wanted).map_err(linalg::explain)?;
+            loss += share * solver.log_det()?;
+            grid.chain(&derivatives.factors()[POINTS..], 0.5 / live, &mut gradient.grid, &mut gradient.grid_nugget);
         }
-        Ok((loss, gradient))
+        Ok((0.5 * loss / live, gradient))
     }
 }

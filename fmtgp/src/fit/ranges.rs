@@ -8,6 +8,15 @@ use crate::gp::{Parameters, Prior, Shape};
 use crate::kernel::{Distances, GridParameter};
 use crate::{Error, Result, linalg};
 
+/// The lower bounds of `τ` and of `ν`: for complete outputs, and with missing values. Those are extrapolated from
+/// their own run, which a nearly singular factor would amplify.
+const LEAST_NUGGET: [f64; 2] = [1e-8, 1e-6];
+const LEAST_GRID_NUGGET: [f64; 2] = [1e-10, 1e-4];
+/// A task with less variance is flat: its products with the other factors would be subnormal.
+const LEAST_VARIANCE: f64 = 1e-290;
+/// What is kept of the correlations between tasks at the start, so that collinear ones can be factorised.
+const SHRINKAGE: f64 = 0.95;
+
 /// What the ranges are scaled to.
 pub(crate) struct Scales<'a> {
     pub(crate) inputs: &'a [&'a str],
@@ -76,7 +85,6 @@ pub(crate) fn full_space(config: &Config, prior: &Prior, scales: &Scales<'_>) ->
         noise: vec![0.0; tasks],
     };
     let mut builder = Builder { config, space: Space { start, slots: Vec::new(), tasks: None } };
-    // Missing values are extrapolated from their own run, which a nearly singular factor would amplify.
     let gaps = scales.values.iter().any(|value| value.is_nan());
     for (input, &name) in scales.inputs.iter().enumerate() {
         // At this length, two typical runs are √½ apart, whatever the number of inputs.
@@ -96,7 +104,7 @@ pub(crate) fn full_space(config: &Config, prior: &Prior, scales: &Scales<'_>) ->
     let range = Range {
         reference: 1.0,
         start: 0.05,
-        bounds: [if gaps { 1e-6 } else { 1e-8 }, 50.0],
+        bounds: [LEAST_NUGGET[usize::from(gaps)], 50.0],
         draws: [1e-4, 0.3],
     };
     builder.add(Role::Nugget, "inputs.nugget", "", config.inputs.nugget, config.inputs.nugget_bounds, range);
@@ -123,7 +131,7 @@ fn add_grid(builder: &mut Builder<'_>, prior: &Prior, gaps: bool) -> Result<()> 
     ] {
         let (name, given) = key(&kind);
         let needed = parameters.iter().filter(|other| key(other).0 == name).count();
-        if grid.dimensions() > 0
+        if prior.split.dimensions() > 0
             && !given.is_empty()
             && given.len() != needed
             && (given.len() > 1 || needed == 0)
@@ -134,8 +142,6 @@ fn add_grid(builder: &mut Builder<'_>, prior: &Prior, gaps: bool) -> Result<()> 
             ));
         }
     }
-    // The typical step between points, as a fraction of the range.
-    let step = (grid.size() as f64).powf(-1.0 / grid.dimensions().max(1) as f64);
     for (index, parameter) in parameters.iter().enumerate() {
         let (name, given) = key(parameter);
         let position = parameters[..index].iter().filter(|other| key(other).0 == name).count();
@@ -145,8 +151,8 @@ fn add_grid(builder: &mut Builder<'_>, prior: &Prior, gaps: bool) -> Result<()> 
                 settings.length_scale_bounds,
                 Range {
                     reference: grid.span(dimension),
-                    start: step.max(0.1),
-                    bounds: [0.05 * step, 1e2],
+                    start: prior.split.step(dimension).max(0.1),
+                    bounds: [0.05 * prior.split.step(dimension), 1e2],
                     draws: [0.02, 0.5],
                 },
             ),
@@ -158,7 +164,7 @@ fn add_grid(builder: &mut Builder<'_>, prior: &Prior, gaps: bool) -> Result<()> 
                 Range {
                     reference: grid.span(dimension),
                     start: 0.5,
-                    bounds: [0.5 * step, 1e2],
+                    bounds: [0.5 * prior.split.step(dimension), 1e2],
                     draws: [0.1, 1.0],
                 },
             ),
@@ -168,12 +174,12 @@ fn add_grid(builder: &mut Builder<'_>, prior: &Prior, gaps: bool) -> Result<()> 
         };
         builder.add(Role::Grid(index), name, "", given, bounds, range);
     }
-    // On one point, or on named ones, a nugget could not be told from the scale of K_S.
+    // On one point, or on independent ones, a nugget could not be told from the scale of K_S.
     let given = settings.nugget.or((grid.size() == 1 || parameters.is_empty()).then_some(0.0));
     let range = Range {
         reference: 1.0,
         start: 1e-2,
-        bounds: [if gaps { 1e-4 } else { 1e-10 }, 1e3],
+        bounds: [LEAST_GRID_NUGGET[usize::from(gaps)], 1e3],
         draws: [1e-5, 0.3],
     };
     builder.add(Role::GridNugget, "grid.nugget", "", given, None, range);
@@ -249,8 +255,8 @@ fn empirical_covariance(scales: &Scales<'_>) -> Result<Mat<f64>> {
         ));
     }
     Ok(linalg::map(moments.as_ref(), |i, j, entry| match i == j {
-        true if entry > 1e-290 => entry,
+        true if entry > LEAST_VARIANCE => entry,
         true => 1.0,
-        false => 0.95 * entry,
+        false => SHRINKAGE * entry,
     }))
 }

@@ -9,9 +9,12 @@ use serde::{Deserialize, Serialize};
 
 use super::Space;
 use crate::config::FitSettings;
-use crate::gp::{Parameters, Random};
+use crate::gp::{Parameters, Random, SharedBackend};
 use crate::optimize::{Minimum, minimize};
 use crate::{Error, Result};
+
+/// A later start must lower the loss by this share to win, so that rounding cannot choose between two minima.
+const NEAR_TIE: f64 = 1e-6;
 
 /// One step of a fit, as [`Trainer::on_progress`](crate::Trainer::on_progress) reports it.
 #[derive(Clone, Copy, Debug)]
@@ -51,9 +54,10 @@ pub(crate) type Observer<'a> = dyn Fn(&Progress<'_>) -> ControlFlow<()> + Sync +
 pub(super) trait Loss: FnMut(&Parameters) -> Result<(f64, Parameters)> {}
 impl<F: FnMut(&Parameters) -> Result<(f64, Parameters)>> Loss for F {}
 
-/// The optimiser's settings, who watches it, and what it has done.
+/// The optimiser's settings, where it runs, who watches it, and what it has done.
 pub(crate) struct Runner<'a> {
     pub(crate) settings: &'a FitSettings,
+    pub(crate) backend: &'a SharedBackend,
     pub(crate) observer: Option<&'a Observer<'a>>,
     /// Whether starts may run side by side. Large problems spend the threads and the memory on one.
     pub(crate) parallel: bool,
@@ -109,11 +113,10 @@ impl Runner<'_> {
         for end in ends {
             match end {
                 Ok(end) if end.stopped => return Err(Error::fit("the progress callback stopped it")),
-                // An earlier start wins a near tie, so that rounding cannot choose between two minima.
                 Ok(end)
                     if best
                         .as_ref()
-                        .is_none_or(|best| end.loss < best.loss - 1e-6 * best.loss.abs().max(1.0)) =>
+                        .is_none_or(|best| end.loss < best.loss - NEAR_TIE * best.loss.abs().max(1.0)) =>
                 {
                     best = Some(end)
                 }

@@ -5,10 +5,12 @@ use rand::RngExt;
 
 use crate::Result;
 use crate::gp::{Parameters, Random};
-use crate::linalg::{self, Cholesky};
+use crate::linalg;
 
 /// The bounds on the logarithm of a task's own standard deviation, relative to its data.
 const TASK_SCALE: [f64; 2] = [-9.0, 12.0];
+/// A parameter within this share of a bound is on it: the optimiser clamps, but works in logarithms.
+const ON_BOUND: f64 = 1e-6;
 
 /// Which positive hyperparameter a slot holds.
 #[derive(Clone, Debug, PartialEq)]
@@ -102,7 +104,7 @@ impl TaskForm {
         let matrix =
             linalg::map(covariance.as_ref(), |i, j, entry| entry / self.spreads[i] / self.spreads[j]);
         let Some(rank) = self.rank else {
-            let lower = Cholesky::new(matrix.as_ref())?.lower;
+            let lower = linalg::cholesky(matrix.as_ref())?.lower()?;
             let entries = self.entries().map(|(row, column)| lower[(row, column)] / lower[(column, column)]);
             return Ok((0..tasks).map(|task| lower[(task, task)].ln()).chain(entries).collect());
         };
@@ -176,7 +178,8 @@ impl Space {
         for Slot { role, reference, draws: [low, high], .. } in &self.slots {
             role.set(&mut start, reference * low * (high / low).powf(random.random()));
         }
-        start.tasks *= faer::Scale(random.random_range(0.5..2.0));
+        let scale: f64 = random.random_range(0.5..2.0);
+        start.tasks = linalg::map(start.tasks.as_ref(), |_, _, entry| scale * entry);
         self.from(start).point()
     }
 
@@ -220,7 +223,7 @@ impl Space {
     pub(crate) fn on_bounds(&self, parameters: &Parameters) -> Vec<(String, &'static str)> {
         let side = |slot: &Slot| {
             let value = slot.role.values(parameters)[0];
-            let side = slot.bounds.iter().position(|bound| (value / bound).ln().abs() < 1e-6)?;
+            let side = slot.bounds.iter().position(|bound| (value / bound).ln().abs() < ON_BOUND)?;
             (slot.bounds[0] < slot.bounds[1]).then(|| (slot.name.clone(), ["lower", "upper"][side]))
         };
         self.slots.iter().filter_map(side).collect()

@@ -1,14 +1,15 @@
 //! Every analytic gradient against finite differences, in the coordinates that the optimiser sees.
 
+use kron_core::Resident;
 use rand::SeedableRng;
-use rand_distr::{Distribution, StandardNormal};
 
 use super::composite::Composite;
 use super::profile::Profile;
 use super::space::Role;
-use super::{Problem, Scales, Space, full_space};
-use crate::gp::{Columns, Gaps, Likelihood, Parameters, Prior, Random, Shape, host};
-use crate::kernel::{Distances, Features, GridKernel};
+use super::tensors::Tensors;
+use super::{FitData, Scales, Space, full_space};
+use crate::gp::{self, Columns, Likelihood, Parameters, Prior, Random, Shape, host};
+use crate::kernel::{Distances, Features};
 use crate::{Config, Grid, Result};
 
 const SMALL: Shape = Shape { tasks: 3, runs: 7, points: 5 };
@@ -29,24 +30,23 @@ struct Case {
 }
 
 fn normals(count: usize, seed: u64) -> Vec<f64> {
-    StandardNormal.sample_iter(Random::seed_from_u64(seed)).take(count).collect()
+    gp::normals(&mut Random::seed_from_u64(seed), count)
 }
 
 impl Case {
     /// The first two runs have the same inputs, so one distance is zero.
     fn new(shape: Shape, text: &str) -> Self {
+        Self::on(shape, text, Grid::line(Vec::from_iter((0..shape.points).map(|at| (at as f64).powf(1.2)))).unwrap())
+    }
+
+    fn on(shape: Shape, text: &str, grid: Grid) -> Self {
         let config = Config::from_toml(text).unwrap();
         let input = |width: usize| {
             let values = normals((shape.runs - 1) * width, width as u64);
             [&values[..width], &values].concat()
         };
         let distances = Distances::new(&Features { runs: shape.runs, inputs: vec![input(3), input(1)] });
-        let prior = Prior {
-            run_kernel: config.inputs.kernel.clone(),
-            trend_variance: config.tasks.trend_variance.unwrap_or(0.0),
-            grid_kernel: GridKernel::new(&config.grid.kernel, 1),
-            grid: Grid::line(Vec::from_iter((0..shape.points).map(|at| (at as f64).powf(1.2)))).unwrap(),
-        };
+        let prior = Prior::new(&config, config.tasks.trend_variance.unwrap_or(0.0), grid).unwrap();
         let (values, tasks) =
             (normals(shape.values(), 0), Vec::from_iter((0..shape.tasks).map(|s| s.to_string())));
         let scales =
@@ -84,35 +84,48 @@ impl Case {
     }
 
     /// The values, followed by as many smaller tensors as make `copies`.
-    fn tensors(&self, copies: usize) -> Vec<f64> {
-        let draws = normals((copies - 1) * self.values.len(), 5).into_iter().map(|value| 0.3 * value);
-        self.values.iter().copied().chain(draws).collect()
+    fn tensors(&self, copies: usize) -> Tensors {
+        let values = self.prior.split.arrange(&self.values);
+        let layout = self.prior.layout(&self.space.start, &values, 0).unwrap();
+        assert_eq!(layout.pattern.holes(), 0);
+        let draws = normals((copies - 1) * values.len(), 5).into_iter().map(|value| 0.3 * value);
+        Tensors { layout, outputs: Resident::new(&host(), &Vec::from_iter(values.iter().copied().chain(draws))).unwrap() }
+    }
+
+    /// Run 1 stops halfway, and run 2 before its last point.
+    fn cut_short(mut self) -> Self {
+        let points = self.shape.points;
+        for (_, run, curve) in self.shape.curves_mut(&mut self.values).filter(|(_, run, _)| (1..3).contains(run)) {
+            curve[if run == 1 { points / 2 } else { points - 1 }..].fill(f64::NAN);
+        }
+        self
     }
 
     fn check_likelihood(&self, copies: usize) {
-        let backend = host();
-        let outputs = backend.upload(&self.tensors(copies)).unwrap();
-        let mut likelihood = Likelihood::new(&backend, &self.prior, &self.distances, &outputs, copies);
-        self.check(&self.space, |parameters| likelihood.evaluate(parameters));
+        let (backend, Tensors { layout, outputs }) = (host(), self.tensors(copies));
+        for runs_are_free in [true, false] {
+            let space = self.space.clone().only(|role| runs_are_free || !role.is_of_runs(), true);
+            let mut likelihood =
+                Likelihood::new(&backend, (&self.prior, &self.distances), (&layout, &outputs), runs_are_free);
+            self.check(&space, |parameters| likelihood.evaluate(parameters));
+        }
     }
 
     fn check_composite(&self) {
-        let (space, runs) =
-            (self.space.clone().only(Role::is_of_runs, false), Vec::from_iter(0..self.shape.runs));
+        let (space, backend) = (self.space.clone().only(Role::is_of_runs, false), host());
         let columns = Columns::new(&self.values, self.shape);
-        let loss = Composite::new(&self.prior, self.distances.select(&runs), columns, &space).unwrap();
-        let (mut matrix, mut slopes) = (faer::Mat::new(), Vec::new());
-        self.check(&space, |parameters| loss.evaluate(parameters, &mut matrix, &mut slopes));
+        let loss = Composite::new(&backend, &self.prior, self.distances.clone(), columns, &space).unwrap();
+        let mut work = loss.workspace();
+        self.check(&space, |parameters| loss.evaluate(parameters, &mut work));
     }
 
     fn check_profile(&self, copies: usize) {
         let (Self { prior, distances, values, .. }, backend) = (self, &host());
-        let missing = if copies > 1 { vec![0] } else { Gaps::find(values, self.shape) };
-        let problem = Problem { backend, prior, distances, shape: self.shape, values, missing: &missing };
-        let (space, outputs) =
-            (self.space.clone().only(Role::is_of_grid, false), backend.upload(&self.tensors(copies)));
-        let profile = Profile::new(&problem, &space.start, &outputs.unwrap(), copies).unwrap();
-        self.check(&space, |parameters| profile.evaluate(parameters));
+        let space = self.space.clone().only(Role::is_of_grid, false);
+        let data = FitData { prior, distances, values };
+        let profile = Profile::new(backend, &data, &space.start, &self.tensors(copies)).unwrap();
+        let mut solvers = profile.solvers();
+        self.check(&space, |parameters| profile.evaluate(parameters, &mut solvers));
     }
 }
 
@@ -172,6 +185,35 @@ fn profiled_grid_loss() {
         case.values[..SMALL.runs * SMALL.points].fill(0.0);
         case.check_profile(1);
     }
-    // A grid this long is cut into windows.
-    Case::new(Shape { tasks: 2, runs: 3, points: 261 }, "").check_profile(1);
+    // A dense factor this long is cut into windows.
+    let case = Case::new(Shape { tasks: 2, runs: 3, points: 261 }, "grid.kernel = 'matern(1.2)'");
+    case.check_profile(1);
+    case.cut_short().check_profile(1);
+}
+
+#[test]
+fn each_structure_of_the_grid_whole_and_cut_short() {
+    let shape = Shape { tasks: 2, runs: 5, points: 120 };
+    let field = |rows: usize| (0..120).flat_map(|at| [(at % rows) as f64, ((at / rows) as f64).sqrt()]).collect::<Vec<_>>();
+    let cases = [
+        (Case::new(shape, ""), vec![true]),
+        (Case::new(shape, "grid.kernel = 'matern32 + matern12'"), vec![true]),
+        (Case::on(shape, "", Grid::points(2, field(8)).unwrap()), vec![false, false]),
+        (Case::on(shape, "grid = { kernel = 'matern12', axes = 'separate' }", Grid::points(2, field(60)).unwrap()), vec![true, false]),
+        (Case::new(shape, "grid = { axes = 'independent', nugget = 0.1 }"), vec![]),
+    ];
+    for (case, recurrent) in cases {
+        assert_eq!(case.tensors(1).layout.recurrent, recurrent, "{}", case.text);
+        case.check_likelihood(1);
+        case.check_profile(2);
+        if recurrent.len() < 2 {
+            let mut case = case.cut_short();
+            case.check_composite();
+            case.check_likelihood(1);
+            case.check_profile(1);
+            // The second task lacks a run, so the profile takes the tasks as independent.
+            case.values[shape.index(1, 1, 0)..][..shape.points].fill(f64::NAN);
+            case.check_profile(1);
+        }
+    }
 }

@@ -7,18 +7,19 @@ use std::collections::BTreeMap;
 
 use faer::{Mat, MatRef};
 
-use super::Shape;
+use super::{Residuals, Shape};
 use crate::Result;
 use crate::linalg::{self, Cholesky};
 
 pub(crate) struct Columns {
     /// `runs × (tasks · points)`, zero where missing.
     pub(crate) values: Mat<f64>,
-    pub(crate) patterns: Vec<Pattern>,
+    /// The complete columns come first.
+    pub(crate) patterns: Vec<Gaps>,
 }
 
 /// Columns that lack the same runs.
-pub(crate) struct Pattern {
+pub(crate) struct Gaps {
     pub(crate) missing: Vec<usize>,
     pub(crate) columns: Vec<usize>,
 }
@@ -37,79 +38,71 @@ impl Columns {
         }
         Self {
             values,
-            patterns: patterns.into_iter().map(|(missing, columns)| Pattern { missing, columns }).collect(),
+            patterns: patterns.into_iter().map(|(missing, columns)| Gaps { missing, columns }).collect(),
         }
     }
 
-    /// `P y` for each column, with its missing values at their conditional mean, where `precision` is
-    /// `P = B⁻¹`. `visit` gets each pattern with the Cholesky factor of its block of `P`.
-    pub(crate) fn weights(
-        &self,
-        precision: MatRef<'_, f64>,
-        mut visit: impl FnMut(&Pattern, &Cholesky),
-    ) -> Result<Mat<f64>> {
-        let mut weights = linalg::product(precision, self.values.as_ref());
-        let mut fills = None;
-        for pattern in &self.patterns {
-            let Pattern { missing, columns } = pattern;
-            let block = Cholesky::new(linalg::select(precision, missing, missing).as_ref())?;
+    /// The columns of the patterns that `keep` takes, pattern after pattern.
+    pub(crate) fn subset(&self, keep: impl Fn(usize) -> bool) -> Self {
+        let (mut chosen, mut patterns) = (Vec::<usize>::new(), Vec::new());
+        for (_, Gaps { missing, columns }) in self.patterns.iter().enumerate().filter(|(at, _)| keep(*at)) {
+            let places = chosen.len()..chosen.len() + columns.len();
+            patterns.push(Gaps { missing: missing.clone(), columns: places.collect() });
+            chosen.extend(columns);
+        }
+        Self { values: linalg::select(self.values.as_ref(), &Vec::from_iter(0..self.values.nrows()), &chosen), patterns }
+    }
+
+    /// `P y` for each column, with its missing values at their conditional mean, where `precision` is `P = B⁻¹`.
+    /// And for each pattern, the Cholesky factor of its block of `P`.
+    pub(crate) fn weights(&self, precision: MatRef<'_, f64>) -> Result<(Mat<f64>, Vec<Cholesky>)> {
+        let (mut weights, mut blocks) = (linalg::product(precision, self.values.as_ref()), Vec::new());
+        for Gaps { missing, columns } in &self.patterns {
+            let block = linalg::cholesky(linalg::select(precision, missing, missing).as_ref())?;
             if !missing.is_empty() {
-                let mut fill = linalg::select(weights.as_ref(), missing, columns);
-                block.solve(fill.as_mut());
-                let fills = fills.get_or_insert_with(|| Mat::zeros(weights.nrows(), weights.ncols()));
+                let mut fills = linalg::select(weights.as_ref(), missing, columns);
+                block.solve(fills.as_mut())?;
+                let shifts = linalg::product(linalg::select_rows(precision, missing).transpose(), fills.as_ref());
                 for (j, &column) in columns.iter().enumerate() {
-                    missing.iter().enumerate().for_each(|(i, &run)| fills[(run, column)] = fill[(i, j)]);
+                    let pairs = weights.col_as_slice_mut(column).iter_mut().zip(shifts.col_as_slice(j));
+                    pairs.for_each(|(weight, shift)| *weight -= shift);
                 }
             }
-            visit(pattern, &block);
+            blocks.push(block);
         }
-        if let Some(fills) = fills {
-            linalg::add_product(weights.as_mut(), -1.0, precision, fills.as_ref());
-        }
-        Ok(weights)
+        Ok((weights, blocks))
     }
 
-    /// The error of each value, and its variance, when its group of runs is left out. NaN where missing.
-    pub(crate) fn leave_out(
-        &self,
-        precision: MatRef<'_, f64>,
-        groups: &[Vec<usize>],
-    ) -> Result<[Mat<f64>; 2]> {
-        let mut blocks = Vec::new();
-        let weights = self.weights(precision, |_, block| blocks.push(block.clone()))?;
-        let [mut errors, mut variances] =
-            [(); 2].map(|()| Mat::full(weights.nrows(), weights.ncols(), f64::NAN));
-        for (Pattern { missing, columns }, block) in self.patterns.iter().zip(blocks) {
+    /// The error of each value of a tensor of this `shape`, and its variance, when its group of runs is left out.
+    pub(crate) fn leave_out(&self, precision: MatRef<'_, f64>, groups: &[Vec<usize>], shape: Shape) -> Result<Residuals> {
+        let (weights, blocks) = self.weights(precision)?;
+        let [mut errors, mut variances] = [(); 2].map(|()| vec![f64::NAN; shape.values()]);
+        for (Gaps { missing, columns }, block) in self.patterns.iter().zip(blocks) {
             // The precision of the observed runs is P − HᵀH.
             let mut h = linalg::select_rows(precision, missing);
-            block.solve_lower(h.as_mut());
+            block.solve_lower(h.as_mut())?;
             let observed = |a: usize, b: usize| {
                 precision[(a, b)] - (0..missing.len()).map(|i| h[(i, a)] * h[(i, b)]).sum::<f64>()
             };
+            let firsts = Vec::from_iter(columns.iter().map(|at| shape.index(at / shape.points, 0, at % shape.points)));
             for group in groups {
                 let runs: Vec<_> =
                     group.iter().copied().filter(|run| missing.binary_search(run).is_err()).collect();
+                let block = Mat::from_fn(runs.len(), runs.len(), |i, j| observed(runs[i], runs[j]));
                 let covariance = match runs[..] {
                     [] => continue,
-                    [run] => {
-                        Mat::full(1, 1, 1.0 / observed(run, run).max(f64::EPSILON * precision[(run, run)]))
-                    }
-                    _ => Cholesky::new(
-                        Mat::from_fn(runs.len(), runs.len(), |i, j| observed(runs[i], runs[j])).as_ref(),
-                    )?
-                    .inverse(),
+                    [run] => Mat::full(1, 1, 1.0 / block[(0, 0)].max(f64::EPSILON * precision[(run, run)])),
+                    _ => linalg::cholesky(block.as_ref())?.inverse()?,
                 };
-                for &column in columns {
-                    for (i, &run) in runs.iter().enumerate() {
-                        let terms = runs
-                            .iter()
-                            .enumerate()
-                            .map(|(j, &other)| covariance[(i, j)] * weights[(other, column)]);
-                        (errors[(run, column)], variances[(run, column)]) = (terms.sum(), covariance[(i, i)]);
+                for (i, &run) in runs.iter().enumerate() {
+                    for (&column, first) in columns.iter().zip(&firsts) {
+                        let terms = runs.iter().enumerate().map(|(j, &other)| covariance[(i, j)] * weights[(other, column)]);
+                        let at = first + run * shape.points;
+                        (errors[at], variances[at]) = (terms.sum(), covariance[(i, i)]);
                     }
                 }
             }
         }
-        Ok([errors, variances])
+        Ok(Residuals { errors, variances })
     }
 }

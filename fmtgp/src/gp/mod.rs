@@ -1,41 +1,52 @@
 //! The Gaussian process on a standardised tensor, with covariance `A ⊗ B ⊗ C + D ⊗ I ⊗ I`.
 //!
-//! `A = K_S` is between tasks, `B = K_f + c·11ᵀ + τI` between runs, `C = K_u + νI` along the grid, and
-//! the diagonal `D` is the noise. Nothing here knows of files, units or trends.
+//! `A = K_S` is between tasks, `B = K_f + c·11ᵀ + τI` between runs, `C` is `K_u + νI` for each factor of the grid,
+//! and the diagonal `D` is the noise. This module makes those factors and asks kron-core's `Solver`, which has all
+//! the algebra. Nothing here knows of files, units or trends.
 
 mod columns;
 mod factors;
 mod forecast;
-mod gaps;
-mod interpolation;
-mod joint;
-mod leave_out;
 mod likelihood;
 mod posterior;
-mod precision;
 mod prior;
 mod shape;
-mod system;
 
-pub(crate) use columns::Columns;
-pub(crate) use factors::{Eigen, Factors};
-pub(crate) use forecast::{Forecast, Target};
-pub(crate) use gaps::Gaps;
-pub(crate) use interpolation::Blend;
-pub(crate) use leave_out::{Residuals, leave_out};
-pub(crate) use likelihood::Likelihood;
-pub(crate) use posterior::Posterior;
-pub(crate) use prior::{Parameters, Prior};
-pub(crate) use shape::{POINTS, RUNS, Shape, TASKS};
-pub(crate) use system::{SharedBackend, System, cached, host};
+use std::sync::{Arc, OnceLock};
 
+use kron_core::backend::{Backend, Cpu};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand_distr::{Distribution, StandardNormal};
+
+pub(crate) use self::columns::Columns;
+pub(crate) use self::factors::{Factor, Factors};
+pub(crate) use self::forecast::{Forecast, Target};
+pub(crate) use self::likelihood::Likelihood;
+pub(crate) use self::posterior::{Observations, Posterior, Residuals};
+pub(crate) use self::prior::{Parameters, Prior, RunFactor};
+pub(crate) use self::shape::{POINTS, RUNS, Shape, TASKS};
+use crate::Result;
+pub(crate) use crate::kernel::Blend;
+
+pub(crate) type SharedBackend = Arc<dyn Backend<f64>>;
 
 /// A named generator, so that a seed means the same in every release.
 pub(crate) type Random = Xoshiro256PlusPlus;
 
-fn normals(random: &mut Random, count: usize) -> Vec<f64> {
+pub(crate) fn host() -> SharedBackend {
+    Arc::new(Cpu::new())
+}
+
+/// The value of `cell`, made now if need be. Unlike `get_or_init`, it never waits for another thread,
+/// which under work stealing could be waiting for this one.
+pub(crate) fn cached<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+    match cell.get() {
+        Some(value) => Ok(value),
+        None => make().map(|value| cell.get_or_init(|| value)),
+    }
+}
+
+pub(crate) fn normals(random: &mut Random, count: usize) -> Vec<f64> {
     StandardNormal.sample_iter(random).take(count).collect()
 }
 

@@ -1,87 +1,116 @@
-//! The process, conditioned on the training outputs.
-//!
-//! With a root `R` of each factor, the noise-free outputs are `(⊗R) z` for a white `z`. Given the data,
-//! the entries of `z` are independent, with mean `√(abc) Λ⁻¹ (⊗W) y` and variance `d / Λ`.
+//! The process, conditioned on the training outputs, and what it says of runs that are left out.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use faer::{Mat, MatRef};
-use kron_core::Power;
+use faer::Mat;
+use kron_core::{Factorization, Solver};
 
-use super::system::{Resident, cached, host};
-use super::{Factors, Gaps, POINTS, RUNS, Shape, SharedBackend, System, TASKS};
+use super::{Columns, Factors, Parameters, Prior, RUNS, Shape, SharedBackend, cached, host};
+use crate::limits::check_memory;
 use crate::{Result, linalg};
 
+/// The most multiply-adds spent on leaving out runs exactly where there are holes.
+const EXACT_WORK: f64 = 1.5e10;
+/// Past the exact limit, the preconditioner holds at most this many values.
+const PRECONDITIONER_VALUES: f64 = 1.4e8;
+
+/// A tensor of outputs with NaN where they are missing, and their model.
+#[derive(Clone, Copy)]
+pub(crate) struct Observations<'a> {
+    pub(crate) prior: &'a Prior,
+    pub(crate) parameters: &'a Parameters,
+    pub(crate) values: &'a [f64],
+    /// The most holes that are treated exactly.
+    pub(crate) exact_limit: usize,
+}
+
+/// Tensors of the error, observed minus predicted, and its variance. Both are NaN where a value is missing.
+pub(crate) struct Residuals {
+    pub(crate) errors: Vec<f64>,
+    pub(crate) variances: Vec<f64>,
+}
+
+impl Observations<'_> {
+    pub(super) fn shape(&self) -> Shape {
+        let (tasks, points) = (self.parameters.noise.len(), self.prior.grid.size());
+        Shape { tasks, runs: self.values.len() / (tasks * points), points }
+    }
+
+    pub(crate) fn condition(&self, solver: &Solver<f64>) -> Result<kron_core::Posterior<f64>> {
+        let holes = solver.pattern().holes();
+        let block = (holes.min(self.exact_limit) as f64).powi(2);
+        let blocks = if holes > self.exact_limit { PRECONDITIONER_VALUES.min(1024.0 * holes as f64) } else { block };
+        // Each factor gives a column for each of its indices that has a hole.
+        let columns = self.prior.split.axes.iter().map(|axis| axis.grid.size() * axis.grid.size().min(holes));
+        check_memory(8.0 * (blocks + 2.0 * block + columns.sum::<usize>() as f64), "treating the missing values")?;
+        solver.condition(&solver.upload(&self.prior.split.arrange(self.values))?).map_err(linalg::explain)
+    }
+
+    /// Predicts each of the `groups` of runs from all others.
+    ///
+    /// Where the exact form with holes costs too much, a model with no noise predicts each column from that column
+    /// alone, and one with noise takes the filled values of other runs as observed.
+    pub(crate) fn leave_out(&self, factors: &Factors, groups: &[Vec<usize>]) -> Result<Residuals> {
+        let (solver, shape) = (self.restore(factors, &host())?, self.shape());
+        let holes = solver.pattern().holes() as f64;
+        let work = holes * holes * (groups.len() as f64 * holes / 6.0 + 2.0 * shape.values() as f64);
+        let is_exact = solver.pattern().holes() <= self.exact_limit && work <= EXACT_WORK;
+        if let (Some(Factorization::Cholesky { lower, .. }), false) = (&factors.0[RUNS].dense, is_exact) {
+            return self.by_columns(lower, &solver, groups);
+        }
+        let mut posterior = self.condition(&solver)?;
+        if !is_exact {
+            posterior = solver.without_holes().condition(&posterior.filled()?)?;
+        }
+        let [errors, variances] = posterior.leave_out(RUNS, groups).map_err(linalg::explain)?.map(|tensor| {
+            let mut values = self.prior.split.restore(tensor.to_vec()?);
+            values.iter_mut().zip(self.values).filter(|(_, y)| y.is_nan()).for_each(|(value, y)| *value = *y);
+            Result::<_>::Ok(values)
+        });
+        Ok(Residuals { errors: errors?, variances: variances? })
+    }
+
+    /// `lower` is the factor of the runs, in the order of the `solver`.
+    fn by_columns(&self, lower: &Mat<f64>, solver: &Solver<f64>, groups: &[Vec<usize>]) -> Result<Residuals> {
+        let (Self { prior, parameters, .. }, shape) = (self, self.shape());
+        let mut places = Vec::from_iter(0..shape.runs);
+        solver.pattern().order(RUNS).into_iter().flatten().enumerate().for_each(|(at, &run)| places[run] = at);
+        let sorted = linalg::Cholesky::from_lower(lower.as_ref(), 0.0)?.inverse()?;
+        let precision = linalg::select(sorted.as_ref(), &places, &places);
+        let mut residuals = Columns::new(self.values, shape).leave_out(precision.as_ref(), groups, shape)?;
+        let on_grid = (prior.grid_kernel.variance(&parameters.grid) + parameters.grid_nugget)
+            .powi(prior.split.sizes.len() as i32);
+        for (task, _, curve) in shape.curves_mut(&mut residuals.variances) {
+            curve.iter_mut().for_each(|variance| *variance *= parameters.tasks[(task, task)] * on_grid);
+        }
+        Ok(residuals)
+    }
+}
+
+/// Nothing is computed, and nothing reaches the back end, before the first prediction.
 #[derive(Debug)]
 pub(crate) struct Posterior {
-    pub(crate) system: System,
-    /// The outputs, with the missing ones at their conditional mean.
+    pub(crate) backend: SharedBackend,
+    pub(super) factors: Arc<Factors>,
     values: Vec<f64>,
-    pub(super) missing: Vec<usize>,
     exact_limit: usize,
-    weights: OnceLock<Resident>,
-    gap_root: OnceLock<Mat<f64>>,
+    conditioned: OnceLock<kron_core::Posterior<f64>>,
 }
 
 impl Posterior {
-    /// Nothing reaches the back end before the first prediction.
-    pub(crate) fn new(system: System, values: Vec<f64>, missing: Vec<usize>, exact_limit: usize) -> Self {
-        Self { system, values, missing, exact_limit, weights: OnceLock::new(), gap_root: OnceLock::new() }
+    pub(crate) fn new(factors: Arc<Factors>, values: Vec<f64>, exact_limit: usize) -> Self {
+        Self { backend: host(), factors, values, exact_limit, conditioned: OnceLock::new() }
     }
 
     /// The same posterior on another back end.
     pub(crate) fn on(self, backend: SharedBackend) -> Self {
-        Self { system: System::new(backend, self.system.factors), weights: OnceLock::new(), ..self }
+        Self { backend, conditioned: OnceLock::new(), ..self }
     }
 
-    pub(super) fn weights(&self) -> Result<&Resident> {
-        cached(&self.weights, || self.project(&self.values))
-    }
-
-    /// The mean of `z` for these outputs, already multiplied by the tasks' root. With no noise it is also
-    /// multiplied by the grid's, so that both cancel, and only the runs are solved for.
-    pub(super) fn project(&self, values: &[f64]) -> Result<Resident> {
-        let system = &self.system;
-        let mut x = system.upload(values, system.factors.shape())?;
-        let Factors::Eigen(eigen) = &*system.factors else {
-            system.whiten(RUNS, &mut x)?;
-            return Ok(x);
-        };
-        system.whiten_all(Power::MinusOne, &mut x)?;
-        system.backend.scale(&eigen.signal(None)?, Power::Half, &mut x.tensor)?;
-        system.multiply(&system.map(system.factors.root(TASKS).as_ref())?, TASKS, &x)
-    }
-
-    /// `R⁻¹ cross`: how new runs or points, the columns of `cross`, load on `z`.
-    pub(super) fn loadings(&self, mode: usize, cross: MatRef<'_, f64>) -> Result<Mat<f64>> {
-        let (size, count) = cross.shape();
-        let shape = match mode {
-            POINTS => Shape { tasks: 1, runs: count, points: size },
-            _ => Shape { tasks: 1, runs: size, points: count },
-        };
-        let oriented = |matrix| if mode == POINTS { MatRef::transpose(matrix) } else { matrix };
-        let mut x = self.system.upload(&linalg::row_major(oriented(cross)), shape)?;
-        self.system.whiten(mode, &mut x)?;
-        let values = self.system.download(&x)?;
-        let white = linalg::rows_of(&values, shape.points);
-        let white = if mode == POINTS { white.transpose() } else { white };
-        Ok(match &*self.system.factors {
-            Factors::Cholesky(_) => white.to_owned(),
-            Factors::Eigen(eigen) => {
-                let scales: Vec<_> = eigen.values[mode].iter().map(|value| value.sqrt().recip()).collect();
-                linalg::map(white, |i, _, entry| entry * scales[i])
-            }
-        })
-    }
-
-    /// An `E` whose `E Eᵀ` is the conditional covariance of the missing values.
-    pub(super) fn gap_root(&self) -> Result<&Mat<f64>> {
-        cached(&self.gap_root, || match self.missing[..] {
-            [] => Ok(Mat::new()),
-            _ => {
-                Gaps::new(&System::new(host(), self.system.factors.clone()), &self.missing, self.exact_limit)?
-                    .root()
-            }
+    pub(super) fn get(&self, prior: &Prior, parameters: &Parameters) -> Result<&kron_core::Posterior<f64>> {
+        cached(&self.conditioned, || {
+            let observations = Observations { prior, parameters, values: &self.values, exact_limit: self.exact_limit };
+            observations.condition(&observations.restore(&self.factors, &self.backend)?)
         })
     }
 }

@@ -1,9 +1,12 @@
-//! The hyperparameters, and the three matrices that they define.
+//! The hyperparameters, and the factors that they define.
 
 use faer::Mat;
+use kron_core::Covariance;
 
-use crate::kernel::{Distances, GridKernel, Kernel};
-use crate::{Grid, linalg};
+use super::TASKS;
+use crate::config::Config;
+use crate::kernel::{self, Distances, GridFactors, GridKernel, Kernel, Layout, Split};
+use crate::{Grid, Result, linalg};
 
 /// The hyperparameters. As a gradient, `tasks` holds `∂/∂K_S` and each other field `∂/∂ln value`.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,6 +30,15 @@ impl Parameters {
         self.noise.iter().any(|&variance| variance > 0.0)
     }
 
+    /// The noise as a solver takes it.
+    pub(super) fn noise_term(&self) -> Option<(usize, &[f64])> {
+        self.has_noise().then_some((TASKS, &self.noise))
+    }
+
+    pub(crate) fn grid_factors<'a>(&'a self, split: &'a Split, recurrent: &[bool]) -> GridFactors<'a> {
+        GridFactors::new(split, recurrent, &self.grid, self.grid_nugget)
+    }
+
     /// A gradient of zero.
     pub(crate) fn zeroed(&self) -> Self {
         Self {
@@ -46,36 +58,69 @@ pub(crate) struct Prior {
     pub(crate) run_kernel: Kernel,
     /// `c`: the variance of an unknown curve that all runs share.
     pub(crate) trend_variance: f64,
+    /// It names the parameters of all the grid's factors.
     pub(crate) grid_kernel: GridKernel,
     pub(crate) grid: Grid,
+    pub(crate) split: Split,
 }
 
 impl Prior {
-    /// Writes the lower triangle of `B`, and keeps in `slopes` what its gradient needs.
-    pub(crate) fn run_matrix(
-        &self,
-        distances: &Distances,
-        parameters: &Parameters,
-        matrix: &mut Mat<f64>,
-        slopes: &mut Vec<f64>,
-    ) {
-        let runs = distances.runs();
+    pub(crate) fn new(config: &Config, trend_variance: f64, grid: Grid) -> Result<Self> {
+        let split = Split::new(config, &grid)?;
+        let grid_kernel = GridKernel::new(&config.grid.kernel, split.dimensions());
+        Ok(Self { run_kernel: config.inputs.kernel.clone(), trend_variance, grid_kernel, grid, split })
+    }
+
+    /// The layout of `values` that the split has arranged, with NaN where they are missing.
+    pub(crate) fn layout(&self, parameters: &Parameters, values: &[f64], exact_limit: usize) -> Result<Layout> {
+        let tasks = parameters.noise.len();
+        let terms = [parameters.grid_nugget > 0.0, parameters.has_noise()];
+        Layout::new(&self.split, [tasks, values.len() / tasks / self.grid.size()], values, terms, exact_limit)
+    }
+}
+
+/// `B`, in buffers that each step of a fit fills again.
+#[derive(Debug)]
+pub(crate) struct RunFactor {
+    /// The lower triangle.
+    pub(crate) matrix: Mat<f64>,
+    /// `∂ψ/∂r²`.
+    slopes: Vec<f64>,
+}
+
+impl RunFactor {
+    pub(crate) fn empty() -> Self {
+        Self { matrix: Mat::new(), slopes: Vec::new() }
+    }
+
+    pub(crate) fn new(prior: &Prior, distances: &Distances, parameters: &Parameters) -> Self {
+        let mut factor = Self::empty();
+        factor.fill(prior, distances, parameters);
+        Self { slopes: Vec::new(), ..factor }
+    }
+
+    pub(crate) fn fill(&mut self, prior: &Prior, distances: &Distances, parameters: &Parameters) {
+        let (matrix, runs) = (&mut self.matrix, distances.runs());
         matrix.resize_with(runs, runs, |_, _| 0.0);
-        distances.correlation(&self.run_kernel, &parameters.length_scales, matrix.as_mut(), slopes);
-        if self.trend_variance > 0.0 {
-            for column in 0..runs {
-                matrix.col_as_slice_mut(column)[column..]
-                    .iter_mut()
-                    .for_each(|entry| *entry += self.trend_variance);
-            }
-        }
+        let (kernel, scales) = (&prior.run_kernel, &parameters.length_scales);
+        distances.correlation(kernel, scales, prior.trend_variance, matrix.as_mut(), &mut self.slopes);
         linalg::add_to_diagonal(matrix, parameters.nugget);
     }
 
-    /// `C` on `grid`, which is the training grid or a part of it.
-    pub(crate) fn grid_matrix(&self, parameters: &Parameters, grid: &Grid) -> Mat<f64> {
-        let mut matrix = self.grid_kernel.matrix(&parameters.grid, grid);
-        linalg::add_to_diagonal(&mut matrix, parameters.grid_nugget);
-        matrix
+    pub(crate) fn covariance(&self) -> Covariance<'_> {
+        kernel::dense(&self.matrix)
+    }
+
+    /// Adds `scale` times the derivatives by the length scales and the nugget, from the `derivative` by `B`.
+    pub(crate) fn chain(
+        &self,
+        (distances, parameters): (&Distances, &Parameters),
+        derivative: &Mat<f64>,
+        scale: f64,
+        gradient: &mut Parameters,
+    ) {
+        let slopes = distances.gradient(&parameters.length_scales, &self.slopes, derivative.as_ref());
+        gradient.length_scales.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += scale * slope);
+        gradient.nugget += scale * parameters.nugget * linalg::trace(derivative);
     }
 }

@@ -1,8 +1,5 @@
 //! The sizes of a tensor of outputs.
 
-use kron_core::mode::Mode;
-
-use crate::Result;
 use crate::data::Outputs;
 
 /// The modes, in memory order.
@@ -30,18 +27,6 @@ impl Shape {
 
     pub(crate) fn values(self) -> usize {
         self.tasks * self.runs * self.points
-    }
-
-    /// The same shape, with another size along `mode`.
-    pub(crate) fn resized(self, mode: usize, size: usize) -> Self {
-        let mut sizes = self.sizes();
-        sizes[mode] = size;
-        Self { tasks: sizes[TASKS], runs: sizes[RUNS], points: sizes[POINTS] }
-    }
-
-    /// `mode` of `copies` such tensors, one after another.
-    pub(crate) fn mode(self, mode: usize, copies: usize) -> Result<Mode> {
-        Ok(Mode::of(&[copies, self.tasks, self.runs, self.points], mode + 1)?)
     }
 
     pub(crate) fn index(self, task: usize, run: usize, point: usize) -> usize {

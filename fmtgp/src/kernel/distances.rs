@@ -64,12 +64,13 @@ impl Distances {
         distances.iter().sum::<f64>() / (distances.len() - self.runs).max(1) as f64
     }
 
-    /// Writes `ψ(√(Σ_d distance_d / ℓ_d²))` to the lower triangle of `matrix`, diagonal included, and keeps
+    /// Writes `ψ(√(Σ_d distance_d / ℓ_d²)) + offset` to the lower triangle of `matrix`, diagonal included, and keeps
     /// `∂ψ/∂r²` in `slopes` for [`gradient`](Self::gradient).
     pub(crate) fn correlation(
         &self,
         kernel: &Kernel,
         length_scales: &[f64],
+        offset: f64,
         matrix: MatMut<'_, f64>,
         slopes: &mut Vec<f64>,
     ) {
@@ -85,6 +86,7 @@ impl Distances {
                 add_scaled(&mut values, inverse_square(length_scale), &input[band.entries()]);
             }
             radial.evaluate(&mut values, slopes);
+            values.iter_mut().for_each(|value| *value += offset);
             band.scatter(&values, part);
         });
     }

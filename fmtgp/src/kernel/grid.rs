@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use faer::{ColRef, Mat, MatRef};
+use kron_core::Matern;
 
 use super::Kernel;
 use super::bands::{self, Band};
@@ -16,6 +17,8 @@ pub(crate) struct GridKernel {
     dimensions: usize,
     expression: Expression,
     parameters: Vec<GridParameter>,
+    /// The smoothness of each term, if it is a sum of Matérn kernels on a line that has a state-space form.
+    smoothness: Option<Vec<f64>>,
 }
 
 impl GridKernel {
@@ -26,7 +29,26 @@ impl GridKernel {
         if dimensions == 0 {
             parameters.clear();
         }
-        Self { dimensions, expression, parameters }
+        let terms = if let Kernel::Sum(parts) = kernel { &parts[..] } else { std::slice::from_ref(kernel) };
+        let smoothness = |term: &Kernel| match *term {
+            Kernel::Matern(nu) if dimensions == 1 => Matern::new(nu, 1.0, 1.0).map(|_| nu),
+            _ => None,
+        };
+        Self { dimensions, expression, parameters, smoothness: terms.iter().map(smoothness).collect() }
+    }
+
+    /// The size of the state, if there is a state-space form.
+    pub(crate) fn states(&self) -> Option<usize> {
+        let states = self.smoothness.as_ref()?.iter().map(|nu| (nu + 0.5) as usize).sum();
+        (states <= Matern::MAX_STATES).then_some(states)
+    }
+
+    /// The terms of that form.
+    pub(crate) fn terms(&self, values: &[f64]) -> Option<Vec<Matern>> {
+        let term = |(at, &nu): (usize, &f64)| {
+            Matern::new(nu, values[2 * at], if at == 0 { 1.0 } else { values[2 * at - 1] })
+        };
+        self.states().and(self.smoothness.as_ref())?.iter().enumerate().map(term).collect()
     }
 
     /// The meaning of each of the `values` that the other methods take.

@@ -1,24 +1,32 @@
 //! Correlation functions, for the inputs and for the output grid.
 
 mod bands;
+mod crossing;
 mod distances;
 mod expression;
+mod factors;
 mod features;
 mod grid;
+mod interpolation;
 mod lanes;
 mod mixture;
 mod panels;
 mod radial;
+mod split;
 mod syntax;
 #[cfg(test)]
 mod tests;
 
 use std::sync::Arc;
 
+pub(crate) use crossing::Crossing;
 pub(crate) use distances::Distances;
 pub(crate) use expression::GridParameter;
+pub(crate) use factors::{GridFactors, Layout, dense, refill};
 pub(crate) use features::{Features, cross};
 pub(crate) use grid::GridKernel;
+pub(crate) use interpolation::Blend;
+pub(crate) use split::{Axis, Split};
 
 use crate::{Error, Result};
 

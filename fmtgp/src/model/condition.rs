@@ -5,12 +5,12 @@ use super::baseline::out_of_range;
 use super::group::split;
 use super::prediction::Marginal;
 use super::state::{outputs, prior};
-use super::{Calibration, Learnt, Model, Prediction, Record, Solved, State, Suspects};
+use super::{Calibration, Group, Learnt, Model, Prediction, Record, Solved, State, Suspects};
 use super::{between, calibration, inputs, remoteness};
 use crate::config::{Config, Noise, Optimizer};
 use crate::data::Outputs;
 use crate::gp::{Residuals, Shape};
-use crate::kernel::Distances;
+use crate::kernel::{Distances, Split};
 use crate::limits::check_memory;
 use crate::{Dataset, Result};
 
@@ -24,7 +24,9 @@ pub(super) struct Training {
 /// Refuses a fit that clearly cannot have its memory.
 pub(super) fn check_fit_memory(data: &Dataset, config: &Config) -> Result<()> {
     let shape = Shape::of(outputs(data)?);
-    let [tasks, runs, points] = shape.sizes().map(|size| (size as f64).powi(2));
+    let [tasks, runs, _] = shape.sizes().map(|size| (size as f64).powi(2));
+    let terms = [config.grid.nugget != Some(0.0), config.tasks.noise != Noise::None];
+    let points = Split::new(config, outputs(data)?.grid())?.dense_entries(terms);
     // The matrices held at once, from the peak memory of fits of 1,500 runs.
     let copies = match (&config.tasks.noise, config.fit.optimizer) {
         (Noise::None, Optimizer::None) => 3.0,
@@ -136,9 +138,12 @@ pub(super) fn left_out(state: &State) -> Result<Prediction> {
 fn group_residuals(state: &State, outputs: &Outputs) -> Result<Vec<Residuals>> {
     let parts =
         split(state.learnt.scopes(), state.learnt.baseline.held_out_residuals(outputs)?, Shape::of(outputs));
-    let leave_out =
-        |(solved, values): (&Solved, Vec<f64>)| solved.leave_out(&values, &state.replicates, &state.config);
-    state.solved.iter().zip(parts).map(leave_out).collect()
+    let (learnt, grid) = (&state.learnt, state.learnt.logarithms.of_grid(outputs.grid(), outputs.grid())?);
+    let leave_out = |((group, solved), values): ((&Group, &Solved), Vec<f64>)| {
+        let prior = prior(&state.config, learnt.baseline.trend, &group.scope, &grid)?;
+        solved.leave_out((&prior, &group.parameters), &values, &state.replicates, &state.config)
+    };
+    learnt.groups.iter().zip(&state.solved).zip(parts).map(leave_out).collect()
 }
 
 /// Their sum over the groups.

@@ -88,7 +88,7 @@ impl Model {
         let (learnt, config, grid) = (&state.learnt, &state.config, state.outputs()?.grid());
         let grid = learnt.logarithms.of_grid(grid, grid)?;
         let process = |((scope, solved), values)| {
-            Process::new(prior(config, learnt.baseline.trend, scope, &grid)?, solved, values, config)
+            Ok(Process::new(prior(config, learnt.baseline.trend, scope, &grid)?, solved, values, config))
         };
         let processes = learnt.scopes().zip(&state.solved).zip(parts).map(process).collect::<Result<_>>()?;
         let territory = Territory::new(learnt, &features, state.widest_gap);

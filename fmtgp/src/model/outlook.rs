@@ -38,6 +38,11 @@ impl<'a> Outlook<'a> {
         Shape { tasks: self.model.state.learnt.baseline.spreads.len(), runs, points }
     }
 
+    /// Whether the target's grid is reached from the nearest training points, and not by the kernel.
+    pub(super) fn interpolates(&self) -> bool {
+        self.forecasts.iter().any(Forecast::interpolates)
+    }
+
     fn groups(&self) -> impl Iterator<Item = (&Scope, &Forecast<'a>, f64)> {
         let pairs = self.scopes.iter().zip(&self.forecasts).zip(&self.model.state.calibration.weights);
         pairs.map(|((scope, forecast), &weight)| (scope, forecast, weight))

@@ -2,24 +2,17 @@
 
 use std::sync::Arc;
 
-use faer::Mat;
-
 use crate::config::Config;
 use crate::gp::{
-    self, Columns, Factors, Forecast, Gaps, Parameters, Posterior, Prior, Residuals, Shape, SharedBackend,
-    System, Target, host,
+    self, Columns, Factors, Forecast, Observations, Parameters, Posterior, Prior, Residuals, RunFactor, Shape,
+    SharedBackend, Target,
 };
 use crate::kernel::{Distances, Features};
-use crate::linalg::{self, Cholesky};
-use crate::{Error, Result};
+use crate::{Result, linalg};
 
 /// What conditioning computes, and a model file keeps.
 #[derive(Clone, Debug)]
-pub(crate) struct Solved {
-    pub(crate) factors: Arc<Factors>,
-    /// The conditional mean of each missing value, in the tensor's order.
-    pub(crate) gaps: Vec<f64>,
-}
+pub(crate) struct Solved(pub(crate) Arc<Factors>);
 
 #[derive(Debug)]
 pub(super) struct Process {
@@ -39,10 +32,9 @@ impl Solved {
         config: &Config,
         notices: &mut Vec<String>,
     ) -> Result<(Self, f64)> {
-        let factors = Arc::new(match earlier {
-            Some(earlier) => earlier.factors.extended(prior, distances, parameters)?,
-            None => Factors::of(prior, distances, parameters)?,
-        });
+        let observations = Observations { prior, parameters, values, exact_limit: config.fit.exact_missing };
+        let solver = observations.factorize(distances, earlier.map(|earlier| &*earlier.0))?;
+        let (factors, posterior) = (Factors::of(&solver)?, observations.condition(&solver)?);
         for (jitter, name) in
             factors.jitter().into_iter().zip(["between tasks", "between runs", "along the grid"])
         {
@@ -52,61 +44,44 @@ impl Solved {
                 ));
             }
         }
-        let (system, missing) = (System::new(host(), factors.clone()), Gaps::find(values, factors.shape()));
-        let (gaps, mut filled) = (Gaps::new(&system, &missing, config.fit.exact_missing)?, values.to_vec());
-        if !gaps.fill(&mut filled)? {
+        if !posterior.has_converged() {
             notices.push(
                 "the iterative solve for the missing values did not converge; raise `fit.exact_missing`"
                     .to_owned(),
             );
         }
-        if !gaps.is_exact() {
+        if !solver.is_exact()? {
             notices.push(format!(
-                "{} values are missing, more than `fit.exact_missing`: the likelihood and their share of the variance are approximate",
-                missing.len()
+                "{} values are missing{}, more than `fit.exact_missing`: the likelihood and their share of the variance are approximate",
+                solver.pattern().holes(),
+                if parameters.has_noise() { "" } else { " other than by runs cut short" }
             ));
         }
-        let likelihood = gaps.log_likelihood(&filled)?;
-        if !(likelihood.is_finite() && filled.iter().all(|value| value.is_finite())) {
-            return Err(Error::fit(
-                "the likelihood passes the range of 64-bit numbers: check the units against the settings",
-            ));
-        }
-        let gaps = filled.iter().zip(values).filter(|(_, value)| value.is_nan()).map(|(&filled, _)| filled);
-        Ok((Self { gaps: gaps.collect(), factors }, likelihood))
+        Ok((Self(Arc::new(factors)), posterior.log_likelihood().map_err(linalg::explain)?))
     }
 
     /// What was added to the diagonals for tasks, runs and points.
     pub(super) fn jitter(&self) -> [f64; 3] {
-        self.factors.jitter()
+        self.0.jitter()
     }
 
     /// The errors of `values` when each set of `replicates` is left out, and their variances.
     pub(super) fn leave_out(
         &self,
+        (prior, parameters): (&Prior, &Parameters),
         values: &[f64],
         replicates: &[usize],
         config: &Config,
     ) -> Result<Residuals> {
-        let system = System::new(host(), self.factors.clone());
-        gp::leave_out(&system, values, &gp::members(replicates), config.fit.exact_missing)
+        let observations = Observations { prior, parameters, values, exact_limit: config.fit.exact_missing };
+        observations.leave_out(&self.0, &gp::members(replicates))
     }
 }
 
 impl Process {
     /// `values` are those that `solved` was computed from.
-    pub(super) fn new(prior: Prior, solved: &Solved, mut values: Vec<f64>, config: &Config) -> Result<Self> {
-        let missing = Gaps::find(&values, solved.factors.shape());
-        if missing.len() != solved.gaps.len() {
-            return Err(Error::data("`gaps` must have a number for each missing value"));
-        }
-        values
-            .iter_mut()
-            .filter(|value| value.is_nan())
-            .zip(&solved.gaps)
-            .for_each(|(value, &gap)| *value = gap);
-        let system = System::new(host(), solved.factors.clone());
-        Ok(Self { prior, posterior: Posterior::new(system, values, missing, config.fit.exact_missing) })
+    pub(super) fn new(prior: Prior, solved: &Solved, values: Vec<f64>, config: &Config) -> Self {
+        Self { prior, posterior: Posterior::new(solved.0.clone(), values, config.fit.exact_missing) }
     }
 
     pub(super) fn on(self, backend: SharedBackend) -> Self {
@@ -114,7 +89,7 @@ impl Process {
     }
 
     pub(super) fn backend(&self) -> SharedBackend {
-        self.posterior.system.backend.clone()
+        self.posterior.backend.clone()
     }
 
     pub(super) fn forecast<'a>(
@@ -136,11 +111,6 @@ pub(super) fn column_errors(
     (values, shape): (&[f64], Shape),
     replicates: &[usize],
 ) -> Result<Vec<f64>> {
-    let mut matrix = Mat::new();
-    prior.run_matrix(distances, parameters, &mut matrix, &mut Vec::new());
-    let precision = Cholesky::new(matrix.as_ref())?.inverse();
-    let [errors, _] = Columns::new(values, shape).leave_out(precision.as_ref(), &gp::members(replicates))?;
-    Ok((0..shape.tasks)
-        .flat_map(|task| linalg::row_major(errors.subcols(task * shape.points, shape.points)))
-        .collect())
+    let precision = linalg::cholesky(RunFactor::new(prior, distances, parameters).matrix.as_ref())?.inverse()?;
+    Ok(Columns::new(values, shape).leave_out(precision.as_ref(), &gp::members(replicates), shape)?.errors)
 }

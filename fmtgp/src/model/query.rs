@@ -80,7 +80,7 @@ impl<'a> Query<'a> {
         let (tasks, training) = (state.outputs()?.tasks(), state.outputs()?.grid());
         let grid = self.grid.unwrap_or(training);
         let shape = Shape { tasks: tasks.len(), runs: self.data.runs(), points: grid.size() };
-        self.check_size(shape, moved.is_some())?;
+        self.check_size(shape)?;
         let data = state.learnt.logarithms.of_inputs(self.data);
         let features = inputs::encode(&state.learnt.encoders, &data)?;
         let remoteness = model.territory.locate(&model.features, &features);
@@ -110,6 +110,12 @@ impl<'a> Query<'a> {
         (prediction.far_runs, prediction.far_inputs) =
             far.map(|(run, own)| (run, state.learnt.encoders[own.input].name.clone())).unzip();
         prediction.notices = inputs::ignored(&state.data, &state.learnt.encoders, self.data)?;
+        if outlook.interpolates() {
+            prediction.notices.push(format!(
+                "values off the training grid, of {}, are interpolated from its nearest points",
+                training.describe()
+            ));
+        }
         if moved.is_some() && !training.surrounds(grid) {
             let training = training.describe();
             prediction.notices.push(format!(
@@ -133,7 +139,7 @@ impl<'a> Query<'a> {
         let block = Shape { tasks: tasks.len(), runs: self.data.runs(), points: points.len() };
         let side: f64 = block.sizes().iter().map(|&size| size as f64).product();
         check_memory(
-            8.0 * (3.0 * side * side + (size as f64).powi(2)),
+            24.0 * side * side,
             &format!("a covariance of {side} values"),
         )?;
         let data = state.learnt.logarithms.of_inputs(self.data);
@@ -172,12 +178,8 @@ impl<'a> Query<'a> {
             grid == training || grid.as_line().zip(training.as_line()).is_some_and(|(a, b)| agree(a, b))
         };
         let Some(grid) = self.grid.filter(|grid| !same(grid)) else { return Ok(None) };
-        check_memory(
-            32.0 * grid.size() as f64 * training.size() as f64,
-            &format!("predicting on {}", grid.describe()),
-        )?;
         let grid = state.learnt.logarithms.of_grid(grid, training)?.into_owned();
-        let blend = Blend::convex(self.model.kernel_grid(), &grid)?;
+        let blend = Blend::onto(self.model.kernel_grid(), &self.model.processes[0].prior.split, &grid)?;
         Ok(Some((grid, blend)))
     }
 
@@ -189,12 +191,11 @@ impl<'a> Query<'a> {
         }
     }
 
-    fn check_size(&self, shape: Shape, moved: bool) -> Result<()> {
+    fn check_size(&self, shape: Shape) -> Result<()> {
         let [tasks, runs, points] = shape.sizes().map(|size| size as f64);
         let mut values = (2.0 + self.samples as f64) * (tasks * runs * points) + 4.0 * self.samples as f64;
         if self.samples > 0 {
-            values += runs * (4.0 * runs + 3.0 * self.model.features.runs as f64)
-                + if moved { 4.0 * points * points } else { 0.0 };
+            values += runs * (4.0 * runs + 3.0 * self.model.features.runs as f64);
         }
         check_memory(8.0 * values, &format!("predicting {runs} runs with {} samples", self.samples))
     }

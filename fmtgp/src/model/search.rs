@@ -2,10 +2,11 @@
 
 use crate::Result;
 use crate::config::{Config, FitSettings, Noise, Objective, Optimizer};
-use crate::fit::{Observer, Problem, RunFit, Runner, Scales, Space, Stage, fit_rest, fit_runs, full_space};
-use crate::gp::{Gaps, Parameters, Prior, Shape, SharedBackend, members};
-use crate::linalg::PARALLEL_SIZE;
+use crate::fit::{FitData, Observer, RunFit, Runner, Scales, Space, Stage, fit_rest, fit_runs, full_space};
+use crate::gp::{Parameters, Prior, Shape, SharedBackend, members};
 
+/// Below this many runs and points, the starts of a search run side by side. A larger fit gives all threads to one.
+const PARALLEL_SIZE: usize = 1000;
 /// With fewer distinct runs, only replicates can tell the nugget.
 const NUGGET_RUNS: usize = 10;
 /// A rough fit only has to rank candidates, so it stops at this gain in the loss, or after so many iterations.
@@ -36,7 +37,7 @@ pub(super) struct KernelFit {
 impl Search<'_> {
     fn runner<'a>(&'a self, settings: &'a FitSettings) -> Runner<'a> {
         let parallel = self.shape.runs.max(self.shape.points) < PARALLEL_SIZE;
-        Runner { settings, observer: self.observer, parallel, stages: Vec::new() }
+        Runner { settings, backend: self.backend, observer: self.observer, parallel, stages: Vec::new() }
     }
 
     /// Whether the kernel between runs has a stage of its own.
@@ -93,10 +94,8 @@ impl Search<'_> {
             kernel.start(&mut space);
             runner.stages = kernel.stages;
         }
-        let Scales { distances, values, shape, .. } = *scales;
-        let missing = Gaps::find(values, shape);
-        let problem = Problem { backend: self.backend, prior, distances, shape, values, missing: &missing };
-        let parameters = fit_rest(&mut runner, &problem, &space)?;
+        let data = FitData { prior, distances: scales.distances, values: scales.values };
+        let parameters = fit_rest(&mut runner, &data, &space)?;
         notices.extend(stage_notices(&runner.stages, &self.config.fit));
         notices.extend(bound_notices(&space.on_bounds(&parameters), self.config));
         Ok((parameters, space.run_parameters() as f64 / modes, runner.stages))

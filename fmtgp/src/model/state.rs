@@ -6,7 +6,6 @@ use crate::data::Outputs;
 use crate::encode::Encoder;
 use crate::fit::Stage;
 use crate::gp::Prior;
-use crate::kernel::GridKernel;
 use crate::{Dataset, Error, Grid, Result};
 
 /// The variance of an unknown mean curve, relative to a run's: large enough to say nothing of it.
@@ -77,10 +76,5 @@ pub(super) fn outputs(data: &Dataset) -> Result<&Outputs> {
 pub(crate) fn prior(config: &Config, trend: Trend, scope: &Scope, grid: &Grid) -> Result<Prior> {
     let default = if matches!(trend, Trend::Zero | Trend::Constant) { 0.0 } else { CURVE_TREND_VARIANCE };
     let grid = if scope.is_component() { Grid::named(["score"])? } else { grid.clone() };
-    Ok(Prior {
-        run_kernel: config.inputs.kernel.clone(),
-        trend_variance: config.tasks.trend_variance.unwrap_or(default),
-        grid_kernel: GridKernel::new(&config.grid.kernel, grid.dimensions()),
-        grid,
-    })
+    Prior::new(config, config.tasks.trend_variance.unwrap_or(default), grid)
 }

@@ -13,6 +13,9 @@ use super::state::outputs;
 use super::{Model, suspects};
 use crate::data::Input;
 use crate::fit::{Observer, Progress};
+use crate::config::{Axes, Noise, Preset};
+use crate::data::Outputs;
+use crate::kernel::Split;
 use crate::gp::{Shape, SharedBackend, host};
 use crate::{Config, Dataset, Error, Result};
 
@@ -58,6 +61,7 @@ impl<'a> Trainer<'a> {
     pub fn fit(&self, data: &Dataset) -> Result<Model> {
         let config = self.config;
         config.validate()?;
+        keep_freed_memory();
         config.validate_input_names(&data.inputs().iter().map(Input::name).collect::<Vec<_>>())?;
         config.validate_task_names(outputs(data)?.tasks())?;
         check_fit_memory(data, config)?;
@@ -72,11 +76,13 @@ impl<'a> Trainer<'a> {
     }
 
     fn fit_screened(&self, Screened { data, replicates, order, .. }: Screened) -> Result<Model> {
-        let (config, shape) = (self.config, Shape::of(outputs(&data)?));
+        let (shape, (config, notice)) = (Shape::of(outputs(&data)?), grid_settings(self.config, outputs(&data)?)?);
+        let config = &config;
         let search = Search { config, backend: &self.backend, observer: self.observer.as_deref(), shape };
         // The search sees the runs in an order of their own, so the order given cannot change what it finds.
         let sorted: Vec<_> = order.iter().map(|&run| replicates[run]).collect();
-        let (mut learnt, distances, record) = choose(&search, data.select_runs(&order)?, &sorted)?;
+        let (mut learnt, distances, mut record) = choose(&search, data.select_runs(&order)?, &sorted)?;
+        record.notices.extend(notice);
         let mut ranks = vec![0; order.len()];
         order.iter().enumerate().for_each(|(rank, &run)| ranks[run] = rank);
         let training = Training { data, replicates, distances: distances.select(&ranks) };
@@ -86,6 +92,35 @@ impl<'a> Trainer<'a> {
         }
         condition(config.clone(), training, learnt, None, record)
     }
+}
+
+/// glibc gives each large block back to the system, and the next step of a fit faults it in again. It stops doing so
+/// for blocks up to the largest that it has seen freed, if that is under 32 MiB. No page of this one is touched.
+fn keep_freed_memory() {
+    let mut block = Vec::<u8>::new();
+    std::hint::black_box((block.try_reserve_exact(31 << 20).is_ok(), &mut block));
+}
+
+/// `config` as it applies to the grid of `outputs`, with a notice where the default takes its points as independent.
+fn grid_settings(config: &Config, outputs: &Outputs) -> Result<(Config, Option<String>)> {
+    let (grid, shape, mut config) = (outputs.grid(), Shape::of(outputs), config.clone());
+    if config.preset == Preset::Paper || config.grid != Config::auto().grid || grid.dimensions() == 0 {
+        return Ok((config, None));
+    }
+    let split = Split::new(&config, grid)?;
+    let cause = match split.excess_holes([shape.tasks, shape.runs], outputs.values())? {
+        Some(holes) if config.tasks.noise == Noise::None => {
+            config.grid.axes = Axes::Independent;
+            format!("{holes} values are missing other than by runs cut short, on {}", grid.describe())
+        }
+        _ if split.axes.is_empty() => format!("the {} are not every combination of their axes' values", grid.describe()),
+        _ => return Ok((config, None)),
+    };
+    let notice = format!(
+        "{cause}, so the points are taken as independent: samples are rough, and `--grid` interpolates from the \
+         nearest points; `grid.axes = \"joint\"` correlates them, at a cost that grows with their square"
+    );
+    Ok((config, Some(notice)))
 }
 
 /// Refuses a column of words that are names of runs, and no categories.

@@ -12,7 +12,7 @@ use crate::data::{DatasetBuilder, Input};
 use crate::gp::Shape;
 use crate::kernel::Correlation;
 use crate::model::{
-    Baseline, Calibration, Group, Learnt, Logarithms, Record, Scope, State, Suspect, Suspects, can_warp,
+    Calibration, Group, Learnt, Logarithms, Record, Scope, State, Suspect, Suspects, can_warp,
     prior,
 };
 use crate::{Config, Dataset, Grid, Result, Stage};
@@ -36,14 +36,17 @@ pub(super) fn state(mut reader: Reader<'_>, kernels: &[Arc<dyn Correlation>]) ->
     };
     let (shares, weights) =
         (for_each_group("groups/shares", NotNegative)?, for_each_group("calibration/weights", Positive)?);
-    let mut gaps =
-        (record.format_version == 1).then(|| filled_gaps(file, &data, &baseline, shape)).transpose()?;
+    if record.format_version == 1 {
+        // The conditional means of the missing values, which are now found when they are needed.
+        file.take("outputs/filled", &shape.sizes(), Finite)?;
+    }
     let (mut groups, mut solved) = (Vec::new(), Vec::new());
     for (at, (scope, share)) in scopes.into_iter().zip(shares).enumerate() {
         let (prefix, own) = (group_prefix(at), scope.shape(shape));
-        let grid_parameters = prior(&config, baseline.trend, &scope, &grid)?.grid_kernel.parameters().len();
-        let parameters = process::parameters(file, &prefix, [encoders.len(), grid_parameters, own.tasks])?;
-        solved.push(process::solved(file, &prefix, record.factors, (&parameters, own), gaps.take())?);
+        let prior = prior(&config, baseline.trend, &scope, &grid)?;
+        let counts = [encoders.len(), prior.grid_kernel.parameters().len(), own.tasks];
+        let parameters = process::parameters(file, &prefix, counts)?;
+        solved.push(process::solved(file, &prefix, record.factors, (&prior, &parameters), own)?);
         let parameters_per_column = file.take(&format!("{prefix}calibration/freedom"), &[], NotNegative)?[0];
         groups.push(Group { scope, parameters, parameters_per_column, share });
     }
@@ -184,17 +187,6 @@ fn scopes(file: &mut Reader<'_>, records: &[GroupRecord], shape: Shape) -> Resul
         "`output_groups` must have each task once, ascending within a group, and then any components",
     )?;
     Ok(scopes)
-}
-
-/// Version 1 has the conditional means of the missing values in a tensor of all outputs.
-fn filled_gaps(file: &mut Reader<'_>, data: &Dataset, baseline: &Baseline, shape: Shape) -> Result<Vec<f64>> {
-    let filled = file.take("outputs/filled", &shape.sizes(), Finite)?;
-    let is_gap = |&(index, value): &(usize, &f64)| {
-        let [task, _, point] = shape.place(index);
-        value.is_nan() && !baseline.pinned[task * shape.points + point]
-    };
-    let values = data.outputs().map_or(&[][..], |outputs| outputs.values());
-    Ok(values.iter().enumerate().filter(is_gap).map(|(index, _)| filled[index]).collect())
 }
 
 fn stage(file: &mut Reader<'_>, at: usize, record: StageRecord) -> Result<Stage> {

@@ -4,17 +4,22 @@ use std::slice;
 use std::sync::Arc;
 
 use faer::Mat;
+use kron_core::Factorization;
 
 use super::container::Range::{Finite, NotNegative, Positive};
-use super::container::{Reader, Writer};
+use super::container::{Reader, Writer, require};
 use super::record::FactorsRecord;
-use crate::gp::{Eigen, Factors, Parameters, Shape};
-use crate::linalg::{self, Cholesky};
+use crate::gp::{Factor, Factors, POINTS, Parameters, Prior, Shape, TASKS};
 use crate::model::Solved;
-use crate::{Error, Result, limits};
+use crate::{Error, Result, limits, linalg};
 
-/// The three factors in the names of tensors, in the order of the modes.
-const MODES: [&str; 3] = ["tasks", "runs", "points"];
+/// What the names of a factor's tensors start with.
+fn factor_name(prefix: &str, mode: usize) -> String {
+    match ["tasks", "runs", "points"].get(mode) {
+        Some(name) => format!("{prefix}factors/{name}"),
+        None => format!("{prefix}factors/points{}", mode - POINTS),
+    }
+}
 
 pub(super) fn add_parameters<'a>(file: &mut Writer<'a>, prefix: &str, parameters: &'a Parameters) {
     let Parameters { length_scales, nugget, grid, grid_nugget, tasks, noise } = parameters;
@@ -49,67 +54,77 @@ pub(super) fn parameters(
     })
 }
 
-pub(super) fn add_solved<'a>(
-    file: &mut Writer<'a>,
-    prefix: &str,
-    Solved { factors, gaps }: &'a Solved,
-) -> Result<FactorsRecord> {
-    let shape = factors.shape();
-    let squares: f64 = shape.sizes().iter().map(|&size| (size as f64).powi(2)).sum();
-    // A factor is held rearranged, as bytes and in the file. Triangles take half.
-    let copies = if matches!(**factors, Factors::Cholesky(_)) { 1.5 } else { 3.0 };
-    limits::check_memory(8.0 * (copies * squares + 4.0 * shape.values() as f64), "saving the model")?;
-    if !gaps.is_empty() {
-        file.add(format!("{prefix}gaps"), &[gaps.len()], gaps);
+pub(super) fn add_solved<'a>(file: &mut Writer<'a>, prefix: &str, Solved(factors): &'a Solved) -> Result<FactorsRecord> {
+    let mut kind = FactorsRecord::Cholesky;
+    for (mode, Factor { order, dense }) in factors.0.iter().enumerate() {
+        let name = |part: &str| format!("{}/{part}", factor_name(prefix, mode));
+        if let Some(order) = order {
+            file.add(name("order"), &[order.len()], Vec::from_iter(order.iter().map(|&index| index as f64)));
+        }
+        // A factor is held rearranged, as bytes and in the file.
+        let check = |entries: usize| limits::check_memory(24.0 * entries as f64, "saving the model");
+        match dense {
+            None => {}
+            Some(Factorization::Cholesky { lower, jitter }) => {
+                check(lower.nrows().pow(2) / 2)?;
+                let packed = Vec::from_iter((0..lower.ncols()).map(|at| &lower.col_as_slice(at)[at..])).concat();
+                file.add(name("lower"), &[packed.len()], packed);
+                file.add(name("jitter"), &[], slice::from_ref(jitter));
+            }
+            Some(Factorization::Eigen { vectors, values, against }) => {
+                check(values.len().pow(2))?;
+                add_matrix(file, &name("vectors"), vectors);
+                file.add(name("values"), &[values.len()], values);
+                if let Some((inverse, noise)) = against {
+                    file.add(name("noise"), &[noise.len()], noise);
+                    add_matrix(file, &name("colour"), inverse);
+                }
+                kind = FactorsRecord::Eigen;
+            }
+            Some(_) => return Err(Error::data("the model has a factorisation that this format cannot hold")),
+        }
     }
-    Ok(match &**factors {
-        Factors::Cholesky(triangles) => {
-            for (mode, Cholesky { lower, jitter }) in MODES.iter().zip(triangles) {
-                let columns: Vec<_> = (0..lower.ncols()).map(|at| &lower.col_as_slice(at)[at..]).collect();
-                let packed = columns.concat();
-                file.add(format!("{prefix}factors/{mode}/lower"), &[packed.len()], packed);
-                file.add(format!("{prefix}factors/{mode}/jitter"), &[], slice::from_ref(jitter));
-            }
-            FactorsRecord::Cholesky
-        }
-        Factors::Eigen(Eigen { vectors, values, noise, task_colour }) => {
-            for ((mode, vectors), values) in MODES.iter().zip(vectors).zip(values) {
-                add_matrix(file, &format!("{prefix}factors/{mode}/vectors"), vectors);
-                file.add(format!("{prefix}factors/{mode}/values"), &[values.len()], values);
-            }
-            file.add(format!("{prefix}factors/tasks/noise"), &[noise.len()], noise);
-            add_matrix(file, &format!("{prefix}factors/tasks/colour"), task_colour);
-            FactorsRecord::Eigen
-        }
-    })
+    Ok(kind)
 }
 
-/// The `gaps` are given for version 1, which has them among the other outputs.
 pub(super) fn solved(
     file: &mut Reader<'_>,
     prefix: &str,
     kind: FactorsRecord,
-    (parameters, shape): (&Parameters, Shape),
-    gaps: Option<Vec<f64>>,
+    (prior, parameters): (&Prior, &Parameters),
+    shape: Shape,
 ) -> Result<Solved> {
-    let factors = match (kind, parameters.has_noise()) {
-        (FactorsRecord::Cholesky, false) => {
-            let [tasks, runs, points] = [0, 1, 2]
-                .map(|mode| triangle(file, &format!("{prefix}factors/{}", MODES[mode]), shape.sizes()[mode]));
-            Factors::Cholesky([tasks?, runs?, points?])
-        }
-        (FactorsRecord::Eigen, true) => Factors::Eigen(eigen(file, prefix, shape)?),
-        _ => return Err(Error::data("`factors` must be `eigen` with noise, and `cholesky` without")),
-    };
-    let name = format!("{prefix}gaps");
-    let gaps = match gaps {
-        None if file.has(&name) => file.take(&name, &file.shape::<1>(&name)?, Finite)?,
-        gaps => gaps.unwrap_or_default(),
-    };
-    Ok(Solved { factors: Arc::new(factors), gaps })
+    let has_noise = parameters.has_noise();
+    require(
+        matches!(kind, FactorsRecord::Eigen) == has_noise,
+        "`factors` must be `eigen` with noise, and `cholesky` without",
+    )?;
+    let mut factors = Vec::new();
+    for (mode, &size) in shape.sizes()[..POINTS].iter().chain(&prior.split.sizes).enumerate() {
+        let name = factor_name(prefix, mode);
+        let axis = mode.checked_sub(POINTS).map(|axis| prior.split.axes.get(axis));
+        let has_structure = axis.is_some_and(|axis| axis.is_none_or(|axis| !has_noise && axis.kernel.states().is_some()));
+        let dense = match has_noise {
+            _ if has_structure && !["lower", "vectors"].iter().any(|part| file.has(&format!("{name}/{part}"))) => None,
+            true => Some(eigen(file, &name, size, mode == TASKS)?),
+            false => Some(triangle(file, &name, size)?),
+        };
+        let is_sorted = !has_noise && file.has(&format!("{name}/order"));
+        factors.push(Factor { order: is_sorted.then(|| order(file, &name, size)).transpose()?, dense });
+    }
+    Ok(Solved(Arc::new(Factors(factors))))
 }
 
-fn triangle(file: &mut Reader<'_>, factor: &str, size: usize) -> Result<Cholesky> {
+fn order(file: &mut Reader<'_>, factor: &str, size: usize) -> Result<Vec<usize>> {
+    let order = file.take(&format!("{factor}/order"), &[size], NotNegative)?;
+    let mut sorted = order.clone();
+    sorted.sort_unstable_by(f64::total_cmp);
+    let is_whole = sorted.iter().enumerate().all(|(at, &index)| index == at as f64);
+    require(is_whole, &format!("{factor}/order must have each index once"))?;
+    Ok(order.into_iter().map(|index| index as usize).collect())
+}
+
+fn triangle(file: &mut Reader<'_>, factor: &str, size: usize) -> Result<Factorization> {
     let name = format!("{factor}/lower");
     let packed = file.take(&name, &[size.saturating_mul(size + 1) / 2], Finite)?;
     limits::check_memory(16.0 * packed.len() as f64, "loading the model")?;
@@ -120,22 +135,17 @@ fn triangle(file: &mut Reader<'_>, factor: &str, size: usize) -> Result<Cholesky
         rest = later;
     }
     Positive.check(&format!("the diagonal of {name}"), &linalg::diagonal(lower.as_ref()))?;
-    Ok(Cholesky { lower, jitter: file.take(&format!("{factor}/jitter"), &[], NotNegative)?[0] })
+    Ok(Factorization::Cholesky { lower, jitter: file.take(&format!("{factor}/jitter"), &[], NotNegative)?[0] })
 }
 
-fn eigen(file: &mut Reader<'_>, prefix: &str, shape: Shape) -> Result<Eigen> {
-    let (mut vectors, mut values) = ([Mat::new(), Mat::new(), Mat::new()], <[Vec<f64>; 3]>::default());
-    for (mode, (name, size)) in MODES.iter().zip(shape.sizes()).enumerate() {
-        vectors[mode] = square(file, &format!("{prefix}factors/{name}/vectors"), size)?;
-        values[mode] = file.take(&format!("{prefix}factors/{name}/values"), &[size], Positive)?;
-    }
-    let noise = file.take(&format!("{prefix}factors/tasks/noise"), &[shape.tasks], NotNegative)?;
-    Ok(Eigen {
-        vectors,
-        values,
-        noise,
-        task_colour: square(file, &format!("{prefix}factors/tasks/colour"), shape.tasks)?,
-    })
+fn eigen(file: &mut Reader<'_>, factor: &str, size: usize, has_noise: bool) -> Result<Factorization> {
+    let name = |part: &str| format!("{factor}/{part}");
+    let (vectors, values) = (square(file, &name("vectors"), size)?, file.take(&name("values"), &[size], Positive)?);
+    let against = match has_noise {
+        true => Some((square(file, &name("colour"), size)?, file.take(&name("noise"), &[size], NotNegative)?)),
+        false => None,
+    };
+    Ok(Factorization::Eigen { vectors, values, against })
 }
 
 fn add_matrix(file: &mut Writer<'_>, name: &str, matrix: &Mat<f64>) {

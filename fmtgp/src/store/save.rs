@@ -22,6 +22,7 @@ pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
     let Record { log_marginal_likelihood, stages, choices, notices } = record;
     let (outputs, shape) = (state.outputs()?, Shape::of(state.outputs()?));
 
+    limits::check_memory(32.0 * shape.values() as f64, "saving the model")?;
     let (mut file, mut factors, mut output_groups) = (Writer::default(), FactorsRecord::Cholesky, Vec::new());
     for (at, (group, solved)) in groups.iter().zip(solved).enumerate() {
         output_groups.push(add_group(&mut file, &group_prefix(at), group, shape));

@@ -12,7 +12,7 @@ fn features(runs: usize) -> Features {
 /// The entries that `correlation` leaves alone are −1.
 fn correlation(distances: &Distances, kernel: &Kernel, scales: &[f64]) -> (Mat<f64>, Vec<f64>) {
     let (mut matrix, mut slopes) = (Mat::full(distances.runs(), distances.runs(), -1.0), vec![f64::NAN; 9]);
-    distances.correlation(kernel, scales, matrix.as_mut(), &mut slopes);
+    distances.correlation(kernel, scales, 0.0, matrix.as_mut(), &mut slopes);
     (matrix, slopes)
 }
 
@@ -85,7 +85,7 @@ fn row_major_matrices_serve_too() {
     let (distances, kernel) = (Distances::new(&features(20)), kernel("se"));
     let (expected, mut slopes) = correlation(&distances, &kernel, &SCALES);
     let mut found = Mat::full(20, 20, -1.0);
-    distances.correlation(&kernel, &SCALES, found.as_mut().transpose_mut(), &mut slopes);
+    distances.correlation(&kernel, &SCALES, 0.0, found.as_mut().transpose_mut(), &mut slopes);
     assert!(found.transpose() == expected.as_ref());
     let gradient = |weights| distances.gradient(&SCALES, &slopes, weights);
     assert_eq!(gradient(found.transpose()), gradient(expected.as_ref()));
