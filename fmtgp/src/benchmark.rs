@@ -56,7 +56,8 @@ impl Problem {
         Ok(body(&mut || {
             let (loss, Parameters { length_scales, nugget, grid, grid_nugget, tasks, noise }) =
                 likelihood.evaluate(&parameters)?;
-            let entries = (0..tasks.ncols()).flat_map(|j| tasks.col_as_slice(j).iter().zip(self.tasks.col_as_slice(j)));
+            let entries =
+                (0..tasks.ncols()).flat_map(|j| tasks.col_as_slice(j).iter().zip(self.tasks.col_as_slice(j)));
             let by_tasks = entries.map(|(slope, entry)| slope * entry).sum();
             Ok((
                 loss,

@@ -108,7 +108,9 @@ impl Config {
         }
         // Any other key of the grid asks for the joint kernel. One that is set to its default leaves no other trace.
         let grid = document.get("grid").and_then(Value::as_table);
-        if grid.is_some_and(|grid| !grid.is_empty() && !grid.contains_key("axes")) && config.grid == Self::auto().grid {
+        if grid.is_some_and(|grid| !grid.is_empty() && !grid.contains_key("axes"))
+            && config.grid == Self::auto().grid
+        {
             config.grid.axes = Axes::Joint;
         }
         read_each(&mut config.inputs, methods.as_ref(), each.as_ref())?;

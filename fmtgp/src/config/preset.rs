@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Axes, Candidates, Config, Encoding, EncodingSettings, FitSettings, GridSettings, InputSettings, Logarithm,
-    Noise, Objective, Optimizer, Preset, Quadrature, Suspects, TaskSettings, Trend,
+    Axes, Candidates, Config, Encoding, EncodingSettings, FitSettings, GridSettings, InputSettings,
+    Logarithm, Noise, Objective, Optimizer, Preset, Quadrature, Suspects, TaskSettings, Trend,
 };
 use crate::kernel::Kernel;
 

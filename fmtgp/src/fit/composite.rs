@@ -110,7 +110,8 @@ fn in_staircase(columns: &Columns) -> Vec<bool> {
     }
     let mut order = Vec::from_iter(0..lacking.len());
     order.sort_by_key(|&run| Reverse(lacking[run]));
-    let are_last = |missing: &[usize]| order[..missing.len()].iter().all(|run| missing.binary_search(run).is_ok());
+    let are_last =
+        |missing: &[usize]| order[..missing.len()].iter().all(|run| missing.binary_search(run).is_ok());
     columns.patterns.iter().map(|pattern| are_last(&pattern.missing)).collect()
 }
 
@@ -129,8 +130,10 @@ impl<'a> Composite<'a> {
         let norm = columns.values.norm_l2();
         let (mut modes, mut gram) = (0.0, Mat::new());
         if norm.is_normal() {
-            (0..width).for_each(|j| columns.values.col_as_slice_mut(j).iter_mut().for_each(|value| *value /= norm));
-            gram = linalg::gram(if width > runs { columns.values.as_ref() } else { columns.values.transpose() });
+            (0..width)
+                .for_each(|j| columns.values.col_as_slice_mut(j).iter_mut().for_each(|value| *value /= norm));
+            gram =
+                linalg::gram(if width > runs { columns.values.as_ref() } else { columns.values.transpose() });
             modes = gram.squared_norm_l2().recip();
         }
         let (mut is_step, mut blocks) = (in_staircase(&columns), Vec::new());
@@ -189,7 +192,8 @@ impl<'a> Composite<'a> {
             let factors = [Some(runs.covariance()), Some(Covariance::identity(block.pattern.shape()[1]))];
             let solver = kernel::refill(solver, self.backend, &block.pattern, &factors, None)?;
             let white = solver.whiten(&block.values)?;
-            (quadratic, log_det) = (quadratic + white.dot(&white)?, log_det + block.weight * solver.log_det()?);
+            (quadratic, log_det) =
+                (quadratic + white.dot(&white)?, log_det + block.weight * solver.log_det()?);
             whitened.push((solver, white, block.weight));
         }
         let rest = (!self.rest.patterns.is_empty()).then(|| self.solve_rest(runs)).transpose()?;
@@ -201,8 +205,14 @@ impl<'a> Composite<'a> {
         let mut loss = half * (self.degrees_of_freedom * quadratic.ln() + log_det / self.width);
         let (at, mut gradient) = ((&self.distances, parameters), parameters.zeroed());
         for (solver, white, weight) in whitened {
-            let derivatives = solver.gradient_of_white(white, weight / (self.width * by_quadratic), &[true, false]);
-            runs.chain(at, &derivatives.map_err(linalg::explain)?.factors()[0], half * by_quadratic, &mut gradient);
+            let derivatives =
+                solver.gradient_of_white(white, weight / (self.width * by_quadratic), &[true, false]);
+            runs.chain(
+                at,
+                &derivatives.map_err(linalg::explain)?.factors()[0],
+                half * by_quadratic,
+                &mut gradient,
+            );
         }
         if let Some(Rest { mut precisions, weights, .. }) = rest {
             linalg::add_gram(precisions.as_mut(), -self.width * by_quadratic, weights.as_ref());
@@ -232,7 +242,8 @@ impl<'a> Composite<'a> {
         }
         let lacking = Vec::from_iter((0..size).filter(|&run| inverses[(run, run)] != 0.0));
         let rows = linalg::select_rows(precision.as_ref(), &lacking);
-        let lost = linalg::product(linalg::select(inverses.as_ref(), &lacking, &lacking).as_ref(), rows.as_ref());
+        let lost =
+            linalg::product(linalg::select(inverses.as_ref(), &lacking, &lacking).as_ref(), rows.as_ref());
         let mut precisions = linalg::map(precision.as_ref(), |_, _, entry| count as f64 * entry);
         linalg::add_product(precisions.as_mut(), -1.0, rows.transpose(), lost.as_ref());
         let terms = (0..count).flat_map(|j| weights.col_as_slice(j).iter().zip(values.col_as_slice(j)));

@@ -80,16 +80,21 @@ fn boxes(grid: &Grid, spans: &[f64], points: &mut [usize], count: usize) -> Vec<
 /// The windows of a `whole` whose one factor is that of `axis`. `observed` marks its values.
 fn windows(backend: &SharedBackend, whole: &Window, axis: &Axis, observed: &[bool]) -> Result<Vec<Window>> {
     let (grid, size) = (&axis.grid, axis.grid.size());
-    let (spans, curves) = (Vec::from_iter((0..grid.dimensions()).map(|at| grid.span(at))), whole.values.size() / size);
+    let (spans, curves) =
+        (Vec::from_iter((0..grid.dimensions()).map(|at| grid.span(at))), whole.values.size() / size);
     let window = |points: Vec<usize>| {
         let mut values = backend.zeros(curves * points.len())?;
         backend.gather(Mode::new(curves, size, 1)?, &points, whole.values.tensor(), &mut values)?;
         let shape = [&whole.layout.pattern.shape()[..POINTS], &[points.len()]].concat();
         let marks = observed.chunks(size).flat_map(|curve| points.iter().map(|&point| curve[point]));
         let pattern = Pattern::staircase(&shape, &Vec::from_iter(marks), &[true; 3])?;
-        let coordinates = points.iter().flat_map(|point| &grid.coordinates()[point * spans.len()..][..spans.len()]);
+        let coordinates =
+            points.iter().flat_map(|point| &grid.coordinates()[point * spans.len()..][..spans.len()]);
         Ok(Window {
-            split: Split::joint(axis.kernel.clone(), Grid::points(spans.len(), Vec::from_iter(coordinates.copied()))?),
+            split: Split::joint(
+                axis.kernel.clone(),
+                Grid::points(spans.len(), Vec::from_iter(coordinates.copied()))?,
+            ),
             layout: Layout { pattern, recurrent: vec![false] },
             values: Resident::from_tensor(backend, values, curves * points.len())?,
         })
@@ -115,9 +120,11 @@ impl<'a> Profile<'a> {
         Tensors { layout, outputs }: &Tensors,
     ) -> Result<Self> {
         let (runs, split) = (RunFactor::new(data.prior, data.distances, start), &data.prior.split);
-        let mut factors = Vec::from_iter(layout.pattern.shape().iter().map(|&size| Covariance::identity(size)));
+        let mut factors =
+            Vec::from_iter(layout.pattern.shape().iter().map(|&size| Covariance::identity(size)));
         factors[RUNS] = runs.covariance();
-        let solver = Solver::new(backend.clone(), &layout.pattern, &factors, None).map_err(linalg::explain)?;
+        let solver =
+            Solver::new(backend.clone(), &layout.pattern, &factors, None).map_err(linalg::explain)?;
         let whole = Window { split: split.clone(), layout: layout.clone(), values: solver.whiten(outputs)? };
         let observed = layout.pattern.mask()?;
         let count = |task: &[bool]| task.iter().filter(|&&mark| mark).count() as f64;
@@ -150,13 +157,19 @@ impl<'a> Profile<'a> {
         Ok(Mode::new(window.values.size() / len, tasks, len / tasks)?)
     }
 
-    fn whiten<'b>(&'b self, parameters: &'b Parameters, solvers: &mut [Option<Solver<f64>>]) -> Result<Whitened<'b>> {
+    fn whiten<'b>(
+        &'b self,
+        parameters: &'b Parameters,
+        solvers: &mut [Option<Solver<f64>>],
+    ) -> Result<Whitened<'b>> {
         let (mut windows, mut gram) = (Vec::new(), Mat::<f64>::zeros(self.counts.len(), self.counts.len()));
         for (window, solver) in self.windows.iter().zip(solvers) {
-            let (pattern, grid) = (&window.layout.pattern, parameters.grid_factors(&window.split, &window.layout.recurrent));
+            let (pattern, grid) =
+                (&window.layout.pattern, parameters.grid_factors(&window.split, &window.layout.recurrent));
             let leading = pattern.shape()[..POINTS].iter().map(|&size| Covariance::identity(size));
             let factors = Vec::from_iter(leading.chain(grid.covariances()).map(Some));
-            let white = kernel::refill(solver, self.backend, pattern, &factors, None)?.whiten(&window.values)?;
+            let white =
+                kernel::refill(solver, self.backend, pattern, &factors, None)?.whiten(&window.values)?;
             let own = self.backend.gram(self.task_mode(window)?, white.tensor(), white.tensor())?;
             gram = linalg::map(gram.as_ref(), |i, j, sum| sum + own[(i, j)]);
             drop(factors);
@@ -175,26 +188,39 @@ impl<'a> Profile<'a> {
 
     /// The loss per value at the best `K_S`, but for a constant, and its gradient. For complete outputs it is
     /// `½ (log|K_S| / tasks + log|C| / points)`.
-    pub(super) fn evaluate(&self, parameters: &Parameters, solvers: &mut [Option<Solver<f64>>]) -> Result<(f64, Parameters)> {
-        let (Whitened { windows, tasks, live }, mut gradient) = (self.whiten(parameters, solvers)?, parameters.zeroed());
+    pub(super) fn evaluate(
+        &self,
+        parameters: &Parameters,
+        solvers: &mut [Option<Solver<f64>>],
+    ) -> Result<(f64, Parameters)> {
+        let (Whitened { windows, tasks, live }, mut gradient) =
+            (self.whiten(parameters, solvers)?, parameters.zeroed());
         if live == 0.0 {
             return Ok((0.0, gradient));
         }
         let (tasks, share) = (linalg::cholesky(tasks.as_ref())?, live / self.counts.iter().sum::<f64>());
         let pivots = linalg::diagonal(tasks.lower()?.as_ref());
-        let mut loss: f64 = pivots.iter().zip(&self.counts).map(|(pivot, count)| 2.0 * count * pivot.ln()).sum();
+        let mut loss: f64 =
+            pivots.iter().zip(&self.counts).map(|(pivot, count)| 2.0 * count * pivot.ln()).sum();
         let slope = linalg::map(tasks.inverse()?.as_ref(), |i, j, entry| match i == j {
             true => (1.0 + self.ridge) * entry,
             false => entry,
         });
         let mixing = self.backend.prepare(linalg::root(slope.as_ref())?.transpose(), Structure::Dense)?;
-        for ((window, solver), (grid, white)) in self.windows.iter().zip(solvers.iter().flatten()).zip(windows) {
+        for ((window, solver), (grid, white)) in
+            self.windows.iter().zip(solvers.iter().flatten()).zip(windows)
+        {
             let mixed = white.product(&mixing, self.task_mode(window)?)?;
             drop(white);
             let wanted = Vec::from_iter((0..solver.pattern().shape().len()).map(|mode| mode >= POINTS));
             let derivatives = solver.gradient_of_white(mixed, share, &wanted).map_err(linalg::explain)?;
             loss += share * solver.log_det()?;
-            grid.chain(&derivatives.factors()[POINTS..], 0.5 / live, &mut gradient.grid, &mut gradient.grid_nugget);
+            grid.chain(
+                &derivatives.factors()[POINTS..],
+                0.5 / live,
+                &mut gradient.grid,
+                &mut gradient.grid_nugget,
+            );
         }
         Ok((0.5 * loss / live, gradient))
     }

@@ -43,7 +43,8 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
     // The start may have any scale, so the first round takes the mean alone.
     let mut best: Option<(f64, Parameters, usize)> = None;
     for round in 0..=ROUNDS {
-        let observations = Observations { prior: data.prior, parameters: &space.start, values: data.values, exact_limit };
+        let observations =
+            Observations { prior: data.prior, parameters: &space.start, values: data.values, exact_limit };
         let solver = observations.factorize(data.distances, None)?;
         let posterior = observations.condition(&solver)?;
         let mut values = posterior.filled()?.to_vec()?;
@@ -61,7 +62,9 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
             for _ in 0..DRAWS {
                 match solver.sample_holes(&mut |count| normals(&mut random, count)) {
                     Err(kron_core::Error::NotConverged { .. }) => {}
-                    draw => values.extend(draw?.to_vec()?.into_iter().map(|value| value / (DRAWS as f64).sqrt())),
+                    draw => {
+                        values.extend(draw?.to_vec()?.into_iter().map(|value| value / (DRAWS as f64).sqrt()))
+                    }
                 }
             }
         }
@@ -90,7 +93,8 @@ fn fit_tensors(
         name = "the grid, task and noise parameters";
         if let Some(form) = &space.tasks {
             let is_enough = form.rank.is_none() && !space.start.has_noise();
-            let (start, is_best) = fit_grid(runner, data, &space, tensors, std::mem::replace(&mut restarts, 1))?;
+            let (start, is_best) =
+                fit_grid(runner, data, &space, tensors, std::mem::replace(&mut restarts, 1))?;
             if is_enough && is_best {
                 return Ok(start);
             }

@@ -36,7 +36,11 @@ fn normals(count: usize, seed: u64) -> Vec<f64> {
 impl Case {
     /// The first two runs have the same inputs, so one distance is zero.
     fn new(shape: Shape, text: &str) -> Self {
-        Self::on(shape, text, Grid::line(Vec::from_iter((0..shape.points).map(|at| (at as f64).powf(1.2)))).unwrap())
+        Self::on(
+            shape,
+            text,
+            Grid::line(Vec::from_iter((0..shape.points).map(|at| (at as f64).powf(1.2)))).unwrap(),
+        )
     }
 
     fn on(shape: Shape, text: &str, grid: Grid) -> Self {
@@ -89,13 +93,18 @@ impl Case {
         let layout = self.prior.layout(&self.space.start, &values, 0).unwrap();
         assert_eq!(layout.pattern.holes(), 0);
         let draws = normals((copies - 1) * values.len(), 5).into_iter().map(|value| 0.3 * value);
-        Tensors { layout, outputs: Resident::new(&host(), &Vec::from_iter(values.iter().copied().chain(draws))).unwrap() }
+        Tensors {
+            layout,
+            outputs: Resident::new(&host(), &Vec::from_iter(values.iter().copied().chain(draws))).unwrap(),
+        }
     }
 
     /// Run 1 stops halfway, and run 2 before its last point.
     fn cut_short(mut self) -> Self {
         let points = self.shape.points;
-        for (_, run, curve) in self.shape.curves_mut(&mut self.values).filter(|(_, run, _)| (1..3).contains(run)) {
+        for (_, run, curve) in
+            self.shape.curves_mut(&mut self.values).filter(|(_, run, _)| (1..3).contains(run))
+        {
             curve[if run == 1 { points / 2 } else { points - 1 }..].fill(f64::NAN);
         }
         self
@@ -194,12 +203,21 @@ fn profiled_grid_loss() {
 #[test]
 fn each_structure_of_the_grid_whole_and_cut_short() {
     let shape = Shape { tasks: 2, runs: 5, points: 120 };
-    let field = |rows: usize| (0..120).flat_map(|at| [(at % rows) as f64, ((at / rows) as f64).sqrt()]).collect::<Vec<_>>();
+    let field = |rows: usize| {
+        (0..120).flat_map(|at| [(at % rows) as f64, ((at / rows) as f64).sqrt()]).collect::<Vec<_>>()
+    };
     let cases = [
         (Case::new(shape, ""), vec![true]),
         (Case::new(shape, "grid.kernel = 'matern32 + matern12'"), vec![true]),
         (Case::on(shape, "", Grid::points(2, field(8)).unwrap()), vec![false, false]),
-        (Case::on(shape, "grid = { kernel = 'matern12', axes = 'separate' }", Grid::points(2, field(60)).unwrap()), vec![true, false]),
+        (
+            Case::on(
+                shape,
+                "grid = { kernel = 'matern12', axes = 'separate' }",
+                Grid::points(2, field(60)).unwrap(),
+            ),
+            vec![true, false],
+        ),
         (Case::new(shape, "grid = { axes = 'independent', nugget = 0.1 }"), vec![]),
     ];
     for (case, recurrent) in cases {

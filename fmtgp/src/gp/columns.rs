@@ -50,7 +50,10 @@ impl Columns {
             patterns.push(Gaps { missing: missing.clone(), columns: places.collect() });
             chosen.extend(columns);
         }
-        Self { values: linalg::select(self.values.as_ref(), &Vec::from_iter(0..self.values.nrows()), &chosen), patterns }
+        Self {
+            values: linalg::select(self.values.as_ref(), &Vec::from_iter(0..self.values.nrows()), &chosen),
+            patterns,
+        }
     }
 
     /// `P y` for each column, with its missing values at their conditional mean, where `precision` is `P = B⁻¹`.
@@ -62,7 +65,8 @@ impl Columns {
             if !missing.is_empty() {
                 let mut fills = linalg::select(weights.as_ref(), missing, columns);
                 block.solve(fills.as_mut())?;
-                let shifts = linalg::product(linalg::select_rows(precision, missing).transpose(), fills.as_ref());
+                let shifts =
+                    linalg::product(linalg::select_rows(precision, missing).transpose(), fills.as_ref());
                 for (j, &column) in columns.iter().enumerate() {
                     let pairs = weights.col_as_slice_mut(column).iter_mut().zip(shifts.col_as_slice(j));
                     pairs.for_each(|(weight, shift)| *weight -= shift);
@@ -74,7 +78,12 @@ impl Columns {
     }
 
     /// The error of each value of a tensor of this `shape`, and its variance, when its group of runs is left out.
-    pub(crate) fn leave_out(&self, precision: MatRef<'_, f64>, groups: &[Vec<usize>], shape: Shape) -> Result<Residuals> {
+    pub(crate) fn leave_out(
+        &self,
+        precision: MatRef<'_, f64>,
+        groups: &[Vec<usize>],
+        shape: Shape,
+    ) -> Result<Residuals> {
         let (weights, blocks) = self.weights(precision)?;
         let [mut errors, mut variances] = [(); 2].map(|()| vec![f64::NAN; shape.values()]);
         for (Gaps { missing, columns }, block) in self.patterns.iter().zip(blocks) {
@@ -84,7 +93,8 @@ impl Columns {
             let observed = |a: usize, b: usize| {
                 precision[(a, b)] - (0..missing.len()).map(|i| h[(i, a)] * h[(i, b)]).sum::<f64>()
             };
-            let firsts = Vec::from_iter(columns.iter().map(|at| shape.index(at / shape.points, 0, at % shape.points)));
+            let firsts =
+                Vec::from_iter(columns.iter().map(|at| shape.index(at / shape.points, 0, at % shape.points)));
             for group in groups {
                 let runs: Vec<_> =
                     group.iter().copied().filter(|run| missing.binary_search(run).is_err()).collect();
@@ -96,7 +106,10 @@ impl Columns {
                 };
                 for (i, &run) in runs.iter().enumerate() {
                     for (&column, first) in columns.iter().zip(&firsts) {
-                        let terms = runs.iter().enumerate().map(|(j, &other)| covariance[(i, j)] * weights[(other, column)]);
+                        let terms = runs
+                            .iter()
+                            .enumerate()
+                            .map(|(j, &other)| covariance[(i, j)] * weights[(other, column)]);
                         let at = first + run * shape.points;
                         (errors[at], variances[at]) = (terms.sum(), covariance[(i, i)]);
                     }

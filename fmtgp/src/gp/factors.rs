@@ -25,15 +25,18 @@ impl Observations<'_> {
     pub(crate) fn factorize(&self, distances: &Distances, earlier: Option<&Factors>) -> Result<Solver<f64>> {
         let Self { prior, parameters, .. } = *self;
         let layout = prior.layout(parameters, &prior.split.arrange(self.values), self.exact_limit)?;
-        let (runs, grid) =
-            (RunFactor::new(prior, distances, parameters), parameters.grid_factors(&prior.split, &layout.recurrent));
+        let (runs, grid) = (
+            RunFactor::new(prior, distances, parameters),
+            parameters.grid_factors(&prior.split, &layout.recurrent),
+        );
         let runs = match earlier.map(|earlier| &earlier.0[RUNS]) {
             Some(Factor { order: None, dense: Some(earlier) }) => {
                 Covariance::extending(earlier, runs.matrix.as_ref(), Cholesky::JITTER)
             }
             _ => runs.covariance(),
         };
-        let factors = Vec::from_iter([kernel::dense(&parameters.tasks), runs].into_iter().chain(grid.covariances()));
+        let factors =
+            Vec::from_iter([kernel::dense(&parameters.tasks), runs].into_iter().chain(grid.covariances()));
         Solver::new(host(), &layout.pattern, &factors, parameters.noise_term()).map_err(linalg::explain)
     }
 
@@ -55,7 +58,8 @@ impl Observations<'_> {
         let grid = grid.then(|| parameters.grid_factors(&prior.split, &vec![true; prior.split.axes.len()]));
         let made = [None, None].into_iter().chain(grid.iter().flat_map(|grid| grid.covariances().map(Some)));
         let pairs = factors.0.iter().zip(made.chain(std::iter::repeat(None)));
-        let factors = pairs.filter_map(|(saved, made)| saved.dense.as_ref().map(Covariance::factorized).or(made));
+        let factors =
+            pairs.filter_map(|(saved, made)| saved.dense.as_ref().map(Covariance::factorized).or(made));
         Ok(Solver::new(backend.clone(), &pattern, &Vec::from_iter(factors), parameters.noise_term())?)
     }
 }
@@ -63,7 +67,10 @@ impl Observations<'_> {
 impl Factors {
     pub(crate) fn of(solver: &Solver<f64>) -> Result<Self> {
         let factor = |mode: usize| {
-            Ok(Factor { order: solver.pattern().order(mode).map(<[_]>::to_vec), dense: solver.factorization(mode)? })
+            Ok(Factor {
+                order: solver.pattern().order(mode).map(<[_]>::to_vec),
+                dense: solver.factorization(mode)?,
+            })
         };
         (0..solver.pattern().shape().len()).map(factor).collect::<Result<_>>().map(Self)
     }

@@ -66,7 +66,8 @@ impl<'a> Forecast<'a> {
         if self.target.prior {
             return Mat::zeros(runs.runs, self.training.runs);
         }
-        let cross = kernel::cross(&self.prior.run_kernel, &self.parameters.length_scales, self.training, runs);
+        let cross =
+            kernel::cross(&self.prior.run_kernel, &self.parameters.length_scales, self.training, runs);
         linalg::map(cross.transpose(), |_, _, entry| entry + self.prior.trend_variance)
     }
 
@@ -85,10 +86,12 @@ impl<'a> Forecast<'a> {
         let (solver, mut values) = (self.posterior.solver(), linalg::row_major(curves));
         values = self.prior.split.arrange(&values).into_owned();
         let weigh = |(axis, cross)| solver.kriging_weights(POINTS + axis, cross);
-        let weights = self.crossing.covariances().flatten().enumerate().map(weigh).collect::<Result<Vec<_>, _>>()?;
+        let weights =
+            self.crossing.covariances().flatten().enumerate().map(weigh).collect::<Result<Vec<_>, _>>()?;
         if !weights.is_empty() {
             let columns = linalg::rows_of(&values, curves.ncols()).transpose();
-            values = linalg::row_major(Kron::new(weights.iter().map(Mat::as_ref))?.apply(&columns)?.transpose());
+            values =
+                linalg::row_major(Kron::new(weights.iter().map(Mat::as_ref))?.apply(&columns)?.transpose());
         }
         Ok(linalg::rows_of(&self.crossing.values(values), self.shape(0).points).to_owned())
     }
@@ -121,9 +124,12 @@ impl<'a> Forecast<'a> {
     /// The covariance of `tasks × runs × points`, where each list is free of repeats.
     pub(crate) fn covariance(&self, tasks: &[usize], runs: &Features, points: &[usize]) -> Result<Mat<f64>> {
         let (forecast, priors) = (self.at(self.run_cross(runs).as_ref())?, self.priors(runs)?);
-        let (priors, size) = (Vec::from_iter(priors.iter().map(Mat::as_ref)), forecast.shape()[POINTS..].iter().product());
+        let (priors, size) =
+            (Vec::from_iter(priors.iter().map(Mat::as_ref)), forecast.shape()[POINTS..].iter().product());
         let whole = Shape { points: size, ..self.shape(runs.runs) };
-        let firsts = Vec::from_iter(tasks.iter().flat_map(|&task| (0..runs.runs).map(move |run| whole.index(task, run, 0))));
+        let firsts = Vec::from_iter(
+            tasks.iter().flat_map(|&task| (0..runs.runs).map(move |run| whole.index(task, run, 0))),
+        );
         let mut covariance = self.crossing.covariance(points, |places| {
             let indices = firsts.iter().flat_map(|first| places.iter().map(move |place| first + place));
             Ok(forecast.covariance(&priors, &Vec::from_iter(indices))?)
@@ -134,10 +140,16 @@ impl<'a> Forecast<'a> {
     }
 
     /// `count` joint draws about the mean.
-    pub(crate) fn deviations(&self, runs: &Features, count: usize, random: &mut Random) -> Result<Vec<Vec<f64>>> {
+    pub(crate) fn deviations(
+        &self,
+        runs: &Features,
+        count: usize,
+        random: &mut Random,
+    ) -> Result<Vec<Vec<f64>>> {
         let (forecast, priors) = (self.at(self.run_cross(runs).as_ref())?, self.priors(runs)?);
         let (shape, noise) = (self.shape(runs.runs), self.scatter_variances().1);
-        let draws = forecast.deviations(&Vec::from_iter(priors.iter().map(Mat::as_ref))).map_err(linalg::explain)?;
+        let draws =
+            forecast.deviations(&Vec::from_iter(priors.iter().map(Mat::as_ref))).map_err(linalg::explain)?;
         let mut draw = || {
             let mut sum = vec![0.0; shape.values()];
             for (task, _, curve) in shape.curves_mut(&mut sum).filter(|(task, ..)| noise[*task] > 0.0) {

@@ -28,7 +28,16 @@ impl<'a> Likelihood<'a> {
         (layout, outputs): (&'a Layout, &'a Resident<f64>),
         runs_are_free: bool,
     ) -> Self {
-        Self { backend, prior, distances, layout, outputs, runs_are_free, runs: RunFactor::empty(), solver: None }
+        Self {
+            backend,
+            prior,
+            distances,
+            layout,
+            outputs,
+            runs_are_free,
+            runs: RunFactor::empty(),
+            solver: None,
+        }
     }
 
     /// `−ln p(y)` and its gradient.
@@ -40,7 +49,8 @@ impl<'a> Likelihood<'a> {
         let grid = parameters.grid_factors(&self.prior.split, &self.layout.recurrent);
         let leading = [Some(kernel::dense(&parameters.tasks)), refills_runs.then(|| self.runs.covariance())];
         let factors = Vec::from_iter(leading.into_iter().chain(grid.covariances().map(Some)));
-        let solver = kernel::refill(&mut self.solver, self.backend, pattern, &factors, parameters.noise_term())?;
+        let solver =
+            kernel::refill(&mut self.solver, self.backend, pattern, &factors, parameters.noise_term())?;
         let wanted = Vec::from_iter((0..factors.len()).map(|mode| mode != RUNS || self.runs_are_free));
         let derivatives =
             solver.gradient_of_white(solver.whiten(self.outputs)?, 1.0, &wanted).map_err(linalg::explain)?;

@@ -39,10 +39,14 @@ impl Observations<'_> {
     pub(crate) fn condition(&self, solver: &Solver<f64>) -> Result<kron_core::Posterior<f64>> {
         let holes = solver.pattern().holes();
         let block = (holes.min(self.exact_limit) as f64).powi(2);
-        let blocks = if holes > self.exact_limit { PRECONDITIONER_VALUES.min(1024.0 * holes as f64) } else { block };
+        let blocks =
+            if holes > self.exact_limit { PRECONDITIONER_VALUES.min(1024.0 * holes as f64) } else { block };
         // Each factor gives a column for each of its indices that has a hole.
         let columns = self.prior.split.axes.iter().map(|axis| axis.grid.size() * axis.grid.size().min(holes));
-        check_memory(8.0 * (blocks + 2.0 * block + columns.sum::<usize>() as f64), "treating the missing values")?;
+        check_memory(
+            8.0 * (blocks + 2.0 * block + columns.sum::<usize>() as f64),
+            "treating the missing values",
+        )?;
         solver.condition(&solver.upload(&self.prior.split.arrange(self.values))?).map_err(linalg::explain)
     }
 
@@ -74,7 +78,13 @@ impl Observations<'_> {
     fn by_columns(&self, lower: &Mat<f64>, solver: &Solver<f64>, groups: &[Vec<usize>]) -> Result<Residuals> {
         let (Self { prior, parameters, .. }, shape) = (self, self.shape());
         let mut places = Vec::from_iter(0..shape.runs);
-        solver.pattern().order(RUNS).into_iter().flatten().enumerate().for_each(|(at, &run)| places[run] = at);
+        solver
+            .pattern()
+            .order(RUNS)
+            .into_iter()
+            .flatten()
+            .enumerate()
+            .for_each(|(at, &run)| places[run] = at);
         let sorted = linalg::Cholesky::from_lower(lower.as_ref(), 0.0)?.inverse()?;
         let precision = linalg::select(sorted.as_ref(), &places, &places);
         let mut residuals = Columns::new(self.values, shape).leave_out(precision.as_ref(), groups, shape)?;
@@ -109,7 +119,8 @@ impl Posterior {
 
     pub(super) fn get(&self, prior: &Prior, parameters: &Parameters) -> Result<&kron_core::Posterior<f64>> {
         cached(&self.conditioned, || {
-            let observations = Observations { prior, parameters, values: &self.values, exact_limit: self.exact_limit };
+            let observations =
+                Observations { prior, parameters, values: &self.values, exact_limit: self.exact_limit };
             observations.condition(&observations.restore(&self.factors, &self.backend)?)
         })
     }

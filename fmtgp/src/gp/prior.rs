@@ -72,7 +72,12 @@ impl Prior {
     }
 
     /// The layout of `values` that the split has arranged, with NaN where they are missing.
-    pub(crate) fn layout(&self, parameters: &Parameters, values: &[f64], exact_limit: usize) -> Result<Layout> {
+    pub(crate) fn layout(
+        &self,
+        parameters: &Parameters,
+        values: &[f64],
+        exact_limit: usize,
+    ) -> Result<Layout> {
         let tasks = parameters.noise.len();
         let terms = [parameters.grid_nugget > 0.0, parameters.has_noise()];
         Layout::new(&self.split, [tasks, values.len() / tasks / self.grid.size()], values, terms, exact_limit)

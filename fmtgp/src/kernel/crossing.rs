@@ -2,8 +2,8 @@
 
 use faer::{Mat, MatRef};
 
-use super::split::{Axis, Product, Split, pick};
 use super::Blend;
+use super::split::{Axis, Product, Split, pick};
 use crate::limits::check_memory;
 use crate::{Grid, Result, linalg};
 
@@ -39,7 +39,8 @@ impl<'a> NewAxis<'a> {
         let entries = grid.size() as f64 * axis.grid.size() as f64;
         check_memory(32.0 * entries, &format!("predicting on {}", grid.describe()))?;
         let (values, blend) = (&values[axis.parameters.clone()], Blend::convex(&axis.grid, &grid)?);
-        let (smooth, mut cross) = (axis.kernel.variance(values), axis.kernel.cross(values, &grid, &axis.grid));
+        let (smooth, mut cross) =
+            (axis.kernel.variance(values), axis.kernel.cross(values, &grid, &axis.grid));
         let (white, mut variances) = (nugget + jitter * (smooth + nugget), vec![smooth; grid.size()]);
         for (new, weights) in blend.weights().iter().enumerate() {
             for &(old, weight) in weights {
@@ -51,9 +52,16 @@ impl<'a> NewAxis<'a> {
     }
 
     fn prior(&self, values: &[f64]) -> Result<Mat<f64>> {
-        check_memory(32.0 * (self.grid.size() as f64).powi(2), &format!("samples on {}", self.grid.describe()))?;
+        check_memory(
+            32.0 * (self.grid.size() as f64).powi(2),
+            &format!("samples on {}", self.grid.describe()),
+        )?;
         let mut matrix = self.axis.kernel.matrix(&values[self.axis.parameters.clone()], &self.grid);
-        linalg::add_gram(matrix.as_mut(), self.white.0, self.white.1.matrix(self.axis.grid.size()).transpose());
+        linalg::add_gram(
+            matrix.as_mut(),
+            self.white.0,
+            self.white.1.matrix(self.axis.grid.size()).transpose(),
+        );
         Ok(linalg::mirrored(matrix))
     }
 }
@@ -71,7 +79,10 @@ impl<'a> Crossing<'a> {
         let (grids, places) = match split.axes.len() {
             0 => (Vec::new(), None),
             1 => (vec![grid.clone()], None),
-            _ => match Product::around(grid, COMBINATIONS.max(4 * grid.size()).max(split.sizes.iter().product())) {
+            _ => match Product::around(
+                grid,
+                COMBINATIONS.max(4 * grid.size()).max(split.sizes.iter().product()),
+            ) {
                 Some(Product { lines, places }) => {
                     (lines.into_iter().map(Grid::line).collect::<Result<_>>()?, Some(places))
                 }
@@ -130,7 +141,9 @@ impl<'a> Crossing<'a> {
     /// The same for means and their variances. Between neighbours, the deviations are blended as if the errors were
     /// the same, and off a line the scatter of the neighbours' means stands for the error of interpolation.
     pub(crate) fn moments(&self, means: Vec<f64>, variances: Vec<f64>) -> (Vec<f64>, Vec<f64>) {
-        let Self::Nearby(split, convex, cubic) = self else { return (self.values(means), self.values(variances)) };
+        let Self::Nearby(split, convex, cubic) = self else {
+            return (self.values(means), self.values(variances));
+        };
         let (size, known) = (split.sizes.iter().product(), split.restore(means));
         let deviations = Vec::from_iter(split.restore(variances).into_iter().map(f64::sqrt));
         let (means, mut variances) =
@@ -138,7 +151,8 @@ impl<'a> Crossing<'a> {
         let points = convex.weights().len();
         for (at, (variance, mean)) in variances.iter_mut().zip(&means).enumerate() {
             let neighbours = convex.weights()[at % points].iter().filter(|_| cubic.is_none());
-            let squares = neighbours.map(|&(old, weight)| weight * (known[at / points * size + old] - mean).powi(2));
+            let squares =
+                neighbours.map(|&(old, weight)| weight * (known[at / points * size + old] - mean).powi(2));
             *variance = *variance * *variance + squares.sum::<f64>();
         }
         (means, variances)
@@ -153,7 +167,9 @@ impl<'a> Crossing<'a> {
         let (split, blend) = match self {
             Self::Same(split) => return at(&Vec::from_iter(points.iter().map(|&point| split.place(point)))),
             Self::Kriged(_, None) => return at(points),
-            Self::Kriged(_, Some(places)) => return at(&Vec::from_iter(points.iter().map(|&point| places[point]))),
+            Self::Kriged(_, Some(places)) => {
+                return at(&Vec::from_iter(points.iter().map(|&point| places[point])));
+            }
             Self::Nearby(split, convex, cubic) => (split, cubic.as_ref().unwrap_or(convex)),
         };
         let own = |point: usize| blend.weights()[points[point % points.len()]].iter();
@@ -164,7 +180,8 @@ impl<'a> Crossing<'a> {
         let side = known.nrows() / support.len() * points.len();
         let blended = |matrix: MatRef<'_, f64>| {
             Mat::from_fn(matrix.ncols(), side, |i, j| {
-                let row = |old: usize| j / points.len() * support.len() + support.partition_point(|&own| own < old);
+                let row =
+                    |old: usize| j / points.len() * support.len() + support.partition_point(|&own| own < old);
                 own(j).map(|&(old, weight)| weight * matrix[(row(old), i)]).sum()
             })
         };

@@ -35,8 +35,10 @@ pub(crate) fn refill<'a>(
 ) -> Result<&'a Solver<f64>> {
     let result = match slot {
         Some(solver) => solver.refill(factors, noise).map(|()| &*solver),
-        None => Solver::new(backend.clone(), pattern, &Vec::from_iter(factors.iter().flatten().cloned()), noise)
-            .map(|solver| &*slot.insert(solver)),
+        None => {
+            Solver::new(backend.clone(), pattern, &Vec::from_iter(factors.iter().flatten().cloned()), noise)
+                .map(|solver| &*slot.insert(solver))
+        }
     };
     result.map_err(linalg::explain)
 }
@@ -90,10 +92,13 @@ impl Layout {
         let shape = [&leading, &split.sizes[..]].concat();
         let observed = Vec::from_iter(values.iter().map(|value| !value.is_nan()));
         let layout = |recurrent: Vec<bool>| -> Result<Self> {
-            let is_sortable = |mode: usize| mode.checked_sub(2).and_then(|axis| recurrent.get(axis)) != Some(&true);
+            let is_sortable =
+                |mode: usize| mode.checked_sub(2).and_then(|axis| recurrent.get(axis)) != Some(&true);
             let pattern = match has_noise {
                 true => Pattern::with_holes(&shape, &observed)?,
-                false => Pattern::staircase(&shape, &observed, &Vec::from_iter((0..shape.len()).map(is_sortable)))?,
+                false => {
+                    Pattern::staircase(&shape, &observed, &Vec::from_iter((0..shape.len()).map(is_sortable)))?
+                }
             };
             Ok(Self { pattern: pattern.with_exact_limit(exact_limit), recurrent })
         };
@@ -164,7 +169,11 @@ impl<'a> GridFactors<'a> {
         for (at, (form, derivative)) in self.forms.iter().zip(derivatives).enumerate() {
             let (slopes, by_nugget) = match (form, self.split.axes.get(at)) {
                 (Form::Dense(_), Some(axis)) => (
-                    axis.kernel.gradient(&self.values[axis.parameters.clone()], &axis.grid, derivative.as_ref()),
+                    axis.kernel.gradient(
+                        &self.values[axis.parameters.clone()],
+                        &axis.grid,
+                        derivative.as_ref(),
+                    ),
                     self.nugget * linalg::trace(derivative),
                 ),
                 // Those have each term's length scale, then its variance. Ours have a later term's weight first.
@@ -173,7 +182,9 @@ impl<'a> GridFactors<'a> {
                     let slopes = [0].into_iter().chain(later).map(|row| derivative[(row, 0)]);
                     (slopes.collect(), derivative[(2 * terms.len(), 0)])
                 }
-                (Form::Diagonal(_), _) => (Vec::new(), self.nugget * derivative.col_as_slice(0).iter().sum::<f64>()),
+                (Form::Diagonal(_), _) => {
+                    (Vec::new(), self.nugget * derivative.col_as_slice(0).iter().sum::<f64>())
+                }
                 _ => continue,
             };
             let first = self.split.axes.get(at).map_or(0, |axis| axis.parameters.start);

@@ -44,7 +44,10 @@ impl Blend {
             return Ok(Self::linear(line, onto.coordinates()));
         }
         if from.dimensions() > 0 {
-            check_memory(16.0 * from.size() as f64 * onto.size() as f64, &format!("predicting on {}", onto.describe()))?;
+            check_memory(
+                16.0 * from.size() as f64 * onto.size() as f64,
+                &format!("predicting on {}", onto.describe()),
+            )?;
             let known = scaled(from, from);
             let weights = |x: &[f64]| {
                 let distances = known.chunks(x.len()).map(|point| squared_euclidean(point, x));
@@ -168,7 +171,8 @@ fn multilinear(from: &Grid, split: &Split, onto: &Grid) -> Vec<Vec<(usize, f64)>
     let weights = |x: &[f64]| {
         let corners = split.axes.iter().zip(x).fold(vec![(0, 1.0)], |corners, (axis, &x)| {
             let (ends, size) = (linear(axis.grid.coordinates(), x), axis.grid.size());
-            let extend = |(place, weight)| ends.iter().map(move |(end, share)| (place * size + end, weight * share));
+            let extend =
+                |(place, weight)| ends.iter().map(move |(end, share)| (place * size + end, weight * share));
             corners.into_iter().flat_map(extend).collect::<Vec<(usize, f64)>>()
         });
         corners.into_iter().map(|(place, weight)| (points[place], weight)).collect()

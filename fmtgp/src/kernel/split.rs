@@ -71,7 +71,8 @@ impl Split {
             return Ok(Self::joint(GridKernel::new(kernel, dimensions), grid.clone()));
         }
         if matches!(kernel, Kernel::Periodic | Kernel::Sum(_) | Kernel::Product(_)) {
-            let reason = format!("`separate` needs a Matérn, squared-exponential or custom kernel, not {kernel}");
+            let reason =
+                format!("`separate` needs a Matérn, squared-exponential or custom kernel, not {kernel}");
             return Err(Error::config("grid.axes", reason));
         }
         match (Product::around(grid, grid.size()), axes) {
@@ -80,7 +81,10 @@ impl Split {
             (None, Axes::Auto) => Ok(Self::joint(GridKernel::new(kernel, dimensions), grid.clone())),
             (None, _) => Err(Error::config(
                 "grid.axes",
-                format!("`separate` needs every combination of the axes' values, which the {} lack", grid.describe()),
+                format!(
+                    "`separate` needs every combination of the axes' values, which the {} lack",
+                    grid.describe()
+                ),
             )),
         }
     }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::config::Config;
 use crate::gp::{
-    self, Columns, Factors, Forecast, Observations, Parameters, Posterior, Prior, Residuals, RunFactor, Shape,
-    SharedBackend, Target,
+    self, Columns, Factors, Forecast, Observations, Parameters, Posterior, Prior, Residuals, RunFactor,
+    Shape, SharedBackend, Target,
 };
 use crate::kernel::{Distances, Features};
 use crate::{Result, linalg};
@@ -111,6 +111,7 @@ pub(super) fn column_errors(
     (values, shape): (&[f64], Shape),
     replicates: &[usize],
 ) -> Result<Vec<f64>> {
-    let precision = linalg::cholesky(RunFactor::new(prior, distances, parameters).matrix.as_ref())?.inverse()?;
+    let precision =
+        linalg::cholesky(RunFactor::new(prior, distances, parameters).matrix.as_ref())?.inverse()?;
     Ok(Columns::new(values, shape).leave_out(precision.as_ref(), &gp::members(replicates), shape)?.errors)
 }

@@ -138,10 +138,7 @@ impl<'a> Query<'a> {
         check_positions(points, size, "point")?;
         let block = Shape { tasks: tasks.len(), runs: self.data.runs(), points: points.len() };
         let side: f64 = block.sizes().iter().map(|&size| size as f64).product();
-        check_memory(
-            24.0 * side * side,
-            &format!("a covariance of {side} values"),
-        )?;
+        check_memory(24.0 * side * side, &format!("a covariance of {side} values"))?;
         let data = state.learnt.logarithms.of_inputs(self.data);
         let features = inputs::encode(&state.learnt.encoders, &data)?;
         let (target, outlook) = (self.target(&moved), Outlook::new(self.model, self.target(&moved))?);

@@ -11,12 +11,12 @@ use super::screen::{Screened, screen};
 use super::search::Search;
 use super::state::outputs;
 use super::{Model, suspects};
-use crate::data::Input;
-use crate::fit::{Observer, Progress};
 use crate::config::{Axes, Noise, Preset};
+use crate::data::Input;
 use crate::data::Outputs;
-use crate::kernel::Split;
+use crate::fit::{Observer, Progress};
 use crate::gp::{Shape, SharedBackend, host};
+use crate::kernel::Split;
 use crate::{Config, Dataset, Error, Result};
 
 /// Fits models, on a chosen back end and under a watching eye.
@@ -76,7 +76,8 @@ impl<'a> Trainer<'a> {
     }
 
     fn fit_screened(&self, Screened { data, replicates, order, .. }: Screened) -> Result<Model> {
-        let (shape, (config, notice)) = (Shape::of(outputs(&data)?), grid_settings(self.config, outputs(&data)?)?);
+        let (shape, (config, notice)) =
+            (Shape::of(outputs(&data)?), grid_settings(self.config, outputs(&data)?)?);
         let config = &config;
         let search = Search { config, backend: &self.backend, observer: self.observer.as_deref(), shape };
         // The search sees the runs in an order of their own, so the order given cannot change what it finds.
@@ -113,7 +114,9 @@ fn grid_settings(config: &Config, outputs: &Outputs) -> Result<(Config, Option<S
             config.grid.axes = Axes::Independent;
             format!("{holes} values are missing other than by runs cut short, on {}", grid.describe())
         }
-        _ if split.axes.is_empty() => format!("the {} are not every combination of their axes' values", grid.describe()),
+        _ if split.axes.is_empty() => {
+            format!("the {} are not every combination of their axes' values", grid.describe())
+        }
         _ => return Ok((config, None)),
     };
     let notice = format!(

@@ -12,8 +12,7 @@ use crate::data::{DatasetBuilder, Input};
 use crate::gp::Shape;
 use crate::kernel::Correlation;
 use crate::model::{
-    Calibration, Group, Learnt, Logarithms, Record, Scope, State, Suspect, Suspects, can_warp,
-    prior,
+    Calibration, Group, Learnt, Logarithms, Record, Scope, State, Suspect, Suspects, can_warp, prior,
 };
 use crate::{Config, Dataset, Grid, Result, Stage};
 

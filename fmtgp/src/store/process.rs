@@ -54,7 +54,11 @@ pub(super) fn parameters(
     })
 }
 
-pub(super) fn add_solved<'a>(file: &mut Writer<'a>, prefix: &str, Solved(factors): &'a Solved) -> Result<FactorsRecord> {
+pub(super) fn add_solved<'a>(
+    file: &mut Writer<'a>,
+    prefix: &str,
+    Solved(factors): &'a Solved,
+) -> Result<FactorsRecord> {
     let mut kind = FactorsRecord::Cholesky;
     for (mode, Factor { order, dense }) in factors.0.iter().enumerate() {
         let name = |part: &str| format!("{}/{part}", factor_name(prefix, mode));
@@ -67,7 +71,8 @@ pub(super) fn add_solved<'a>(file: &mut Writer<'a>, prefix: &str, Solved(factors
             None => {}
             Some(Factorization::Cholesky { lower, jitter }) => {
                 check(lower.nrows().pow(2) / 2)?;
-                let packed = Vec::from_iter((0..lower.ncols()).map(|at| &lower.col_as_slice(at)[at..])).concat();
+                let packed =
+                    Vec::from_iter((0..lower.ncols()).map(|at| &lower.col_as_slice(at)[at..])).concat();
                 file.add(name("lower"), &[packed.len()], packed);
                 file.add(name("jitter"), &[], slice::from_ref(jitter));
             }
@@ -103,9 +108,14 @@ pub(super) fn solved(
     for (mode, &size) in shape.sizes()[..POINTS].iter().chain(&prior.split.sizes).enumerate() {
         let name = factor_name(prefix, mode);
         let axis = mode.checked_sub(POINTS).map(|axis| prior.split.axes.get(axis));
-        let has_structure = axis.is_some_and(|axis| axis.is_none_or(|axis| !has_noise && axis.kernel.states().is_some()));
+        let has_structure =
+            axis.is_some_and(|axis| axis.is_none_or(|axis| !has_noise && axis.kernel.states().is_some()));
         let dense = match has_noise {
-            _ if has_structure && !["lower", "vectors"].iter().any(|part| file.has(&format!("{name}/{part}"))) => None,
+            _ if has_structure
+                && !["lower", "vectors"].iter().any(|part| file.has(&format!("{name}/{part}"))) =>
+            {
+                None
+            }
             true => Some(eigen(file, &name, size, mode == TASKS)?),
             false => Some(triangle(file, &name, size)?),
         };
@@ -135,14 +145,20 @@ fn triangle(file: &mut Reader<'_>, factor: &str, size: usize) -> Result<Factoriz
         rest = later;
     }
     Positive.check(&format!("the diagonal of {name}"), &linalg::diagonal(lower.as_ref()))?;
-    Ok(Factorization::Cholesky { lower, jitter: file.take(&format!("{factor}/jitter"), &[], NotNegative)?[0] })
+    Ok(Factorization::Cholesky {
+        lower,
+        jitter: file.take(&format!("{factor}/jitter"), &[], NotNegative)?[0],
+    })
 }
 
 fn eigen(file: &mut Reader<'_>, factor: &str, size: usize, has_noise: bool) -> Result<Factorization> {
     let name = |part: &str| format!("{factor}/{part}");
-    let (vectors, values) = (square(file, &name("vectors"), size)?, file.take(&name("values"), &[size], Positive)?);
+    let (vectors, values) =
+        (square(file, &name("vectors"), size)?, file.take(&name("values"), &[size], Positive)?);
     let against = match has_noise {
-        true => Some((square(file, &name("colour"), size)?, file.take(&name("noise"), &[size], NotNegative)?)),
+        true => {
+            Some((square(file, &name("colour"), size)?, file.take(&name("noise"), &[size], NotNegative)?))
+        }
         false => None,
     };
     Ok(Factorization::Eigen { vectors, values, against })

@@ -95,7 +95,10 @@ proptest! {
         let (model, textbook) = (problem.fit(), problem.textbook());
         let found = model.predict(&problem.new).unwrap();
         let dense = textbook.predict(&problem.new, problem.grid(), false, false);
-        assert!(model.notices().iter().any(|notice| notice.contains("`fit.exact_missing`")));
+        if !model.notices().iter().any(|notice| notice.contains("`fit.exact_missing`")) {
+            // Half of the blanks fell into a staircase, which has no limit.
+            check(&problem, &model, 1e-6);
+        }
         assert_close("mean", found.mean(), &dense.mean, 1e-6);
         // The part of the variance that the gaps add comes from 64 draws: a relative error of √(2 / 64).
         for (sd, variance) in found.sd().iter().zip(dense.variances()) {

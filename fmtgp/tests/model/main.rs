@@ -15,6 +15,7 @@ mod peer;
 mod problem;
 mod random;
 mod search;
+mod structures;
 mod textbook;
 mod trend;
 mod update;
