@@ -3,7 +3,7 @@
 // Grids have one dimension and may be smaller than the work, so every kernel strides over it.
 
 // Asking for two resident blocks allows 128 registers. Left alone, ptxas spills to fit more blocks.
-#define KERNEL extern "C" __global__ void __launch_bounds__(THREADS, 2)
+#define KERNEL extern "C" __global__ void __launch_bounds__(THREADS, RESIDENT_BLOCKS)
 #define FOR_EACH_BLOCK(item, count) for (Index item = blockIdx.x; item < (count); item += gridDim.x)
 #define FOR_EACH_THREAD(item, count) \
     for (Index item = Index(blockIdx.x) * THREADS + threadIdx.x; item < (count); \

@@ -11,7 +11,7 @@ use kron_core::{Element, Power, Result, Spectrum, Structure};
 
 use crate::Error;
 use crate::driver::{self, Buffer, Device, Nvrtc};
-use crate::operation::{self, Factor};
+use crate::operation::{self, Factor, LARGE};
 use crate::program::Program;
 
 /// One CUDA device, as a [`Backend`] for `f64`, `f32`, `f16` and `bf16`.
@@ -168,5 +168,39 @@ impl<E: Element> Backend<E> for Cuda {
 
     fn dot(&self, a: &Tensor<E>, b: &Tensor<E>) -> Result<f64> {
         operation::dot(&*self.program()?, self.buffer(a)?, self.buffer(b)?)
+    }
+
+    fn prepare_factor(&self, factor: &kron_core::Factor<E::Real>) -> Result<Option<Operator<E::Real>>> {
+        Ok(Some(Operator::new(self.resident(Factor::upload_compact(&self.device, factor)?))))
+    }
+
+    fn multiply(&self, weights: &Tensor<E>, x: &mut Tensor<E>) -> Result<()> {
+        operation::weigh(&*self.program()?, self.buffer(weights)?, self.buffer_mut(x)?, false)
+    }
+
+    fn divide(&self, weights: &Tensor<E>, x: &mut Tensor<E>) -> Result<()> {
+        operation::weigh(&*self.program()?, self.buffer(weights)?, self.buffer_mut(x)?, true)
+    }
+
+    fn add(&self, scale: f64, source: &Tensor<E>, target: &mut Tensor<E>) -> Result<()> {
+        operation::add(&*self.program()?, scale, self.buffer(source)?, self.buffer_mut(target)?)
+    }
+
+    fn gather(&self, mode: Mode, indices: &[usize], x: &Tensor<E>, y: &mut Tensor<E>) -> Result<()> {
+        operation::gather(&*self.program()?, mode, indices, self.buffer(x)?, self.buffer_mut(y)?)
+    }
+
+    fn scatter(&self, mode: Mode, indices: &[usize], x: &Tensor<E>, y: &mut Tensor<E>) -> Result<()> {
+        operation::scatter(&*self.program()?, mode, indices, self.buffer(x)?, self.buffer_mut(y)?)
+    }
+
+    fn cholesky(&self, matrix: MatRef<'_, f64>) -> Result<Option<Mat<f64>>> {
+        (matrix.nrows() >= LARGE).then(|| operation::cholesky(&*self.program()?, matrix)).transpose()
+    }
+
+    fn inverse(&self, lower: &Operator<E::Real>, weights: &[f64]) -> Result<Option<Mat<E::Real>>> {
+        let lower = self.factor(lower)?;
+        let is_large = lower.triangle_size().is_some_and(|size| size >= LARGE);
+        is_large.then(|| operation::inverse(&*self.program()?, lower, weights)).transpose()
     }
 }

@@ -6,40 +6,79 @@ use kron_core::faer::MatRef;
 use kron_core::mode::Mode;
 use kron_core::{Element, Real, Result, Structure};
 
+use super::recurrence::Recurrence;
 use super::tiling::Panels;
 use crate::driver::{Buffer, Device, host_zeros};
 use crate::program::{PRODUCT, PRODUCT_THIN, Program, SCALE_MODE, SOLVE, SOLVE_THIN, THIN, THREADS, TILE};
 
 pub(crate) struct Factor<T> {
-    /// Column-major, with zeros outside the structure. Only the diagonal of a diagonal factor,
-    /// and nothing of an identity.
-    entries: Buffer<T>,
+    storage: Storage<T>,
     shape: (usize, usize),
     structure: Structure,
-    /// Kept on the host, to name a singular pivot without a transfer.
+    /// Kept on the host, to name a singular pivot without a transfer. A recurrence's ends where it starts to repeat.
     diagonal: Vec<T>,
+}
+
+enum Storage<T> {
+    Identity,
+    Diagonal(Buffer<T>),
+    Matrix(Buffer<T>),
+    Recurrence(Recurrence<T>),
+}
+
+/// Column-major, with zeros outside the structure.
+pub(super) fn upload_matrix<T: Real>(
+    device: &Arc<Device>,
+    matrix: MatRef<'_, T>,
+    structure: Structure,
+) -> Result<Buffer<T>> {
+    let (rows, columns) = matrix.shape();
+    let mut entries = host_zeros(rows.saturating_mul(columns))?;
+    for (column, entries) in entries.chunks_mut(rows.max(1)).enumerate() {
+        for (row, entry) in entries.iter_mut().enumerate() {
+            *entry = structure.entry(matrix, row, column);
+        }
+    }
+    Ok(Buffer::upload(device, &entries)?)
 }
 
 impl<T: Real> Factor<T> {
     pub(crate) fn upload(device: &Arc<Device>, matrix: MatRef<'_, T>, structure: Structure) -> Result<Self> {
         structure.check(matrix)?;
-        let (rows, columns) = matrix.shape();
         let diagonal = match structure {
             Structure::Dense | Structure::Identity => Vec::new(),
             _ => matrix.diagonal().column_vector().iter().copied().collect(),
         };
-        let entries = if matches!(structure, Structure::Diagonal | Structure::Identity) {
-            Buffer::upload(device, &diagonal)?
-        } else {
-            let mut entries = host_zeros(rows.saturating_mul(columns))?;
-            for (column, entries) in entries.chunks_mut(rows.max(1)).enumerate() {
-                for (row, entry) in entries.iter_mut().enumerate() {
-                    *entry = structure.entry(matrix, row, column);
-                }
-            }
-            Buffer::upload(device, &entries)?
+        let storage = match structure {
+            Structure::Identity => Storage::Identity,
+            Structure::Diagonal => Storage::Diagonal(Buffer::upload(device, &diagonal)?),
+            _ => Storage::Matrix(upload_matrix(device, matrix, structure)?),
         };
-        Ok(Self { entries, shape: (rows, columns), structure, diagonal })
+        Ok(Self { storage, shape: matrix.shape(), structure, diagonal })
+    }
+
+    /// The same for a factor of any storage. One that is held in linear space stays so.
+    pub(crate) fn upload_compact(device: &Arc<Device>, factor: &kron_core::Factor<T>) -> Result<Self> {
+        let (shape, structure) = ((factor.nrows(), factor.ncols()), factor.structure());
+        let (storage, diagonal) = match (factor.recurrence(), structure) {
+            (Some(own), _) => {
+                let pivots = own.steps().iter().step_by((own.states() + 1).pow(2));
+                (Storage::Recurrence(Recurrence::upload(device, own)?), pivots.copied().collect())
+            }
+            (_, Structure::Identity) => (Storage::Identity, Vec::new()),
+            (_, Structure::Diagonal) => {
+                let diagonal = Vec::from_iter((0..shape.0).filter_map(|index| factor.get(index, index)));
+                (Storage::Diagonal(Buffer::upload(device, &diagonal)?), diagonal)
+            }
+            _ => return Self::upload(device, factor.to_mat()?.as_ref(), structure),
+        };
+        Ok(Self { storage, shape, structure, diagonal })
+    }
+
+    /// The number of rows, if it is a lower triangle that is held as a matrix.
+    pub(crate) fn triangle_size(&self) -> Option<usize> {
+        matches!((&self.storage, self.structure), (Storage::Matrix(_), Structure::Lower))
+            .then_some(self.shape.0)
     }
 
     pub(crate) fn product<E: Element<Real = T>>(
@@ -50,15 +89,10 @@ impl<T: Real> Factor<T> {
         y: &mut Buffer<E>,
     ) -> Result<()> {
         mode.check_product(self.shape, x.len(), y.len())?;
-        match self.structure {
-            Structure::Identity => return Ok(y.copy_from(x)?),
-            Structure::Diagonal => return self.scale(program, mode, Some(x), y),
-            _ if y.len() == 0 => return Ok(()),
-            _ => {}
-        }
+        let Some(matrix) = self.apply_if_compact(program, mode, Some(x), y)? else { return Ok(()) };
         let (rows, columns) = self.shape;
         let fibres = mode.outer() * mode.inner();
-        let (matrix, x, y) = (self.entries.address(), x.address(), y.address());
+        let (x, y) = (x.address(), y.address());
         let (thin, tiles) = (rows.max(columns) <= THIN, rows.div_ceil(TILE) * fibres.div_ceil(TILE));
         let groups = fibres.div_ceil(THREADS);
         let [rows, columns, fibres, inner] = [rows, columns, fibres, mode.inner()].map(|size| size as u64);
@@ -81,13 +115,8 @@ impl<T: Real> Factor<T> {
     ) -> Result<()> {
         self.structure.check_solvable(self.diagonal.iter().copied())?;
         mode.check_product(self.shape, x.len(), x.len())?;
-        match self.structure {
-            Structure::Identity => return Ok(()),
-            Structure::Diagonal => return self.scale(program, mode, None, x),
-            _ if x.len() == 0 => return Ok(()),
-            _ => {}
-        }
-        let (matrix, fibres) = (self.entries.address(), mode.outer() * mode.inner());
+        let Some(matrix) = self.apply_if_compact(program, mode, None, x)? else { return Ok(()) };
+        let fibres = mode.outer() * mode.inner();
         let [size, count, inner] = [mode.size(), fibres, mode.inner()].map(|size| size as u64);
         let (is_thin, upper) = (mode.size() <= THIN, u64::from(self.structure == Structure::Upper));
         let Some(panels) =
@@ -109,18 +138,29 @@ impl<T: Real> Factor<T> {
         Ok(())
     }
 
-    /// Writes this diagonal factor times `source` to `target`. Without a source, divides `target` by it.
-    fn scale<E: Element<Real = T>>(
+    /// Writes this factor times `source` to `target`, or without a source solves over `target`. A matrix is left to
+    /// the caller, who gets its address.
+    fn apply_if_compact<E: Element<Real = T>>(
         &self,
         program: &Program<E>,
         mode: Mode,
         source: Option<&Buffer<E>>,
         target: &mut Buffer<E>,
-    ) -> Result<()> {
-        let (x, y) = (source.unwrap_or(target).address(), target.address());
-        let [size, inner, len] = [mode.size(), mode.inner(), mode.values()].map(|size| size as u64);
-        let arguments = [self.entries.address(), x, y, size, inner, len, source.is_none().into()];
-        // SAFETY: both callers matched the tensors to the mode, and the mode to the diagonal.
-        Ok(unsafe { program.launch(SCALE_MODE, mode.values().div_ceil(THREADS), arguments) }?)
+    ) -> Result<Option<u64>> {
+        match &self.storage {
+            _ if target.len() == 0 => {}
+            Storage::Matrix(entries) => return Ok(Some(entries.address())),
+            Storage::Identity => source.map_or(Ok(()), |source| target.copy_from(source))?,
+            Storage::Diagonal(entries) => {
+                let (x, y) = (source.unwrap_or(target).address(), target.address());
+                let [size, inner, len] = [mode.size(), mode.inner(), mode.values()].map(|size| size as u64);
+                let arguments = [entries.address(), x, y, size, inner, len, source.is_none().into()];
+                // SAFETY: both callers matched the tensors to the mode, and the mode to the factor.
+                unsafe { program.launch(SCALE_MODE, mode.values().div_ceil(THREADS), arguments) }?;
+            }
+            // SAFETY: as above.
+            Storage::Recurrence(steps) => unsafe { steps.apply(program, mode, source, target) }?,
+        }
+        Ok(None)
     }
 }

@@ -4,11 +4,16 @@
 
 #![allow(unsafe_code)]
 
+mod entries;
 mod factor;
+mod recurrence;
 mod reduce;
 mod spectrum;
 mod tiling;
+mod triangle;
 
+pub(crate) use entries::{add, gather, scatter, weigh};
 pub(crate) use factor::Factor;
 pub(crate) use reduce::{dot, gram};
 pub(crate) use spectrum::{log_det, scale};
+pub(crate) use triangle::{LARGE, cholesky, inverse};

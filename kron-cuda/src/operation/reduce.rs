@@ -2,10 +2,10 @@
 
 use kron_core::faer::Mat;
 use kron_core::mode::Mode;
-use kron_core::{Element, Result};
+use kron_core::{Element, Real, Result};
 
 use crate::Error;
-use crate::driver::Buffer;
+use crate::driver::{Buffer, host_zeros};
 use crate::program::{ADD_PARTS, DOT, GRAM, GRAM_THIN, Program, THIN, THREADS, TILE};
 
 /// A sum is split until it gives about this many blocks, a few for each multiprocessor.
@@ -63,12 +63,9 @@ pub(crate) fn gram<E: Element>(
     mode.check_tensor(a.len())?;
     mode.check_tensor(b.len())?;
     let (size, fibres) = (mode.size(), mode.outer() * mode.inner());
-    let bytes = Mode::new(size, size, size_of::<E::Real>())?.values();
-    let mut matrix = Mat::new();
-    matrix.try_reserve(size, size).map_err(|_| Error::OutOfHostMemory { bytes })?;
+    Mode::new(size, size, size_of::<f64>())?;
     if a.len() == 0 {
-        matrix.resize_with(size, size, |_, _| Element::from_f64(0.0));
-        return Ok(matrix);
+        return square(size, &host_zeros(size * size)?);
     }
 
     let (kernel, across) = if size <= THIN { (GRAM_THIN, size) } else { (GRAM, size.div_ceil(TILE)) };
@@ -80,7 +77,13 @@ pub(crate) fn gram<E: Element>(
         [a.address(), b.address(), rows, fibres, inner, is_symmetric.into(), parts, partial.address()];
     // SAFETY: both tensors have the mode's shape, and each part has size × size values to write.
     unsafe { program.launch(kernel, tiles * partial.parts, arguments) }?;
-    let sums = partial.total(program)?;
-    matrix.resize_with(size, size, |row, column| Element::from_f64(sums[column * size + row]));
+    square(size, &partial.total(program)?)
+}
+
+/// The matrix of these column-major `entries`.
+pub(super) fn square<T: Real>(size: usize, entries: &[f64]) -> Result<Mat<T>> {
+    let (mut matrix, bytes) = (Mat::new(), entries.len() * size_of::<T>());
+    matrix.try_reserve(size, size).map_err(|_| Error::OutOfHostMemory { bytes })?;
+    matrix.resize_with(size, size, |row, column| T::from_f64(entries[column * size + row]));
     Ok(matrix)
 }

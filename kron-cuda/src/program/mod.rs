@@ -10,13 +10,15 @@ use std::ffi::CStr;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use kron_core::Element;
+use kron_core::{Element, Precision};
 
 use crate::driver::{Device, Image, Module, Nvrtc};
 use crate::error::Result;
 
 /// Threads in a block.
 pub(crate) const THREADS: usize = 256;
+/// The blocks that each multiprocessor has registers for.
+pub(crate) const RESIDENT_BLOCKS: usize = 2;
 /// Rows and columns of the result that one block computes.
 pub(crate) const TILE: usize = 64;
 /// Rows and fibres of a solve's tile where there are few fibres: an eighth of the work, in eight times the blocks.
@@ -33,8 +35,20 @@ macro_rules! source {
 }
 
 const SOURCE: &CStr = match CStr::from_bytes_with_nul(
-    source!("element.cu", "grid.cu", "tile.cu", "product.cu", "solve.cu", "gram.cu", "scale.cu", "reduce.cu")
-        .as_bytes(),
+    source!(
+        "element.cu",
+        "grid.cu",
+        "tile.cu",
+        "product.cu",
+        "solve.cu",
+        "gram.cu",
+        "scale.cu",
+        "reduce.cu",
+        "recurrence.cu",
+        "entries.cu",
+        "cholesky.cu"
+    )
+    .as_bytes(),
 ) {
     Ok(source) => source,
     Err(_) => panic!("a kernel source holds a NUL"),
@@ -66,6 +80,19 @@ kernels! {
     DOT = "dot" / 5;
     LOG_DET = "log_det" / 7;
     ADD_PARTS = "add_parts" / 3;
+    RECURRENCE = "recurrence" / 11;
+    WEIGH = "weigh" / 5;
+    ADD_SCALED = "add_scaled" / 4;
+    PICK = "pick" / 8;
+    CHOLESKY_CORNER = "cholesky_corner" / 3;
+    CHOLESKY_PANEL = "cholesky_panel" / 3;
+    CHOLESKY_UPDATE = "cholesky_update" / 3;
+}
+
+/// The kernels that exist for `E`. Matrices are factorised in `f64` alone.
+fn signatures<E: Element>() -> impl Iterator<Item = (&'static str, usize)> {
+    let exists = |(name, _): &(&str, _)| E::PRECISION == Precision::F64 || !name.starts_with("cholesky");
+    SIGNATURES.iter().copied().filter(exists)
 }
 
 fn options<E: Element>() -> Vec<String> {
@@ -73,6 +100,7 @@ fn options<E: Element>() -> Vec<String> {
         "--std=c++17".into(),
         format!("-DKRON_{:?}", E::PRECISION).to_uppercase(),
         format!("-DTHREADS={THREADS}"),
+        format!("-DRESIDENT_BLOCKS={RESIDENT_BLOCKS}"),
         format!("-DTILE={TILE}"),
         format!("-DNARROW_ROWS={NARROW_ROWS}"),
         format!("-DNARROW_FIBRES={NARROW_FIBRES}"),
@@ -81,8 +109,9 @@ fn options<E: Element>() -> Vec<String> {
 }
 
 /// The kernels from the cache if the driver takes them, or else from the compiler.
-fn load(device: &Arc<Device>, nvrtc: &Nvrtc, options: &[String]) -> Result<Module> {
-    let onto_device = |image: &Image| Module::load(device, image, SIGNATURES.iter().map(|&(name, _)| name));
+fn load<E: Element>(device: &Arc<Device>, nvrtc: &Nvrtc) -> Result<Module> {
+    let options = &options::<E>();
+    let onto_device = |image: &Image| Module::load(device, image, signatures::<E>().map(|(name, _)| name));
     let entry = cache::Entry::new(nvrtc, SOURCE, options);
     if let Some(module) = entry.as_ref().and_then(|entry| onto_device(&entry.read()?).ok()) {
         return Ok(module);
@@ -100,7 +129,7 @@ pub(crate) struct Program<E> {
 
 impl<E: Element> Program<E> {
     pub(crate) fn build(device: &Arc<Device>, nvrtc: &Nvrtc) -> Result<Self> {
-        Ok(Self { module: load(device, nvrtc, &options::<E>())?, element: PhantomData })
+        Ok(Self { module: load::<E>(device, nvrtc)?, element: PhantomData })
     }
 
     pub(crate) fn device(&self) -> &Arc<Device> {

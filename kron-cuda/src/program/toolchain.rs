@@ -5,7 +5,7 @@ use std::process::Command;
 
 use kron_core::{Element, bf16, f16};
 
-use super::{SIGNATURES, SOURCE, THREADS, options};
+use super::{SOURCE, THREADS, options, signatures};
 use crate::driver::{Nvrtc, Target};
 
 const ARCHITECTURES: [u32; 3] = [70, 80, 90];
@@ -46,11 +46,11 @@ fn check<E: Element>() {
         let image = nvrtc.with_target(Target::Ptx(architecture)).compile(SOURCE, &options::<E>());
         let image = image.unwrap_or_else(|error| panic!("{error}"));
         let ptx = str::from_utf8(image.bytes()).unwrap().strip_suffix('\0').unwrap();
-        let passed = SIGNATURES.iter().map(|&(name, count)| (name, vec![".u64"; count])).collect();
+        let passed = signatures::<E>().map(|(name, count)| (name, vec![".u64"; count])).collect();
         assert_eq!(entries(ptx), passed, "the PTX parameters differ from what the host passes");
 
         let report = assemble(ptx, architecture);
-        for (name, _) in SIGNATURES {
+        for (name, _) in signatures::<E>() {
             let label = format!("{:?} sm_{architecture} {name}", E::PRECISION);
             let start = format!("'{name}'");
             let own =

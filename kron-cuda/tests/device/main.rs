@@ -3,9 +3,13 @@
 #![cfg(target_os = "linux")]
 
 mod cache;
+mod entries;
+mod factors;
 mod failures;
 mod launches;
 mod libraries;
+#[path = "../../../kron-core/tests/conformance/plans/mod.rs"]
+mod plans;
 mod sharing;
 #[path = "../stand_in/mod.rs"]
 mod stand_in;
@@ -13,13 +17,20 @@ mod stand_in;
 mod suite;
 mod transfers;
 
-use kron_core::Element;
+use std::sync::Arc;
+
 use kron_core::backend::Backend;
+use kron_core::{Element, Real};
 use kron_cuda::Cuda;
 
 /// What the conformance suite runs on.
 fn on_each_backend<E: Element>(check: fn(&dyn Backend<E>)) {
     stand_in::on_device(|ordinal| check(&open(ordinal)));
+}
+
+/// What the plans run on.
+fn on_each_shared_backend<T: Real>(check: fn(&Arc<dyn Backend<T>>)) {
+    stand_in::on_device(|ordinal| check(&(Arc::new(open(ordinal)) as _)));
 }
 
 fn open(ordinal: usize) -> Cuda {

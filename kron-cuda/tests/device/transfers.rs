@@ -1,9 +1,11 @@
 //! What crosses between host and device, and when kernels are compiled.
 
+use std::sync::Arc;
+
 use kron_core::backend::Backend;
 use kron_core::faer::Mat;
 use kron_core::mode::Mode;
-use kron_core::{Power, Spectrum, Structure};
+use kron_core::{Covariance, Matern, Pattern, Power, Solver, Spectrum, Structure};
 
 use crate::open;
 use crate::stand_in::{StandIn, Traffic};
@@ -40,6 +42,46 @@ fn only_factor_sized_data_crosses_between_operations() {
             stand_in.take_traffic(),
             Traffic { uploads: vec![diagonals; 2], downloads: vec![8; 2], modules: 0 }
         );
+    });
+}
+
+#[test]
+fn a_step_of_any_plan_moves_no_tensor() {
+    StandIn::new().run(|stand_in| {
+        let (backend, shape): (Arc<dyn Backend<f64>>, _) = (Arc::new(open(0)), [9, 20, 12]);
+        let len = shape.iter().product();
+        let matrices = shape.map(|size| Mat::from_fn(size, size, |i, j| 0.5_f64.powi(i.abs_diff(j) as i32)));
+        let [tasks, runs, points] = matrices.each_ref().map(|matrix| Covariance::dense(matrix.as_ref()));
+        let times = Vec::from_iter((0..shape[2]).map(|at| (at as f64).sqrt()));
+        let line = Covariance::state_space(&times, &[Matern::new(2.5, 1.0, 1.0).unwrap()], 0.1);
+        let (complete, is_short) = (|_| true, |at: usize| at % 12 >= 7 && (at / 12).is_multiple_of(2));
+        let plans: [(_, &dyn Fn(usize) -> bool, _); 6] = [
+            (&points, &complete, None),
+            (&points, &complete, Some((0, &[0.1; 9][..]))),
+            (&Covariance::diagonal(&[2.0; 12]), &complete, None),
+            (&line, &|at| !is_short(at), None),
+            (&line, &|at| !is_short(at) && at != 13, None),
+            (&points, &|at| at != 13, Some((0, &[0.1; 9]))),
+        ];
+        for (last, is_observed, noise) in plans {
+            let (factors, observed) = ([&tasks, &runs, last], Vec::from_iter((0..len).map(is_observed)));
+            let pattern =
+                Pattern::staircase(&shape, &observed, &factors.map(Covariance::is_sortable)).unwrap();
+            let factors = factors.map(Covariance::clone);
+            let mut solver = Solver::new(backend.clone(), &pattern, &factors, noise).unwrap();
+            // The first step also sends the staircase's mask.
+            let y = solver.upload(&vec![1.0; len]).unwrap();
+            solver.gradient(&y).unwrap();
+            stand_in.take_traffic();
+
+            solver.refill(&factors.map(Some), noise).unwrap();
+            solver.gradient(&y).unwrap();
+            solver.solve(&y).unwrap();
+            // The largest factor is a tangent of the filter: 7 × 7 numbers for each point.
+            let Traffic { uploads, downloads, .. } = stand_in.take_traffic();
+            let largest = uploads.iter().chain(&downloads).max().unwrap();
+            assert!(*largest <= 8 * 49 * 12, "{largest} bytes for {last:?}, beside a tensor of {}", 8 * len);
+        }
     });
 }
 

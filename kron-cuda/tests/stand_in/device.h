@@ -117,6 +117,7 @@ Entry entry(void (*)(Parameters...)) {
 #define EXPORT(name) extern "C" { Entry entry_##name = stand_in::entry<name>(name); }
 
 inline float __uint_as_float(unsigned bits) { return stand_in::from_bits<float>(bits); }
+inline double __longlong_as_double(long long bits) { return stand_in::from_bits<double>(bits); }
 inline unsigned __float_as_uint(float value) { return stand_in::from_bits<unsigned>(value); }
 
 // The two instructions that element.cu has in PTX.

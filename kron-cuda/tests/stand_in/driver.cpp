@@ -229,7 +229,10 @@ int cuMemcpyDtoH_v2(void* target, uint64_t source, size_t bytes) {
     IN_CONTEXT;
     if (current->wait()) return current->fault;
     if (!current->holds(source, bytes)) return INVALID_VALUE;
-    return memcpy(target, pointer(source), bytes), record("down", bytes), SUCCESS;
+    memcpy(target, pointer(source), bytes);
+    // The first double changes in its sixth digit.
+    if (setting("FAIL") == "drift" && bytes >= 8) static_cast<char*>(target)[4] ^= 1;
+    return record("down", bytes), SUCCESS;
 }
 
 int cuModuleLoadData(Module** module, const char* image) {

@@ -81,7 +81,8 @@ impl StandIn {
     }
 
     /// Sets `DEVICES` (up to 8), `MEMORY` (bytes), `BLOCKS` (of a grid), `ARCHITECTURE` (80), `DRIVER` or
-    /// `NVRTC` (a major version), or `FAIL` (`stub`, `busy`, `compile`, `launch`, `run`, or `idle` to run no kernel).
+    /// `NVRTC` (a major version), or `FAIL` (`stub`, `busy`, `compile`, `launch`, `run`, `idle` to run no kernel,
+    /// or `drift` to change a value in each download).
     pub(crate) fn with(self, setting: &str, value: impl ToString) -> Self {
         self.with_variable(&format!("KRON_STAND_IN_{setting}"), value.to_string())
     }

@@ -26,12 +26,14 @@ int major_version() { return setting("NVRTC", own_file().find(".so.13") == std::
 const int ARCHITECTURES[] = {70, 75, 80, 86, 89, 90};
 const int* first_architecture() { return ARCHITECTURES + (major_version() >= 13); }
 
+// An export for each kernel, under the same conditions of the preprocessor.
 std::string exports(const std::string& source) {
-    std::string lines;
-    const std::string mark = "\nKERNEL ";
-    for (size_t at = 0; (at = source.find(mark, at)) != std::string::npos;) {
-        at += mark.size();
-        lines += "EXPORT(" + source.substr(at, source.find('(', at) - at) + ")\n";
+    std::string lines, line;
+    const std::string mark = "KERNEL ";
+    for (std::istringstream stream(source); std::getline(stream, line);) {
+        const auto starts = [&](const std::string& prefix) { return line.rfind(prefix, 0) == 0; };
+        if (starts("#if") || starts("#el") || starts("#endif")) lines += line + "\n";
+        if (starts(mark)) lines += "EXPORT(" + line.substr(mark.size(), line.find('(') - mark.size()) + ")\n";
     }
     return lines;
 }
