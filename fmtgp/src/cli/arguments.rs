@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint, value_parser};
 
 use super::compute::Device;
+use super::trial::Shape;
 use crate::config::Preset;
 use crate::{Config, Layout, Result};
 
@@ -80,6 +81,11 @@ pub(super) enum Command {
   fmtgp study encodings data/train data/test --report encodings.html
   fmtgp study sizes data/train data/test --sizes 26,40,52,78")]
     Study(Study),
+    /// Run each plan on the chosen back end and on the CPU, and compare the results and the times
+    #[command(after_help = "Examples:
+  fmtgp check-backend --backend cuda
+  fmtgp check-backend --backend cuda:1 --shape 4x2000x200 --json")]
+    CheckBackend(CheckBackend),
     /// Print the script that completes commands and flags in a shell
     #[command(after_help = "Example:
   fmtgp completions bash > ~/.local/share/bash-completion/completions/fmtgp")]
@@ -306,6 +312,13 @@ pub(super) enum StudyName {
     Sizes,
     /// One multitask model against one model per task
     SingleTask,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct CheckBackend {
+    /// The size of the problem
+    #[arg(long, value_name = "TASKSxRUNSxPOINTS", default_value = "2x600x100")]
+    pub shape: Shape,
 }
 
 #[derive(Debug, Args)]

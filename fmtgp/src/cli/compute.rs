@@ -6,6 +6,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use faer::Mat;
+use kron_core::Isa;
 use kron_core::backend::{Backend, Cpu};
 
 use super::failure::{Failure, Result};
@@ -94,10 +95,21 @@ impl FromStr for Device {
     }
 }
 
+/// What `fmtgp check-backend` says of a back end.
+pub(super) struct Description {
+    pub name: String,
+    /// The versions of the driver and of NVRTC.
+    pub cuda: Option<[String; 2]>,
+}
+
+type Opened = (Arc<dyn Backend<f64>>, Description);
+
 impl Device {
-    pub(super) fn open(self) -> Result<Arc<dyn Backend<f64>>> {
+    pub(super) fn open(self) -> Result<Opened> {
         match self {
-            Self::Cpu => Ok(Arc::new(Cpu::new())),
+            Self::Cpu => {
+                Ok((Arc::new(Cpu::new()), Description { name: format!("CPU ({})", Isa::best()), cuda: None }))
+            }
             Self::Cuda(ordinal) => {
                 open_cuda(ordinal).map_err(|reason| Failure::flag("--backend cuda", reason))
             }
@@ -106,12 +118,16 @@ impl Device {
 }
 
 #[cfg(feature = "cuda")]
-fn open_cuda(ordinal: usize) -> std::result::Result<Arc<dyn Backend<f64>>, kron_cuda::Error> {
-    Ok(Arc::new(kron_cuda::Cuda::new(ordinal)?))
+fn open_cuda(ordinal: usize) -> std::result::Result<Opened, kron_cuda::Error> {
+    let cuda = kron_cuda::Cuda::new(ordinal)?;
+    let versions =
+        [cuda.driver_version(), cuda.nvrtc_version()].map(|(major, minor)| format!("{major}.{minor}"));
+    let description = Description { name: format!("{} (cuda:{ordinal})", cuda.name()), cuda: Some(versions) };
+    Ok((Arc::new(cuda), description))
 }
 
 #[cfg(not(feature = "cuda"))]
-fn open_cuda(_: usize) -> std::result::Result<Arc<dyn Backend<f64>>, &'static str> {
+fn open_cuda(_: usize) -> std::result::Result<Opened, &'static str> {
     Err(
         "this fmtgp was built without CUDA; install it again with `cargo install --path fmtgp --features cuda`, \
          or use `--backend cpu`",

@@ -17,6 +17,7 @@ pub mod python;
 mod scores;
 mod terminal;
 mod text;
+mod trial;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -46,7 +47,8 @@ fn run(Arguments { command, threads, backend, json, named_points }: Arguments) -
     let terminal = Terminal::default();
     compute::start_threads(threads, &terminal)?;
     let reading = crate::ReadOptions::default().named_points(named_points);
-    let context = Context { backend: backend.open()?, terminal, reading };
+    let (backend, device) = backend.open()?;
+    let context = Context { backend, device, terminal, reading };
     let outcome = commands::run(command, &context)?;
     context.terminal.finish(outcome, json)
 }

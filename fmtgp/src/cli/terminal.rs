@@ -22,6 +22,7 @@ pub(super) struct Outcome {
 #[derive(Default)]
 pub(super) struct Terminal {
     notices: RefCell<Vec<String>>,
+    failure: RefCell<Option<Failure>>,
 }
 
 impl Terminal {
@@ -38,6 +39,11 @@ impl Terminal {
         self.notices.borrow_mut().push(warning);
     }
 
+    /// Ends the command with `failure` once its result, which shows the cause, is printed.
+    pub(super) fn fail_after_result(&self, failure: Failure) {
+        self.failure.replace(Some(failure));
+    }
+
     pub(super) fn finish(self, Outcome { text, mut json }: Outcome, as_json: bool) -> Result<()> {
         json["notices"] = self.notices.into_inner().into();
         let result = if as_json { document(&json) } else { text.into_string() };
@@ -47,7 +53,7 @@ impl Terminal {
             Err(error) if error.kind() != ErrorKind::BrokenPipe => {
                 Err(Error::io("standard output", error).into())
             }
-            _ => Ok(()),
+            _ => self.failure.into_inner().map_or(Ok(()), Err),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 #![cfg(feature = "cli")]
 
+mod backend;
 mod commands;
 mod import;
 mod predictions;
@@ -9,4 +10,7 @@ mod predictions;
 mod process;
 mod refusals;
 mod spelling;
+#[cfg(all(feature = "cuda", target_os = "linux"))]
+#[path = "../../../kron-cuda/tests/stand_in/mod.rs"]
+mod stand_in;
 mod workspace;

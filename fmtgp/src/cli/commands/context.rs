@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use kron_core::backend::Backend;
 
+use crate::cli::compute::Description;
 use crate::cli::progress;
 use crate::cli::terminal::Terminal;
 use crate::{Config, Dataset, Model, ReadOptions, Result};
 
 pub(in crate::cli) struct Context {
     pub backend: Arc<dyn Backend<f64>>,
+    pub device: Description,
     pub terminal: Terminal,
     pub reading: ReadOptions,
 }

@@ -1,5 +1,6 @@
 //! One file per command. Each checks its output paths, computes, writes, and only then tells its result.
 
+mod check_backend;
 mod completions;
 mod context;
 mod demo;
@@ -28,6 +29,7 @@ pub(super) fn run(command: Command, context: &Context) -> Result<Outcome> {
         Command::Inspect(arguments) => inspect::run(&arguments, context),
         Command::Update(arguments) => update::run(&arguments, context),
         Command::Study(arguments) => study::run(&arguments, context),
+        Command::CheckBackend(arguments) => check_backend::run(&arguments, context),
         Command::Completions(arguments) => Ok(completions::run(&arguments)),
     }
 }
