@@ -83,6 +83,7 @@ def main() -> None:
     results, sys.stdout = sys.stdout, sys.stderr
     dtype = np.dtype("float64" if options.dtype == "f64" else "float32")
     rng = np.random.default_rng(0)
+    checked = []
     for shape in options.shapes:
         sizes = [int(size) for size in shape.split("x")]
         x = rng.standard_normal(math.prod(sizes)).astype(dtype)
@@ -96,8 +97,10 @@ def main() -> None:
                 if not np.linalg.norm(found - expected) <= 1e4 * np.finfo(dtype).eps * np.linalg.norm(expected):
                     print(f"{peer} disagrees on {op} {shape}: not timed", file=sys.stderr)
                     continue
-                row = {"op": op, "shape": shape, "dtype": options.dtype, "threads": options.threads, "peer": peer}
-                print(json.dumps(row | {"seconds": timing.best_time(call, options.seconds)}), file=results, flush=True)
+                checked.append(({"op": op, "shape": shape, "peer": peer}, call))
+    for row, call in checked * options.passes:
+        setting = {"dtype": options.dtype, "threads": options.threads}
+        print(json.dumps(row | setting | {"seconds": timing.best_time(call, options.seconds)}), file=results, flush=True)
 
 
 if __name__ == "__main__":

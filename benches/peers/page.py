@@ -1,7 +1,7 @@
 """Tables and plots, and the marked blocks of a page that hold them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -32,15 +32,10 @@ def label(shape: str) -> str:
     return shape.replace("x", "×")
 
 
-def target(what: str, ratios: Sequence[float], goal: float, *, lowest: bool = False, share: bool = False) -> list[str]:
-    """A row that holds the geometric mean of `ratios`, or their lowest, against `goal`."""
-    value, show = (min(ratios) if lowest else geometric_mean(ratios)), (percent if share else times)
-    name = f"{what}, {'lowest' if lowest else 'geometric mean'}"
-    return [name, show(value), f"≥ {show(goal)}", "yes" if value >= goal else "**no**"]
-
-
-def targets(rows: Iterable[Sequence[str]]) -> str:
-    return table(["figure", "measured", "target", "met"], rows)
+def summary(figures: dict[str, Sequence[float]], show: Callable[[float], str] = times) -> str:
+    """The geometric mean and the range of each figure over the shapes."""
+    rows = ([name, *map(show, (geometric_mean(values), min(values), max(values)))] for name, values in figures.items())
+    return table(["over the shapes", "geometric mean", "lowest", "highest"], rows)
 
 
 class Page:

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
-SECTIONS = ["f64", "f32", "half", "threads", "avx2", "dense", "scaling", "likelihood", "accuracy"]
+SECTIONS = ["f64", "fibres", "f32", "half", "threads", "avx2", "dense", "scaling", "factor", "likelihood"]
+SECTIONS += ["state_space", "staircase", "fits", "accuracy"]
 OURS = ("kron-core", "fmtgp")
 
 
@@ -36,9 +37,25 @@ class Results:
     def ours(self, op: str, shape: str) -> float:
         return next(seconds for peer, seconds in self.times(op, shape).items() if peer in OURS)
 
+    def row(self, op: str, shape: str, peer: str) -> dict[str, Any]:
+        return next(row for row in self.rows if (row["op"], row.get("shape"), row.get("peer")) == (op, shape, peer))
+
+    def require_agreement(self, op: str, shape: str, tolerance: float) -> None:
+        """Stop unless each peer's fingerprint, and its loss if it has one, is kron-core's within `tolerance`."""
+        ours = self.row(op, shape, "kron-core")
+        for peer in self.times(op, shape):
+            theirs = self.row(op, shape, peer)
+            errors = [abs(a - b) / ours["check"][0] for a, b in zip(ours["check"], theirs["check"], strict=True)]
+            errors += [abs(theirs["loss"] / ours["loss"] - 1)] if "loss" in ours else []
+            if not all(error <= tolerance for error in errors):
+                raise SystemExit(f"error: {peer} and kron-core differ by {errors} in {op} at {shape}")
+
     def best(self, op: str, shape: str, without: tuple[str, ...] = ()) -> tuple[float, str]:
         """The time and the name of the fastest other peer."""
         return min((seconds, peer) for peer, seconds in self.times(op, shape).items() if peer not in OURS + without)
+
+    def lead(self, op: str, shape: str) -> float:
+        return self.best(op, shape)[0] / self.ours(op, shape)
 
 
 def build(package: str) -> str:
@@ -78,9 +95,9 @@ class Runner:
                 sides[side] += self.bench(f"{name}-{turn}-{side}", shapes, "--alone", *extra, passes=1)
         return sides[0], sides[1]
 
-    def peers(self, name: str, script: str, shapes: list[str], *flags: str) -> Results:
-        """Time with one of the scripts beside this file."""
-        return self.run(f"{name}-python", script, [*flags, *shapes], self.options.passes)
+    def peers(self, name: str, script: str, shapes: list[str], *flags: str, passes: int | None = None) -> Results:
+        """Time with one of the scripts beside this file. It makes the passes itself, to load its libraries once."""
+        return self.run(f"{name}-python", script, ["--passes", str(passes or self.options.passes), *flags, *shapes], 1)
 
     def run(self, name: str, script: str | None, arguments: list[str], passes: int) -> Results:
         arguments = ["--seconds", str(self.options.seconds), *arguments]

@@ -6,20 +6,34 @@ import os
 import platform
 import re
 import subprocess
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from importlib import metadata
 from pathlib import Path
 
 import accuracy
-from page import Page, label, micros, percent, table, target, targets, times
+import fits
+from page import Page, label, micros, percent, summary, table, times
 from runs import Results, Runner
 
 OPS = ("solve", "matvec")
 PAPER_SHAPES = ["2x25x100", "2x100x100", "2x175x100", "2x250x100"]
 SHAPES = [*PAPER_SHAPES, "2x500x100", "4x78x104", "4x2000x200", "64x64x64", "8x8x8x8x8x8"]
 SHAPES += ["3x333x47", "300x300", "1000x17", "13x21x34x11", "16x16x16x16", "5x7x9x11x13"]
+FEW_FIBRES = ["2000", "3x2000x1", "1000x17", "2x30x5000"]
 BEYOND_CACHE = ["8x8x8x8x8x8x8x8", "4x4x4x4x4x4x4x4x4x4x4x4"]
 RUNS = [25, 50, 100, 200, 500, 1000, 2000, 5000]
+# Past this, a step takes seconds, and is timed in one pass.
+MANY_RUNS = 1000
+# Few enough values that GPyTorch factorises them.
+EXACT_SHAPE = "2x12x15"
+# Its kernel is a limit, taken at 1e-5: the terms cancel to ε / 1e-5, and the condition number adds to that.
+CELERITE_ERROR = 1e-6
+
+
+def cells(results: Results, op: str, shape: str) -> list[str]:
+    """Our time, the fastest peer's, and the lead."""
+    return [micros(results.ours(op, shape)), micros(results.best(op, shape)[0]), times(results.lead(op, shape))]
 
 
 def sizes(shape: str) -> list[int]:
@@ -50,10 +64,16 @@ class Sections:
         return self._ours(dtype, threads) + self.runner.peers(f"{dtype}-{threads}", "kron_peers.py", self.shapes, *flags)
 
     def _leads(self, results: Results, op: str) -> list[float]:
-        return [results.best(op, shape)[0] / results.ours(op, shape) for shape in self.shapes]
+        return [results.lead(op, shape) for shape in self.shapes]
 
     def _gains(self, slow: Results, fast: Results, op: str) -> dict[str, float]:
         return {shape: slow.ours(op, shape) / fast.ours(op, shape) for shape in self.shapes}
+
+    def _shares(self, results: Results) -> str:
+        def share(op: str, shape: str) -> float:
+            return gigaflops(op, shape) / results.ours(op, shape) / results.peak()
+
+        return summary({f"{op}, share of peak": [share(op, shape) for shape in self.shapes] for op in OPS}, percent)
 
     def _against_peers(self, results: Results, op: str, gains: dict[str, float] | None = None, over: str = "") -> str:
         header = [f"{op}, µs", "kron-core", "of peak", "faer loop", "best in Python", "lead"]
@@ -69,12 +89,8 @@ class Sections:
         """One thread, f64"""
         results = self._everyone()
         yield f"The peak is {results.peak():.0f} GFLOP/s. The lead is over the fastest peer at each shape."
-        rows = []
-        for op, mean, lowest in (("solve", 1.5, 1.1), ("matvec", 1.05, 0.95)):
-            leads = self._leads(results, op)
-            rows += [target(f"{op} lead", leads, mean), target(f"{op} lead", leads, lowest, lowest=True)]
-        shares = [gigaflops("solve", shape) / results.ours("solve", shape) / results.peak() for shape in self.shapes]
-        yield targets([*rows, target("solve, share of peak", shares, 0.9, share=True)])
+        yield summary({f"{op}, lead": self._leads(results, op) for op in OPS})
+        yield self._shares(results)
         for op in OPS:
             seconds = {
                 "kron-core": [results.ours(op, shape) for shape in self.shapes],
@@ -86,11 +102,19 @@ class Sections:
             yield self._against_peers(results, op)
             yield self.page.bars(op, f"Kronecker {op}, f64, one thread", self.shapes, series, "% of peak")
 
+    def fibres(self) -> Iterator[str]:
+        """Few fibres, or one large factor"""
+        shapes = self.options.shapes or FEW_FIBRES
+        results = self.runner.bench("fibres", shapes)
+        cases = {f"{op} {label(shape)}": results.times(op, shape) for op in OPS for shape in shapes}
+        rows = ([name, micros(t["kron-core"]), micros(t["faer"]), times(t["faer"] / t["kron-core"])] for name, t in cases.items())
+        yield table(["f64, one thread, µs", "kron-core", "faer loop", "lead"], rows)
+
     def f32(self) -> Iterator[str]:
         """One thread, f32"""
         results, pair = self._everyone("f32"), self.runner.paired("precision", self.shapes, "--dtype", "f32")
         yield f"The peak is {results.peak():.0f} GFLOP/s."
-        yield targets(target(f"{op}, f32 over f64", list(self._gains(*pair, op).values()), 1.8) for op in OPS)
+        yield summary({f"{op}, f32 over f64": list(self._gains(*pair, op).values()) for op in OPS})
         yield from (self._against_peers(results, op, self._gains(*pair, op), "over f64") for op in OPS)
 
     def half(self) -> Iterator[str]:
@@ -100,7 +124,7 @@ class Sections:
         single, *halves = (self.runner.bench(f"storage-{name}", shapes, "--alone", "--dtype", name) for name in names)
         cases = [(op, shape) for shape in shapes for op in OPS]
         gains = [[single.ours(*case) / half.ours(*case) for case in cases] for half in halves]
-        yield targets(target(f"{name} over f32", gain, 1.0) for name, gain in zip(names[1:], gains, strict=True))
+        yield summary({f"{name} over f32": gain for name, gain in zip(names[1:], gains, strict=True)})
         rows = ([f"{op} {label(shape)}", *(micros(run.ours(op, shape)) for run in (single, *halves))] for op, shape in cases)
         yield table(["µs", *names], rows)
 
@@ -108,34 +132,32 @@ class Sections:
         """Two threads, f64"""
         results, pair = self._everyone(threads=2), self.runner.paired("threads", self.shapes, "--threads", "2")
         yield f"The peak of two threads is {results.peak():.0f} GFLOP/s. Large means the flops of 2×500×100 or more."
-        rows = []
+        figures: dict[str, Sequence[float]] = {}
         for op in OPS:
             gains = self._gains(*pair, op)
             large = [gain for shape, gain in gains.items() if gigaflops(op, shape) >= gigaflops(op, "2x500x100")]
-            rows += [target(f"{op}, gain on large shapes", large, 1.7, lowest=True)] if large else []
-            rows.append(target(f"{op}, gain on any shape", list(gains.values()), 1.0, lowest=True))
-        yield targets(rows)
+            figures |= {f"{op}, gain on large shapes": large} if large else {}
+            figures[f"{op}, gain on any shape"] = list(gains.values())
+            figures[f"{op}, lead"] = self._leads(results, op)
+        yield summary(figures)
         yield from (self._against_peers(results, op, self._gains(*pair, op), "over one thread") for op in OPS)
 
     def avx2(self) -> Iterator[str]:
         """Forced to AVX2, f64"""
-        if self._ours().rows[0]["isa"] == "portable":
-            yield "Not run: this processor has no AVX2."
+        widest = self.runner.bench("widest", ["2"], "--alone", passes=1).rows[0]["isa"].lower()
+        if widest in ("portable", "avx2"):
+            yield "This processor has no AVX2." if widest == "portable" else "This processor's widest set is AVX2: see above."
             return
-        is_widest = self._ours().rows[0]["isa"].lower() == "avx2"
-        results = self._ours() if is_widest else self.runner.bench("avx2", self.shapes, "--alone", "--isa", "avx2")
+        results = self.runner.bench("avx2", self.shapes, "--alone", "--isa", "avx2")
 
-        def cells(op: str, shape: str) -> list[str]:
-            return [micros(results.ours(op, shape)), percent(share(op, shape))]
+        def speed(op: str, shape: str) -> list[str]:
+            seconds = results.ours(op, shape)
+            return [micros(seconds), percent(gigaflops(op, shape) / seconds / results.peak())]
 
-        def share(op: str, shape: str) -> float:
-            return gigaflops(op, shape) / results.ours(op, shape) / results.peak()
-
-        yield "This processor's widest set is AVX2: see above." if is_widest else f"The peak is {results.peak():.0f} GFLOP/s."
-        yield targets([target("solve, share of peak", [share("solve", shape) for shape in self.shapes], 0.7, share=True)])
-        rows = ([label(shape), *cells("solve", shape), *cells("matvec", shape)] for shape in self.shapes)
-        if not is_widest:
-            yield table(["shape", "solve, µs", "of peak", "matvec, µs", "of peak"], rows)
+        yield f"The peak is {results.peak():.0f} GFLOP/s."
+        yield self._shares(results)
+        rows = ([label(shape), *speed("solve", shape), *speed("matvec", shape)] for shape in self.shapes)
+        yield table(["shape", "solve, µs", "of peak", "matvec, µs", "of peak"], rows)
 
     def dense(self) -> Iterator[str]:
         """The dense factor against mode-wise solves"""
@@ -172,20 +194,76 @@ class Sections:
         curves = {name: {second_size(shape): s * 1e6 for shape, s in points.items()} for name, points in seconds.items()}
         yield self.page.lines("scaling", "Time against the number of runs, f64, one thread", curves, ("runs", "µs"))
 
+    def factor(self) -> Iterator[str]:
+        """Cholesky factorisation and inverse of one factor"""
+        shapes, op = self.options.shapes or ["100", "500", "2000"], "cholesky and inverse"
+        results = self.runner.bench("factor", shapes, "--factor")
+        results += self.runner.peers("factor", "structure_peers.py", shapes, "--structure", "factor")
+        rows = []
+        for shape in shapes:
+            # The condition number is under 11 times the size, and each entry sums that many terms.
+            results.require_agreement(op, shape, 11 * int(shape) ** 2 * sys.float_info.epsilon)
+            ours, seconds = results.ours(op, shape), results.times(op, shape)
+            own = [micros(ours), percent(int(shape) ** 3 / 1e9 / ours / results.peak())]
+            rows.append([shape, *own, micros(seconds["faer"]), micros(seconds["OpenBLAS"]), times(results.lead(op, shape))])
+        yield "Both together count `n³` flops. The lead is over the faster peer, on one thread."
+        yield table(["rows, µs", "kron-core", "of peak", "faer", "OpenBLAS", "lead"], rows)
+
     def likelihood(self) -> Iterator[str]:
         """Likelihood and gradient"""
-        shapes = self.options.shapes or ["4x78x104", "2x250x100", "2x500x100"]
+        shapes = self.options.shapes or ["4x78x104", "2x250x100", "2x500x100", "2x2000x100"]
+        small = [shape for shape in shapes if second_size(shape) <= MANY_RUNS]
+        large, half = [shape for shape in shapes if shape not in small], -(-self.options.passes // 2)
         results = Results([])
         # The two sides take turns, so that a slow spell of the machine cannot cover all passes of one.
-        for name in ("likelihood-1", "likelihood-2"):
-            results += self.runner.bench(name, shapes, "--likelihood") + self.runner.peers(name, "gp_peers.py", shapes)
-        rows = []
-        for model in ("noisy", "nugget"):
-            for shape in shapes:
-                op = f"likelihood and gradient, {model}"
-                ours, theirs = results.ours(op, shape), results.best(op, shape)[0]
-                rows.append([f"{model}, {label(shape)}", micros(ours), micros(theirs), times(theirs / ours)])
+        for name, own, passes in (("likelihood-1", small, half), ("likelihood-large", large, 1), ("likelihood-2", small, half)):
+            if own:
+                results += self.runner.bench(name, own, "--likelihood", passes=passes)
+                results += self.runner.peers(name, "gp_peers.py", own, passes=passes)
+        ops = {model: f"likelihood and gradient, {model}" for model in ("noisy", "nugget")}
+        if small:
+            yield summary({f"{m}, lead up to {MANY_RUNS:,} runs": [results.lead(op, s) for s in small] for m, op in ops.items()})
+        rows = ([f"{model}, {label(shape)}", *cells(results, op, shape)] for model, op in ops.items() for shape in shapes)
         yield table(["one evaluation, µs", "fmtgp", "GPyTorch", "lead"], rows)
+
+    def state_space(self) -> Iterator[str]:
+        """A state-space factor"""
+        shapes = self.options.shapes or ["100x1000", "100x10000", "100x100000", "1x100000"]
+        results = self.runner.bench("state-space", shapes, "--state-space")
+        results += self.runner.peers("state-space", "structure_peers.py", shapes, "--structure", "state-space")
+        rows = []
+        for work in ("solve", "factorisation and solve"):
+            for shape in shapes:
+                results.require_agreement(f"state-space {work}", shape, CELERITE_ERROR)
+                turned = micros(results.ours("state-space solve, points last", shape)) if work == "solve" else ""
+                rows.append([f"{work}, {label(shape)}", *cells(results, f"state-space {work}", shape), turned])
+        yield (
+            "`K⁻¹y` in place for a Matérn 3/2 kernel on uneven points, on one thread. Both libraries have the fibres side by "
+            "side. In the last column they lie one after another, as in fmtgp."
+        )
+        yield table(["fibres × points, µs", "kron-core", "celerite2", "lead", "kron-core, points last"], rows)
+
+    def staircase(self) -> Iterator[str]:
+        """Runs cut short"""
+        shapes, op = self.options.shapes or ["2x12x15", "2x25x100", "4x80x104"], "staircase likelihood and gradient"
+        every = [EXACT_SHAPE, *(shape for shape in shapes if shape != EXACT_SHAPE)]
+        results = self.runner.bench("staircase", every, "--staircase")
+        results += self.runner.peers("staircase", "structure_peers.py", every, "--structure", "staircase", passes=1)
+        results.require_agreement(op, EXACT_SHAPE, sys.float_info.epsilon**0.5)
+        rows = []
+        for shape in shapes:
+            error = abs(results.row(op, shape, "GPyTorch")["loss"] / results.row(op, shape, "kron-core")["loss"] - 1)
+            complete = micros(results.ours("complete likelihood and gradient", shape))
+            rows.append([label(shape), *cells(results, op, shape), f"{error:.0e}", complete])
+        yield (
+            "The likelihood and its gradient in each dense factor, with every second run cut short, on one thread. kron-core is "
+            "exact. GPyTorch's masked operator, at its defaults, is exact up to 800 values and iterates past that."
+        )
+        yield table(["µs", "kron-core", "GPyTorch", "lead", "relative error of its loss", "kron-core, complete data"], rows)
+
+    def fits(self) -> Iterator[str]:
+        """Whole fits"""
+        yield from fits.paragraphs(self.runner)
 
     def accuracy(self) -> Iterator[str]:
         """Accuracy on data sets"""
@@ -200,7 +278,7 @@ def hardware() -> Iterator[str]:
         processor += f" (family {fields['cpu family']}, model {fields['model']})"
     rustc = subprocess.run(["rustc", "--version"], check=True, stdout=subprocess.PIPE, text=True).stdout.split()[1]
     installed = {package.name.lower().replace("-", "_"): package.version for package in metadata.distributions()}
-    peers = ("numpy", "scipy", "torch", "linear_operator", "pykronecker", "pyfastkron", "gpytorch")
+    peers = ("numpy", "scipy", "torch", "linear_operator", "pykronecker", "pyfastkron", "gpytorch", "celerite2")
     versions = ", ".join(f"{name} {installed.get(name, 'not installed')}" for name in peers)
     yield f"{processor}, {os.cpu_count()} logical cores, {platform.system()}. Rust {rustc}; {versions}."
 

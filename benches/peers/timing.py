@@ -5,19 +5,28 @@ import os
 import time
 from collections.abc import Callable
 
+# Seconds after which slow calls are not repeated just to reach a count.
+PATIENCE = 3.0
+
 
 def parser(description: str | None) -> argparse.ArgumentParser:
     result = argparse.ArgumentParser(description=description)
     result.add_argument("shapes", nargs="+", help="sizes of the factors, such as 2x500x100")
     result.add_argument("--threads", type=int, default=1)
     result.add_argument("--seconds", type=float, default=0.3, help="time to spend on each result")
+    result.add_argument("--passes", type=int, default=1, help="passes over the shapes")
     return result
 
 
-def load_libraries(threads: int) -> None:
-    """Import torch on this many threads. Call it before numpy is imported: BLAS reads the count once."""
+def set_threads(threads: int) -> None:
+    """Call it before numpy is imported: BLAS reads the count once."""
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = str(threads)
+
+
+def load_libraries(threads: int) -> None:
+    """Import torch on this many threads. Call it before numpy is imported."""
+    set_threads(threads)
     import torch
 
     torch.set_num_threads(threads)
@@ -25,11 +34,13 @@ def load_libraries(threads: int) -> None:
     vars(torch.jit).setdefault("script", lambda function: function)
 
 
-def best_time(call: Callable[[], object], seconds: float, at_least: int = 1) -> float:
-    """The shortest of repeated calls, which is the statistic of kron-bench too."""
+def best_time(call: Callable[[], object], seconds: float, at_least: int = 1, before: Callable[[], object] = tuple) -> float:
+    """The shortest of repeated calls, which is the statistic of kron-bench too. `before` each is not timed."""
     times: list[float] = []
     deadline = time.perf_counter() + seconds
-    while len(times) < at_least or time.perf_counter() < deadline:
+    # The first call may set things up, so it never uses up the patience.
+    while (len(times) < at_least and sum(times[1:]) < PATIENCE) or time.perf_counter() < deadline:
+        before()
         start = time.perf_counter()
         call()
         times.append(time.perf_counter() - start)

@@ -5,11 +5,13 @@ pub mod dense;
 pub mod faer_loop;
 #[cfg(feature = "model")]
 pub mod likelihood;
+pub mod line;
 pub mod operation;
 pub mod ours;
 pub mod peak;
 pub mod problem;
 pub mod report;
+pub mod structures;
 
 /// The result of a step that can fail. Errors are only ever printed.
 pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;

@@ -20,16 +20,15 @@ pub const SHAPES: [&str; 3] = ["4x78x104", "2x250x100", "2x500x100"];
 /// Each model's name, nugget and noise. Noise takes eigendecompositions, and a nugget Cholesky factors.
 pub const MODELS: [(&str, f64, f64); 2] = [("noisy", 0.0, 0.01), ("nugget", 0.01, 0.0)];
 
+/// After this, slow steps are not repeated just to reach a count.
+const PATIENCE: Duration = Duration::from_secs(3);
+
 /// Coefficients in each of the three inputs.
 const WIDTH: usize = 6;
 
 /// Seeded data of variance 1. The length scales are those that GPyTorch starts from.
 pub fn problem(shape: &Shape, nugget: f64, noise: f64) -> Result<Problem> {
-    let &[tasks, runs, points] = shape.sizes() else {
-        return Err(
-            format!("a likelihood needs tasks, runs and points, such as 2x500x100, not {shape}").into()
-        );
-    };
+    let [tasks, runs, points] = shape.exactly("tasks, runs and points, such as 2x500x100")?;
     let mut rng = SmallRng::seed_from_u64(0);
     let mut draw = |count| (0..count).map(|_| rng.random_range(-1.73..1.73)).collect::<Vec<f64>>();
     let root = Mat::from_fn(tasks, tasks, |i, j| f64::from(i == j) + 0.3 * f64::from(i >= j));
@@ -63,8 +62,13 @@ fn expected_loss(problem: &Problem, scale: f64) -> Result<f64> {
         matern(problem.runs(), problem.length_scale, &between_runs),
         matern(line.len(), problem.grid_length_scale, &|i, j| (line[i] - line[j]).abs()),
     ])?;
-    let k = k.eigen()?.with_noise(scale * problem.noise)?;
-    Ok(0.5 * (k.log_det()? + k.quadratic_form(&problem.outputs)? + k.size() as f64 * TAU.ln()))
+    let loss = if problem.noise == 0.0 {
+        k.cholesky().and_then(|k| Ok(k.log_det() + k.quadratic_form(&problem.outputs)?))?
+    } else {
+        let k = k.eigen()?.with_noise(scale * problem.noise)?;
+        k.log_det()? + k.quadratic_form(&problem.outputs)?
+    };
+    Ok(0.5 * (loss + problem.outputs.len() as f64 * TAU.ln()))
 }
 
 /// The best time of a step over about `budget`, once its loss and its gradient have been checked.
@@ -82,7 +86,7 @@ pub fn best_time(problem: &Problem, budget: Duration) -> Result<Duration> {
             .into());
         }
         let (start, mut times) = (Instant::now(), Vec::new());
-        while times.len() < 7 || start.elapsed() < budget {
+        while (times.len() < 7 && start.elapsed() < PATIENCE) || start.elapsed() < budget {
             times.push(time(&mut *step));
         }
         Ok(times.into_iter().fold(Duration::MAX, Duration::min))

@@ -1,16 +1,18 @@
-//! `kron-bench`: checks, then times, Kronecker solves and products, or fmtgp's likelihood.
+//! `kron-bench`: checks, then times, Kronecker solves and products, structured factors, or fmtgp's likelihood.
 
 use std::num::NonZeroU8;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use clap::{Parser, ValueEnum};
+use clap::{ArgGroup, Parser, ValueEnum};
 use kron_bench::contender::{Contender, race};
 use kron_bench::dense::{Dense, PAPER_SHAPES};
+use kron_bench::line::{Form, fingerprint};
 use kron_bench::operation::{Operation, Shape};
 use kron_bench::ours::KronCore;
 use kron_bench::problem::Problem;
 use kron_bench::report::{Report, Setting, Timing};
+use kron_bench::structures::{Filter, Inversion, Pass, Step};
 use kron_bench::{Result, on_threads, peak};
 use kron_core::{Element, Isa, Par, Real, bf16, f16};
 
@@ -19,6 +21,7 @@ const OTHER_SHAPES: [&str; 5] = ["2x500x100", "4x78x104", "4x2000x200", "64x64x6
 /// Times kron-core's solve (L⁻¹y) and product beside the fastest loop of faer calls.
 /// Each result is checked first, and a time is the best of repeated calls.
 #[derive(Parser)]
+#[command(group = ArgGroup::new("structure").conflicts_with_all(["dtype", "isa", "alone", "dense"]))]
 struct Arguments {
     /// Sizes of the factors, such as 2x500x100 [default: a few of the paper's, and others]
     shapes: Vec<Shape>,
@@ -48,8 +51,18 @@ struct Arguments {
     memory: f64,
     /// Time fmtgp's likelihood and gradient instead, on shapes of tasks x runs x points
     #[cfg(feature = "model")]
-    #[arg(long, conflicts_with_all = ["dtype", "isa", "alone", "dense"])]
+    #[arg(long, conflicts_with_all = ["dtype", "isa", "alone", "dense", "structure"])]
     likelihood: bool,
+    /// Time the Cholesky factorisation and the inverse of one factor instead, beside faer's
+    #[arg(long, group = "structure")]
+    factor: bool,
+    /// Time the likelihood and gradient with every second run cut short instead, on tasks x runs x points
+    #[arg(long, group = "structure")]
+    staircase: bool,
+    /// Time solves with a state-space factor instead
+    #[arg(long, group = "structure", value_name = "FIBRESxPOINTS", conflicts_with = "shapes")]
+    #[arg(num_args = 1.., value_parser = Shape::of_tensor)]
+    state_space: Vec<Shape>,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -83,6 +96,9 @@ impl Arguments {
         match self.dtype {
             #[cfg(feature = "model")]
             _ if self.likelihood => self.time_likelihood(par),
+            _ if self.factor => self.time_factors(par),
+            _ if self.staircase => self.time_staircases(par),
+            _ if !self.state_space.is_empty() => self.time_filters(par),
             _ if self.dense => {
                 self.compare(&[Operation::Solve], par, |problem| self.dense_rival(problem, par))
             }
@@ -112,9 +128,50 @@ impl Arguments {
                     shape: shape.to_string(),
                     peer: "fmtgp",
                     seconds: Some(best_time(&problem(&shape, nugget, noise)?, self.seconds)?.as_secs_f64()),
-                    flops: None,
-                    note: String::new(),
+                    ..Timing::default()
                 })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn time_factors(&self, par: Par) -> Result<()> {
+        let report = self.start_report::<f64>(par)?;
+        for shape in self.shapes_or(["500", "2000"])? {
+            let [size] = shape.exactly("the rows of one factor, such as 500")?;
+            let (mut ours, mut faer) = (Inversion::new(size, None)?, Inversion::new(size, Some(par))?);
+            let times = race(&mut [&mut ours, &mut faer], self.seconds);
+            for ((peer, contender), time) in [("kron-core", ours), ("faer", faer)].into_iter().zip(times) {
+                let timing = with_check("cholesky and inverse", &shape, &contender, time);
+                report.add(&Timing { peer, flops: Some((size as u64).pow(3)), ..timing })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn time_staircases(&self, par: Par) -> Result<()> {
+        let report = self.start_report::<f64>(par)?;
+        for shape in self.shapes_or(["4x80x104"])? {
+            let [tasks, runs, points] = shape.exactly("tasks, runs and points, such as 4x80x104")?;
+            let step = |is_cut| Step::new([tasks, runs], &[(Form::Dense, points)], is_cut);
+            let (mut cut, mut whole) = (step(true)?, step(false)?);
+            let times = race(&mut [&mut cut, &mut whole], self.seconds);
+            for ((name, step), time) in [("staircase", cut), ("complete", whole)].into_iter().zip(times) {
+                let timing = with_check(&format!("{name} likelihood and gradient"), &shape, &step, time);
+                report.add(&Timing { loss: Some(step.loss()), ..timing })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn time_filters(&self, par: Par) -> Result<()> {
+        let report = self.start_report::<f64>(par)?;
+        for shape in &self.state_space {
+            let [fibres, points] = shape.exactly("fibres and points, such as 100x10000")?;
+            for (op, pass) in Pass::ALL {
+                let mut filter = Filter::new(fibres, points, pass, par)?;
+                let time = race(&mut [&mut filter], self.seconds)[0];
+                report.add(&with_check(op, shape, &filter, time))?;
             }
         }
         Ok(())
@@ -179,6 +236,7 @@ impl Arguments {
                     seconds: time.map(Duration::as_secs_f64),
                     flops: Some(operation.flops(&shape)),
                     note,
+                    ..Timing::default()
                 };
                 report.add(&timing("kron-core", times.first(), String::new()))?;
                 match rival {
@@ -190,6 +248,12 @@ impl Arguments {
         }
         Ok(())
     }
+}
+
+/// kron-core's `time`, with the fingerprint of the result of `contender`.
+fn with_check(op: &str, shape: &Shape, contender: &dyn Contender, time: Duration) -> Timing {
+    let (seconds, check) = (Some(time.as_secs_f64()), Some(fingerprint(contender.result())));
+    Timing { op: op.into(), shape: shape.to_string(), peer: "kron-core", seconds, check, ..Timing::default() }
 }
 
 fn main() -> ExitCode {

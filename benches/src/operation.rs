@@ -11,6 +11,22 @@ const MOST_VALUES: usize = 1 << 30;
 pub struct Shape(Vec<usize>);
 
 impl Shape {
+    /// Parses the shape of a tensor whose factors need not fit in memory as matrices.
+    pub fn of_tensor(text: &str) -> Result<Self, String> {
+        let sizes: Option<Vec<usize>> =
+            text.split('x').map(|size| size.parse().ok().filter(|&n| n > 0)).collect();
+        let sizes = sizes.ok_or("a shape is positive sizes joined by x, such as 2x500x100")?;
+        if sizes.iter().fold(1_usize, |total, &n| total.saturating_mul(n)) > MOST_VALUES {
+            return Err(format!("the tensor may have at most {MOST_VALUES} values"));
+        }
+        Ok(Self(sizes))
+    }
+
+    /// The sizes, if there are `N`. `names` says what they are.
+    pub fn exactly<const N: usize>(&self, names: &str) -> Result<[usize; N], String> {
+        self.sizes().try_into().map_err(|_| format!("this shape must be {names}, not {self}"))
+    }
+
     /// The size of each factor.
     pub fn sizes(&self) -> &[usize] {
         &self.0
@@ -25,15 +41,12 @@ impl Shape {
 impl FromStr for Shape {
     type Err = String;
 
-    fn from_str(text: &str) -> std::result::Result<Self, String> {
-        let sizes: Option<Vec<usize>> =
-            text.split('x').map(|size| size.parse().ok().filter(|&n| n > 0)).collect();
-        let sizes = sizes.ok_or("a shape is positive sizes joined by x, such as 2x500x100")?;
-        let values = sizes.iter().fold(1_usize, |total, &n| total.saturating_mul(n));
-        if values > MOST_VALUES || sizes.iter().any(|&n| n > MOST_VALUES.isqrt()) {
-            return Err(format!("the tensor and each factor may have at most {MOST_VALUES} values"));
+    fn from_str(text: &str) -> Result<Self, String> {
+        let shape = Self::of_tensor(text)?;
+        if shape.0.iter().any(|&n| n > MOST_VALUES.isqrt()) {
+            return Err(format!("each factor may have at most {MOST_VALUES} values"));
         }
-        Ok(Self(sizes))
+        Ok(shape)
     }
 }
 

@@ -16,7 +16,7 @@ pub struct Setting {
 }
 
 /// One contender's time.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Timing {
     /// The operation.
     pub op: String,
@@ -32,6 +32,12 @@ pub struct Timing {
     /// Which variant ran, or why none did.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub note: String,
+    /// The [fingerprint](crate::line::fingerprint) of the result, where a peer in another program must agree with it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub check: Option<[f64; 2]>,
+    /// The value whose gradient that result is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loss: Option<f64>,
 }
 
 #[derive(Serialize)]

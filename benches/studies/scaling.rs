@@ -1,5 +1,6 @@
 //! How time scales with each size, with threads and with precision. An "element" of throughput is a flop.
 
+mod long;
 #[cfg(feature = "model")]
 mod prediction;
 
@@ -149,7 +150,7 @@ fn configured() -> Criterion {
 }
 
 fn main() -> kron_bench::Result<()> {
-    on_threads(1, |_| [sizes, precisions, dense].map(|study| study(&mut configured())))?;
+    on_threads(1, |_| [sizes, long::studies, precisions, dense].map(|study| study(&mut configured())))?;
     let cores = std::thread::available_parallelism()?.get();
     for count in (0..=cores.ilog2()).map(|power| 1 << power) {
         on_threads(count, |par| threads(&mut configured(), par))?;

@@ -17,7 +17,11 @@ fn results(arguments: &str) -> Vec<String> {
     let lines: Vec<Value> = text.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     assert!(lines[0]["op"] == "peak" && lines[0]["gflops"].is_f64());
     let describe = |line: &Value| {
-        assert!(line["shape"] == "2x9x5" && line["threads"].is_u64() && line["dtype"].is_string());
+        assert!(
+            line["shape"].as_str() == arguments.rsplit(' ').next()
+                && line["threads"].is_u64()
+                && line["dtype"].is_string()
+        );
         let [op, peer, note] = ["op", "peer", "note"].map(|key| line[key].as_str().unwrap_or_default());
         if line["seconds"].is_f64() { format!("{op} by {peer}") } else { format!("{peer} {note}") }
     };
@@ -36,6 +40,22 @@ fn both_operations_are_timed_for_both_peers() {
 fn a_dense_factor_past_the_memory_is_listed_as_not_run() {
     assert_eq!(results("--dense 2x9x5"), ["solve by kron-core", "solve by dense"]);
     assert_eq!(results("--dense --memory 0 2x9x5"), ["solve by kron-core", "dense needs 0.0 GB"]);
+}
+
+#[test]
+fn each_structure_is_checked_and_timed() {
+    let by = |peer: &'static str| move |op: &str| format!("{op} by {peer}");
+    assert_eq!(results("--factor 70"), ["kron-core", "faer"].map(|peer| by(peer)("cholesky and inverse")));
+    let steps = ["staircase likelihood and gradient", "complete likelihood and gradient"];
+    assert_eq!(results("--staircase 2x9x5"), steps.map(by("kron-core")));
+    let solves =
+        ["state-space solve", "state-space factorisation and solve", "state-space solve, points last"];
+    assert_eq!(results("--state-space 3x40000"), solves.map(by("kron-core")));
+    for wrong in
+        ["--factor 2x9", "--staircase 2x9", "--state-space 9", "--factor --staircase", "--factor --dense"]
+    {
+        assert!(!run(wrong).status.success(), "{wrong}");
+    }
 }
 
 #[cfg(feature = "model")]
