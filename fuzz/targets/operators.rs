@@ -1,6 +1,8 @@
 //! kron-core's operators against the dense references, on arbitrary shapes and values.
 #![no_main]
 
+mod solver;
+
 use arbitrary::{Result, Unstructured};
 use fmtgp_fuzz::accepted;
 use kron_core::faer::Mat;
@@ -169,7 +171,7 @@ fn wild<T: Real>(source: &mut Unstructured<'_>, isa: Isa) -> Result<()> {
 
 type Check = fn(&mut Unstructured<'_>, Isa) -> Result<()>;
 
-const CHECKS: [Check; 11] = [
+const CHECKS: [Check; 15] = [
     products::<f64>,
     products::<f32>,
     products::<f16>,
@@ -181,6 +183,10 @@ const CHECKS: [Check; 11] = [
     factorisations,
     wild::<f64>,
     wild::<f32>,
+    solver::answers::<f64>,
+    solver::answers::<f32>,
+    solver::wild::<f64>,
+    solver::wild::<f32>,
 ];
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
