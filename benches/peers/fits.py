@@ -1,21 +1,23 @@
 """Time whole fits by the fmtgp command, on generated data and on any data sets."""
 
 import json
+import os
 import subprocess
+import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import timing
 from accuracy import data_sets
 from page import table, times
 from runs import Runner
 
 EXAMPLES = ("rivets", "rayleigh")
 PLAIN = 'fit.candidates = "none"\n'
-# Seconds of fitting after which no further pass is made over a data set.
-PATIENCE = 3.0
 
 
 def output(*command: str | Path) -> Any:
@@ -34,13 +36,11 @@ def measure(runner: Runner, train: Path, scratch: Path) -> str:
     if runner.options.earlier:
         variants["earlier"] = [runner.options.earlier, "fit", "--threads", "1"]
     rows: list[dict[str, Any]] = []
-    for _ in range(runner.options.passes):
+    for data in timing.passes([train], runner.options.passes, runner.options.patience):
         for name, command in variants.items():
-            fit = output(*command, train, "-o", model)
+            fit = output(*command, data, "-o", model)
             size = f"{len(fit['tasks'])}×{fit['runs']}×{fit['points']}"
             rows.append({"op": "fit", "shape": "", "peer": name, "seconds": fit["seconds"], "size": size})
-        if sum(row["seconds"] for row in rows) > PATIENCE:
-            break
     return "".join(json.dumps(row) + "\n" for row in rows)
 
 
@@ -64,3 +64,35 @@ def paragraphs(runner: Runner) -> Iterator[str]:
     )
     header = ["data", "size", "default", "plain", "gain of two threads"]
     yield table(header + (["first release", "gain over it"] if earlier else []), rows)
+
+
+def cost(*command: str | Path) -> dict[str, float]:
+    """The seconds and the peak memory of one whole command."""
+    start = time.perf_counter()
+    with subprocess.Popen([*command, "--json"], stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
+    return {"seconds": time.perf_counter() - start, "bytes": usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)}
+
+
+def large(runner: Runner, runs: int) -> Iterator[str]:
+    def measure() -> str:
+        with tempfile.TemporaryDirectory() as folder:
+            data, model = Path(folder, "data"), Path(folder, "model.fmtgp")
+            output(runner.fmtgp, "example", "rayleigh", data, "--runs", str(runs))
+            rows = []
+            for threads in ("1", "2"):
+                fit = cost(runner.fmtgp, "fit", data / "train", "-o", model, "--threads", threads)
+                predict = cost(runner.fmtgp, "predict", model, data / "test", "-o", Path(folder, threads), "--threads", threads)
+                rows.append({"fit": fit, "predict": predict, "file": model.stat().st_size})
+            return "".join(json.dumps(row) + "\n" for row in rows)
+
+    sides = runner.kept("large", [str(runs)], measure).rows
+    yield (
+        f"`fmtgp example rayleigh` at 2 × {runs:,} × 100, under the default, with 100 runs to predict. Each figure is one whole "
+        f"command, files included. The model file has {sides[0]['file'] / 1e6:.0f} MB."
+    )
+    peaks = {name: max(side[name]["bytes"] for side in sides) / 1e9 for name in ("fit", "predict")}
+    rows = ([f"`{name}`", *(f"{side[name]['seconds']:.1f} s" for side in sides), f"{peaks[name]:.2f} GB"] for name in peaks)
+    yield table(["command", "one thread", "two threads", "peak memory"], rows)

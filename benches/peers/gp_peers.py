@@ -44,7 +44,7 @@ def evaluation(model: str, tasks: int, runs: int, points: int) -> Callable[[], N
 def main() -> None:
     options = timing.parser(__doc__).parse_args()
     timing.load_libraries(options.threads)
-    for shape in options.shapes * options.passes:
+    for shape in timing.passes(options.shapes, options.passes, options.patience):
         for model in ("noisy", "nugget"):
             seconds = timing.best_time(evaluation(model, *map(int, shape.split("x"))), options.seconds, at_least=4)
             row = {"op": f"likelihood and gradient, {model}", "shape": shape, "threads": options.threads}

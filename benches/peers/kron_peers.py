@@ -83,12 +83,13 @@ def main() -> None:
     results, sys.stdout = sys.stdout, sys.stderr
     dtype = np.dtype("float64" if options.dtype == "f64" else "float32")
     rng = np.random.default_rng(0)
-    checked = []
+    checked: list[list[tuple[dict[str, str], Callable[[], Any]]]] = []
     for shape in options.shapes:
         sizes = [int(size) for size in shape.split("x")]
         x = rng.standard_normal(math.prod(sizes)).astype(dtype)
         dense = [(rng.standard_normal((n, n)) / math.sqrt(n)).astype(dtype) for n in sizes]
         lower = [np.linalg.cholesky(a @ a.T + np.eye(len(a), dtype=dtype)) for a in dense]
+        checked.append([])
         for op, peers in (("solve", solve_peers(lower, x)), ("matvec", matvec_peers(dense, x))):
             expected = None
             for peer, call in peers.items():
@@ -97,10 +98,11 @@ def main() -> None:
                 if not np.linalg.norm(found - expected) <= 1e4 * np.finfo(dtype).eps * np.linalg.norm(expected):
                     print(f"{peer} disagrees on {op} {shape}: not timed", file=sys.stderr)
                     continue
-                checked.append(({"op": op, "shape": shape, "peer": peer}, call))
-    for row, call in checked * options.passes:
-        setting = {"dtype": options.dtype, "threads": options.threads}
-        print(json.dumps(row | setting | {"seconds": timing.best_time(call, options.seconds)}), file=results, flush=True)
+                checked[-1].append(({"op": op, "shape": shape, "peer": peer}, call))
+    setting = {"dtype": options.dtype, "threads": options.threads}
+    for calls in timing.passes(checked, options.passes, options.patience):
+        for row, call in calls:
+            print(json.dumps(row | setting | {"seconds": timing.best_time(call, options.seconds)}), file=results, flush=True)
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ def environment(folder: Path) -> Path:
 
 def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all but accuracy)")
     parser.add_argument("--python", help="an interpreter that has the peers, in place of target/peers/venv")
     parser.add_argument("--binary", help="a kron-bench that is built already")
     parser.add_argument("--fmtgp", help="an fmtgp command that is built already")
@@ -36,6 +36,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--shapes", nargs="+", help="shapes in place of each section's own")
     parser.add_argument("--seconds", type=float, default=0.025, help="time to spend on each result in a pass")
     parser.add_argument("--passes", type=int, default=7, help="passes over the shapes, of which each result takes its best")
+    parser.add_argument("--patience", type=float, default=3.0, help="seconds after which a shape gets no further pass")
     parser.add_argument("--memory", type=float, help="GB for a dense factor (default: half of the machine's)")
     parser.add_argument("--docs", type=Path, default=ROOT / "docs", help="where the page and its plots go")
     parser.add_argument("--results", type=Path, default=ROOT / "target/peers", help="where raw results go")
@@ -48,7 +49,7 @@ def parse() -> argparse.Namespace:
         parser.error("the section accuracy needs --data")
     if options.passes < 1:
         parser.error("--passes must be at least 1")
-    options.sections = options.sections or [name for name in SECTIONS if name != "accuracy" or options.data]
+    options.sections = options.sections or [name for name in SECTIONS if name != "accuracy"]
     return options
 
 

@@ -5,15 +5,17 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import timing
+
 ROOT = Path(__file__).resolve().parents[2]
 SECTIONS = ["f64", "fibres", "f32", "half", "threads", "avx2", "dense", "scaling", "factor", "likelihood"]
-SECTIONS += ["state_space", "staircase", "fits", "accuracy"]
+SECTIONS += ["state_space", "staircase", "fits", "large", "accuracy"]
 OURS = ("kron-core", "fmtgp")
 
 
@@ -85,28 +87,34 @@ class Runner:
 
     def bench(self, name: str, shapes: list[str], *flags: str, passes: int | None = None) -> Results:
         """Time with kron-bench."""
-        return self.run(name, None, [*flags, *shapes], passes or self.options.passes)
+        return self.variants(name, shapes, [flags], passes)[0]
 
-    def paired(self, name: str, shapes: list[str], *flags: str) -> tuple[Results, Results]:
-        """Time kron-core alone, without and with `flags`. The two take turns, so that they meet the same spells."""
-        sides = [Results([]), Results([])]
-        for turn in range(2 * self.options.passes):
-            for side, extra in enumerate(((), flags)):
-                sides[side] += self.bench(f"{name}-{turn}-{side}", shapes, "--alone", *extra, passes=1)
-        return sides[0], sides[1]
+    def variants(self, name: str, shapes: list[str], flags: list[tuple[str, ...]], passes: int | None = None) -> list[Results]:
+        """The same with each set of `flags`. They take turns at each shape, so that they meet the same spells."""
+        count, patience, seconds = passes or self.options.passes, self.options.patience, str(self.options.seconds)
+
+        def lines() -> Iterator[str]:
+            for shape in timing.passes(shapes, count, patience):
+                for variant, own in enumerate(flags):
+                    for line in self.output(self.binary, "--json", "--seconds", seconds, *own, shape).splitlines():
+                        yield json.dumps(json.loads(line) | {"variant": variant}) + "\n"
+
+        rows = self.kept(name, [*map(" ".join, flags), *shapes, f"{count} {patience} {seconds}"], lambda: "".join(lines())).rows
+        return [Results([row for row in rows if row["variant"] == variant]) for variant in range(len(flags))]
+
+    def paired(self, name: str, shapes: list[str], *flags: str) -> list[Results]:
+        """Time kron-core alone, without and with `flags`."""
+        return self.variants(name, shapes, [("--alone",), ("--alone", *flags)])
 
     def peers(self, name: str, script: str, shapes: list[str], *flags: str, passes: int | None = None) -> Results:
         """Time with one of the scripts beside this file. It makes the passes itself, to load its libraries once."""
-        return self.run(f"{name}-python", script, ["--passes", str(passes or self.options.passes), *flags, *shapes], 1)
+        arguments = ["--seconds", str(self.options.seconds), "--patience", str(self.options.patience)]
+        arguments += ["--passes", str(passes or self.options.passes), *flags, *shapes]
+        path = str(Path(__file__).with_name(script))
+        return self.kept(f"{name}-python", arguments, lambda: self.output(sys.executable, path, *arguments))
 
-    def run(self, name: str, script: str | None, arguments: list[str], passes: int) -> Results:
-        arguments = ["--seconds", str(self.options.seconds), *arguments]
-
-        def measure() -> str:
-            command = [sys.executable, str(Path(__file__).with_name(script))] if script else [self.binary, "--json"]
-            return "".join(subprocess.check_output(command + arguments, env=self.environment, text=True) for _ in range(passes))
-
-        return self.kept(name, [*arguments, f"{passes} passes"], measure)
+    def output(self, *command: str) -> str:
+        return subprocess.check_output(command, env=self.environment, text=True)
 
     def kept(self, name: str, arguments: list[str], measure: Callable[[], str]) -> Results:
         """The JSON lines that `measure` gives, or under --reuse those it once gave for these arguments."""

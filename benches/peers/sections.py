@@ -7,6 +7,7 @@ import platform
 import re
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from importlib import metadata
 from pathlib import Path
@@ -23,8 +24,9 @@ SHAPES += ["3x333x47", "300x300", "1000x17", "13x21x34x11", "16x16x16x16", "5x7x
 FEW_FIBRES = ["2000", "3x2000x1", "1000x17", "2x30x5000"]
 BEYOND_CACHE = ["8x8x8x8x8x8x8x8", "4x4x4x4x4x4x4x4x4x4x4x4"]
 RUNS = [25, 50, 100, 200, 500, 1000, 2000, 5000]
-# Past this, a step takes seconds, and is timed in one pass.
+# Past this, a step takes seconds: the two sides take no turns, and the summary leaves it out.
 MANY_RUNS = 1000
+LARGE_RUNS = 5000
 # Few enough values that GPyTorch factorises them.
 EXACT_SHAPE = "2x12x15"
 # Its kernel is a limit, taken at 1e-5: the terms cancel to ε / 1e-5, and the condition number adds to that.
@@ -66,7 +68,8 @@ class Sections:
     def _leads(self, results: Results, op: str) -> list[float]:
         return [results.lead(op, shape) for shape in self.shapes]
 
-    def _gains(self, slow: Results, fast: Results, op: str) -> dict[str, float]:
+    def _gains(self, pair: list[Results], op: str) -> dict[str, float]:
+        slow, fast = pair
         return {shape: slow.ours(op, shape) / fast.ours(op, shape) for shape in self.shapes}
 
     def _shares(self, results: Results) -> str:
@@ -114,14 +117,14 @@ class Sections:
         """One thread, f32"""
         results, pair = self._everyone("f32"), self.runner.paired("precision", self.shapes, "--dtype", "f32")
         yield f"The peak is {results.peak():.0f} GFLOP/s."
-        yield summary({f"{op}, f32 over f64": list(self._gains(*pair, op).values()) for op in OPS})
-        yield from (self._against_peers(results, op, self._gains(*pair, op), "over f64") for op in OPS)
+        yield summary({f"{op}, f32 over f64": list(self._gains(pair, op).values()) for op in OPS})
+        yield from (self._against_peers(results, op, self._gains(pair, op), "over f64") for op in OPS)
 
     def half(self) -> Iterator[str]:
         """Half-precision storage"""
         shapes = self.options.shapes or BEYOND_CACHE
         names = ("f32", "f16", "bf16")
-        single, *halves = (self.runner.bench(f"storage-{name}", shapes, "--alone", "--dtype", name) for name in names)
+        single, *halves = self.runner.variants("storage", shapes, [("--alone", "--dtype", name) for name in names])
         cases = [(op, shape) for shape in shapes for op in OPS]
         gains = [[single.ours(*case) / half.ours(*case) for case in cases] for half in halves]
         yield summary({f"{name} over f32": gain for name, gain in zip(names[1:], gains, strict=True)})
@@ -134,13 +137,14 @@ class Sections:
         yield f"The peak of two threads is {results.peak():.0f} GFLOP/s. Large means the flops of 2×500×100 or more."
         figures: dict[str, Sequence[float]] = {}
         for op in OPS:
-            gains = self._gains(*pair, op)
+            gains = self._gains(pair, op)
             large = [gain for shape, gain in gains.items() if gigaflops(op, shape) >= gigaflops(op, "2x500x100")]
             figures |= {f"{op}, gain on large shapes": large} if large else {}
             figures[f"{op}, gain on any shape"] = list(gains.values())
             figures[f"{op}, lead"] = self._leads(results, op)
+            figures[f"{op}, lead over faer"] = [results.times(op, s)["faer"] / results.ours(op, s) for s in self.shapes]
         yield summary(figures)
-        yield from (self._against_peers(results, op, self._gains(*pair, op), "over one thread") for op in OPS)
+        yield from (self._against_peers(results, op, self._gains(pair, op), "over one thread") for op in OPS)
 
     def avx2(self) -> Iterator[str]:
         """Forced to AVX2, f64"""
@@ -265,6 +269,10 @@ class Sections:
         """Whole fits"""
         yield from fits.paragraphs(self.runner)
 
+    def large(self) -> Iterator[str]:
+        """A large fit"""
+        yield from fits.large(self.runner, second_size(self.options.shapes[0]) if self.options.shapes else LARGE_RUNS)
+
     def accuracy(self) -> Iterator[str]:
         """Accuracy on data sets"""
         yield from accuracy.paragraphs(self.runner, self.options.data)
@@ -291,5 +299,7 @@ def write_all(options: argparse.Namespace) -> None:
     for name in options.sections:
         section: Callable[[], Iterator[str]] = getattr(sections, name)
         home = Page(options.docs / "default.md") if name == "accuracy" else page
+        start = time.perf_counter()
         home.replace(name, section.__doc__ or name, section())
+        print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr, flush=True)
     print(f"wrote the figures in {options.docs}")

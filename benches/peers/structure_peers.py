@@ -125,7 +125,7 @@ def main() -> None:
     timing.set_threads(options.threads)
     if options.structure == "staircase":
         timing.load_libraries(options.threads)
-    for shape in options.shapes * options.passes:
+    for shape in timing.passes(options.shapes, options.passes, options.patience):
         for row in structures[options.structure]([int(size) for size in shape.split("x")], options.seconds):
             print(json.dumps(row | {"shape": shape, "threads": options.threads}), flush=True)
 

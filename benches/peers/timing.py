@@ -3,10 +3,13 @@
 import argparse
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 # Seconds after which slow calls are not repeated just to reach a count.
 PATIENCE = 3.0
+
+Case = TypeVar("Case")
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
@@ -15,7 +18,19 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     result.add_argument("--threads", type=int, default=1)
     result.add_argument("--seconds", type=float, default=0.3, help="time to spend on each result")
     result.add_argument("--passes", type=int, default=1, help="passes over the shapes")
+    result.add_argument("--patience", type=float, default=PATIENCE, help="seconds after which a shape gets no further pass")
     return result
+
+
+def passes(cases: Sequence[Case], count: int, patience: float) -> Iterator[Case]:
+    """The cases, `count` times over. One on which the caller has spent `patience` seconds does not come again."""
+    spent = [0.0] * len(cases)
+    for turn in range(count):
+        for index, case in enumerate(cases):
+            if turn == 0 or spent[index] < patience:
+                start = time.perf_counter()
+                yield case
+                spent[index] += time.perf_counter() - start
 
 
 def set_threads(threads: int) -> None:
