@@ -1,14 +1,19 @@
 //! Fits and predictions on the device equal the CPU's.
 
-use fmtgp::config::Optimizer;
+use fmtgp::config::{Candidates, Optimizer};
 use fmtgp::{Grid, Model, Trainer};
 
 use crate::stand_in::on_device;
-use crate::{RUNS, open, runs, searches};
+use crate::{POINTS, RUNS, open, runs, runs_on, searches, structured_grids};
 
 /// Everything that a model answers, in one list.
 fn answers(model: &Model) -> Vec<f64> {
-    let (new, other) = (runs(RUNS..RUNS + 3, false), Grid::even(0.05, 0.95, 4).unwrap());
+    // No coordinate is one of the grid's: there a covariance is singular, and rounding picks the root that samples take.
+    let other = match model.training_data().outputs().unwrap().grid().dimensions() {
+        1 => Grid::even(0.05, 0.95, 4),
+        _ => Grid::points(2, [0.5, 0.5, 1.5, 2.6, 2.4, 1.3, 4.5, 3.5]),
+    };
+    let (new, other) = (runs(RUNS..RUNS + 3, false), other.unwrap());
     let mut answers = vec![model.log_marginal_likelihood()];
     answers.extend(model.history().iter().flat_map(|stage| &stage.losses));
     answers.extend(model.leave_one_out().unwrap().mean().iter().filter(|mean| !mean.is_nan()));
@@ -51,6 +56,30 @@ fn a_fit_and_its_predictions() {
 #[test]
 fn a_fit_with_missing_values() {
     compare_fits(true, 1);
+}
+
+#[test]
+fn a_fit_of_a_long_line_or_a_field_with_a_run_cut_short() {
+    on_device(|ordinal| {
+        let (backend, [config, ..]) = (open(ordinal), searches(2));
+        for grid in structured_grids() {
+            let data = runs_on(&grid, 0..RUNS, true, |value| value);
+            let device = Trainer::new(&config).backend(backend.clone()).fit(&data).unwrap();
+            assert_same(&device, &Model::fit(&data, &config).unwrap(), 1e-7);
+        }
+    });
+}
+
+#[test]
+fn a_fit_that_chooses_among_candidates() {
+    on_device(|ordinal| {
+        let data = runs_on(&Grid::even(0.0, 1.0, POINTS).unwrap(), 0..16, false, |value| (4.0 * value).exp());
+        let [mut config, ..] = searches(3);
+        config.fit.candidates = Candidates::Auto;
+        let device = Trainer::new(&config).backend(open(ordinal)).fit(&data).unwrap();
+        assert_eq!(device.summary().log_tasks, ["a", "b"]);
+        assert_same(&device, &Model::fit(&data, &config).unwrap(), 1e-7);
+    });
 }
 
 #[test]
