@@ -27,10 +27,11 @@
 //! | presets, encodings, kernels, noise | [`Config`], [`config`], [`kernel`] |
 //! | a fit, with progress or on a GPU | [`Model::fit`], [`Trainer`] |
 //! | means and intervals | [`Model::predict`], [`Model::leave_one_out`] |
+//! | the mean alone, its derivatives, the probability of curves | [`Model::mean`], [`Model::jacobian`], [`Model::log_probability`] |
 //! | another grid, samples, covariances, the prior | [`Model::at`] |
 //! | Q², skill and coverage | [`Model::score`], [`Model::score_leave_one_out`] |
 //! | hyperparameters and relevance | [`Model::summary`] |
-//! | more runs | [`Model::update`] |
+//! | more runs | [`Model::update`], [`Trainer::starting_from`] |
 //! | a model file | [`Model::save`], [`Model::load`] |
 //!
 //! Tensors are `tasks × runs × points`, row-major. Work runs in the current rayon pool. The default feature
@@ -81,6 +82,6 @@ pub use data::{Dataset, Grid};
 pub use error::{Error, Result};
 pub use files::{Layout, ReadOptions};
 pub use fit::{Progress, Stage};
-pub use model::{GroupSummary, InputSummary, Model, Prediction, Query, Summary, Trainer};
+pub use model::{GroupSummary, InputSummary, Jacobian, Model, Prediction, Query, Summary, Trainer};
 pub use score::{Scores, TaskScore};
 pub use {faer, kron_core};

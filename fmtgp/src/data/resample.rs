@@ -9,6 +9,9 @@ use crate::{Error, Result, limits};
 
 /// The input as `runs × points` on the training grid `onto`, which is `None` for a scalar.
 pub(crate) fn resample_input<'a>(input: &'a Input, onto: Option<&Grid>) -> Result<Cow<'a, [f64]>> {
+    if input.grid() == onto {
+        return Ok(Cow::Borrowed(input.values()));
+    }
     if let Some(known) = onto.map(Grid::labels).filter(|known| !known.is_empty()) {
         // Words such as `304` and `316` read as numbers, in a file that has no others.
         let numbers = (input.grid().is_none() && known.iter().any(|word| word.parse::<f64>().is_ok()))

@@ -99,6 +99,11 @@ impl Encoder {
         }
     }
 
+    /// How the coefficients move when the values move by `changes`, which are `runs × points`.
+    pub(crate) fn encode_changes(&self, changes: &[f64]) -> Vec<f64> {
+        Self { centre: vec![0.0; self.centre.len()], ..self.clone() }.encode(changes)
+    }
+
     /// Maps `runs × points` on the training grid to `runs × coefficients`, both row-major.
     ///
     /// Each row is summed alone and in one order, so that its bits depend on no other row.

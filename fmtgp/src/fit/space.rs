@@ -150,6 +150,20 @@ impl Space {
         Self { start, slots: self.slots.clone(), tasks: self.tasks.clone() }
     }
 
+    /// Starts each free hyperparameter at its value in `earlier`, within its bounds, if it has a positive one there.
+    pub(crate) fn move_to(&mut self, earlier: &Parameters) {
+        for Slot { role, bounds: [low, high], .. } in &self.slots {
+            let is_absent = matches!(role, Role::Grid(_) if earlier.grid.is_empty())
+                || matches!(role, Role::Noise(_) if earlier.noise.is_empty());
+            if !is_absent && role.values(earlier)[0] > 0.0 {
+                role.set(&mut self.start, role.values(earlier)[0].clamp(*low, *high));
+            }
+        }
+        if self.tasks.is_some() && earlier.tasks.shape() == self.start.tasks.shape() {
+            self.start.tasks = earlier.tasks.clone();
+        }
+    }
+
     /// Only the slots that `keep` accepts, and `K_S` only with `tasks`.
     pub(super) fn only(mut self, keep: impl Fn(&Role) -> bool, tasks: bool) -> Self {
         self.slots.retain(|slot| keep(&slot.role));

@@ -13,7 +13,7 @@ use super::lanes::{Formula, LEAST_EXPONENT, exp};
 
 /// `ψ(r) = Σ weight · exp(rate · r²)`.
 #[derive(Clone, Debug)]
-pub(super) struct Mixture {
+pub(crate) struct Mixture {
     /// `[weight, rate]`, with ever more negative rates.
     nodes: Vec<[f64; 2]>,
 }

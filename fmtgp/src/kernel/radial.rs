@@ -13,7 +13,7 @@ const NEGLIGIBLE: f64 = 1e-100;
 
 /// A radial kernel, ready to evaluate.
 #[derive(Clone, Debug)]
-pub(super) enum Radial {
+pub(crate) enum Radial {
     Matern12,
     Matern32,
     Matern52,
@@ -24,7 +24,7 @@ pub(super) enum Radial {
 
 impl Radial {
     /// `kernel` must have passed [`Kernel::check`] as a radial kernel.
-    pub(super) fn new(kernel: &Kernel) -> Self {
+    pub(crate) fn new(kernel: &Kernel) -> Self {
         match kernel {
             Kernel::Matern(0.5) => Self::Matern12,
             Kernel::Matern(1.5) => Self::Matern32,
@@ -40,7 +40,7 @@ impl Radial {
     ///
     /// At `r = 0`, where a rough kernel has no derivative, the slope is some finite number: it only ever
     /// multiplies a zero distance.
-    pub(super) fn evaluate(&self, values: &mut [f64], slopes: &mut [f64]) {
+    pub(crate) fn evaluate(&self, values: &mut [f64], slopes: &mut [f64]) {
         match self {
             Self::Matern12 => apply(&Flushed(&HalfInteger::<1>), values, slopes),
             Self::Matern32 => apply(&Flushed(&HalfInteger::<3>), values, slopes),

@@ -120,6 +120,21 @@ impl Baseline {
         Ok(values)
     }
 
+    /// Writes a curve of `task` to `values` in its units, from `g`. If they hold its response, that is added. Tells
+    /// whether all are finite.
+    pub(super) fn restore(&self, task: usize, g: &[f64], has_response: bool, values: &mut [f64]) -> bool {
+        let (columns, spread) = (task * g.len()..(task + 1) * g.len(), self.spreads[task]);
+        let (centre, pinned) = (&self.centre[columns.clone()], &self.pinned[columns]);
+        let mut is_finite = true;
+        for ((value, g), (centre, &pinned)) in values.iter_mut().zip(g).zip(centre.iter().zip(pinned)) {
+            // A page that is read before it is written faults twice.
+            let shift = if has_response { *value + g } else { *g };
+            *value = centre + if pinned { 0.0 } else { spread * shift };
+            is_finite &= value.is_finite();
+        }
+        is_finite
+    }
+
     /// Writes `value` to the pinned columns of a tensor on the training grid.
     pub(super) fn fill_pinned(&self, tensor: &mut [f64], value: f64) {
         let (points, size) = (self.points(), tensor.len() / self.spreads.len());

@@ -52,20 +52,22 @@ pub(super) fn encode(encoders: &[Encoder], data: &Dataset) -> Result<Features> {
     Ok(Features { runs: data.runs(), inputs: encoders.iter().map(encode).collect::<Result<_>>()? })
 }
 
-/// Names what of the inputs of `data` cannot move a prediction, although one might expect it to. A category that
-/// training has not seen is an error, even where all training runs had the same one.
+/// Names what of the inputs of `data` cannot move a prediction, although one might expect it to.
 pub(super) fn ignored(training: &Dataset, encoders: &[Encoder], data: &Dataset) -> Result<Vec<String>> {
-    let mut notices = unused(training, encoders, data);
-    for (known, input) in
-        training.inputs().iter().filter_map(|known| Some((known, find(data, known.name())?)))
-    {
-        if known.is_category() {
-            resample_input(input, known.grid())?;
-        } else if let (Some(own), Some(model)) = (input.grid(), known.grid()) {
-            notices.extend(dropped(&format!("input `{}`", input.name()), own, model));
-        }
-    }
-    Ok(notices)
+    check_words(training, encoders, data)?;
+    let cut = |known: &Input| {
+        let input = find(data, known.name())?;
+        dropped(&format!("input `{}`", input.name()), input.grid()?, known.grid()?)
+    };
+    Ok(unused(training, encoders, data).into_iter().chain(training.inputs().iter().filter_map(cut)).collect())
+}
+
+/// Refuses a word that training has not seen in a category where all its runs had the same one. The `encoders` refuse
+/// the others.
+pub(super) fn check_words(training: &Dataset, encoders: &[Encoder], data: &Dataset) -> Result<()> {
+    let is_constant = |known: &&Input| known.is_category() && encoders.iter().all(|own| own.name != known.name());
+    let mut given = training.inputs().iter().filter(is_constant).filter_map(|known| Some((known, find(data, known.name())?)));
+    given.try_for_each(|(known, input)| resample_input(input, known.grid()).map(drop))
 }
 
 /// The notice that much of `what`, on the line `own`, lies outside the `model`'s.

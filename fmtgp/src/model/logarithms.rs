@@ -90,6 +90,11 @@ impl Logarithms {
         data
     }
 
+    /// The derivative of what [`of_inputs`](Self::of_inputs) makes of a `value` of the input `name`.
+    pub(super) fn slope(&self, name: &str, value: f64) -> f64 {
+        self.inputs.iter().find(|(own, _)| own == name).map_or(1.0, |(_, floor)| value.max(*floor).recip())
+    }
+
     /// Training runs as the model sees them.
     pub(super) fn of_runs<'a>(&self, data: &'a Dataset) -> Result<Cow<'a, Dataset>> {
         let (outputs, mut taken) = (outputs(data)?, self.of_inputs(data));

@@ -7,10 +7,13 @@ mod candidates;
 mod condition;
 mod group;
 mod inputs;
+mod jacobian;
 mod logarithms;
 mod marginals;
+mod mean;
 mod outlook;
 mod prediction;
+mod probability;
 mod process;
 mod query;
 mod remoteness;
@@ -18,6 +21,7 @@ mod response;
 mod rounding;
 mod screen;
 mod search;
+mod start;
 mod state;
 mod summary;
 mod suspects;
@@ -33,6 +37,7 @@ pub(crate) use calibration::Calibration;
 pub(crate) use group::{Group, Scope};
 pub(crate) use inputs::dropped;
 pub(crate) use logarithms::{Logarithms, can_warp};
+pub use jacobian::Jacobian;
 pub use prediction::Prediction;
 pub(crate) use process::Solved;
 pub use query::Query;
@@ -60,6 +65,8 @@ pub struct Model {
     processes: Vec<Process>,
     territory: Territory,
     left_out: OnceLock<Prediction>,
+    /// For each group, the weights of the training runs in its mean.
+    run_weights: OnceLock<Vec<Vec<f64>>>,
 }
 
 impl Model {
@@ -92,7 +99,7 @@ impl Model {
         };
         let processes = learnt.scopes().zip(&state.solved).zip(parts).map(process).collect::<Result<_>>()?;
         let territory = Territory::new(learnt, &features, state.widest_gap);
-        Ok(Self { state, features, processes, territory, left_out: OnceLock::new() })
+        Ok(Self { state, features, processes, territory, left_out: OnceLock::new(), run_weights: OnceLock::new() })
     }
 
     /// The training grid as the kernel sees it.

@@ -31,7 +31,7 @@ pub struct Prediction {
 }
 
 /// The normal distribution of one value, or of its logarithm.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Marginal {
     pub(super) location: f64,
     /// The standard deviation of a run that is not far.
@@ -138,6 +138,10 @@ impl Prediction {
     /// The means.
     pub fn mean(&self) -> &[f64] {
         &self.mean
+    }
+
+    pub(super) fn into_mean(self) -> Vec<f64> {
+        self.mean
     }
 
     /// The standard deviations.

@@ -132,41 +132,49 @@ impl<'a> Query<'a> {
     ///
     /// Those of [`predict`](Self::predict), or a position that is out of range or given twice.
     pub fn covariance(&self, tasks: &[usize], points: &[usize]) -> Result<Mat<f64>> {
+        let (state, (marginals, covariance)) = (&self.model.state, self.joint(tasks, points)?);
+        let task = |index: usize| tasks[index / (marginals.len() / tasks.len())];
+        let is_logarithm = |index: usize| state.learnt.logarithms.tasks.contains(&task(index));
+        let means = marginals.iter().enumerate().map(|(index, own)| is_logarithm(index).then(|| own.log_normal_mean()));
+        let means: Vec<_> = means.collect();
+        let covariance = linalg::map(covariance.as_ref(), |i, j, entry| match (means[i], means[j]) {
+            (Some(left), Some(right)) => left * right * entry.exp_m1(),
+            (left, right) => left.or(right).map_or(entry, |mean| mean * entry),
+        });
+        match (0..means.len()).find(|&column| !covariance.col(column).is_all_finite()) {
+            Some(column) => Err(out_of_range(&state.outputs()?.tasks()[task(column)])),
+            None => Ok(covariance),
+        }
+    }
+
+    /// The normal distribution of those values, before any logarithm is undone: each one's own, and their covariance.
+    pub(super) fn joint(&self, tasks: &[usize], points: &[usize]) -> Result<(Vec<Marginal>, Mat<f64>)> {
         let (state, moved) = (&self.model.state, self.moved()?);
-        let (names, size) = (state.outputs()?.tasks(), self.grid.unwrap_or(state.outputs()?.grid()).size());
-        check_positions(tasks, names.len(), "task")?;
+        let size = self.grid.unwrap_or(state.outputs()?.grid()).size();
+        check_positions(tasks, state.outputs()?.tasks().len(), "task")?;
         check_positions(points, size, "point")?;
         let block = Shape { tasks: tasks.len(), runs: self.data.runs(), points: points.len() };
         let side: f64 = block.sizes().iter().map(|&size| size as f64).product();
         check_memory(24.0 * side * side, &format!("a covariance of {side} values"))?;
+        inputs::check_words(&state.data, &state.learnt.encoders, self.data)?;
         let data = state.learnt.logarithms.of_inputs(self.data);
         let features = inputs::encode(&state.learnt.encoders, &data)?;
         let (target, outlook) = (self.target(&moved), Outlook::new(self.model, self.target(&moved))?);
         let remoteness = self.model.territory.locate(&self.model.features, &features);
         let new = NewRuns { data: &data, features: &features, remoteness: Some(&remoteness) };
 
-        // For each value: the factor on its deviations, and its mean if it is the exponential of the process.
-        let (mut terms, whole) = (vec![(0.0, None); block.values()], outlook.shape(block.runs));
+        // For each value: its distribution, and the factor on its deviations.
+        let (mut terms, whole) = (vec![(Marginal::default(), 0.0); block.values()], outlook.shape(block.runs));
         let (task_rows, point_rows) = (ranks(tasks, whole.tasks), ranks(points, whole.points));
-        marginals::visit(self.model, (&outlook, target), &new, |task, index, marginal: Marginal, factor| {
+        marginals::visit(self.model, (&outlook, target), &new, |task, index, marginal, factor| {
             let [_, run, point] = whole.place(index);
             if let (Some(task_row), Some(point_row)) = (task_rows[task], point_rows[point]) {
-                let mean = state.learnt.logarithms.tasks.contains(&task).then(|| marginal.log_normal_mean());
-                terms[block.index(task_row, run, point_row)] = (factor, mean);
+                terms[block.index(task_row, run, point_row)] = (marginal, factor);
             }
         })?;
         let covariance = outlook.covariance(tasks, &features, points)?;
-        let covariance = linalg::map(covariance.as_ref(), |i, j, entry| {
-            let entry = entry * (terms[i].0 * terms[j].0);
-            match (terms[i].1, terms[j].1) {
-                (Some(left), Some(right)) => left * right * entry.exp_m1(),
-                (left, right) => left.or(right).map_or(entry, |mean| mean * entry),
-            }
-        });
-        match (0..block.values()).find(|&column| !covariance.col(column).is_all_finite()) {
-            Some(column) => Err(out_of_range(&names[tasks[block.place(column)[0]]])),
-            None => Ok(covariance),
-        }
+        let covariance = linalg::map(covariance.as_ref(), |i, j, entry| entry * (terms[i].1 * terms[j].1));
+        Ok((terms.into_iter().map(|(marginal, _)| marginal).collect(), covariance))
     }
 
     fn moved(&self) -> Result<Moved> {

@@ -131,7 +131,6 @@ impl Response {
 
     /// The derivative of [`apply`](Self::apply) as `input` moves along `change`, which is `runs × points` on that
     /// input's training grid. `None` if the response does not take that input.
-    #[cfg_attr(not(test), expect(dead_code, reason = "no caller differentiates the mean"))]
     pub(super) fn slope(
         &self,
         data: &Dataset,
@@ -144,9 +143,7 @@ impl Response {
         };
         let values = inputs::encode(&self.encoders, data)?.inputs;
         let mut changes: Vec<_> = values.iter().map(|values| vec![0.0; values.len()]).collect();
-        let uncentred =
-            Encoder { centre: vec![0.0; self.encoders[at].centre.len()], ..self.encoders[at].clone() };
-        changes[at] = uncentred.encode(change);
+        changes[at] = self.encoders[at].encode_changes(change);
         Ok(Some(match &self.form {
             Form::Convolution(convolution) => convolution.apply(&slices(&changes), grid.size()),
             Form::Cascade(cascade) => cascade.slope(&slices(&values), &slices(&changes), grid.size()),

@@ -20,6 +20,8 @@ pub(super) struct Search<'a> {
     pub(super) observer: Option<&'a Observer<'a>>,
     /// That of all outputs.
     pub(super) shape: Shape,
+    /// An earlier fit's hyperparameters, to start from.
+    pub(super) start: Option<&'a Parameters>,
 }
 
 /// The kernel between runs, by the composite likelihood.
@@ -40,6 +42,14 @@ impl Search<'_> {
         Runner { settings, backend: self.backend, observer: self.observer, parallel, stages: Vec::new() }
     }
 
+    fn space(&self, prior: &Prior, scales: &Scales<'_>) -> Result<Space> {
+        let mut space = full_space(self.config, prior, scales)?;
+        if let Some(start) = self.start {
+            space.move_to(start);
+        }
+        Ok(space)
+    }
+
     /// Whether the kernel between runs has a stage of its own.
     pub(super) fn is_staged(&self) -> bool {
         self.config.fit.objective == Objective::Staged && self.config.fit.optimizer != Optimizer::None
@@ -53,7 +63,7 @@ impl Search<'_> {
         replicates: &[usize],
         rough: Option<&KernelFit>,
     ) -> Result<KernelFit> {
-        let (mut space, mut settings) = (full_space(self.config, prior, scales)?, self.config.fit.clone());
+        let (mut space, mut settings) = (self.space(prior, scales)?, self.config.fit.clone());
         if let Some(rough) = rough {
             rough.start(&mut space);
             settings.restarts = 1;
@@ -88,7 +98,7 @@ impl Search<'_> {
         notices: &mut Vec<String>,
     ) -> Result<(Parameters, f64, Vec<Stage>)> {
         let (mut space, mut runner) =
-            (full_space(self.config, prior, scales)?, self.runner(&self.config.fit));
+            (self.space(prior, scales)?, self.runner(&self.config.fit));
         let modes = kernel.as_ref().map_or(1.0, |kernel| kernel.modes);
         if let Some(kernel) = kernel.filter(|_| self.config.fit.objective == Objective::Staged) {
             kernel.start(&mut space);

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use kron_core::backend::Backend;
 
-use super::candidates::choose;
+use super::candidates::{choose, resume};
 use super::condition::{Training, check_fit_memory, condition};
 use super::screen::{Screened, screen};
 use super::search::Search;
+use super::start::Start;
 use super::state::outputs;
 use super::{Model, suspects};
 use crate::config::{Axes, Noise, Preset};
@@ -39,12 +40,13 @@ pub struct Trainer<'a> {
     config: &'a Config,
     backend: SharedBackend,
     observer: Option<Box<Observer<'a>>>,
+    start: Option<&'a Model>,
 }
 
 impl<'a> Trainer<'a> {
     /// Fits by `config`, on the CPU and in the current rayon pool.
     pub fn new(config: &'a Config) -> Self {
-        Self { config, backend: host(), observer: None }
+        Self { config, backend: host(), observer: None, start: None }
     }
 
     /// Runs the fit, and the model's predictions, on `backend`.
@@ -55,6 +57,14 @@ impl<'a> Trainer<'a> {
     /// Calls `observer` after each iteration, perhaps from several threads. A break ends the fit with an error.
     pub fn on_progress(self, observer: impl Fn(&Progress<'_>) -> ControlFlow<()> + Sync + 'a) -> Self {
         Self { observer: Some(Box::new(observer)), ..self }
+    }
+
+    /// Starts from `model`, whose tasks the data must have: a quicker fit after runs were added or changed.
+    ///
+    /// Its trend, logarithms and groups are kept without a new comparison, where the settings leave them open. The search
+    /// has one start, at its hyperparameters.
+    pub fn starting_from(self, model: &'a Model) -> Self {
+        Self { start: Some(model), ..self }
     }
 
     /// Fits a model to `data`. The errors are those of [`Model::fit`].
@@ -79,10 +89,13 @@ impl<'a> Trainer<'a> {
         let (shape, (config, notice)) =
             (Shape::of(outputs(&data)?), grid_settings(self.config, outputs(&data)?)?);
         let config = &config;
-        let search = Search { config, backend: &self.backend, observer: self.observer.as_deref(), shape };
+        let search = Search { config, backend: &self.backend, observer: self.observer.as_deref(), shape, start: None };
         // The search sees the runs in an order of their own, so the order given cannot change what it finds.
         let sorted: Vec<_> = order.iter().map(|&run| replicates[run]).collect();
-        let (mut learnt, distances, mut record) = choose(&search, data.select_runs(&order)?, &sorted)?;
+        let (mut learnt, distances, mut record) = match self.start {
+            Some(model) => resume(&search, data.select_runs(&order)?, &sorted, &Start::new(model, outputs(&data)?)?)?,
+            None => choose(&search, data.select_runs(&order)?, &sorted)?,
+        };
         record.notices.extend(notice);
         let mut ranks = vec![0; order.len()];
         order.iter().enumerate().for_each(|(rank, &run)| ranks[run] = rank);

@@ -62,7 +62,7 @@ impl<'a> Assessment<'a> {
 }
 
 /// The points of the line `given` within the range of the `model`'s, in its terms. `None` where the model's own serve.
-fn points_to_score(given: &Grid, model: &Grid) -> Result<Option<Grid>> {
+pub(crate) fn points_to_score(given: &Grid, model: &Grid) -> Result<Option<Grid>> {
     let [own, _] = given.in_common_terms(model);
     let (Some(own), Some(line)) = (own.as_line(), model.as_line()) else { return Ok(None) };
     if !sources(line, own).any(|source| matches!(source, Source::Between(..))) {

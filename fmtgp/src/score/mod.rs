@@ -8,7 +8,7 @@ mod tests;
 use serde::Serialize;
 
 use crate::{Dataset, Model, Result};
-pub(crate) use assessment::Assessment;
+pub(crate) use assessment::{Assessment, points_to_score};
 #[cfg(feature = "cli")]
 pub(crate) use measure::coverage;
 pub(crate) use measure::{INTERVAL, mean, miss, quantile};

@@ -1,5 +1,6 @@
 //! The model through its public API: against a dense Gaussian process, and on generated campaigns.
 
+mod calls;
 mod campaign;
 mod cases;
 mod compare;
@@ -16,6 +17,7 @@ mod problem;
 mod random;
 mod search;
 mod structures;
+mod systems;
 mod textbook;
 mod trend;
 mod update;

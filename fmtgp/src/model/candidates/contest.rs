@@ -16,6 +16,7 @@ use crate::model::group::{describe, select_points, split};
 use crate::model::process::column_errors;
 use crate::model::response::Examples;
 use crate::model::search::{KernelFit, Search};
+use crate::model::start::Start;
 use crate::model::state::{outputs, prior};
 use crate::model::{Baseline, Group, Learnt, Logarithms, Record, Response, Scope, inputs};
 use crate::trend::thinned;
@@ -117,15 +118,8 @@ impl<'a> Contest<'a> {
 
     /// The model that the settings ask for, with its errors if it will be `compared`.
     pub(super) fn first_draft(&self, compared: bool) -> Result<Draft> {
-        let mut draft = self.draft(Logarithms::given(&self.data, self.config())?, None)?;
-        match compared {
-            true => self.judged(draft, false),
-            false if self.is_staged() => {
-                draft.groups[0].1 = Some(self.full_kernel(&draft)?);
-                Ok(draft)
-            }
-            false => Ok(draft),
-        }
+        let draft = self.draft(Logarithms::given(&self.data, self.config())?, None)?;
+        if compared { self.judged(draft, false) } else { Ok(draft) }
     }
 
     /// An unfitted draft under these `logarithms`. It has the `baseline`, or else the one that the settings ask for.
@@ -354,19 +348,21 @@ impl<'a> Contest<'a> {
         scopes.zip(parts).enumerate().map(own).collect()
     }
 
-    /// Fits all hyperparameters of the winning `draft`.
-    pub(super) fn finish(self, draft: Draft) -> Result<(Learnt, Rc<Distances>, Record)> {
+    /// Fits all hyperparameters of the winning `draft`, from those of a `start` if there is one.
+    pub(super) fn finish(self, draft: Draft, start: Option<&Start<'_>>) -> Result<(Learnt, Rc<Distances>, Record)> {
         let mut record =
             Record { notices: [draft.notices.clone(), self.notices.take()].concat(), ..Record::default() };
         let words = describe(draft.groups.iter().map(|(scope, _)| scope), outputs(&draft.data)?.tasks());
         let mut groups = self.for_each_group(&draft, |at, prior, scales| {
             let (scope, mut kernel) = draft.groups[at].clone();
-            if let Some(rough) = kernel.take_if(|kernel| kernel.rough) {
-                kernel = Some(self.search.kernel(prior, scales, self.replicates, Some(&rough))?);
+            let start = start.map(|start| start.parameters(&scope, scales.inputs, prior, &draft.logarithms));
+            let search = Search { start: start.as_ref(), ..*self.search };
+            if search.is_staged() && kernel.as_ref().is_none_or(|kernel| kernel.rough) {
+                kernel = Some(search.kernel(prior, scales, self.replicates, kernel.as_ref())?);
             }
             let mut notices = Vec::new();
             let (parameters, parameters_per_column, mut stages) =
-                self.search.finish(prior, scales, kernel, &mut notices)?;
+                search.finish(prior, scales, kernel, &mut notices)?;
             if words.len() > 1 {
                 stages.iter_mut().for_each(|stage| stage.name += &format!(" for {}", words[at]));
                 notices.iter_mut().for_each(|notice| *notice = format!("for {}, {notice}", words[at]));

@@ -18,10 +18,11 @@ use std::rc::Rc;
 use self::contest::{Contest, Draft};
 use self::evidence::Evidence;
 use super::search::Search;
-use super::{Learnt, Record};
+use super::start::Start;
+use super::{Learnt, Logarithms, Record};
 use crate::config::{Candidates, Trend};
 use crate::kernel::Distances;
-use crate::{Dataset, Result};
+use crate::{Dataset, Error, Result};
 
 /// With fewer distinct runs, centring ties each fold to the others, and cross-validation flatters a candidate.
 const FEWEST_RUNS: usize = 8;
@@ -70,7 +71,39 @@ pub(super) fn choose(
             holder = draft;
         }
     }
-    let (learnt, distances, record) = contest.finish(holder)?;
+    let (learnt, distances, record) = contest.finish(holder, None)?;
+    Ok((learnt, distances, Record { choices, ..record }))
+}
+
+/// As [`choose`], with the choices of an earlier model in place of a contest.
+pub(super) fn resume(
+    search: &Search<'_>,
+    data: Dataset,
+    replicates: &[usize],
+    start: &Start<'_>,
+) -> Result<(Learnt, Rc<Distances>, Record)> {
+    let (config, earlier) = (start.settings(search.config), &start.model.state);
+    let resumed = Search { config: &config, ..*search };
+    let contest = Contest::new(&resumed, data, replicates)?;
+    let logarithms = Logarithms::given(&contest.data, &config)?;
+    let logarithms = start.logarithms(logarithms, &contest.data, &config, contest.tasks_are_free());
+    let mut draft = match contest.draft(logarithms, None) {
+        // The earlier trend does not suit this data.
+        Err(Error::Config { .. }) if config.tasks.trend != search.config.tasks.trend => {
+            return choose(search, Dataset::clone(&contest.data), replicates);
+        }
+        draft => draft?,
+    };
+    let is_alike = draft.logarithms.tasks == earlier.learnt.logarithms.tasks
+        && draft.data.outputs().map(|own| own.grid()) == Some(earlier.outputs()?.grid());
+    if is_alike && config.fit.candidates == Candidates::Auto && contest.allows_groups() {
+        draft.groups = earlier.learnt.scopes().map(|scope| (scope.clone(), None)).collect();
+    }
+    let keeps_all = draft.groups.len() == earlier.learnt.groups.len()
+        && draft.baseline.trend == earlier.learnt.baseline.trend
+        && draft.logarithms.inputs.len() == earlier.learnt.logarithms.inputs.len();
+    let choices = if is_alike && keeps_all { earlier.record.choices.clone() } else { Vec::new() };
+    let (learnt, distances, record) = contest.finish(draft, Some(start))?;
     Ok((learnt, distances, Record { choices, ..record }))
 }
 
