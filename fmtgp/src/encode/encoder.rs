@@ -1,11 +1,12 @@
 //! The learnt map of one input.
 
-use super::dense::{product, variances};
+use super::dense::variances;
 use super::reduce::{Reduction, reduce};
 use super::request::Request;
 use super::sample::Sample;
 use crate::config::InputSettings;
 use crate::data::{Grid, Input};
+use crate::linalg::product;
 use crate::{Error, Result};
 
 /// The affine map `(x − centre) · projection` from one input's values to its coefficients.

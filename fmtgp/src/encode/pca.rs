@@ -2,9 +2,10 @@
 
 use faer::{Mat, MatRef};
 
-use super::dense::{columns, eigen, product, variances};
+use super::dense::{columns, length, variances};
 use super::request::Request;
 use crate::Result;
+use crate::linalg::{eigen, gram, product};
 
 /// The leading principal directions of centred `rows`, as orthonormal columns, and the variance along each.
 ///
@@ -19,7 +20,7 @@ pub(super) fn directions(
     // XᵀX and XXᵀ share their non-zero eigenvalues, so the smaller serves.
     let by_runs = runs < width;
     let tall = if by_runs { rows.transpose() } else { rows };
-    let (values, vectors) = eigen(product(tall.transpose(), tall).as_ref())?;
+    let (values, vectors) = eigen(gram(tall.transpose()).as_ref())?;
     let spectrum: Vec<f64> = values.iter().rev().map(|value| value / runs as f64).collect();
     let floor = rounding.max(spectrum[0] * f64::EPSILON * (runs + width) as f64);
     let (most, limit) =
@@ -29,12 +30,12 @@ pub(super) fn directions(
     if by_runs {
         directions = product(rows.transpose(), directions.as_ref());
     }
-    for mut direction in directions.col_iter_mut() {
+    for at in 0..directions.ncols() {
         // The largest entry is made positive, so that scores do not depend on the route.
-        let peak =
-            direction.as_ref().iter().fold(0.0_f64, |peak, &x| if x.abs() > peak.abs() { x } else { peak });
-        let length = direction.norm_l2().copysign(peak);
-        direction.as_mut().iter_mut().for_each(|entry| *entry /= length);
+        let direction = directions.col_as_slice_mut(at);
+        let peak = direction.iter().fold(0.0_f64, |peak, &x| if x.abs() > peak.abs() { x } else { peak });
+        let length = length(direction).copysign(peak);
+        direction.iter_mut().for_each(|entry| *entry /= length);
     }
     let variances = variances(product(rows, directions.as_ref()).as_ref());
     Ok((directions, variances))

@@ -1,15 +1,15 @@
 //! The directions that each encoding keeps.
 
-use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
-use faer::{Mat, MatRef, Par};
+use faer::{Mat, MatRef};
 
-use super::dense::{columns, orthonormalize, product, variances};
+use super::dense::{columns, length, orthonormalize, variances};
 use super::request::Request;
 use super::sample::Sample;
 use super::wavelet::Wavelet;
 use super::{bspline, fourier, pca};
 use crate::Result;
 use crate::config::Encoding;
+use crate::linalg::{self, Cholesky, product};
 
 const SPLINES: usize = 10;
 const SPLINES_BEFORE_PCA: usize = 20;
@@ -93,9 +93,10 @@ fn energetic(
 
 /// `basis` under the sample's quadrature weights, with columns of norm 1.
 fn weighted(mut basis: Mat<f64>, sample: &Sample) -> Mat<f64> {
-    for mut function in basis.col_iter_mut() {
-        function.as_mut().iter_mut().zip(&sample.root_weights).for_each(|(value, weight)| *value *= weight);
-        let norm = function.norm_l2().max(f64::MIN_POSITIVE);
+    for at in 0..basis.ncols() {
+        let function = basis.col_as_slice_mut(at);
+        function.iter_mut().zip(&sample.root_weights).for_each(|(value, weight)| *value *= weight);
+        let norm = length(function).max(f64::MIN_POSITIVE);
         function.iter_mut().for_each(|value| *value /= norm);
     }
     basis
@@ -123,7 +124,7 @@ fn on_splines(sample: &Sample, positions: &[f64], request: &mut Request<'_>) -> 
     let basis = columns(basis.as_ref(), &independent);
     let triangle = product(orthonormal.transpose(), basis.as_ref());
     let mut analysis = orthonormal;
-    solve_upper_triangular_in_place(triangle.as_ref(), analysis.as_mut().transpose_mut(), Par::Seq);
+    Cholesky::from_lower(triangle.transpose(), 0.0)?.solve_upper(analysis.as_mut().transpose_mut())?;
     let (kept, _) = energetic(product(sample.rows(), analysis.as_ref()).as_ref(), sample, request)?;
 
     // The kept functions' sum, in an orthonormal basis of their span, has the norm √(βᵀΦβ).
@@ -135,7 +136,7 @@ fn on_splines(sample: &Sample, positions: &[f64], request: &mut Request<'_>) -> 
     // Dropping terms is no orthogonal projection: it misses the best curve in that span by this much.
     let variance =
         |map: Mat<f64>| variances(product(sample.rows(), map.as_ref()).as_ref()).iter().sum::<f64>();
-    let missed = variance(&map - &span);
+    let missed = variance(linalg::map(map.as_ref(), |i, j, entry| entry - span[(i, j)]));
     Ok(Reduction { map, label, explained: variance(span) - missed, whitened: false })
 }
 

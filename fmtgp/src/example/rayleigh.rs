@@ -2,9 +2,7 @@
 
 use std::f64::consts::PI;
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::{Mat, Par};
+use faer::Mat;
 use kron_core::mode::{self, Factor, Mode, Structure};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -116,20 +114,13 @@ fn grid_covariance(lag: f64) -> f64 {
     matern(lag.abs() / length) + (-2.0 * ((PI * lag / period).sin() / periodic_length).powi(2)).exp()
 }
 
-/// The Cholesky factor of `covariance + jitter · I`, on one thread so that the seed alone decides the draw.
+/// The Cholesky factor of `covariance + jitter · I`.
 fn cholesky(size: usize, jitter: f64, covariance: impl Fn(usize, usize) -> f64) -> Result<Factor<f64>> {
     let mut matrix = Mat::from_fn(size, size, |i, j| if i < j { 0.0 } else { covariance(i, j) });
     (0..size).for_each(|i| matrix[(i, i)] += jitter);
-    let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
-    cholesky_in_place(
-        matrix.as_mut(),
-        Default::default(),
-        Par::Seq,
-        MemStack::new(&mut buffer),
-        Default::default(),
-    )
-    .map_err(|_| Error::data("the covariance of the example is singular; ask for fewer runs"))?;
-    Ok(Factor::with_structure(matrix.as_ref(), Structure::Lower)?)
+    let factor = crate::linalg::Cholesky::with_jitter(matrix.as_ref(), 0.0)
+        .map_err(|_| Error::data("the covariance of the example is singular; ask for fewer runs"))?;
+    Ok(Factor::with_structure(factor.lower()?.as_ref(), Structure::Lower)?)
 }
 
 #[cfg(test)]

@@ -35,7 +35,7 @@ struct KernelGradient {
 
 impl Model {
     /// The derivatives of [`mean`](Self::mean) at each run of `data`, by the values of its inputs. They are analytic, and
-    /// pass through any interpolation, encoding, trend and logarithm. At a kink of a memory trend they are one-sided.
+    /// pass through any interpolation, encoding, trend and logarithm. At a kink of a memory trend they are those of one side.
     ///
     /// The mean of a task that is taken by its logarithm also grows with its variance. The small part of that growth which
     /// is due to missing training values or to noise is left out.

@@ -1,12 +1,9 @@
 //! Ridge regression from the normal equations of each fold, with a cross-validated penalty.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::matmul::matmul;
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
-use faer::{Accum, Mat, Par};
+use faer::Mat;
 use rayon::prelude::*;
 
+use crate::linalg::{self, Cholesky};
 use crate::{Error, Result};
 
 /// The penalties, per value of an output.
@@ -53,15 +50,17 @@ struct Trial {
 
 /// Small systems stay on the calling thread.
 pub(super) fn folds_per_thread(width: usize) -> usize {
-    if width >= 128 { 1 } else { usize::MAX }
+    /// From this many features on, a fold's factorisation takes far longer than waking a thread.
+    const THREAD_WIDTH: usize = 128;
+    if width >= THREAD_WIDTH { 1 } else { usize::MAX }
 }
 
 /// Walks along the penalties for as long as the error falls. `values` is the size of one output.
 pub(super) fn cross_validate(folds: &[Equations], values: f64) -> Result<Solution> {
     let mut total = Equations { gram: folds[0].gram.clone(), moments: folds[0].moments.clone() };
     for fold in &folds[1..] {
-        total.gram += &fold.gram;
-        total.moments += &fold.moments;
+        add(&mut total.gram, 1.0, &fold.gram);
+        add(&mut total.moments, 1.0, &fold.moments);
     }
     let trial = |index: usize| {
         let hold_out = |fold| {
@@ -93,31 +92,28 @@ pub(super) fn cross_validate(folds: &[Equations], values: f64) -> Result<Solutio
 
 /// Solves the equations of `total` less those of `without`, with `penalty` on the diagonal.
 fn solve(total: &Equations, without: Option<&Equations>, penalty: f64) -> Option<Mat<f64>> {
-    let width = total.gram.nrows();
-    let mut factor = Mat::zeros(width, width);
-    for column in 0..width {
-        let lower = &mut factor.col_as_slice_mut(column)[column..];
-        lower.copy_from_slice(&total.gram.col_as_slice(column)[column..]);
-        if let Some(fold) = without {
-            lower
-                .iter_mut()
-                .zip(&fold.gram.col_as_slice(column)[column..])
-                .for_each(|(sum, term)| *sum -= term);
-        }
-        lower[0] += penalty;
+    let (mut gram, mut solution) = (total.gram.clone(), total.moments.clone());
+    if let Some(fold) = without {
+        add(&mut gram, -1.0, &fold.gram);
+        add(&mut solution, -1.0, &fold.moments);
     }
-    let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(width, Par::Seq, Default::default()));
-    let stack = MemStack::new(&mut scratch);
-    cholesky_in_place(factor.as_mut(), Default::default(), Par::Seq, stack, Default::default()).ok()?;
-    let mut solution = without.map_or_else(|| total.moments.clone(), |fold| &total.moments - &fold.moments);
-    solve_lower_triangular_in_place(factor.as_ref(), solution.as_mut(), Par::Seq);
-    solve_upper_triangular_in_place(factor.transpose(), solution.as_mut(), Par::Seq);
+    linalg::add_to_diagonal(&mut gram, penalty);
+    Cholesky::with_jitter(gram.as_ref(), 0.0).ok()?.solve(solution.as_mut()).ok()?;
     Some(solution)
+}
+
+/// `sums += scale · terms`.
+fn add(sums: &mut Mat<f64>, scale: f64, terms: &Mat<f64>) {
+    for column in 0..sums.ncols() {
+        let pairs = sums.col_as_slice_mut(column).iter_mut().zip(terms.col_as_slice(column));
+        pairs.for_each(|(sum, term)| *sum += scale * term);
+    }
 }
 
 /// `‖y − Xh‖² − yᵀy = hᵀ(XᵀX h − 2 Xᵀy)`, summed over tasks.
 fn excess_error(fold: &Equations, coefficients: &Mat<f64>) -> f64 {
-    let mut pull = &fold.moments * -2.0;
-    matmul(&mut pull, Accum::Add, &fold.gram, coefficients, 1.0, Par::Seq);
-    pull.col_iter().zip(coefficients.col_iter()).map(|(pull, column)| pull.transpose() * column).sum()
+    let mut pull = linalg::product(fold.gram.as_ref(), coefficients.as_ref());
+    add(&mut pull, -2.0, &fold.moments);
+    let pairs = (0..pull.ncols()).flat_map(|task| pull.col_as_slice(task).iter().zip(coefficients.col_as_slice(task)));
+    pairs.map(|(pull, coefficient)| pull * coefficient).sum()
 }

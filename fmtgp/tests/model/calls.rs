@@ -44,7 +44,9 @@ fn check_jacobian(model: &Model, data: &Dataset, step: f64, tolerance: f64) {
     let (jacobian, points) = (model.jacobian(data).unwrap(), model.summary().points);
     for input in data.inputs() {
         let size = if input.points() == 1 { input.values()[0].abs().max(0.1) } else { 1.0 };
-        let direction = Vec::from_iter((0..input.values().len()).map(|at| size * (1.0 + 1.7 * at as f64).sin()));
+        // A curve at rest is at a kink of a memory's peaks.
+        let way = |(at, &value): (usize, &f64)| f64::from(value != 0.0) * size * (1.0 + 1.7 * at as f64).sin();
+        let direction = Vec::from_iter(input.values().iter().enumerate().map(way));
         let [up, down] = [step, -step].map(|step| {
             let mut ways = direction.iter();
             let moved = |name: &str, _, value| if name == input.name() { value + step * ways.next().unwrap() } else { value };

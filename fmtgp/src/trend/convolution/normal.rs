@@ -5,9 +5,9 @@
 //! `G[l, m] = G[l − 1, m − 1] + x(start)[l] x(start)[m] − x(end)[l] x(end)[m]`.
 //! So a run costs one outer product, and each gap in it two more.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Mat, MatRef};
 
+use crate::linalg;
 use crate::trend::ridge::Equations;
 
 /// Points, or ends of stretches, per matrix product. It keeps memory independent of the length of a curve.
@@ -74,7 +74,7 @@ fn changes(curves: &[&[f64]], observed: &[bool], points: usize, lags: usize) -> 
             }
         }
         let signed = Mat::from_fn(width, ends.len(), |i, j| ends[j].2 * rows[(i, j)]);
-        matmul(&mut sum, Accum::Add, &signed, rows.transpose(), 1.0, Par::Seq);
+        linalg::add_product(sum.as_mut(), 1.0, signed.as_ref(), rows.transpose());
     }
     sum
 }
@@ -89,15 +89,9 @@ fn correlate(curves: &[&[f64]], target: &[f64], points: usize, sums: &mut [f64])
         let curve = MatRef::from_column_major_slice(curve, points, runs);
         for start in (0..points).step_by(BLOCK) {
             let (first, end) = (start.saturating_sub(lags - 1), points.min(start + BLOCK));
-            let block = products.get_mut(..end - first, ..end - start);
-            matmul(
-                block,
-                Accum::Replace,
-                curve.get(first..end, ..),
-                target.get(.., start..end),
-                1.0,
-                Par::Seq,
-            );
+            let mut block = products.get_mut(..end - first, ..end - start);
+            block.fill(0.0);
+            linalg::add_product(block, 1.0, curve.get(first..end, ..), target.get(.., start..end));
             for u in start..end {
                 let past = products.col_as_slice(u - start)[..=u - first].iter().rev();
                 sums.iter_mut().zip(past).for_each(|(sum, product)| *sum += product);

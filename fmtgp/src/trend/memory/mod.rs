@@ -5,12 +5,13 @@
 mod fit;
 mod states;
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::{MatMut, MatRef};
 use rayon::prelude::*;
 
 use states::Dual;
 pub(crate) use states::History;
+
+use crate::linalg;
 
 /// Points whose features are held at once, so that memory does not grow with a curve's length.
 const BLOCK: usize = 128;
@@ -107,12 +108,12 @@ impl Memory {
     }
 }
 
-/// `target = left · rightᵀ`, both row-major.
+/// `target += left · rightᵀ`, both row-major.
 fn multiply(target: MatMut<'_, f64>, left: &[f64], right: &[f64]) {
     let (rows, columns) = (target.nrows(), target.ncols());
     let left = MatRef::from_row_major_slice(left, rows, left.len() / rows);
     let right = MatRef::from_column_major_slice(right, left.ncols(), columns);
-    matmul(target, Accum::Replace, left, right, 1.0, Par::Seq);
+    linalg::add_product(target, 1.0, left, right);
 }
 
 /// A periodic quintic within 4% of `sin(2π · turns)`, at a tenth of its cost, with its derivative.
