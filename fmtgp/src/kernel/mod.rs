@@ -25,8 +25,8 @@ pub(crate) use expression::GridParameter;
 pub(crate) use factors::{GridFactors, Layout, dense, refill};
 pub(crate) use features::{Features, cross};
 pub(crate) use grid::GridKernel;
-pub(crate) use radial::Radial;
 pub(crate) use interpolation::Blend;
+pub(crate) use radial::Radial;
 pub(crate) use split::{Axis, Split};
 
 use crate::{Error, Result};

@@ -5,7 +5,7 @@ use super::baseline::out_of_range;
 use super::group::split;
 use super::prediction::Marginal;
 use super::state::{outputs, prior};
-use super::{Calibration, Group, Learnt, Model, Prediction, Record, Solved, State, Suspects};
+use super::{Calibration, Group, Learnt, Model, Prediction, Record, Solved, State, SuspectRuns};
 use super::{between, calibration, inputs, remoteness};
 use crate::config::{Config, Noise, Optimizer};
 use crate::data::Outputs;
@@ -79,7 +79,7 @@ pub(super) fn condition(
     drop(seen);
 
     let (weights, scales) = (vec![1.0; solved.len()], vec![1.0; learnt.baseline.centre.len()]);
-    let (calibration, suspects) = (Calibration { weights, scales, roughness: None }, Suspects::default());
+    let (calibration, suspects) = (Calibration { weights, scales, roughness: None }, SuspectRuns::default());
     let mut state =
         State { config, data, replicates, learnt, solved, calibration, widest_gap, suspects, record };
     let left_out = state.config.fit.calibrate.then(|| calibrate(&mut state)).transpose()?;

@@ -65,8 +65,13 @@ pub(super) fn ignored(training: &Dataset, encoders: &[Encoder], data: &Dataset) 
 /// Refuses a word that training has not seen in a category where all its runs had the same one. The `encoders` refuse
 /// the others.
 pub(super) fn check_words(training: &Dataset, encoders: &[Encoder], data: &Dataset) -> Result<()> {
-    let is_constant = |known: &&Input| known.is_category() && encoders.iter().all(|own| own.name != known.name());
-    let mut given = training.inputs().iter().filter(is_constant).filter_map(|known| Some((known, find(data, known.name())?)));
+    let is_constant =
+        |known: &&Input| known.is_category() && encoders.iter().all(|own| own.name != known.name());
+    let mut given = training
+        .inputs()
+        .iter()
+        .filter(is_constant)
+        .filter_map(|known| Some((known, find(data, known.name())?)));
     given.try_for_each(|(known, input)| resample_input(input, known.grid()).map(drop))
 }
 

@@ -53,14 +53,16 @@ impl Model {
         let (mean, seen) = (self.mean(data)?, learnt.logarithms.of_inputs(data));
         let features = inputs::encode(&learnt.encoders, &seen)?;
         let distances = squared_distances(&features, &self.features);
-        let gradients = (0..learnt.groups.len()).map(|group| self.kernel_gradient(group, &features, &distances));
+        let gradients =
+            (0..learnt.groups.len()).map(|group| self.kernel_gradient(group, &features, &distances));
         let gradients = gradients.collect::<Result<Vec<_>>>()?;
 
         let mut inputs = Vec::new();
         for input in numeric() {
             let mut slopes = vec![0.0; shape.values() * input.points()];
             if let Some(at) = learnt.encoders.iter().position(|encoder| encoder.name == input.name()) {
-                let steps = unit_steps(&input_sources(input, learnt.encoders[at].grid.as_ref())?, input.points());
+                let steps =
+                    unit_steps(&input_sources(input, learnt.encoders[at].grid.as_ref())?, input.points());
                 self.add_process_slopes(at, &steps, &features, &gradients, &mut slopes)?;
                 self.add_response_slopes(input, &steps, &seen, &mut slopes)?;
             }
@@ -98,25 +100,42 @@ impl Model {
         let mut solved = linalg::map(cross, |_, _, entry| entry + prior.trend_variance);
         linalg::cholesky(matrix.as_ref())?.solve(solved.as_mut())?;
 
-        let forecast = process.forecast(&group.parameters, &self.features, Target { grid: None, latent: true, prior: true })?;
+        let forecast = process.forecast(
+            &group.parameters,
+            &self.features,
+            Target { grid: None, latent: true, prior: true },
+        )?;
         let one = Shape { runs: 1, ..Shape::of(state.outputs()?) };
         let mut variances = vec![0.0; one.values()];
         group.scope.add(&forecast.moments(&runs.select(&[0]))?.1, 2, &mut variances, one);
         for (column, variance) in variances.iter_mut().enumerate() {
             let task = column / one.points;
-            let unit = if state.learnt.logarithms.tasks.contains(&task) { state.learnt.baseline.spreads[task] } else { 0.0 };
+            let unit = if state.learnt.logarithms.tasks.contains(&task) {
+                state.learnt.baseline.spreads[task]
+            } else {
+                0.0
+            };
             *variance *= unit * state.calibration.weights[at] * state.calibration.scales[column].powi(2);
         }
         Ok(KernelGradient { slopes, variance: Some((linalg::row_major(solved.transpose()), variances)) })
     }
 
     /// Adds the standardised derivatives of the processes along the `steps` of the encoder `input`.
-    fn add_process_slopes(&self, input: usize, steps: &[f64], runs: &Features, gradients: &[KernelGradient], sums: &mut [f64]) -> Result<()> {
+    fn add_process_slopes(
+        &self,
+        input: usize,
+        steps: &[f64],
+        runs: &Features,
+        gradients: &[KernelGradient],
+        sums: &mut [f64],
+    ) -> Result<()> {
         let (encoder, training) = (&self.state.learnt.encoders[input], &self.features);
         let (changes, width) = (encoder.encode_changes(steps), encoder.coefficients());
-        let (changes, shape) = (linalg::rows_of(&changes, width), Shape { runs: runs.runs, ..Shape::of(self.state.outputs()?) });
+        let (changes, shape) =
+            (linalg::rows_of(&changes, width), Shape { runs: runs.runs, ..Shape::of(self.state.outputs()?) });
         let along = |values: &[f64]| linalg::product(linalg::rows_of(values, width), changes.transpose());
-        let (own, others, count) = (along(&runs.inputs[input]), along(&training.inputs[input]), changes.nrows());
+        let (own, others, count) =
+            (along(&runs.inputs[input]), along(&training.inputs[input]), changes.nrows());
         for run in 0..runs.runs {
             // ∂ψ/∂step, with a row for each training run.
             let cross = |group: usize| {
@@ -134,7 +153,8 @@ impl Model {
                 let solved = linalg::rows_of(&solved[run * training.runs..][..training.runs], training.runs);
                 let falls = linalg::row_major(linalg::product(solved, cross(group).as_ref()).as_ref());
                 for (column, variance) in variances.iter().enumerate() {
-                    let sums = &mut sums[shape.index(column / shape.points, run, column % shape.points) * count..];
+                    let sums =
+                        &mut sums[shape.index(column / shape.points, run, column % shape.points) * count..];
                     sums.iter_mut().zip(&falls).for_each(|(sum, fall)| *sum -= variance * fall);
                 }
             }
@@ -143,10 +163,21 @@ impl Model {
     }
 
     /// The same for the response, at the runs of `data`.
-    fn add_response_slopes(&self, input: &Input, steps: &[f64], data: &Dataset, sums: &mut [f64]) -> Result<()> {
+    fn add_response_slopes(
+        &self,
+        input: &Input,
+        steps: &[f64],
+        data: &Dataset,
+        sums: &mut [f64],
+    ) -> Result<()> {
         let Some(response) = &self.state.learnt.baseline.response else { return Ok(()) };
         for (at, step) in steps.chunks(steps.len() / input.points()).enumerate() {
-            let slope = response.slope(data, self.state.outputs()?.grid(), input.name(), &step.repeat(data.runs()))?;
+            let slope = response.slope(
+                data,
+                self.state.outputs()?.grid(),
+                input.name(),
+                &step.repeat(data.runs()),
+            )?;
             let Some(slope) = slope else { break };
             sums[at..].iter_mut().step_by(input.points()).zip(slope).for_each(|(sum, slope)| *sum += slope);
         }

@@ -4,7 +4,7 @@
 use super::Model;
 use super::baseline::{bridge, mean};
 use super::between::Between;
-use super::outlook::Outlook;
+use super::forecasts::GroupForecasts;
 use super::prediction::Marginal;
 use super::remoteness::Remoteness;
 use super::state::outputs;
@@ -13,7 +13,7 @@ use crate::kernel::Features;
 use crate::{Dataset, Result};
 
 /// Runs are predicted this many at a time, so that memory follows the size of the result.
-const BATCH: usize = 256;
+const BATCH: usize = 128;
 
 /// Runs to predict, as the model sees them.
 pub(super) struct NewRuns<'a> {
@@ -24,16 +24,16 @@ pub(super) struct NewRuns<'a> {
 }
 
 /// Visits each value of `tasks × runs × points` with its task, its index, its distribution, and the factor from a
-/// deviation of the `outlook` to one of that distribution.
+/// deviation of the `forecasts` to one of that distribution.
 pub(super) fn visit(
     model: &Model,
-    (outlook, target): (&Outlook<'_>, Target<'_>),
+    (forecasts, target): (&GroupForecasts<'_>, Target<'_>),
     new: &NewRuns<'_>,
     mut visit: impl FnMut(usize, usize, Marginal, f64),
 ) -> Result<()> {
     let (state, baseline) = (&model.state, &model.state.learnt.baseline);
-    let (shape, known) = (outlook.shape(new.features.runs), baseline.points());
-    let (centre, scales) = (outlook.carry(&baseline.centre)?, outlook.blend(&state.calibration.scales));
+    let (shape, known) = (forecasts.shape(new.features.runs), baseline.points());
+    let (centre, scales) = (forecasts.carry(&baseline.centre)?, forecasts.blend(&state.calibration.scales));
     let roughness = state.calibration.roughness.as_ref().filter(|_| !target.prior);
 
     let (training, outputs) = (model.kernel_grid(), state.outputs()?);
@@ -43,15 +43,16 @@ pub(super) fn visit(
     let between = between.filter(|between| !between.is_empty());
     let in_space = roughness.is_some() && target.grid.is_some() && training.dimensions() > 1;
     let needs_grid = target.grid.is_some() && (in_space || between.is_some());
-    let on_grid = needs_grid.then(|| Outlook::new(model, Target { grid: None, ..target })).transpose()?;
+    let on_grid =
+        needs_grid.then(|| GroupForecasts::new(model, Target { grid: None, ..target })).transpose()?;
 
     let remoteness = new.remoteness.filter(|all| roughness.is_some() && all.iter().any(|own| own.is_far()));
-    let scatter = remoteness.map(|_| scatter(model)).transpose()?.map(|scatter| outlook.blend(&scatter));
+    let scatter = remoteness.map(|_| scatter(model)).transpose()?.map(|scatter| forecasts.blend(&scatter));
 
     let all = Vec::from_iter(0..shape.runs);
     for runs in all.chunks(BATCH) {
-        let (features, response) = (new.features.select(runs), outlook.response(new.data, runs)?);
-        let [shifts, variances] = outlook.moments(&features, response.as_deref())?;
+        let (features, response) = (new.features.select(runs), forecasts.response(new.data, runs)?);
+        let [shifts, variances] = forecasts.moments(&features, response.as_deref())?;
         let beside = on_grid.as_ref().map(|own| own.moments(&features, response.as_deref())).transpose()?;
         for (curve, (shifts, variances)) in
             shifts.chunks(shape.points).zip(variances.chunks(shape.points)).enumerate()
@@ -70,12 +71,12 @@ pub(super) fn visit(
                 between.doubt(task, spread, &locations, moved.as_ref().unwrap_or(&locations), &mut doubts);
             } else if let Some([_, on_grid]) = beside {
                 // The kernel's own variance of interpolation. Left-out runs say nothing of it, so no scale shrinks it.
-                for (point, on_grid) in outlook.blend(on_grid).into_iter().enumerate() {
+                for (point, on_grid) in forecasts.blend(on_grid).into_iter().enumerate() {
                     let shrunk = (1.0 - scales[point] * scales[point]).max(0.0);
                     doubts[point] = spread * (shrunk * (variances[point] - on_grid).max(0.0)).sqrt();
                 }
             }
-            let weight = remoteness.map_or(0.0, |all| all[run].doubt());
+            let weight = remoteness.map_or(0.0, |all| all[run].spread_weight());
             for (point, (location, doubt)) in locations.into_iter().zip(doubts).enumerate() {
                 let (scale, deviation) = (spread * scales[point], variances[point].sqrt());
                 let ordinary = if doubt > 0.0 { doubt.hypot(scale * deviation) } else { scale * deviation };

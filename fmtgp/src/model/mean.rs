@@ -113,7 +113,9 @@ fn contract(matrix: MatRef<'_, f64>, tensor: &[f64], shape: Shape) -> Result<Vec
     if count >= MANY_RUNS {
         let factor = Factor::with_structure(matrix, Structure::Dense);
         // A slope that overflows is the one entry that is not finite.
-        let factor = factor.map_err(|_| crate::Error::data("an input passes the range of 64-bit numbers; check its units"))?;
+        let factor = factor.map_err(|_| {
+            crate::Error::data("an input passes the range of 64-bit numbers; check its units")
+        })?;
         return Ok(mode::product(&factor, Mode::new(shape.tasks, shape.runs, shape.points)?, tensor)?);
     }
     let mut sums = vec![0.0; shape.tasks * count * shape.points];
@@ -133,7 +135,11 @@ pub(super) fn squared_distances(runs: &Features, training: &Features) -> Vec<Vec
 }
 
 /// `ψ` and `∂ψ/∂r²` at those `distances`.
-pub(super) fn correlations(kernel: &kernel::Kernel, length_scales: &[f64], distances: &[Vec<f64>]) -> (Vec<f64>, Vec<f64>) {
+pub(super) fn correlations(
+    kernel: &kernel::Kernel,
+    length_scales: &[f64],
+    distances: &[Vec<f64>],
+) -> (Vec<f64>, Vec<f64>) {
     let (mut values, mut slopes) = (vec![0.0; distances[0].len()], vec![0.0; distances[0].len()]);
     for (distances, scale) in distances.iter().zip(length_scales) {
         let weight = scale.powi(-2).min(f64::MAX);
@@ -155,7 +161,8 @@ impl WithSimd for RowDistances<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
-        let mut distances = Vec::with_capacity(self.own.len() / self.width * (self.others.len() / self.width));
+        let mut distances =
+            Vec::with_capacity(self.own.len() / self.width * (self.others.len() / self.width));
         for own in self.own.chunks_exact(self.width) {
             let (own, own_rest) = S::as_simd_f64s(own);
             for other in self.others.chunks_exact(self.width) {

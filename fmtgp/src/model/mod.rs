@@ -5,13 +5,13 @@ mod between;
 mod calibration;
 mod candidates;
 mod condition;
+mod forecasts;
 mod group;
 mod inputs;
 mod jacobian;
 mod logarithms;
 mod marginals;
 mod mean;
-mod outlook;
 mod prediction;
 mod probability;
 mod process;
@@ -36,20 +36,20 @@ pub(crate) use baseline::{Baseline, mean_curves};
 pub(crate) use calibration::Calibration;
 pub(crate) use group::{Group, Scope};
 pub(crate) use inputs::dropped;
-pub(crate) use logarithms::{Logarithms, can_warp};
 pub use jacobian::Jacobian;
+pub(crate) use logarithms::{Logarithms, can_warp};
 pub use prediction::Prediction;
 pub(crate) use process::Solved;
 pub use query::Query;
-pub(crate) use response::{Form, Response, memory_states};
+pub(crate) use response::{Regression, Response, memory_states};
 pub(crate) use state::{Learnt, Record, State, prior};
 pub use summary::{GroupSummary, InputSummary, Summary};
-pub(crate) use suspects::{Suspect, Suspects};
+pub(crate) use suspects::{Suspect, SuspectRuns};
 pub use trainer::Trainer;
 pub(crate) use update::on_tasks;
 
 use self::process::Process;
-use self::remoteness::Territory;
+use self::remoteness::TrainingDomain;
 use crate::fit::Stage;
 use crate::gp::{Shape, cached};
 use crate::kernel::Features;
@@ -63,7 +63,7 @@ pub struct Model {
     features: Features,
     /// One for each group of outputs.
     processes: Vec<Process>,
-    territory: Territory,
+    domain: TrainingDomain,
     left_out: OnceLock<Prediction>,
     /// For each group, the weights of the training runs in its mean.
     run_weights: OnceLock<Vec<Vec<f64>>>,
@@ -98,8 +98,15 @@ impl Model {
             Ok(Process::new(prior(config, learnt.baseline.trend, scope, &grid)?, solved, values, config))
         };
         let processes = learnt.scopes().zip(&state.solved).zip(parts).map(process).collect::<Result<_>>()?;
-        let territory = Territory::new(learnt, &features, state.widest_gap);
-        Ok(Self { state, features, processes, territory, left_out: OnceLock::new(), run_weights: OnceLock::new() })
+        let domain = TrainingDomain::new(learnt, &features, state.widest_gap);
+        Ok(Self {
+            state,
+            features,
+            processes,
+            domain,
+            left_out: OnceLock::new(),
+            run_weights: OnceLock::new(),
+        })
     }
 
     /// The training grid as the kernel sees it.

@@ -28,7 +28,9 @@ impl Model {
     pub fn log_probability(&self, data: &Dataset, noise: &[f64]) -> Result<Vec<f64>> {
         let (known, given) = (self.state.outputs()?, outputs(data)?);
         let count = known.tasks().len();
-        if ![0, count].contains(&noise.len()) || !noise.iter().all(|variance| variance.is_finite() && *variance >= 0.0) {
+        if ![0, count].contains(&noise.len())
+            || !noise.iter().all(|variance| variance.is_finite() && *variance >= 0.0)
+        {
             return Err(Error::data(format!(
                 "the noise needs a finite variance of at least 0 for each of the {count} tasks, not {noise:?}"
             )));
@@ -39,16 +41,20 @@ impl Model {
         let shape = Shape { tasks: count, runs: data.runs(), points: grid.size() };
         let of_run = |run: usize| {
             let value = |task: usize, point: usize| values[shape.index(task, run, point)];
-            let tasks: Vec<_> = (0..count).filter(|&task| (0..shape.points).any(|at| !value(task, at).is_nan())).collect();
-            let points: Vec<_> = (0..shape.points).filter(|&at| tasks.iter().any(|&task| !value(task, at).is_nan())).collect();
+            let tasks: Vec<_> =
+                (0..count).filter(|&task| (0..shape.points).any(|at| !value(task, at).is_nan())).collect();
+            let points: Vec<_> =
+                (0..shape.points).filter(|&at| tasks.iter().any(|&task| !value(task, at).is_nan())).collect();
             if tasks.is_empty() {
                 return Ok(0.0);
             }
-            let (marginals, covariance) = self.at(&data.select_inputs(&[run])?).on_grid(grid).joint(&tasks, &points)?;
+            let (marginals, covariance) =
+                self.at(&data.select_inputs(&[run])?).on_grid(grid).joint(&tasks, &points)?;
             let (mut terms, mut log_units) = (Vec::new(), 0.0);
             for (row, marginal) in marginals.iter().enumerate() {
                 let (task, point) = (tasks[row / points.len()], points[row % points.len()]);
-                let (value, is_logarithm) = (value(task, point), self.state.learnt.logarithms.tasks.contains(&task));
+                let (value, is_logarithm) =
+                    (value(task, point), self.state.learnt.logarithms.tasks.contains(&task));
                 if value.is_nan() {
                     continue;
                 }
@@ -79,9 +85,14 @@ fn log_density(terms: &[(usize, f64, f64)], covariance: &Mat<f64>) -> Result<f64
         _ if i == j => 1.0,
         ((row, _, left), (column, _, right)) => covariance[(row, column)] / left / right,
     });
-    let (factor, mut errors) = (linalg::cholesky(correlation.as_ref())?, Mat::from_fn(terms.len(), 1, |i, _| terms[i].1));
+    let (factor, mut errors) =
+        (linalg::cholesky(correlation.as_ref())?, Mat::from_fn(terms.len(), 1, |i, _| terms[i].1));
     factor.solve_lower(errors.as_mut())?;
     let squares: f64 = errors.col_as_slice(0).iter().map(|error| error * error).sum();
     // Errors that overflow leave NaN, and no density.
-    Ok(if squares.is_nan() { f64::NEG_INFINITY } else { -0.5 * (squares + factor.log_det() + terms.len() as f64 * TAU.ln()) })
+    Ok(if squares.is_nan() {
+        f64::NEG_INFINITY
+    } else {
+        -0.5 * (squares + factor.log_det() + terms.len() as f64 * TAU.ln())
+    })
 }

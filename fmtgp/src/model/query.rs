@@ -3,8 +3,8 @@
 use faer::Mat;
 
 use super::baseline::out_of_range;
+use super::forecasts::GroupForecasts;
 use super::marginals::{self, NewRuns};
-use super::outlook::Outlook;
 use super::prediction::Marginal;
 use super::remoteness::Remoteness;
 use super::{Model, Prediction, inputs};
@@ -83,18 +83,18 @@ impl<'a> Query<'a> {
         self.check_size(shape)?;
         let data = state.learnt.logarithms.of_inputs(self.data);
         let features = inputs::encode(&state.learnt.encoders, &data)?;
-        let remoteness = model.territory.locate(&model.features, &features);
-        let (target, outlook) = (self.target(&moved), Outlook::new(model, self.target(&moved))?);
+        let remoteness = model.domain.locate(&model.features, &features);
+        let (target, forecasts) = (self.target(&moved), GroupForecasts::new(model, self.target(&moved))?);
 
         let mut prediction = Prediction::empty(data.ids(), tasks, grid);
         let (units, mut overflow) = (prediction.units(state)?, None);
         let mut samples = if self.samples > 0 {
-            outlook.deviations(&features, self.samples, self.seed)?
+            forecasts.deviations(&features, self.samples, self.seed)?
         } else {
             Vec::new()
         };
         let new = NewRuns { data: &data, features: &features, remoteness: widen.then_some(&remoteness) };
-        marginals::visit(model, (&outlook, target), &new, |task, index, marginal, factor| {
+        marginals::visit(model, (&forecasts, target), &new, |task, index, marginal, factor| {
             let mut finite = prediction.set(index, marginal, &units[task]);
             for sample in &mut samples {
                 sample[index] = units[task].restore(marginal.location + factor * sample[index]);
@@ -110,7 +110,7 @@ impl<'a> Query<'a> {
         (prediction.far_runs, prediction.far_inputs) =
             far.map(|(run, own)| (run, state.learnt.encoders[own.input].name.clone())).unzip();
         prediction.notices = inputs::ignored(&state.data, &state.learnt.encoders, self.data)?;
-        if outlook.interpolates() {
+        if forecasts.interpolates() {
             prediction.notices.push(format!(
                 "values off the training grid, of {}, are interpolated from its nearest points",
                 training.describe()
@@ -135,7 +135,10 @@ impl<'a> Query<'a> {
         let (state, (marginals, covariance)) = (&self.model.state, self.joint(tasks, points)?);
         let task = |index: usize| tasks[index / (marginals.len() / tasks.len())];
         let is_logarithm = |index: usize| state.learnt.logarithms.tasks.contains(&task(index));
-        let means = marginals.iter().enumerate().map(|(index, own)| is_logarithm(index).then(|| own.log_normal_mean()));
+        let means = marginals
+            .iter()
+            .enumerate()
+            .map(|(index, own)| is_logarithm(index).then(|| own.log_normal_mean()));
         let means: Vec<_> = means.collect();
         let covariance = linalg::map(covariance.as_ref(), |i, j, entry| match (means[i], means[j]) {
             (Some(left), Some(right)) => left * right * entry.exp_m1(),
@@ -159,20 +162,22 @@ impl<'a> Query<'a> {
         inputs::check_words(&state.data, &state.learnt.encoders, self.data)?;
         let data = state.learnt.logarithms.of_inputs(self.data);
         let features = inputs::encode(&state.learnt.encoders, &data)?;
-        let (target, outlook) = (self.target(&moved), Outlook::new(self.model, self.target(&moved))?);
-        let remoteness = self.model.territory.locate(&self.model.features, &features);
+        let (target, forecasts) =
+            (self.target(&moved), GroupForecasts::new(self.model, self.target(&moved))?);
+        let remoteness = self.model.domain.locate(&self.model.features, &features);
         let new = NewRuns { data: &data, features: &features, remoteness: Some(&remoteness) };
 
         // For each value: its distribution, and the factor on its deviations.
-        let (mut terms, whole) = (vec![(Marginal::default(), 0.0); block.values()], outlook.shape(block.runs));
+        let (mut terms, whole) =
+            (vec![(Marginal::default(), 0.0); block.values()], forecasts.shape(block.runs));
         let (task_rows, point_rows) = (ranks(tasks, whole.tasks), ranks(points, whole.points));
-        marginals::visit(self.model, (&outlook, target), &new, |task, index, marginal, factor| {
+        marginals::visit(self.model, (&forecasts, target), &new, |task, index, marginal, factor| {
             let [_, run, point] = whole.place(index);
             if let (Some(task_row), Some(point_row)) = (task_rows[task], point_rows[point]) {
                 terms[block.index(task_row, run, point_row)] = (marginal, factor);
             }
         })?;
-        let covariance = outlook.covariance(tasks, &features, points)?;
+        let covariance = forecasts.covariance(tasks, &features, points)?;
         let covariance = linalg::map(covariance.as_ref(), |i, j, entry| entry * (terms[i].1 * terms[j].1));
         Ok((terms.into_iter().map(|(marginal, _)| marginal).collect(), covariance))
     }

@@ -33,7 +33,7 @@ impl Remoteness {
     }
 
     /// The weight of the training outputs' spread in this run's deviations: 0 until it is far, then smoothly to 1.
-    pub(super) fn doubt(self) -> f64 {
+    pub(super) fn spread_weight(self) -> f64 {
         let share = ((self.ratio - 1.0) / (LOST - 1.0)).clamp(0.0, 1.0);
         share * share * (3.0 - 2.0 * share)
     }
@@ -41,7 +41,7 @@ impl Remoteness {
 
 /// What the training runs cover.
 #[derive(Debug)]
-pub(super) struct Territory {
+pub(super) struct TrainingDomain {
     /// The scales of the two distances, each with the squared distance at which a run is far.
     metrics: [(Vec<f64>, f64); 2],
     /// The position of each input that matters, with its range.
@@ -64,7 +64,7 @@ pub(super) fn widest_gap(
         .map(|scales| distances.nearest(&scales, replicates).into_iter().fold(0.0, f64::max).min(f64::MAX))
 }
 
-impl Territory {
+impl TrainingDomain {
     pub(super) fn new(learnt: &Learnt, training: &Features, widest_gap: [f64; 2]) -> Self {
         let [lengths, spreads] = metrics(training, &learnt.length_scales());
         let effect = |input: usize| spreads[input] / lengths[input];

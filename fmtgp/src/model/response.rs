@@ -21,13 +21,13 @@ const SHARED_LOSS: f64 = 0.02;
 pub(crate) struct Response {
     /// The inputs that it takes, each weighted point by point.
     pub(crate) encoders: Vec<Encoder>,
-    pub(crate) form: Form,
+    pub(crate) regression: Regression,
     /// Each training run's response by a fit without it: `tasks × runs × points`.
     pub(crate) held_out: Vec<f64>,
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Form {
+pub(crate) enum Regression {
     Convolution(Convolution),
     Cascade(Cascade),
     Memory(Memory),
@@ -71,12 +71,16 @@ impl<'a> Examples<'a> {
         let curves = inputs::encode(&encoders, self.data)?.inputs;
         let fit =
             Convolution::fit(&slices(&curves), &self.targets, outputs.tasks().len(), points, &self.folds)?;
-        Ok(Some(Response { encoders, form: Form::Convolution(fit.trend), held_out: fit.out_of_fold }))
+        Ok(Some(Response {
+            encoders,
+            regression: Regression::Convolution(fit.trend),
+            held_out: fit.out_of_fold,
+        }))
     }
 
     /// `None` unless `linear` is a convolution that predicts some motion.
     pub(super) fn cascade(&self, linear: &Response) -> Result<Option<Response>> {
-        let Response { encoders, form: Form::Convolution(convolution), held_out } = linear else {
+        let Response { encoders, regression: Regression::Convolution(convolution), held_out } = linear else {
             return Ok(None);
         };
         let linear = Fitted { trend: convolution.clone(), out_of_fold: held_out.clone() };
@@ -85,7 +89,7 @@ impl<'a> Examples<'a> {
         let fit = Cascade::fit(&linear, &slices(&curves), &self.targets, points, &self.folds)?;
         Ok(fit.map(|fit| Response {
             encoders: encoders.clone(),
-            form: Form::Cascade(fit.trend),
+            regression: Regression::Cascade(fit.trend),
             held_out: fit.out_of_fold,
         }))
     }
@@ -106,26 +110,26 @@ impl<'a> Examples<'a> {
         }
         let values = inputs::encode(&encoders, self.data)?.inputs;
         let fit = Memory::fit(&history(&encoders, &values, grid), &self.targets, &self.folds)?;
-        Ok(Some(Response { encoders, form: Form::Memory(fit.trend), held_out: fit.out_of_fold }))
+        Ok(Some(Response { encoders, regression: Regression::Memory(fit.trend), held_out: fit.out_of_fold }))
     }
 }
 
 impl Response {
     pub(super) fn trend(&self) -> Trend {
-        match self.form {
-            Form::Convolution(_) => Trend::Convolution,
-            Form::Cascade(_) => Trend::SecondConvolution,
-            Form::Memory(_) => Trend::Memory,
+        match self.regression {
+            Regression::Convolution(_) => Trend::Convolution,
+            Regression::Cascade(_) => Trend::SecondConvolution,
+            Regression::Memory(_) => Trend::Memory,
         }
     }
 
     /// The response of the runs of `data` on the training `grid`: `tasks × runs × points`.
     pub(super) fn apply(&self, data: &Dataset, grid: &Grid) -> Result<Vec<f64>> {
         let values = inputs::encode(&self.encoders, data)?.inputs;
-        Ok(match &self.form {
-            Form::Convolution(convolution) => convolution.apply(&slices(&values), grid.size()),
-            Form::Cascade(cascade) => cascade.apply(&slices(&values), grid.size()),
-            Form::Memory(memory) => memory.apply(&history(&self.encoders, &values, grid)),
+        Ok(match &self.regression {
+            Regression::Convolution(convolution) => convolution.apply(&slices(&values), grid.size()),
+            Regression::Cascade(cascade) => cascade.apply(&slices(&values), grid.size()),
+            Regression::Memory(memory) => memory.apply(&history(&self.encoders, &values, grid)),
         })
     }
 
@@ -144,10 +148,10 @@ impl Response {
         let values = inputs::encode(&self.encoders, data)?.inputs;
         let mut changes: Vec<_> = values.iter().map(|values| vec![0.0; values.len()]).collect();
         changes[at] = self.encoders[at].encode_changes(change);
-        Ok(Some(match &self.form {
-            Form::Convolution(convolution) => convolution.apply(&slices(&changes), grid.size()),
-            Form::Cascade(cascade) => cascade.slope(&slices(&values), &slices(&changes), grid.size()),
-            Form::Memory(memory) => memory
+        Ok(Some(match &self.regression {
+            Regression::Convolution(convolution) => convolution.apply(&slices(&changes), grid.size()),
+            Regression::Cascade(cascade) => cascade.slope(&slices(&values), &slices(&changes), grid.size()),
+            Regression::Memory(memory) => memory
                 .slope(&history(&self.encoders, &values, grid), &history(&self.encoders, &changes, grid)),
         }))
     }

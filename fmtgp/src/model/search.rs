@@ -97,8 +97,7 @@ impl Search<'_> {
         kernel: Option<KernelFit>,
         notices: &mut Vec<String>,
     ) -> Result<(Parameters, f64, Vec<Stage>)> {
-        let (mut space, mut runner) =
-            (self.space(prior, scales)?, self.runner(&self.config.fit));
+        let (mut space, mut runner) = (self.space(prior, scales)?, self.runner(&self.config.fit));
         let modes = kernel.as_ref().map_or(1.0, |kernel| kernel.modes);
         if let Some(kernel) = kernel.filter(|_| self.config.fit.objective == Objective::Staged) {
             kernel.start(&mut space);

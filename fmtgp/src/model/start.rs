@@ -2,8 +2,8 @@
 
 use super::{Logarithms, Model, Scope, Summary, inputs};
 use crate::config::{Candidates, Config, Trend};
-use crate::gp::{Parameters, Prior};
 use crate::data::Outputs;
+use crate::gp::{Parameters, Prior};
 use crate::{Dataset, Error, Result};
 
 pub(super) struct Start<'a> {
@@ -16,8 +16,11 @@ impl<'a> Start<'a> {
     pub(super) fn new(model: &'a Model, outputs: &Outputs) -> Result<Self> {
         let summary = model.summary();
         if summary.tasks != outputs.tasks() {
-            let [has, needs] = [outputs.tasks(), &summary.tasks].map(|tasks| inputs::list(tasks.iter().map(String::as_str)));
-            return Err(Error::data(format!("the data has the tasks {has}, but the model to start from has {needs}")));
+            let [has, needs] =
+                [outputs.tasks(), &summary.tasks].map(|tasks| inputs::list(tasks.iter().map(String::as_str)));
+            return Err(Error::data(format!(
+                "the data has the tasks {has}, but the model to start from has {needs}"
+            )));
         }
         Ok(Self { model, summary })
     }
@@ -26,7 +29,8 @@ impl<'a> Start<'a> {
     pub(super) fn settings(&self, config: &Config) -> Config {
         let (mut config, trend) = (config.clone(), self.model.state.learnt.baseline.trend);
         let is_open = trend == Trend::Convolution || config.fit.candidates == Candidates::Auto;
-        if config.tasks.trend == Trend::Auto && is_open && self.model.state.learnt.baseline.response.is_some() {
+        if config.tasks.trend == Trend::Auto && is_open && self.model.state.learnt.baseline.response.is_some()
+        {
             config.tasks.trend = trend;
         }
         config.fit.restarts = 1;
@@ -34,17 +38,29 @@ impl<'a> Start<'a> {
     }
 
     /// Adds the model's logarithms to those `given`, where `config` leaves them open and `data` is still positive.
-    pub(super) fn logarithms(&self, mut given: Logarithms, data: &Dataset, config: &Config, free_tasks: bool) -> Logarithms {
+    pub(super) fn logarithms(
+        &self,
+        mut given: Logarithms,
+        data: &Dataset,
+        config: &Config,
+        free_tasks: bool,
+    ) -> Logarithms {
         let (Some(outputs), Candidates::Auto) = (data.outputs(), config.fit.candidates) else { return given };
         let is_positive = |values: &[f64]| !values.iter().any(|&value| value <= 0.0);
         for input in self.summary.log_inputs.iter().filter_map(|name| inputs::find(data, name)) {
-            if config.inputs.log.of(input.name()).is_none() && input.grid().is_none() && is_positive(input.values()) {
+            if config.inputs.log.of(input.name()).is_none()
+                && input.grid().is_none()
+                && is_positive(input.values())
+            {
                 given.toggle(input);
             }
         }
         let tasks = outputs.tasks().iter().zip(outputs.values().chunks(data.runs() * outputs.grid().size()));
         for (task, (name, values)) in tasks.enumerate().filter(|_| free_tasks) {
-            if self.summary.log_tasks.contains(name) && config.tasks.log.of(name).is_none() && is_positive(values) {
+            if self.summary.log_tasks.contains(name)
+                && config.tasks.log.of(name).is_none()
+                && is_positive(values)
+            {
                 given.tasks.push(task);
             }
         }
@@ -54,16 +70,25 @@ impl<'a> Start<'a> {
 
     /// The hyperparameters of the model's group `scope`, or else of its first, for a fit of these `inputs` under
     /// this `prior` and these `logarithms`. What does not carry over is empty or zero.
-    pub(super) fn parameters(&self, scope: &Scope, inputs: &[&str], prior: &Prior, logarithms: &Logarithms) -> Parameters {
+    pub(super) fn parameters(
+        &self,
+        scope: &Scope,
+        inputs: &[&str],
+        prior: &Prior,
+        logarithms: &Logarithms,
+    ) -> Parameters {
         let learnt = &self.model.state.learnt;
         let at = learnt.scopes().position(|own| own == scope);
-        let (mut parameters, earlier) = (learnt.groups[at.unwrap_or(0)].parameters.clone(), &self.model.processes[at.unwrap_or(0)].prior);
+        let (mut parameters, earlier) =
+            (learnt.groups[at.unwrap_or(0)].parameters.clone(), &self.model.processes[at.unwrap_or(0)].prior);
         let scale = |name: &&str| {
             let input = learnt.encoders.iter().position(|encoder| encoder.name == *name);
             input.map_or(0.0, |input| parameters.length_scales[input])
         };
         parameters.length_scales = inputs.iter().map(scale).collect();
-        if logarithms.grid != learnt.logarithms.grid || prior.grid_kernel.parameters() != earlier.grid_kernel.parameters() {
+        if logarithms.grid != learnt.logarithms.grid
+            || prior.grid_kernel.parameters() != earlier.grid_kernel.parameters()
+        {
             parameters.grid.clear();
         }
         if at.is_none() {

@@ -1,6 +1,6 @@
 //! All that a model is, as plain data. A model file holds exactly this.
 
-use super::{Baseline, Calibration, Group, Logarithms, Scope, Solved, Suspects};
+use super::{Baseline, Calibration, Group, Logarithms, Scope, Solved, SuspectRuns};
 use crate::config::{Config, Trend};
 use crate::data::Outputs;
 use crate::encode::Encoder;
@@ -25,7 +25,7 @@ pub(crate) struct State {
     /// The largest squared distance from a training run to its nearest neighbour: in units of the length
     /// scales, and of each input's spread.
     pub(crate) widest_gap: [f64; 2],
-    pub(crate) suspects: Suspects,
+    pub(crate) suspects: SuspectRuns,
     pub(crate) record: Record,
 }
 

@@ -89,11 +89,14 @@ impl<'a> Trainer<'a> {
         let (shape, (config, notice)) =
             (Shape::of(outputs(&data)?), grid_settings(self.config, outputs(&data)?)?);
         let config = &config;
-        let search = Search { config, backend: &self.backend, observer: self.observer.as_deref(), shape, start: None };
+        let search =
+            Search { config, backend: &self.backend, observer: self.observer.as_deref(), shape, start: None };
         // The search sees the runs in an order of their own, so the order given cannot change what it finds.
         let sorted: Vec<_> = order.iter().map(|&run| replicates[run]).collect();
         let (mut learnt, distances, mut record) = match self.start {
-            Some(model) => resume(&search, data.select_runs(&order)?, &sorted, &Start::new(model, outputs(&data)?)?)?,
+            Some(model) => {
+                resume(&search, data.select_runs(&order)?, &sorted, &Start::new(model, outputs(&data)?)?)?
+            }
             None => choose(&search, data.select_runs(&order)?, &sorted)?,
         };
         record.notices.extend(notice);

@@ -12,7 +12,7 @@ use crate::data::{DatasetBuilder, Input};
 use crate::gp::Shape;
 use crate::kernel::Correlation;
 use crate::model::{
-    Calibration, Group, Learnt, Logarithms, Record, Scope, State, Suspect, Suspects, can_warp, prior,
+    Calibration, Group, Learnt, Logarithms, Record, Scope, State, Suspect, SuspectRuns, can_warp, prior,
 };
 use crate::{Config, Dataset, Grid, Result, Stage};
 
@@ -114,11 +114,11 @@ fn suspects(
     record: &ModelRecord,
     training: &Dataset,
     grid: &Grid,
-) -> Result<Suspects> {
+) -> Result<SuspectRuns> {
     let suspect =
         |SuspectRecord { id, reason }: &SuspectRecord| Suspect { id: id.clone(), reason: reason.clone() };
     let named: Vec<_> = record.suspects.iter().map(suspect).collect();
-    let Some(inputs) = &record.set_aside else { return Ok(Suspects { named, set_aside: None }) };
+    let Some(inputs) = &record.set_aside else { return Ok(SuspectRuns { named, set_aside: None }) };
     let builder = Dataset::builder().ids(named.iter().map(|suspect| &suspect.id));
     let runs = runs::runs(file, "set_aside/", (builder, named.len()), inputs, (&record.tasks, grid))?;
     let alike = |(a, b): (&Input, &Input)| {
@@ -130,7 +130,7 @@ fn suspects(
         inputs.len() == record.inputs.len() && runs.inputs().iter().zip(training.inputs()).all(alike),
         "runs that are set aside need the inputs of the others",
     )?;
-    Ok(Suspects { named, set_aside: Some(runs) })
+    Ok(SuspectRuns { named, set_aside: Some(runs) })
 }
 
 fn logarithms(

@@ -10,7 +10,7 @@ use super::record::{
 use super::runs::{add_encoders, add_grid, add_runs};
 use super::trend::add_baseline;
 use crate::gp::Shape;
-use crate::model::{Calibration, Group, Learnt, Logarithms, Record, Scope, State, Suspect, Suspects};
+use crate::model::{Calibration, Group, Learnt, Logarithms, Record, Scope, State, Suspect, SuspectRuns};
 use crate::{Dataset, Error, Result, Stage, limits};
 
 /// Structures are taken apart in full, so that a new field does not compile until it is saved.
@@ -18,7 +18,7 @@ pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
     let State { config, data, replicates, learnt, solved, calibration, widest_gap, suspects, record } = state;
     let Learnt { logarithms, encoders, baseline, groups } = learnt;
     let Calibration { weights, scales, roughness } = calibration;
-    let Suspects { named, set_aside } = suspects;
+    let SuspectRuns { named, set_aside } = suspects;
     let Record { log_marginal_likelihood, stages, choices, notices } = record;
     let (outputs, shape) = (state.outputs()?, Shape::of(state.outputs()?));
 

@@ -7,7 +7,7 @@ use super::runs::{add_encoders, encoders};
 use crate::config::Trend;
 use crate::encode::Encoder;
 use crate::gp::Shape;
-use crate::model::{Baseline, Form, Response, memory_states};
+use crate::model::{Baseline, Regression, Response, memory_states};
 use crate::trend::{Cascade, Convolution, Memory};
 use crate::{Dataset, Error, Grid, Result};
 
@@ -19,7 +19,7 @@ pub(super) fn add_baseline<'a>(
 ) -> Result<TrendRecord> {
     file.add("trend/centre", &[shape.tasks, shape.points], centre);
     file.add("trend/spreads", &[shape.tasks], spreads);
-    let Some(Response { encoders, form, held_out }) = response else {
+    let Some(Response { encoders, regression, held_out }) = response else {
         return Ok(match trend {
             Trend::Zero => TrendRecord::Zero,
             Trend::Constant => TrendRecord::Constant,
@@ -33,17 +33,17 @@ pub(super) fn add_baseline<'a>(
         file.add(name, &[outputs, curves, *lags], filters);
         outputs
     };
-    Ok(match form {
-        Form::Convolution(convolution) => {
+    Ok(match regression {
+        Regression::Convolution(convolution) => {
             add_filters("trend/filters", convolution, encoders.len());
             TrendRecord::Convolution(records)
         }
-        Form::Cascade(Cascade { first, second }) => {
+        Regression::Cascade(Cascade { first, second }) => {
             let motions = add_filters("trend/motion_filters", first, encoders.len());
             add_filters("trend/filters", second, encoders.len() + motions);
             TrendRecord::SecondConvolution(records)
         }
-        Form::Memory(Memory { centres, gains, waves, weights }) => {
+        Regression::Memory(Memory { centres, gains, waves, weights }) => {
             file.add("trend/states/centres", &[centres.len()], centres);
             file.add("trend/states/gains", &[gains.len()], gains);
             if !waves.is_empty() {
@@ -81,17 +81,22 @@ pub(super) fn baseline(
     let mut baseline = Baseline { trend, centre, pinned, spreads, response: None };
     if let Some(records) = records {
         let encoders = encoders(file, "trend/encoders", records, data)?;
-        let form = match trend {
-            Trend::Memory => Form::Memory(memory(file, &encoders, grid, shape.tasks)?),
+        let regression = match trend {
+            Trend::Memory => Regression::Memory(memory(file, &encoders, grid, shape.tasks)?),
             _ => convolutions(file, &encoders, trend == Trend::SecondConvolution, shape)?,
         };
         let held_out = file.take("trend/held_out", &shape.sizes(), Finite)?;
-        baseline.response = Some(Response { encoders, form, held_out });
+        baseline.response = Some(Response { encoders, regression, held_out });
     }
     Ok(baseline)
 }
 
-fn convolutions(file: &mut Reader<'_>, encoders: &[Encoder], twice: bool, shape: Shape) -> Result<Form> {
+fn convolutions(
+    file: &mut Reader<'_>,
+    encoders: &[Encoder],
+    twice: bool,
+    shape: Shape,
+) -> Result<Regression> {
     let filters = |file: &mut Reader<'_>, name: &str, outputs: usize, curves: usize| {
         let [_, _, lags] = file.shape(name)?;
         require(
@@ -101,12 +106,12 @@ fn convolutions(file: &mut Reader<'_>, encoders: &[Encoder], twice: bool, shape:
         Ok::<_, Error>(Convolution { lags, filters: file.take(name, &[outputs, curves, lags], Finite)? })
     };
     if !twice {
-        return filters(file, "trend/filters", shape.tasks, encoders.len()).map(Form::Convolution);
+        return filters(file, "trend/filters", shape.tasks, encoders.len()).map(Regression::Convolution);
     }
     let [motions, _, _] = file.shape("trend/motion_filters")?;
     require(motions <= shape.tasks, "a second convolution has at most one motion for each task")?;
     let first = filters(file, "trend/motion_filters", motions, encoders.len())?;
-    Ok(Form::Cascade(Cascade {
+    Ok(Regression::Cascade(Cascade {
         first,
         second: filters(file, "trend/filters", shape.tasks, encoders.len() + motions)?,
     }))

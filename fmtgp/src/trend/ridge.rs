@@ -40,7 +40,7 @@ pub(super) struct Solution {
 }
 
 /// The folds' solutions at one penalty.
-struct Trial {
+struct PenaltyFit {
     /// The place in [`PENALTIES`].
     index: usize,
     /// As that of a [`Solution`]. Infinite if a factorisation failed.
@@ -70,7 +70,7 @@ pub(super) fn cross_validate(folds: &[Equations], values: f64) -> Result<Solutio
         let chunk = folds_per_thread(total.gram.nrows());
         let found: Option<(Vec<f64>, _)> = folds.par_iter().with_min_len(chunk).map(hold_out).collect();
         let (errors, held_out) = found.unwrap_or((vec![f64::INFINITY], Vec::new()));
-        Trial { index, error: errors.iter().sum(), held_out }
+        PenaltyFit { index, error: errors.iter().sum(), held_out }
     };
     let mut best = trial(FIRST_GUESS);
     for way in [-1, 1] {
@@ -114,6 +114,7 @@ fn add(sums: &mut Mat<f64>, scale: f64, terms: &Mat<f64>) {
 fn excess_error(fold: &Equations, coefficients: &Mat<f64>) -> f64 {
     let mut pull = linalg::product(fold.gram.as_ref(), coefficients.as_ref());
     add(&mut pull, -2.0, &fold.moments);
-    let pairs = (0..pull.ncols()).flat_map(|task| pull.col_as_slice(task).iter().zip(coefficients.col_as_slice(task)));
+    let pairs = (0..pull.ncols())
+        .flat_map(|task| pull.col_as_slice(task).iter().zip(coefficients.col_as_slice(task)));
     pairs.map(|(pull, coefficient)| pull * coefficient).sum()
 }

@@ -13,7 +13,9 @@ use crate::systems::{Fitted, fitted};
 fn problems() -> impl Iterator<Item = Problem> {
     (0..16).map(|seed| {
         let mut problem = Problem::new([2, 7, 5], PATHS[seed % 4], seed as u64);
-        problem.blank(|[task, run, point]| seed >= 8 && (run > 4 && point > 2 || [task, run, point] == [0, 1, 1]));
+        problem.blank(|[task, run, point]| {
+            seed >= 8 && (run > 4 && point > 2 || [task, run, point] == [0, 1, 1])
+        });
         problem
     })
 }
@@ -45,11 +47,14 @@ fn check_jacobian(model: &Model, data: &Dataset, step: f64, tolerance: f64) {
     for input in data.inputs() {
         let size = if input.points() == 1 { input.values()[0].abs().max(0.1) } else { 1.0 };
         // A curve at rest is at a kink of a memory's peaks.
-        let way = |(at, &value): (usize, &f64)| f64::from(value != 0.0) * size * (1.0 + 1.7 * at as f64).sin();
+        let way =
+            |(at, &value): (usize, &f64)| f64::from(value != 0.0) * size * (1.0 + 1.7 * at as f64).sin();
         let direction = Vec::from_iter(input.values().iter().enumerate().map(way));
         let [up, down] = [step, -step].map(|step| {
             let mut ways = direction.iter();
-            let moved = |name: &str, _, value| if name == input.name() { value + step * ways.next().unwrap() } else { value };
+            let moved = |name: &str, _, value| {
+                if name == input.name() { value + step * ways.next().unwrap() } else { value }
+            };
             model.mean(&edit::with_inputs(data, moved).build().unwrap()).unwrap()
         });
         let along = |(at, slopes): (usize, &[f64])| {
@@ -96,9 +101,11 @@ fn the_log_probability_is_that_of_the_dense_process() {
             if run == 1 && task == 0 || run == 2 && point == task { f64::NAN } else { value }
         });
         let dense = problem.textbook().predict(&new, problem.grid(), false, false);
-        let kernel = |&i: &usize, &j: &usize| dense.covariance[i][j] + if i == j { noise[i / 15] } else { 0.0 };
+        let kernel =
+            |&i: &usize, &j: &usize| dense.covariance[i][j] + if i == j { noise[i / 15] } else { 0.0 };
         let expected = [0, 1, 2].map(|run| {
-            let errors = (0..30).filter(|at| at / 5 % 3 == run).map(|at| (at, values(&new)[at] - dense.mean[at]));
+            let errors =
+                (0..30).filter(|at| at / 5 % 3 == run).map(|at| (at, values(&new)[at] - dense.mean[at]));
             Dense::new(kernel, errors.filter(|(_, error)| !error.is_nan())).log_likelihood()
         });
         assert_close("log probability", &model.log_probability(&new, &noise).unwrap(), &expected, 1e-6);
@@ -120,7 +127,8 @@ fn one_value_has_the_density_of_its_prediction() {
             (error, unit) = ((value / found.mean()[7]).ln() + variance / 2.0, value);
             assert_eq!(model.log_probability(&only(-1.0), &[]).unwrap(), [f64::NEG_INFINITY]);
         }
-        let expected = -0.5 * (error * error / variance + (std::f64::consts::TAU * variance).ln()) - unit.ln();
+        let expected =
+            -0.5 * (error * error / variance + (std::f64::consts::TAU * variance).ln()) - unit.ln();
         assert_close("density", &model.log_probability(&only(value), &[]).unwrap(), &[expected], 1e-4);
     }
 }

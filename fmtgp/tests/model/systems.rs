@@ -28,7 +28,8 @@ pub(crate) fn of_scalars(
     }
     for task in 0..tasks {
         let curve = |x| grid.coordinates().iter().map(move |&t| formula(x, task, t));
-        builder = builder.output(format!("y{task}"), &grid, Vec::from_iter(inputs.chunks(scalars).flat_map(curve)));
+        builder =
+            builder.output(format!("y{task}"), &grid, Vec::from_iter(inputs.chunks(scalars).flat_map(curve)));
     }
     builder.build().unwrap()
 }
@@ -80,7 +81,8 @@ pub(crate) struct Fitted {
 pub(crate) fn fitted() -> &'static [Fitted] {
     static ALL: OnceLock<Vec<Fitted>> = OnceLock::new();
     const RUNS: usize = TRAINING_RUNS + 30;
-    let decay: Formula = |x, task, t| [(4.0 * x[0] - (2.0 + 8.0 * x[1].sqrt()) * t).exp(), x[0] * t + x[1]][task];
+    let decay: Formula =
+        |x, task, t| [(4.0 * x[0] - (2.0 + 8.0 * x[1].sqrt()) * t).exp(), x[0] * t + x[1]][task];
     let causes: Formula = |x, task, t| [(9.0 * x[0] + 3.0 * t).sin(), x[1] * x[2] * t + x[2] * x[2]][task];
     let modes: Formula = |x, _, t| 2.0 * (9.0 * x[0]).sin() + (x[1] * x[2] + x[1]) * (6.0 * t).cos();
     let decades: Formula = |x, _, t| (t * (1.0 + x[0].log10())).tanh() * (1.0 + x[1].log10());

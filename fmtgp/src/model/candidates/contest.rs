@@ -349,7 +349,11 @@ impl<'a> Contest<'a> {
     }
 
     /// Fits all hyperparameters of the winning `draft`, from those of a `start` if there is one.
-    pub(super) fn finish(self, draft: Draft, start: Option<&Start<'_>>) -> Result<(Learnt, Rc<Distances>, Record)> {
+    pub(super) fn finish(
+        self,
+        draft: Draft,
+        start: Option<&Start<'_>>,
+    ) -> Result<(Learnt, Rc<Distances>, Record)> {
         let mut record =
             Record { notices: [draft.notices.clone(), self.notices.take()].concat(), ..Record::default() };
         let words = describe(draft.groups.iter().map(|(scope, _)| scope), outputs(&draft.data)?.tasks());

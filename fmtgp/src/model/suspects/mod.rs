@@ -3,9 +3,9 @@
 //! A spoilt run also spoils the model that should find it. So a model of all runs only casts doubt, and a model
 //! without the doubtful runs gives the verdict.
 
-mod court;
+mod outliers;
 
-use self::court::Court;
+use self::outliers::OutlierTest;
 use super::Model;
 use super::update::join;
 use crate::config::{self, Config};
@@ -22,13 +22,13 @@ pub(crate) struct Suspect {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Suspects {
+pub(crate) struct SuspectRuns {
     pub(crate) named: Vec<Suspect>,
     /// Their inputs and outputs, unless the model rests on them.
     pub(crate) set_aside: Option<Dataset>,
 }
 
-impl Suspects {
+impl SuspectRuns {
     /// One warning for each.
     pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
         let action = match self.set_aside {
@@ -49,7 +49,7 @@ pub(super) fn sift(
     fit: impl Fn(&Dataset) -> Result<Model>,
 ) -> Result<Model> {
     let mut aside = match &whole {
-        Ok(model) => Court::new(model).map_or_else(Vec::new, |court| court.doubtful()),
+        Ok(model) => OutlierTest::new(model).map_or_else(Vec::new, |test| test.doubtful()),
         // A run can be so far off that the others vanish beside it.
         Err(Error::Data { .. }) => Vec::new(),
         Err(_) => return whole,
@@ -59,7 +59,7 @@ pub(super) fn sift(
     }
     let data = runs()?;
     if whole.is_err() {
-        aside = court::enormous(&data);
+        aside = outliers::enormous(&data);
     }
     let (mut cleared, mut verdict) = (Vec::new(), None);
     for round in 1..=2 * ROUNDS {
@@ -72,15 +72,16 @@ pub(super) fn sift(
             Err(Error::Data { .. }) => break,
             other => other?,
         };
-        let Some(court) = Court::new(&model) else { break };
+        let Some(test) = OutlierTest::new(&model) else { break };
         let more: Vec<_> =
-            court.doubtful().into_iter().map(|at| sound[at]).filter(|run| !cleared.contains(run)).collect();
-        if round < ROUNDS && !more.is_empty() && court::is_minority(aside.len() + more.len(), data.runs()) {
+            test.doubtful().into_iter().map(|at| sound[at]).filter(|run| !cleared.contains(run)).collect();
+        if round < ROUNDS && !more.is_empty() && outliers::is_minority(aside.len() + more.len(), data.runs())
+        {
             aside.extend(more);
             aside.sort_unstable();
             continue;
         }
-        let reasons = court.judge(&data.select_runs(&aside)?, whole.as_ref().ok())?;
+        let reasons = test.judge(&data.select_runs(&aside)?, whole.as_ref().ok())?;
         if reasons.iter().all(Option::is_some) {
             verdict = Some((model, Vec::from_iter(reasons.into_iter().flatten())));
             break;
@@ -91,9 +92,9 @@ pub(super) fn sift(
     }
     let Some((sound, named)) = verdict else { return whole };
     Ok(match config.fit.suspects {
-        config::Suspects::Keep => warned(whole?, Suspects { named, set_aside: None }),
+        config::Suspects::Keep => warned(whole?, SuspectRuns { named, set_aside: None }),
         config::Suspects::SetAside => {
-            warned(sound, Suspects { named, set_aside: Some(data.select_runs(&aside)?) })
+            warned(sound, SuspectRuns { named, set_aside: Some(data.select_runs(&aside)?) })
         }
     })
 }
@@ -105,8 +106,8 @@ pub(super) fn admit(
     extend: impl Fn(Option<&Dataset>) -> Result<Model>,
 ) -> Result<Model> {
     let (whole, mut suspects) = (extend(Some(new)), old.state.suspects.clone());
-    let Some(court) = Court::new(old) else { return Ok(warned(whole?, suspects)) };
-    let reasons = court.judge(new, whole.as_ref().ok())?;
+    let Some(test) = OutlierTest::new(old) else { return Ok(warned(whole?, suspects)) };
+    let reasons = test.judge(new, whole.as_ref().ok())?;
     let (aside, sound): (Vec<_>, Vec<_>) = (0..new.runs()).partition(|&run| reasons[run].is_some());
     suspects.named.extend(reasons.into_iter().flatten());
     if aside.is_empty() || old.config().fit.suspects == config::Suspects::Keep {
@@ -119,7 +120,7 @@ pub(super) fn admit(
     Ok(warned(extend(sound.as_ref())?, suspects))
 }
 
-fn warned(mut model: Model, suspects: Suspects) -> Model {
+fn warned(mut model: Model, suspects: SuspectRuns) -> Model {
     model.state.record.notices.splice(..0, suspects.warnings());
     model.state.suspects = suspects;
     model

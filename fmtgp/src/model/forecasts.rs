@@ -8,7 +8,7 @@ use crate::gp::{Blend, Forecast, Random, Shape, Target};
 use crate::kernel::Features;
 use crate::{Dataset, Result, linalg};
 
-pub(super) struct Outlook<'a> {
+pub(super) struct GroupForecasts<'a> {
     model: &'a Model,
     target: Target<'a>,
     /// One for each group.
@@ -17,20 +17,20 @@ pub(super) struct Outlook<'a> {
     scopes: Vec<Scope>,
 }
 
-impl<'a> Outlook<'a> {
+impl<'a> GroupForecasts<'a> {
     /// The grid of `target` is as the kernel sees it.
     pub(super) fn new(model: &'a Model, target: Target<'a>) -> Result<Self> {
         let groups = &model.state.learnt.groups;
-        let mut outlook = Self { model, target, forecasts: Vec::new(), scopes: Vec::new() };
+        let mut all = Self { model, target, forecasts: Vec::new(), scopes: Vec::new() };
         for (group, process) in groups.iter().zip(&model.processes) {
             let own = Target { grid: target.grid.filter(|_| !group.scope.is_component()), ..target };
-            outlook.forecasts.push(process.forecast(&group.parameters, &model.features, own)?);
-            outlook.scopes.push(match &group.scope {
-                Scope::Component(curves) => Scope::Component(outlook.carry(curves)?),
+            all.forecasts.push(process.forecast(&group.parameters, &model.features, own)?);
+            all.scopes.push(match &group.scope {
+                Scope::Component(curves) => Scope::Component(all.carry(curves)?),
                 tasks => tasks.clone(),
             });
         }
-        Ok(outlook)
+        Ok(all)
     }
 
     pub(super) fn shape(&self, runs: usize) -> Shape {
@@ -103,6 +103,9 @@ impl<'a> Outlook<'a> {
     }
 
     fn sums(&self, runs: &Features) -> Result<[Vec<f64>; 2]> {
+        if let [forecast] = &self.forecasts[..] {
+            return Ok(forecast.moments(runs)?.into());
+        }
         let shape = self.shape(runs.runs);
         let mut sums = [(); 2].map(|()| vec![0.0; shape.values()]);
         for (scope, forecast, weight) in self.groups() {

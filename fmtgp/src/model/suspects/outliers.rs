@@ -140,7 +140,7 @@ impl<'a> Usual<'a> {
 }
 
 /// A model, with the misfit of each of its runs in each task that can be judged.
-pub(super) struct Court<'a> {
+pub(super) struct OutlierTest<'a> {
     model: &'a Model,
     left_out: &'a Prediction,
     tasks: Vec<(Usual<'a>, Vec<f64>)>,
@@ -151,7 +151,7 @@ fn predicted(prediction: &Prediction, task: usize, run: usize) -> (&[f64], &[f64
     prediction.curve(&prediction.tasks()[task], run).unwrap_or_default()
 }
 
-impl<'a> Court<'a> {
+impl<'a> OutlierTest<'a> {
     /// `None` if the model has too few runs, or no leave-one-out errors.
     pub(super) fn new(model: &'a Model) -> Option<Self> {
         let outputs = model.state.data.outputs().filter(|_| model.state.data.runs() >= FEWEST_RUNS)?;
@@ -202,15 +202,15 @@ impl<'a> Court<'a> {
         runs
     }
 
-    /// For each of the `accused`, which the model has not seen, why it looks spoilt. `whole` has seen them all.
-    pub(super) fn judge(&self, accused: &Dataset, whole: Option<&Model>) -> Result<Vec<Option<Suspect>>> {
-        let Some(outputs) = accused.outputs() else { return Ok(Vec::new()) };
+    /// For each of the `doubtful`, which the model has not seen, why it looks spoilt. `whole` has seen them all.
+    pub(super) fn judge(&self, doubtful: &Dataset, whole: Option<&Model>) -> Result<Vec<Option<Suspect>>> {
+        let Some(outputs) = doubtful.outputs() else { return Ok(Vec::new()) };
         let shape = Shape::of(outputs);
         let verdict = |run: usize| {
-            let id = &accused.ids()[run];
+            let id = &doubtful.ids()[run];
             // What the model cannot predict at all, such as another category, is far from all that it knows.
             let (prediction, remoteness) =
-                match self.model.at(&accused.select_inputs(&[run])?).predict_widening(false) {
+                match self.model.at(&doubtful.select_inputs(&[run])?).predict_widening(false) {
                     Err(crate::Error::Data { .. }) => return Ok(None),
                     other => other?,
                 };
@@ -228,7 +228,7 @@ impl<'a> Court<'a> {
             let reasons: Vec<_> = self.tasks.iter().filter_map(reason).collect();
             Ok((!reasons.is_empty()).then(|| Suspect { id: id.clone(), reason: reasons.join("; ") }))
         };
-        (0..accused.runs()).map(verdict).collect()
+        (0..doubtful.runs()).map(verdict).collect()
     }
 }
 
@@ -240,7 +240,7 @@ fn is_spoilt(usual: &Usual<'_>, misfits: &[f64], curve: &[f64], own: (&[f64], &[
     usual.is_material(curve, own.0) && usual.misfit(curve, own) >= (least * median).max(step * worst)
 }
 
-/// Whether a sound run could be this far from its `mean`. `together` is its mean given the other accused runs too.
+/// Whether a sound run could be this far from its `mean`. `together` is its mean given the other doubtful runs too.
 fn is_excused(
     usual: &Usual<'_>,
     curve: &[f64],
@@ -257,7 +257,7 @@ fn is_excused(
         return true;
     }
     if usual.is_padded(curve) {
-        return remoteness.doubt() >= 1.0;
+        return remoteness.spread_weight() >= 1.0;
     }
     let is_far = remoteness.is_far() && error < FAR_ERROR * remoteness.ratio.powi(2) * usual.distances[0];
     is_far || usual.goes_onward(curve, mean)
