@@ -13,7 +13,7 @@ from runs import ROOT, SECTIONS
 HERE = Path(__file__).resolve().parent
 
 
-def environment(folder: Path) -> Path:
+def environment(folder: Path, with_wheel: bool) -> Path:
     """Return the interpreter of a virtual environment that has the peers, making it if need be."""
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     requirements, installed = HERE / "requirements.txt", folder / "installed.txt"
@@ -21,6 +21,8 @@ def environment(folder: Path) -> Path:
         venv.create(folder, with_pip=True)
         subprocess.run([python, "-m", "pip", "install", "--requirement", requirements], check=True)
         installed.write_text(requirements.read_text())
+    if with_wheel:
+        subprocess.run([python, "-m", "pip", "install", "--quiet", ROOT / "fmtgp/python"], check=True)
     return python
 
 
@@ -60,7 +62,7 @@ def main() -> int:
 
         write_all(options)
         return 0
-    python = options.python or environment(ROOT / "target/peers/venv")
+    python = options.python or environment(ROOT / "target/peers/venv", "gpytorch" in options.sections)
     return subprocess.run([python, __file__, *sys.argv[1:], "--inside"], check=False).returncode
 
 

@@ -230,6 +230,13 @@ class Sections:
         rows = ([f"{model}, {label(shape)}", *cells(results, op, shape)] for model, op in ops.items() for shape in shapes)
         yield table(["one evaluation, µs", "fmtgp", "GPyTorch", "lead"], rows)
 
+    def gpytorch(self) -> Iterator[str]:
+        """A GPyTorch training step"""
+        shapes = self.options.shapes or ["4x78x104", "2x250x100", "2x500x100", "200x20", "1000x4"]
+        results = self.runner.peers("step", "gpytorch_step.py", shapes)
+        rows = ([label(shape), *cells(results, "training step", shape)] for shape in shapes)
+        yield table(["one step, µs", "`KronOperator`", "GPyTorch's own", "lead"], rows)
+
     def state_space(self) -> Iterator[str]:
         """A state-space factor"""
         shapes = self.options.shapes or ["100x1000", "100x10000", "100x100000", "1x100000"]

@@ -1,15 +1,37 @@
 //! The command's conventions, for the Python package to share. No part of the library's interface.
 
-use super::{account, scores};
-use crate::files::time_rank;
-use crate::{Dataset, Grid, Model, ReadOptions, Result};
+use std::path::Path;
 
-/// The JSON of `fmtgp score`.
+use super::{account, scores};
+use crate::files::{time_rank, write_atomically};
+use crate::score::Assessment;
+use crate::{Dataset, Grid, Model, Prediction, ReadOptions, Result};
+
+/// The JSON of `fmtgp score`, with its notices and warnings.
 pub fn score(model: &Model, data: Option<&Dataset>) -> Result<serde_json::Value> {
-    let scored = data.map_or_else(|| model.score_leave_one_out(), |data| model.score(data))?;
-    let mut json = scores::json(&scored, data.unwrap_or(model.training_data()).ids());
-    json["notices"] = Vec::from_iter(account::weakness(&scored)).into();
+    let assessment = Assessment::new(model, data)?;
+    let (far, warnings) = account::far_runs(&assessment.prediction);
+    let mut json = scores::json(&assessment.scores, data.unwrap_or(model.training_data()).ids());
+    json["far_runs"] = far.into();
+    json["far_inputs"] = assessment.prediction.far_inputs().into();
+    let notices = assessment.notices.iter().cloned().chain(warnings);
+    json["notices"] = notices.chain(account::weakness(&assessment.scores)).collect();
     Ok(json)
+}
+
+/// The warning of `fmtgp fit` about a model with no skill.
+pub fn weakness(model: &Model) -> Option<String> {
+    account::weakness(&model.score_leave_one_out().ok()?)
+}
+
+/// The notices and warnings of `fmtgp predict`.
+pub fn notices(prediction: &Prediction) -> Vec<String> {
+    [prediction.notices(), &account::far_runs(prediction).1].concat()
+}
+
+/// Writes all of `text`, or leaves the file as it was.
+pub fn write(path: &Path, text: &str) -> Result<()> {
+    write_atomically(path, |file| file.write_all(text.as_bytes()))
 }
 
 /// Which of a long table's columns is its grid: the time, or else the first.

@@ -1,0 +1,91 @@
+//! A fit in the pool, watched from the calling thread, which alone hears Ctrl-C.
+
+use std::ops::ControlFlow;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use fmtgp::{Config, Progress, Trainer};
+use pyo3::prelude::*;
+
+use crate::data::Dataset;
+use crate::errors::Blame;
+use crate::model::Model;
+use crate::threads;
+
+/// How often signals are heard and progress is shown.
+const GLANCE: Duration = Duration::from_millis(50);
+
+/// The stage, the start and their number, the iteration, and the loss.
+type Step = (String, usize, usize, usize, f64);
+
+#[derive(Default)]
+struct Watch {
+    latest: Mutex<Option<Step>>,
+    stopped: AtomicBool,
+}
+
+impl Watch {
+    fn observe(&self, step: &Progress<'_>) -> ControlFlow<()> {
+        self.swap(Some((step.stage.to_owned(), step.restart, step.restarts, step.iteration, step.loss)));
+        if self.stopped.load(Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn swap(&self, step: Option<Step>) -> Option<Step> {
+        std::mem::replace(&mut self.latest.lock().unwrap_or_else(PoisonError::into_inner), step)
+    }
+}
+
+/// The settings of a TOML `text`, or of the file at `path` under the preset that `text` names.
+fn config(text: &str, path: Option<PathBuf>, has_preset: bool) -> fmtgp::Result<Config> {
+    let config = Config::from_toml(text)?;
+    let preset = has_preset.then_some(config.preset);
+    path.map_or(Ok(config), |path| Config::read(path, preset))
+}
+
+/// Fits `data`, by the `settings` or else those of `start`. An exception in `progress`, or from a signal, returns at
+/// once, and the work ends at its next iteration.
+#[pyfunction]
+pub(crate) fn fit(
+    data: Bound<'_, Dataset>,
+    settings: Option<(String, Option<PathBuf>, bool)>,
+    seed: Option<u64>,
+    start: Option<&Model>,
+    progress: Option<&Bound<'_, PyAny>>,
+) -> PyResult<Model> {
+    let (py, start) = (data.py(), start.map(|model| Arc::clone(&model.0)));
+    let given = settings
+        .map(|(text, path, has_preset)| config(&text, path, has_preset))
+        .transpose()
+        .blame("config")?;
+    let mut config = given.or_else(|| start.as_ref().map(|model| model.config().clone())).unwrap_or_default();
+    config.fit.seed = seed.unwrap_or(config.fit.seed);
+    let (watch, (sender, mut receiver), data) =
+        (Arc::new(Watch::default()), mpsc::channel(), data.get().0.clone());
+    let watched = Arc::clone(&watch);
+    threads::pool(py)?.spawn(move || {
+        let trainer = Trainer::new(&config).on_progress(|step| watched.observe(step));
+        let trainer = if let Some(model) = &start { trainer.starting_from(model) } else { trainer };
+        // rayon would abort on a panic. After Ctrl-C nobody listens.
+        let _ = sender.send(catch_unwind(AssertUnwindSafe(|| trainer.fit(&data))));
+    });
+    loop {
+        let receiver = &mut receiver;
+        let result = py.detach(move || receiver.recv_timeout(GLANCE));
+        let shown = progress.zip(watch.swap(None)).map_or(Ok(()), |(show, step)| show.call1(step).map(drop));
+        shown.and_then(|()| py.check_signals()).inspect_err(|_| watch.stopped.store(true, Relaxed))?;
+        match result {
+            Ok(fitted) => {
+                return fitted
+                    .unwrap_or_else(|panic| resume_unwind(panic))
+                    .map(Model::from)
+                    .blame("inputs` or `outputs");
+            }
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => unreachable!("the job always sends"),
+        }
+    }
+}

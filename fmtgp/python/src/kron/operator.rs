@@ -1,0 +1,281 @@
+//! What every plan is: a linear map of vectors, matrices and tensors.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use fmtgp::faer::{MatMut, MatRef, Par};
+use fmtgp::kron_core::{self, MemBuffer, MemStack, StackReq};
+use numpy::PyArrayDescr;
+use pyo3::prelude::*;
+use pyo3::types::PyTuple;
+
+use super::Either;
+use crate::arrays::{self, Array, Number, spell};
+use crate::errors::{Blame, refuse};
+use crate::threads;
+
+/// A thread keeps this much scratch between calls, which spares the usual call its page faults.
+const KEPT_SCRATCH_BYTES: usize = 32 << 20;
+
+/// Writes the image of each column of the first matrix to the second.
+pub(super) trait Step<T>:
+    Fn(MatRef<'_, T>, MatMut<'_, T>, Par) -> kron_core::Result<()> + Send + Sync
+{
+}
+
+impl<T, F: Fn(MatRef<'_, T>, MatMut<'_, T>, Par) -> kron_core::Result<()> + Send + Sync> Step<T> for F {}
+
+pub(super) fn share<T>(
+    step: impl Fn(MatRef<'_, T>, MatMut<'_, T>, Par) -> kron_core::Result<()> + Send + Sync + 'static,
+) -> Arc<dyn Step<T>> {
+    Arc::new(step)
+}
+
+pub(super) fn with_scratch<R>(
+    need: StackReq,
+    work: impl FnOnce(&mut MemStack) -> kron_core::Result<R>,
+) -> kron_core::Result<R> {
+    thread_local!(static KEPT: RefCell<Option<MemBuffer>> = const { RefCell::new(None) });
+    // Taken out, since a thread that waits in the pool may start another call.
+    let kept = KEPT.take().and_then(|mut buffer| MemStack::new(&mut buffer).can_hold(need).then_some(buffer));
+    let mut buffer = kept.or_else(|| MemBuffer::try_new(need).ok()).ok_or(kron_core::Error::Overflow)?;
+    let result = work(MemStack::new(&mut buffer));
+    KEPT.set((buffer.len() <= KEPT_SCRATCH_BYTES).then_some(buffer));
+    result
+}
+
+/// The sizes of the modes of a tensor.
+#[derive(Clone)]
+pub(super) struct Modes {
+    pub(super) sizes: Arc<[usize]>,
+    pub(super) size: usize,
+}
+
+impl Modes {
+    /// kron-core refuses a product that does not fit.
+    pub(super) fn new(sizes: impl Iterator<Item = usize>) -> Self {
+        let sizes: Arc<[usize]> = sizes.collect();
+        Self { size: sizes.iter().fold(1, |size, &side| size.saturating_mul(side)), sizes }
+    }
+
+    /// The size of `mode`, which was given as `argument`.
+    pub(super) fn side(&self, mode: usize, argument: &str) -> PyResult<usize> {
+        let count = self.sizes.len();
+        self.sizes
+            .get(mode)
+            .copied()
+            .ok_or_else(|| refuse(argument, format!("it is {mode}, but there are {count} modes")))
+    }
+
+    /// Multiplications of one step through all modes.
+    pub(super) fn cost(&self) -> f64 {
+        self.size as f64 * self.sizes.iter().sum::<usize>() as f64
+    }
+
+    /// Multiplications of a factorisation of each mode.
+    pub(super) fn cubic_cost(&self) -> f64 {
+        self.sizes.iter().map(|&size| (size as f64).powi(3)).sum()
+    }
+
+    /// The vectors in `x`.
+    pub(super) fn operand<'py, T: Number>(
+        &self,
+        x: &Bound<'py, PyAny>,
+        argument: &str,
+    ) -> PyResult<Operand<'py, T>> {
+        let array = Array::columns(x, argument, Some(self.size))?;
+        let form = match *array.shape() {
+            [size] if size == self.size => Form::Flat,
+            [size, count] if size == self.size => Form::Matrix(count),
+            ref shape if shape.ends_with(&self.sizes) && self.sizes.len() > 1 => {
+                Form::Tensors(shape[..shape.len() - self.sizes.len()].to_vec())
+            }
+            ref shape => {
+                let (size, tensor) = (self.size, spell(&self.sizes));
+                return Err(refuse(
+                    argument,
+                    format!(
+                        "its shape is {}, but ({size},), ({size}, m) or {tensor} is needed",
+                        spell(shape)
+                    ),
+                ));
+            }
+        };
+        Ok(Operand { array, form, size: self.size })
+    }
+}
+
+enum Form {
+    Flat,
+    /// With this many columns.
+    Matrix(usize),
+    /// With these leading sizes.
+    Tensors(Vec<usize>),
+}
+
+pub(super) struct Operand<'py, T: Number> {
+    array: Array<'py, T>,
+    form: Form,
+    size: usize,
+}
+
+impl<'py, T: Number> Operand<'py, T> {
+    /// The shape of one number for each vector.
+    fn batch(&self) -> &[usize] {
+        match &self.form {
+            Form::Flat => &[],
+            Form::Matrix(count) => std::slice::from_ref(count),
+            Form::Tensors(leading) => leading,
+        }
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.batch().iter().product()
+    }
+
+    fn is_by_rows(&self) -> bool {
+        matches!(self.form, Form::Matrix(_)) && !self.array.is_fortran()
+    }
+
+    /// A vector in each column.
+    pub(super) fn view(&self) -> MatRef<'_, T> {
+        let from =
+            if self.is_by_rows() { MatRef::from_row_major_slice } else { MatRef::from_column_major_slice };
+        from(self.array.values(), self.size, self.count())
+    }
+
+    /// A float for one vector, and else an array.
+    pub(super) fn per_vector(&self, py: Python<'py>, values: Vec<f64>) -> PyResult<Bound<'py, PyAny>> {
+        match self.batch() {
+            [] => Ok(values[0].into_pyobject(py)?.into_any()),
+            batch => arrays::array(py, values, batch, false),
+        }
+    }
+}
+
+/// The image of `x` under `step`, which maps tensors of the modes `from` to those of `to`, laid out as `x` is.
+pub(super) fn map<'py, T: Number>(
+    x: &Bound<'py, PyAny>,
+    argument: &str,
+    [from, to]: [&Modes; 2],
+    step: impl FnOnce(MatRef<'_, T>, MatMut<'_, T>, Par) -> kron_core::Result<()> + Send,
+) -> PyResult<Bound<'py, PyAny>> {
+    let operand = from.operand::<T>(x, argument)?;
+    let shape = match &operand.form {
+        Form::Flat => vec![to.size],
+        Form::Matrix(count) => vec![to.size, *count],
+        Form::Tensors(leading) => [leading, &*to.sizes].concat(),
+    };
+    let (mut values, count, view) = (arrays::zeros(&shape)?, operand.count(), operand.view());
+    let target = if operand.is_by_rows() {
+        MatMut::from_row_major_slice_mut
+    } else {
+        MatMut::from_column_major_slice_mut
+    };
+    let target = target(&mut values, to.size, count);
+    threads::run(x.py(), count as f64 * from.cost().max(to.cost()), |par| step(view, target, par))?
+        .blame(argument)?;
+    arrays::array(x.py(), values, &shape, operand.array.is_fortran())
+}
+
+/// A linear map that is never formed as a matrix. SciPy takes it wherever it takes a `LinearOperator`.
+///
+/// An operand is a flat vector, a matrix with a vector in each column, or an array that ends in the factors' shape.
+/// The result is laid out as the operand is, and has the operator's dtype.
+#[pyclass(module = "fmtgp.kron", frozen, subclass)]
+pub(crate) struct Operator {
+    pub(super) rows: Modes,
+    pub(super) columns: Modes,
+    /// The map and its transpose.
+    pub(super) steps: Steps,
+}
+
+pub(super) type Steps = Either<[Arc<dyn Step<f64>>; 2], [Arc<dyn Step<f32>>; 2]>;
+
+impl Operator {
+    pub(super) fn symmetric(modes: &Modes, step: Either<Arc<dyn Step<f64>>, Arc<dyn Step<f32>>>) -> Self {
+        Self {
+            rows: modes.clone(),
+            columns: modes.clone(),
+            steps: mapped!(step, |step| [Arc::clone(&step), step]),
+        }
+    }
+}
+
+#[pymethods]
+impl Operator {
+    /// The numbers of rows and of columns.
+    #[getter]
+    fn shape(&self) -> (usize, usize) {
+        (self.rows.size, self.columns.size)
+    }
+
+    /// The shape of an operand as a tensor: each factor's number of columns.
+    #[getter]
+    fn tensor_shape<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
+        PyTuple::new(py, self.columns.sizes.iter())
+    }
+
+    /// float64 or float32.
+    #[getter]
+    fn dtype<'py>(&self, py: Python<'py>) -> Bound<'py, PyArrayDescr> {
+        if let Either::Double(_) = self.steps { numpy::dtype::<f64>(py) } else { numpy::dtype::<f32>(py) }
+    }
+
+    /// `self @ x`.
+    fn matvec<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        each!(&self.steps, |[step, _]| map(x, "x", [&self.columns, &self.rows], &**step))
+    }
+
+    /// The transpose of `self`, times `x`.
+    fn rmatvec<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        each!(&self.steps, |[_, step]| map(x, "x", [&self.rows, &self.columns], &**step))
+    }
+
+    /// `self @ x`.
+    fn matmat<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        self.matvec(x)
+    }
+
+    /// The transpose of `self`, times `x`.
+    fn rmatmat<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        self.rmatvec(x)
+    }
+
+    fn __matmul__<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        self.matvec(x)
+    }
+
+    fn __rmatmul__<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        let x = x.py().import("numpy")?.call_method1("asanyarray", (x,))?;
+        match x.getattr("shape")?.extract::<Vec<usize>>()?[..] {
+            [_, size] if size == self.rows.size => self.rmatvec(&x.getattr("T")?)?.getattr("T"),
+            [size, _] if size == self.rows.size => {
+                Err(refuse("x", format!("a matrix on the left needs {size} columns")))
+            }
+            _ => self.rmatvec(&x),
+        }
+    }
+
+    /// Makes NumPy leave `x @ self` to this class.
+    #[classattr]
+    fn __array_ufunc__() -> Option<()> {
+        None
+    }
+
+    fn __repr__(this: &Bound<'_, Self>) -> PyResult<String> {
+        let own = this.get();
+        let sides = own
+            .rows
+            .sizes
+            .iter()
+            .zip(own.columns.sizes.iter())
+            .map(|(rows, columns)| format!("{rows}×{columns}"));
+        Ok(format!(
+            "<{} of {}, {}>",
+            this.get_type().name()?,
+            sides.collect::<Vec<_>>().join(" ⊗ "),
+            own.dtype(this.py())
+        ))
+    }
+}

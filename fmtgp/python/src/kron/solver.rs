@@ -1,0 +1,258 @@
+//! The plan for factors of any structure, with noise and missing values.
+
+use std::sync::Arc;
+
+use fmtgp::faer::{Mat, MatMut, MatRef, Par};
+use fmtgp::kron_core::backend::Cpu;
+use fmtgp::kron_core::{self, Covariance, Derivatives, Pattern, Resident};
+use pyo3::prelude::*;
+
+use super::covariance::{Given, Matrix, Noise};
+use super::factorized::mask;
+use super::operator::{Modes, map, share};
+use super::product::listed;
+use super::{Either, Gradient, Operator, Output, Posterior};
+use crate::arrays::{self, Array, Number};
+use crate::errors::{Blame, refuse};
+use crate::threads;
+
+/// `M`, the covariance of the observed values of `K₁ ⊗ … ⊗ Kₙ + noise`, factorised. As an operator it is `M`.
+///
+/// A factor is a symmetric matrix, of which the lower triangle is read; a vector, for a diagonal one; an integer, for
+/// the identity of that size; or a `StateSpace`. `noise` is a variance, or one for each index of `noise_mode`.
+///
+/// `observed` is an array of booleans. Tensors keep the full grid's shape, and what they hold elsewhere is never read.
+/// Without noise, runs that stop early and other nested sets cost nothing. Other holes are exact up to `exact_limit`
+/// of them. A dense factor that fails may gain up to `jitter` times its diagonal.
+#[pyclass(module = "fmtgp.kron", frozen, extends = Operator)]
+pub(crate) struct Solver {
+    plan: Either<kron_core::Solver<f64>, kron_core::Solver<f32>>,
+    matrix: Matrix,
+    most_jitter: f64,
+}
+
+/// The vectors of `x`, one after another.
+fn upload<T: Number>(plan: &kron_core::Solver<T>, x: MatRef<'_, T>) -> kron_core::Result<Resident<T>> {
+    match x.col_iter().next().filter(|_| x.ncols() == 1).and_then(|only| only.try_as_col_major()) {
+        Some(only) => plan.upload(only.as_slice()),
+        None => plan.upload(&Vec::from_iter(x.col_iter().flat_map(|vector| vector.iter().copied()))),
+    }
+}
+
+/// A call of the plan as a `Step`.
+fn step<T: Number>(
+    plan: &kron_core::Solver<T>,
+    call: fn(&kron_core::Solver<T>, &Resident<T>) -> kron_core::Result<Resident<T>>,
+) -> impl Fn(MatRef<'_, T>, MatMut<'_, T>, Par) -> kron_core::Result<()> + Send + Sync + use<T> {
+    let plan = plan.clone();
+    move |x, mut y, _| {
+        if x.ncols() > 0 {
+            let image = call(&plan, &upload(&plan, x)?)?.to_vec()?;
+            y.copy_from(MatRef::from_column_major_slice(&image, x.nrows(), x.ncols()));
+        }
+        Ok(())
+    }
+}
+
+impl Solver {
+    fn initializer(self) -> PyClassInitializer<Self> {
+        let step = mapped!(&self.plan, |plan| self.matrix.step(plan.jitter()));
+        PyClassInitializer::from(Operator::symmetric(&self.matrix.modes, step)).add_subclass(self)
+    }
+
+    fn gradient_of(&self, py: Python<'_>, derivatives: &Derivatives) -> PyResult<Gradient> {
+        let factor = |(slopes, given): (&Mat<f64>, &Arc<Given>)| match **given {
+            Given::Dense(_) => Ok(arrays::matrix(py, slopes.as_ref())?.unbind()),
+            _ => {
+                Ok(arrays::flat(py, slopes.col_iter().flat_map(|own| own.iter().copied()).collect()).unbind())
+            }
+        };
+        let factors = derivatives.factors().iter().zip(&self.matrix.factors).map(factor);
+        let noise = self.matrix.noise.as_ref().map(|noise| {
+            let slopes = &derivatives.noise()[noise.mode];
+            (
+                noise.is_constant,
+                Vec::from_iter((0..slopes.nrows()).map(|at| slopes[(at, at.min(slopes.ncols() - 1))])),
+            )
+        });
+        let noise = match noise {
+            Some((true, slopes)) => slopes.iter().sum::<f64>().into_pyobject(py)?.into_any().unbind(),
+            Some((false, slopes)) => arrays::flat(py, slopes).unbind(),
+            None => py.None(),
+        };
+        let (value, factors) = (derivatives.value(), factors.collect::<PyResult<_>>()?);
+        Ok(Gradient { value, factors, other_factors: Vec::new(), noise })
+    }
+
+    /// That of a pass over the tensor, and of factorising the factors and the holes.
+    fn cost(&self) -> f64 {
+        let modes = &self.matrix.modes;
+        modes.cost() + modes.cubic_cost() + (self.holes() as f64).powi(3)
+    }
+}
+
+impl Matrix {
+    fn noise(&self) -> Option<kron_core::Noise<'_>> {
+        self.noise.as_ref().map(|noise| (noise.mode, &*noise.variances))
+    }
+
+    fn factorize<T: Number>(
+        &self,
+        jitter: f64,
+        exact_limit: usize,
+    ) -> kron_core::Result<kron_core::Solver<T>> {
+        let factors = Vec::from_iter(self.factors.iter().map(|factor| factor.covariance(jitter)));
+        let (sizes, sortable) =
+            (&self.modes.sizes, Vec::from_iter(factors.iter().map(Covariance::is_sortable)));
+        let pattern = match &self.observed {
+            Some(observed) => Pattern::staircase(sizes, observed, &sortable)?,
+            None => Pattern::complete(sizes)?,
+        };
+        kron_core::Solver::new(
+            Arc::new(Cpu::new()),
+            &pattern.with_exact_limit(exact_limit),
+            &factors,
+            self.noise(),
+        )
+    }
+}
+
+#[pymethods]
+impl Solver {
+    #[new]
+    #[pyo3(signature = (factors, *, observed = None, noise = None, noise_mode = 0, jitter = 0.0, exact_limit = 4096, dtype = None))]
+    fn new(
+        factors: &Bound<'_, PyAny>,
+        observed: Option<&Bound<'_, PyAny>>,
+        noise: Option<&Bound<'_, PyAny>>,
+        #[pyo3(from_py_with = arrays::index)] noise_mode: usize,
+        jitter: f64,
+        #[pyo3(from_py_with = arrays::index)] exact_limit: usize,
+        dtype: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<PyClassInitializer<Self>> {
+        let (py, (factors, single)) = (factors.py(), listed(factors, "factors", dtype)?);
+        let factors =
+            factors.iter().zip(0..).map(|(own, at)| Given::new(own, at)).collect::<PyResult<Vec<_>>>()?;
+        let modes = Modes::new(factors.iter().map(|factor| factor.covariance(0.0).size()));
+        let observed = observed.map(|observed| mask(observed, &modes).map(Arc::from)).transpose()?;
+        let noise = noise.map(|noise| Noise::new(noise, noise_mode, &modes)).transpose()?;
+        let (cost, matrix) = (modes.cost() + modes.cubic_cost(), Matrix { modes, factors, noise, observed });
+        let factorize = |_| match single {
+            true => matrix.factorize(jitter, exact_limit).map(Either::Single),
+            false => matrix.factorize(jitter, exact_limit).map(Either::Double),
+        };
+        let plan = threads::run(py, cost, factorize)?.blame("factors`, `noise` or `jitter")?;
+        Ok(Self { plan, matrix, most_jitter: jitter }.initializer())
+    }
+
+    /// The plan for other factors or another noise, as a step of a fit needs it. What is None is not factorised again.
+    #[pyo3(signature = (factors, noise = None))]
+    fn with_factors<'py>(
+        &self,
+        py: Python<'py>,
+        factors: Vec<Option<Bound<'py, PyAny>>>,
+        noise: Option<&Bound<'py, PyAny>>,
+    ) -> PyResult<Bound<'py, Self>> {
+        let mut matrix = self.matrix.clone();
+        if factors.len() != matrix.factors.len() {
+            return Err(refuse(
+                "factors",
+                format!("give {}, with None for those that stay", matrix.factors.len()),
+            ));
+        }
+        for (at, factor) in factors.iter().enumerate().filter_map(|(at, own)| Some((at, own.as_ref()?))) {
+            matrix.factors[at] = Given::new(factor, at)?;
+        }
+        let noisy = matrix.noise.as_ref().map(|noise| noise.mode);
+        if let Some(noise) = noise {
+            let mode = noisy.ok_or_else(|| refuse("noise", "this plan has none; make a new `Solver`"))?;
+            matrix.noise = Some(Noise::new(noise, mode, &matrix.modes)?);
+        }
+        let changed = |at: usize| factors[at].is_some() || noisy == Some(at);
+        let covariance = |at| changed(at).then(|| matrix.factors[at].covariance(self.most_jitter));
+        let new = Vec::from_iter((0..factors.len()).map(covariance));
+        let mut plan = self.plan.clone();
+        let refill = |_| each!(&mut plan, |plan| plan.refill(&new, matrix.noise()));
+        threads::run(py, self.cost(), refill)?.blame("factors` or `noise")?;
+        drop(new);
+        Bound::new(py, Self { plan, matrix, ..*self }.initializer())
+    }
+
+    /// The number of missing values that lie outside a staircase.
+    #[getter]
+    fn holes(&self) -> usize {
+        each!(&self.plan, |plan| plan.pattern().holes())
+    }
+
+    /// The share of each factor's diagonal that was added to it.
+    #[getter]
+    fn jitter(&self) -> Vec<f64> {
+        each!(&self.plan, |plan| plan.jitter())
+    }
+
+    /// Whether the holes are within `exact_limit`. If not, `log_det` is an upper bound, and gradients and variances
+    /// are estimates.
+    fn is_exact(&self, py: Python<'_>) -> PyResult<bool> {
+        threads::run(py, self.cost(), |_| each!(&self.plan, |plan| plan.is_exact()))?.blame("observed")
+    }
+
+    /// `ln |M|`.
+    fn log_det(&self, py: Python<'_>) -> PyResult<f64> {
+        threads::run(py, self.cost(), |_| each!(&self.plan, |plan| plan.log_det()))?.blame("factors")
+    }
+
+    /// `M⁻¹ y`, which is zero where values are missing.
+    fn solve<'py>(&self, y: &Bound<'py, PyAny>) -> Output<'py> {
+        each!(&self.plan, |plan| map(y, "y", [&self.matrix.modes; 2], step(plan, kron_core::Solver::solve)))
+    }
+
+    /// Independent values of unit variance, if `y` has covariance `M`. Their squared norm is `yᵀM⁻¹y`.
+    fn whiten<'py>(&self, y: &Bound<'py, PyAny>) -> Output<'py> {
+        each!(&self.plan, |plan| map(y, "y", [&self.matrix.modes; 2], step(plan, kron_core::Solver::whiten)))
+    }
+
+    /// Undoes `whiten`. For standard normal `x`, this is a sample with covariance `M` that covers the whole grid.
+    fn colour<'py>(&self, x: &Bound<'py, PyAny>) -> Output<'py> {
+        each!(&self.plan, |plan| map(x, "x", [&self.matrix.modes; 2], step(plan, kron_core::Solver::colour)))
+    }
+
+    /// `M⁻¹` as an operator, such as a preconditioner for SciPy.
+    #[getter]
+    fn inverse(&self) -> Operator {
+        let solve = mapped!(&self.plan, |plan| share(step(plan, kron_core::Solver::solve)));
+        Operator::symmetric(&self.matrix.modes, solve)
+    }
+
+    /// `ln|M| + yᵀM⁻¹y`, summed over the vectors of `y`, with its derivatives by each factor and by the noise.
+    fn gradient(&self, y: &Bound<'_, PyAny>) -> PyResult<Gradient> {
+        let derivatives = each!(&self.plan, |plan| {
+            let operand = self.matrix.modes.operand(y, "y")?;
+            let (view, cost) = (operand.view(), operand.count() as f64 * self.cost());
+            threads::run(y.py(), cost, |_| plan.gradient(&upload(plan, view)?))?
+        });
+        self.gradient_of(y.py(), &derivatives.blame("y")?)
+    }
+
+    /// `cross · K⁻¹` for the factor `K` of `mode`: the weights that krige values along it to the rows of `cross`.
+    fn kriging_weights<'py>(
+        &self,
+        #[pyo3(from_py_with = arrays::index)] mode: usize,
+        cross: &Bound<'py, PyAny>,
+    ) -> Output<'py> {
+        self.matrix.modes.side(mode, "mode")?;
+        let (py, array) = (cross.py(), Array::<f64>::columns(cross, "cross", None)?);
+        let cross = array.matrix("cross")?;
+        let weights = |_| each!(&self.plan, |plan| plan.kriging_weights(mode, cross));
+        arrays::matrix(py, threads::run(py, self.cost(), weights)?.blame("cross")?.as_ref())
+    }
+
+    /// The Gaussian process, given the observed values of the tensor `y`.
+    fn condition(&self, y: &Bound<'_, PyAny>) -> PyResult<Posterior> {
+        let posterior = mapped!(&self.plan, |plan| {
+            let operand = self.matrix.modes.operand(y, "y")?;
+            let view = operand.view();
+            Arc::new(threads::run(y.py(), self.cost(), |_| plan.condition(&upload(plan, view)?))?.blame("y")?)
+        });
+        Ok(Posterior { plan: posterior, modes: self.matrix.modes.clone(), cost: self.cost() })
+    }
+}

@@ -1,0 +1,184 @@
+//! The calls of a fitted model. `fmtgp.Model` wraps them.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use fmtgp::data::Outputs;
+use fmtgp::{Grid, Prediction};
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyDict};
+
+use crate::arrays;
+use crate::data::{self, Dataset, by_task};
+use crate::errors::Blame;
+use crate::threads;
+
+/// For work whose cost is that of a fit's step or more.
+const LARGE: f64 = f64::INFINITY;
+
+#[pyclass(module = "fmtgp._native", frozen)]
+pub(crate) struct Model(pub(crate) Arc<fmtgp::Model>);
+
+impl From<fmtgp::Model> for Model {
+    fn from(model: fmtgp::Model) -> Self {
+        Self(Arc::new(model))
+    }
+}
+
+/// The fields of `fmtgp.Prediction`.
+fn fields<'py>(py: Python<'py>, prediction: &Prediction) -> PyResult<Bound<'py, PyDict>> {
+    let (result, tasks, ids) = (PyDict::new(py), prediction.tasks(), prediction.ids());
+    let shape = [ids.len(), prediction.grid().size()];
+    result.set_item("mean", by_task(py, tasks, prediction.mean(), &shape)?)?;
+    result.set_item("sd", by_task(py, tasks, prediction.sd(), &shape)?)?;
+    for (name, ends) in ["lower", "upper"].into_iter().zip(prediction.bounds()) {
+        result.set_item(name, by_task(py, tasks, &ends, &shape)?)?;
+    }
+    let (samples, size) = (PyDict::new(py), shape[0] * shape[1]);
+    for (at, task) in tasks.iter().enumerate().filter(|_| !prediction.samples().is_empty()) {
+        let shape = [prediction.samples().len(), shape[0], shape[1]];
+        let mut values = arrays::zeros(&shape)?;
+        values
+            .chunks_mut(size)
+            .zip(prediction.samples())
+            .for_each(|(own, all)| own.copy_from_slice(&all[at * size..][..size]));
+        samples.set_item(task, arrays::array(py, values, &shape, false)?)?;
+    }
+    result.set_item("samples", samples)?;
+    result.set_item("ids", ids)?;
+    result.set_item("grid", data::points(py, prediction.grid())?)?;
+    result.set_item("far_runs", prediction.far_runs())?;
+    result.set_item("far_inputs", prediction.far_inputs())?;
+    result.set_item("notices", fmtgp::cli::python::notices(prediction))?;
+    Ok(result)
+}
+
+impl Model {
+    fn outputs(&self) -> &Outputs {
+        self.0.training_data().outputs().expect("a model has outputs")
+    }
+
+    /// The multiplications of the mean of `data`.
+    fn cost(&self, data: &Dataset) -> f64 {
+        let inputs = self.0.training_data().inputs().iter().map(|input| input.values().len());
+        data.0.runs() as f64 * (self.outputs().values().len() + inputs.sum::<usize>()) as f64
+    }
+}
+
+#[pymethods]
+impl Model {
+    fn predict<'py>(
+        &self,
+        data: &Bound<'py, Dataset>,
+        grid: Option<&Bound<'py, PyAny>>,
+        latent: bool,
+        prior: bool,
+        samples: usize,
+        seed: u64,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let (py, data, reading) = (data.py(), data.get(), data::reading(false, Some(self)));
+        let grid = grid.map(|grid| data::grid(grid, "grid", reading)).transpose()?;
+        let query = self.0.at(&data.0).latent(latent).prior(prior).samples(samples, seed);
+        let query = grid.as_ref().map_or(query, |grid| query.on_grid(grid));
+        let cost = if grid.is_some() || samples > 0 { LARGE } else { self.cost(data) };
+        let argument = if grid.is_some() { "inputs` or `grid" } else { "inputs" };
+        fields(py, &threads::run(py, cost, |_| query.predict())?.blame(argument)?)
+    }
+
+    fn mean<'py>(&self, py: Python<'py>, data: &Dataset) -> PyResult<Bound<'py, PyDict>> {
+        let mean = threads::run(py, self.cost(data), |_| self.0.mean(&data.0))?.blame("inputs")?;
+        by_task(py, self.outputs().tasks(), &mean, &[data.0.runs(), self.outputs().grid().size()])
+    }
+
+    fn jacobian<'py>(&self, py: Python<'py>, data: &Dataset) -> PyResult<Bound<'py, PyDict>> {
+        let columns: usize = data.0.inputs().iter().map(|input| input.points()).sum();
+        let jacobian = threads::run(py, self.cost(data) * columns as f64, |_| self.0.jacobian(&data.0))?
+            .blame("inputs")?;
+        let (result, tasks) = (PyDict::new(py), self.outputs().tasks());
+        tasks.iter().try_for_each(|task| result.set_item(task, PyDict::new(py)))?;
+        for (input, values) in
+            data.0.inputs().iter().filter_map(|input| Some((input, jacobian.input(input.name())?)))
+        {
+            let shape: Vec<_> = [data.0.runs(), self.outputs().grid().size()]
+                .into_iter()
+                .chain(input.grid().map(Grid::size))
+                .collect();
+            for (task, array) in by_task(py, tasks, values, &shape)? {
+                result.as_any().get_item(task)?.set_item(input.name(), array)?;
+            }
+        }
+        Ok(result)
+    }
+
+    fn log_probability<'py>(
+        &self,
+        py: Python<'py>,
+        data: &Dataset,
+        noise: Vec<f64>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let values = threads::run(py, LARGE, |_| self.0.log_probability(&data.0, &noise))?;
+        Ok(arrays::flat(py, values.blame("inputs`, `outputs` or `noise")?))
+    }
+
+    fn leave_one_out<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        fields(py, threads::run(py, LARGE, |_| self.0.leave_one_out())?.blame("self")?)
+    }
+
+    /// As JSON.
+    fn score(&self, py: Python<'_>, data: Option<&Dataset>) -> PyResult<String> {
+        let score = |_| fmtgp::cli::python::score(&self.0, data.map(|data| &data.0));
+        Ok(threads::run(py, LARGE, score)?.blame("inputs` or `outputs")?.to_string())
+    }
+
+    fn weakness(&self, py: Python<'_>) -> PyResult<Option<String>> {
+        threads::run(py, LARGE, |_| fmtgp::cli::python::weakness(&self.0))
+    }
+
+    fn update(&self, py: Python<'_>, data: &Dataset) -> PyResult<Self> {
+        threads::run(py, LARGE, |_| self.0.update(&data.0))?.map(Self::from).blame("inputs` or `outputs")
+    }
+
+    /// As JSON.
+    fn summary(&self, py: Python<'_>) -> PyResult<String> {
+        threads::run(py, LARGE, |_| serde_json::json!(self.0.summary()).to_string())
+    }
+
+    fn report(&self, py: Python<'_>, data: Option<&Dataset>, title: &str) -> PyResult<String> {
+        threads::run(py, LARGE, |_| self.0.report(data.map(|data| &data.0), title))?
+            .blame("inputs` or `outputs")
+    }
+
+    fn training_data(&self) -> Dataset {
+        Dataset(self.0.training_data().clone())
+    }
+
+    fn tasks(&self) -> &[String] {
+        self.outputs().tasks()
+    }
+
+    fn config(&self) -> String {
+        self.0.config().to_toml()
+    }
+
+    fn notices(&self) -> &[String] {
+        self.0.notices()
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        threads::run(py, LARGE, |_| self.0.save(path))?.blame("path")
+    }
+
+    fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        Ok(PyBytes::new(py, &threads::run(py, LARGE, |_| self.0.to_bytes())?.blame("self")?))
+    }
+
+    #[staticmethod]
+    fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
+        threads::run(py, LARGE, |_| fmtgp::Model::load(path))?.map(Self::from).blame("path")
+    }
+
+    #[staticmethod]
+    fn from_bytes(py: Python<'_>, data: &[u8]) -> PyResult<Self> {
+        threads::run(py, LARGE, |_| fmtgp::Model::from_bytes(data))?.map(Self::from).blame("data")
+    }
+}
