@@ -15,7 +15,7 @@ import timing
 
 ROOT = Path(__file__).resolve().parents[2]
 SECTIONS = ["f64", "fibres", "f32", "half", "threads", "avx2", "dense", "scaling", "factor", "likelihood"]
-SECTIONS += ["gpytorch", "state_space", "staircase", "fits", "large", "accuracy"]
+SECTIONS += ["gpytorch", "state_space", "staircase", "mean", "fits", "large", "accuracy"]
 OURS = ("kron-core", "fmtgp")
 
 

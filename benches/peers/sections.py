@@ -272,6 +272,17 @@ class Sections:
         )
         yield table(["µs", "kron-core", "GPyTorch", "lead", "relative error of its loss", "kron-core, complete data"], rows)
 
+    def mean(self) -> Iterator[str]:
+        """The mean alone"""
+        shapes = self.options.shapes or ["78x1", "78x100", "78x1000", "500x1000"]
+        results, rows = self.runner.bench("mean", shapes, "--mean"), []
+        for model in ("plain", "default"):
+            for shape in shapes:
+                (runs, new), (alone, whole) = sizes(shape), (results.ours(f"{op}, {model}", shape) for op in ("mean", "predict"))
+                share = percent(2 * 4 * runs * 104 * new / 1e9 / alone / results.peak())
+                rows.append([f"{model}, 4×{runs}×104", f"{new:,}", micros(alone), share, micros(whole)])
+        yield table(["model, µs", "new runs", "`Model::mean`", "of peak", "`Model::predict`"], rows)
+
     def fits(self) -> Iterator[str]:
         """Whole fits"""
         yield from fits.paragraphs(self.runner)

@@ -6,6 +6,8 @@ pub mod faer_loop;
 #[cfg(feature = "model")]
 pub mod likelihood;
 pub mod line;
+#[cfg(feature = "model")]
+pub mod mean;
 pub mod operation;
 pub mod ours;
 pub mod peak;

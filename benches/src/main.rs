@@ -1,4 +1,4 @@
-//! `kron-bench`: checks, then times, Kronecker solves and products, structured factors, or fmtgp's likelihood.
+//! `kron-bench`: checks, then times, Kronecker solves and products, structured factors, or fmtgp's likelihood and mean.
 
 use std::num::NonZeroU8;
 use std::process::ExitCode;
@@ -53,6 +53,10 @@ struct Arguments {
     #[cfg(feature = "model")]
     #[arg(long, conflicts_with_all = ["dtype", "isa", "alone", "dense", "structure"])]
     likelihood: bool,
+    /// Time the mean alone instead, beside a whole prediction, on shapes of training runs x new runs
+    #[cfg(feature = "model")]
+    #[arg(long, group = "structure")]
+    mean: bool,
     /// Time the Cholesky factorisation and the inverse of one factor instead, beside faer's
     #[arg(long, group = "structure")]
     factor: bool,
@@ -96,6 +100,8 @@ impl Arguments {
         match self.dtype {
             #[cfg(feature = "model")]
             _ if self.likelihood => self.time_likelihood(par),
+            #[cfg(feature = "model")]
+            _ if self.mean => self.time_means(par),
             _ if self.factor => self.time_factors(par),
             _ if self.staircase => self.time_staircases(par),
             _ if !self.state_space.is_empty() => self.time_filters(par),
@@ -130,6 +136,35 @@ impl Arguments {
                     seconds: Some(best_time(&problem(&shape, nugget, noise)?, self.seconds)?.as_secs_f64()),
                     ..Timing::default()
                 })?;
+            }
+        }
+        Ok(())
+    }
+
+    #[cfg(feature = "model")]
+    fn time_means(&self, par: Par) -> Result<()> {
+        use kron_bench::mean::{MODELS, Rivets};
+
+        let report = self.start_report::<f64>(par)?;
+        for shape in self.shapes_or(["78x1", "78x1000"])? {
+            let [runs, new] = shape.exactly("training runs and new runs, such as 78x1")?;
+            for (model, settings) in MODELS {
+                let rivets = Rivets::new(runs, new, settings)?;
+                let [mut alone, mut whole] = rivets.calls()?;
+                let times = race(&mut [&mut alone, &mut whole], self.seconds);
+                for ((call, flops), time) in
+                    [(alone, Some(rivets.flops())), (whole, None)].into_iter().zip(times)
+                {
+                    let (op, seconds) = (format!("{}, {model}", call.name()), Some(time.as_secs_f64()));
+                    report.add(&Timing {
+                        op,
+                        shape: shape.to_string(),
+                        peer: "fmtgp",
+                        seconds,
+                        flops,
+                        ..Timing::default()
+                    })?;
+                }
             }
         }
         Ok(())

@@ -69,3 +69,11 @@ fn the_likelihood_is_timed_on_both_paths() {
             && String::from_utf8_lossy(&refused.stderr).contains("tasks, runs and points")
     );
 }
+
+#[cfg(feature = "model")]
+#[test]
+fn the_mean_alone_is_timed_beside_a_prediction() {
+    let ops = ["mean, plain", "predict, plain", "mean, default", "predict, default"];
+    assert_eq!(results("--mean 7x2"), ops.map(|op| format!("{op} by fmtgp")));
+    assert!(!run("--mean 7").status.success());
+}
