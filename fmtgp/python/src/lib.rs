@@ -8,6 +8,7 @@ mod errors;
 mod fit;
 mod kron;
 mod model;
+mod prediction;
 mod threads;
 
 #[pyo3::pymodule]
@@ -27,6 +28,7 @@ mod _native {
             contract,
         },
         model::Model,
+        prediction::Prediction,
         threads::{get_num_threads, set_num_threads},
     };
 

@@ -3,14 +3,15 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use fmtgp::Grid;
 use fmtgp::data::Outputs;
-use fmtgp::{Grid, Prediction};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
 use crate::arrays;
 use crate::data::{self, Dataset, by_task};
 use crate::errors::Blame;
+use crate::prediction::Prediction;
 use crate::threads;
 
 /// For work whose cost is that of a fit's step or more.
@@ -23,34 +24,6 @@ impl From<fmtgp::Model> for Model {
     fn from(model: fmtgp::Model) -> Self {
         Self(Arc::new(model))
     }
-}
-
-/// The fields of `fmtgp.Prediction`.
-fn fields<'py>(py: Python<'py>, prediction: &Prediction) -> PyResult<Bound<'py, PyDict>> {
-    let (result, tasks, ids) = (PyDict::new(py), prediction.tasks(), prediction.ids());
-    let shape = [ids.len(), prediction.grid().size()];
-    result.set_item("mean", by_task(py, tasks, prediction.mean(), &shape)?)?;
-    result.set_item("sd", by_task(py, tasks, prediction.sd(), &shape)?)?;
-    for (name, ends) in ["lower", "upper"].into_iter().zip(prediction.bounds()) {
-        result.set_item(name, by_task(py, tasks, &ends, &shape)?)?;
-    }
-    let (samples, size) = (PyDict::new(py), shape[0] * shape[1]);
-    for (at, task) in tasks.iter().enumerate().filter(|_| !prediction.samples().is_empty()) {
-        let shape = [prediction.samples().len(), shape[0], shape[1]];
-        let mut values = arrays::zeros(&shape)?;
-        values
-            .chunks_mut(size)
-            .zip(prediction.samples())
-            .for_each(|(own, all)| own.copy_from_slice(&all[at * size..][..size]));
-        samples.set_item(task, arrays::array(py, values, &shape, false)?)?;
-    }
-    result.set_item("samples", samples)?;
-    result.set_item("ids", ids)?;
-    result.set_item("grid", data::points(py, prediction.grid())?)?;
-    result.set_item("far_runs", prediction.far_runs())?;
-    result.set_item("far_inputs", prediction.far_inputs())?;
-    result.set_item("notices", fmtgp::cli::python::notices(prediction))?;
-    Ok(result)
 }
 
 impl Model {
@@ -75,14 +48,14 @@ impl Model {
         prior: bool,
         samples: usize,
         seed: u64,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let (py, data, reading) = (data.py(), data.get(), data::reading(false, Some(self)));
-        let grid = grid.map(|grid| data::grid(grid, "grid", reading)).transpose()?;
+    ) -> PyResult<Prediction> {
+        let (py, data) = (data.py(), data.get());
+        let grid = grid.map(|grid| data::grid(grid, "grid", data::reading(false, Some(self)))).transpose()?;
         let query = self.0.at(&data.0).latent(latent).prior(prior).samples(samples, seed);
         let query = grid.as_ref().map_or(query, |grid| query.on_grid(grid));
         let cost = if grid.is_some() || samples > 0 { LARGE } else { self.cost(data) };
         let argument = if grid.is_some() { "inputs` or `grid" } else { "inputs" };
-        fields(py, &threads::run(py, cost, |_| query.predict())?.blame(argument)?)
+        threads::run(py, cost, |_| query.predict())?.map(Prediction).blame(argument)
     }
 
     fn mean<'py>(&self, py: Python<'py>, data: &Dataset) -> PyResult<Bound<'py, PyDict>> {
@@ -120,8 +93,8 @@ impl Model {
         Ok(arrays::flat(py, values.blame("inputs`, `outputs` or `noise")?))
     }
 
-    fn leave_one_out<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        fields(py, threads::run(py, LARGE, |_| self.0.leave_one_out())?.blame("self")?)
+    fn leave_one_out(&self, py: Python<'_>) -> PyResult<Prediction> {
+        threads::run(py, LARGE, |_| self.0.leave_one_out().cloned())?.map(Prediction).blame("self")
     }
 
     /// As JSON.

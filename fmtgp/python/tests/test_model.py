@@ -45,6 +45,7 @@ def test_a_model_survives_a_file_and_a_pickle(model, new, tmp_path):
     model.save(tmp_path / "model")
     for copy in fmtgp.load(tmp_path / "model"), pickle.loads(pickle.dumps(model)):
         same(copy.predict(new.inputs).sd, model.predict(new.inputs).sd)
+    same(pickle.loads(pickle.dumps(model.predict(new.inputs))).upper, model.predict(new.inputs).upper)
     assert b"_model" not in pickle.dumps(model)[:100]
 
 

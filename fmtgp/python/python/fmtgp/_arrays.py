@@ -9,12 +9,16 @@ from numpy.typing import DTypeLike, NDArray
 from ._errors import DataError
 
 
-def real(value: Any, argument: str, dtype: DTypeLike) -> NDArray[Any]:
-    """`value` as an aligned array of `dtype` in C order. Masked entries become NaN."""
+def _rectangular(value: Any, argument: str) -> NDArray[Any]:
     try:
-        array = np.asarray(value)
+        return np.asarray(value)
     except ValueError as error:
         raise DataError(f"`{argument}`: it is no rectangular array ({error})") from None
+
+
+def real(value: Any, argument: str, dtype: DTypeLike) -> NDArray[Any]:
+    """`value` as an aligned array of `dtype` in C order. Masked entries become NaN."""
+    array = _rectangular(value, argument)
     if value is None or array.dtype.kind not in "biufO":
         raise TypeError(f"`{argument}` must hold real numbers, not {'None' if value is None else array.dtype}")
     if array.dtype.kind == "O" and any(isinstance(member, (str, bytes)) for member in array.flat):
@@ -28,10 +32,7 @@ def real(value: Any, argument: str, dtype: DTypeLike) -> NDArray[Any]:
 
 def words(value: Any, argument: str) -> list[str] | None:
     """The word of each run, if `value` holds strings."""
-    try:
-        if np.asarray(value).dtype.kind not in "UTO":
-            return None
-    except ValueError:
+    if _rectangular(value, argument).dtype.kind not in "UTO":
         return None
     # As objects, the numbers in a list of strings stay numbers.
     array: NDArray[Any] = np.ma.asarray(value, dtype=object)
@@ -62,7 +63,7 @@ def factors(values: Any, argument: str, dtype: DTypeLike | None) -> tuple[list[A
 
 def mask(observed: Any, shape: list[int]) -> NDArray[np.uint8]:
     """A byte for each entry of an array of booleans, which is flat or has `shape`."""
-    array = np.asarray(observed)
+    array = _rectangular(observed, "observed")
     if array.dtype != bool:
         raise TypeError(f"`observed` must hold booleans, not {array.dtype}")
     if array.shape not in (tuple(shape), (np.prod(shape),)):

@@ -99,10 +99,10 @@ class Model:
         conditioned on the training outputs.
         """
         data, samples, seed = new_runs(inputs, grids, self._native), whole(samples, "samples"), whole(seed, "seed")
-        prediction = Prediction(**self._native.predict(data, points(grid), latent, prior, samples, seed))
-        if prediction.notices:
-            warn(prediction.notices)
-        return prediction
+        prediction = self._native.predict(data, points(grid), latent, prior, samples, seed)
+        if notices := prediction.notices():
+            warn(notices)
+        return Prediction(prediction)
 
     def mean(self, inputs: Inputs, *, grids: Grids = None) -> Curves:
         """The mean of each task, runs × points. It is the quick way: no deviations, and no check for far runs."""
@@ -143,7 +143,7 @@ class Model:
 
     def leave_one_out(self) -> Prediction:
         """Each training run as the others predict it, at the fitted hyperparameters. NaN where a value was missing."""
-        return Prediction(**self._native.leave_one_out())
+        return Prediction(self._native.leave_one_out())
 
     def score(
         self, inputs: Inputs | None = None, outputs: Outputs = None, *, grid: Points | None = None, grids: Grids = None

@@ -2,6 +2,7 @@
 
 import html
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -13,24 +14,67 @@ from ._data import Path
 Curves: TypeAlias = dict[str, NDArray[np.float64]]
 
 
-@dataclass(eq=False, kw_only=True, slots=True)
 class Prediction:
     """Predicted curves by task, each runs × points, in the units of the training outputs."""
 
-    mean: Curves = field(repr=False)
-    sd: Curves = field(repr=False)
-    lower: Curves = field(repr=False)
-    upper: Curves = field(repr=False)
-    """With `lower`, the 95% interval: mean ± 1.96 sd, unless the model takes the task by its logarithm."""
-    samples: Curves = field(repr=False)
-    """Samples × runs × points, if any were asked for. Each is joint over all tasks, runs and points."""
-    ids: list[str]
-    grid: NDArray[np.float64] | list[str] = field(repr=False)
-    far_runs: list[int]
-    """The positions of the runs that lie far from all training runs."""
-    far_inputs: list[str]
-    """For each of them, the input that is most at fault."""
-    notices: list[str]
+    def __init__(self, native: _native.Prediction) -> None:
+        self._native = native
+
+    @cached_property
+    def mean(self) -> Curves:
+        """The means."""
+        return self._native.mean()
+
+    @cached_property
+    def sd(self) -> Curves:
+        """The standard deviations."""
+        return self._native.sd()
+
+    @cached_property
+    def lower(self) -> Curves:
+        """The lower end of the 95% interval: mean − 1.96 sd, unless the model takes the task by its logarithm."""
+        return self._native.bound(False)
+
+    @cached_property
+    def upper(self) -> Curves:
+        """Its upper end."""
+        return self._native.bound(True)
+
+    @cached_property
+    def samples(self) -> Curves:
+        """Samples × runs × points, if any were asked for. Each is joint over all tasks, runs and points."""
+        return self._native.samples()
+
+    @cached_property
+    def ids(self) -> list[str]:
+        """The id of each run."""
+        return self._native.ids()
+
+    @cached_property
+    def grid(self) -> NDArray[np.float64] | list[str]:
+        """The points of each curve."""
+        return self._native.grid()
+
+    @cached_property
+    def far_runs(self) -> list[int]:
+        """The positions of the runs that lie far from all training runs."""
+        return self._native.far_runs()
+
+    @cached_property
+    def far_inputs(self) -> list[str]:
+        """For each of the `far_runs`, the input that is most at fault."""
+        return self._native.far_inputs()
+
+    @cached_property
+    def notices(self) -> list[str]:
+        """What else a user should know of this prediction."""
+        return self._native.notices()
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name, part in vars(Prediction).items() if isinstance(part, cached_property)}
+
+    def __repr__(self) -> str:
+        return f"<Prediction of {len(self.ids)} runs at {len(self.grid)} points: {list(self.mean)}>"
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,9 @@ class _Sum(NamedTuple):
         """`yᵀM⁻¹y` for each column of `rhs`, and `ln|M|`."""
         batch, members = self.batches(rhs)
         results = [_InvQuadLogDet.apply(len(own.factors), y, own.noise, *own.factors, *own.others) for own, y in members]
+        if not batch:
+            quadratic, log_det = results[0]
+            return quadratic, log_det
         quadratic, log_det = (torch.stack(parts) for parts in zip(*results))
         return quadratic.reshape(*batch, rhs.size(-1)), log_det.reshape(batch)
 
@@ -123,6 +126,10 @@ class _Native(operators.LinearOperator):  # type: ignore[misc]
     def _sum(self) -> _Sum | None:
         raise NotImplementedError
 
+    def evaluate_kernel(self) -> Any:
+        # To build every operator again takes a tenth of a small step, and a lazy factor keeps its own value.
+        return self
+
     def inv_quad_logdet(
         self, inv_quad_rhs: Tensor | None = None, logdet: bool = False, reduce_inv_quad: bool = True
     ) -> tuple[Tensor | None, Tensor | None]:
@@ -171,6 +178,8 @@ class KronOperator(_Native, operators.KroneckerProductLinearOperator):  # type: 
         return _Sum(_dense(self), [], None)
 
     def __add__(self, other: Any) -> Any:
+        if isinstance(other, (operators.ConstantDiagLinearOperator, operators.KroneckerProductDiagLinearOperator)):
+            return _WithDiagonal(self, other)
         return self._taken_over(super().__add__(other))
 
     def add_diagonal(self, diag: Tensor) -> Any:
