@@ -3,7 +3,7 @@
 mod atomic;
 mod folder;
 // Without the command, only its advice on files that are no data set is used.
-#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+#[cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 pub(crate) mod import;
 mod names;
 mod npy;
