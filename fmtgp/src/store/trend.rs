@@ -43,9 +43,10 @@ pub(super) fn add_baseline<'a>(
             add_filters("trend/filters", second, encoders.len() + motions);
             TrendRecord::SecondConvolution(records)
         }
-        Regression::Memory(Memory { centres, gains, waves, weights }) => {
+        Regression::Memory(Memory { centres, gains, softness, waves, weights }) => {
             file.add("trend/states/centres", &[centres.len()], centres);
             file.add("trend/states/gains", &[gains.len()], gains);
+            file.add("trend/states/softness", &[], std::slice::from_ref(softness));
             if !waves.is_empty() {
                 file.add("trend/waves", &[waves.len() / (centres.len() + 1), centres.len() + 1], waves);
             }
@@ -124,6 +125,7 @@ fn memory(file: &mut Reader<'_>, encoders: &[Encoder], grid: &Grid, tasks: usize
     Ok(Memory {
         centres: file.take("trend/states/centres", &[states], Finite)?,
         gains: file.take("trend/states/gains", &[states], NotNegative)?,
+        softness: file.take("trend/states/softness", &[], NotNegative)?[0],
         waves: if waves > 0 { file.take("trend/waves", &[waves, states + 1], Finite)? } else { Vec::new() },
         weights: file.take("trend/weights", &[tasks, states + waves], Finite)?,
     })

@@ -20,12 +20,15 @@ pub(super) struct Equations {
 }
 
 impl Equations {
-    /// Those of the first `count` features alone.
-    pub(super) fn leading(&self, count: usize) -> Self {
-        Self {
-            gram: self.gram.get(..count, ..count).to_owned(),
-            moments: self.moments.get(..count, ..).to_owned(),
-        }
+    pub(super) fn sum(parts: &[Self]) -> Self {
+        let mut total = Self { gram: parts[0].gram.clone(), moments: parts[0].moments.clone() };
+        parts[1..].iter().for_each(|part| total.add(part));
+        total
+    }
+
+    pub(super) fn add(&mut self, other: &Self) {
+        add(&mut self.gram, 1.0, &other.gram);
+        add(&mut self.moments, 1.0, &other.moments);
     }
 }
 
@@ -55,16 +58,12 @@ pub(super) fn folds_per_thread(width: usize) -> usize {
     if width >= THREAD_WIDTH { 1 } else { usize::MAX }
 }
 
-/// Walks along the penalties for as long as the error falls. `values` is the size of one output.
-pub(super) fn cross_validate(folds: &[Equations], values: f64) -> Result<Solution> {
-    let mut total = Equations { gram: folds[0].gram.clone(), moments: folds[0].moments.clone() };
-    for fold in &folds[1..] {
-        add(&mut total.gram, 1.0, &fold.gram);
-        add(&mut total.moments, 1.0, &fold.moments);
-    }
+/// Walks along the penalties for as long as the error falls. Each of the `folds` is what the `total` loses without
+/// its runs. `values` is the size of one output.
+pub(super) fn cross_validate(total: &Equations, folds: &[Equations], values: f64) -> Result<Solution> {
     let trial = |index: usize| {
         let hold_out = |fold| {
-            let coefficients = solve(&total, Some(fold), values * PENALTIES[index])?;
+            let coefficients = solve(total, Some(fold), values * PENALTIES[index])?;
             Some((excess_error(fold, &coefficients), coefficients))
         };
         let chunk = folds_per_thread(total.gram.nrows());
@@ -82,7 +81,7 @@ pub(super) fn cross_validate(folds: &[Equations], values: f64) -> Result<Solutio
             break;
         }
     }
-    match solve(&total, None, values * PENALTIES[best.index]) {
+    match solve(total, None, values * PENALTIES[best.index]) {
         Some(all) if best.error.is_finite() => {
             Ok(Solution { all, held_out: best.held_out, error: best.error })
         }
@@ -91,7 +90,7 @@ pub(super) fn cross_validate(folds: &[Equations], values: f64) -> Result<Solutio
 }
 
 /// Solves the equations of `total` less those of `without`, with `penalty` on the diagonal.
-fn solve(total: &Equations, without: Option<&Equations>, penalty: f64) -> Option<Mat<f64>> {
+pub(super) fn solve(total: &Equations, without: Option<&Equations>, penalty: f64) -> Option<Mat<f64>> {
     let (mut gram, mut solution) = (total.gram.clone(), total.moments.clone());
     if let Some(fold) = without {
         add(&mut gram, -1.0, &fold.gram);

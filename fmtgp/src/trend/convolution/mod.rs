@@ -60,7 +60,7 @@ impl Convolution {
             };
             let equations: Vec<_> =
                 folds.par_iter().with_min_len(ridge::folds_per_thread(width)).map(build).collect();
-            let solution = ridge::cross_validate(&equations, size as f64)?;
+            let solution = ridge::cross_validate(&Equations::sum(&equations), &equations, size as f64)?;
             for (column, &task) in group.iter().enumerate() {
                 filters[task * width..][..width].copy_from_slice(solution.all.col_as_slice(column));
                 for (fold, held_out) in folds.iter().zip(&solution.held_out) {

@@ -1,8 +1,9 @@
 //! Fits the memory trend, on a sample of the points of every run.
 
-use faer::{Mat, MatRef};
+use faer::MatRef;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
+use rayon::prelude::*;
 
 use super::{Dual, History, Memory};
 use crate::gp::Random;
@@ -18,13 +19,41 @@ const LEAST_POINTS: usize = 4;
 const WAVES: [usize; 2] = [32, 320];
 /// The most values of waves over all runs and points, which long curves pay for with fewer waves.
 const WAVE_VALUES: usize = 200_000_000;
-/// The standard deviation of a wave's phase over the examples, in turns: half a radian, a gentle bend.
-const BEND: f64 = 0.08;
+/// The standard deviation of a wave's phase over the examples, in turns. Half a radian on all states alike gives
+/// nearly a polynomial, which suits products of the inputs.
+const GENTLE_BEND: f64 = 0.08;
+/// A whole radian on the states that matter, once they are softened beyond two deviations, suits yield and damage.
+const GUIDED_BEND: f64 = 0.16;
+const GUIDED_SOFTNESS: f64 = 0.5;
+/// States matter by their squared weights in a linear fit, with a penalty per example that shares a weight among
+/// similar states. Each also gets this share of the mean.
+const GUIDING_PENALTY: f64 = 1e-2;
+const LEAST_SHARE: f64 = 0.1;
+/// Runs whose curves under the weights of every fold are held at once.
+const RUNS_AT_ONCE: usize = 4;
 /// A state that varies by less than this share of its size varies by rounding.
 const ROUNDING: f64 = 1e-8;
 
+/// The states and the outputs at a sample of the points of every run.
+struct Examples<'a> {
+    /// `examples × states`.
+    states: Vec<Dual>,
+    /// Each task's values, NaN where missing.
+    tasks: Vec<&'a [f64]>,
+    /// The fold of each run.
+    folds: &'a [usize],
+}
+
+/// A memory with its weights, and what cross-validation found of it.
+struct Trained {
+    memory: Memory,
+    /// For each fold, the weights from the others.
+    held_out: Vec<Vec<f64>>,
+    error: f64,
+}
+
 impl Memory {
-    /// Ridge regression, with the penalty and the use of waves chosen over `folds`, a number from 0 for each run.
+    /// Ridge regression, with the penalty and the kind of waves, if any, chosen over `folds`, a number from 0 for each run.
     pub(crate) fn fit(history: &History<'_>, outputs: &[f64], folds: &[usize]) -> Result<Fitted<Self>> {
         let (runs, points, count) = (history.runs(), history.points(), history.width());
         let sample = thinned(points, (EXAMPLES / runs).max(LEAST_POINTS));
@@ -41,41 +70,22 @@ impl Memory {
                 }
             });
         }
-        let mut memory = Self::untrained(&states, count, waves);
-        let features = memory.features(&states, false);
         let sampled = outputs.chunks(points).flat_map(|curve| sample.iter().map(|&point| curve[point]));
         let sampled: Vec<_> = sampled.collect();
-        let tasks: Vec<_> = sampled.chunks(examples).collect();
+        let examples = Examples { states, tasks: sampled.chunks(examples).collect(), folds };
 
-        let fold_count = folds.iter().max().map_or(0, |last| last + 1);
-        let mut weights = vec![vec![0.0; tasks.len() * width]; fold_count + 1];
-        let mut used = count;
-        for group in alike_in_gaps(&tasks) {
-            let targets: Vec<_> = group.iter().map(|&task| tasks[task]).collect();
-            let equations = equations(&features, &targets, folds, fold_count);
-            let linear: Vec<_> = equations.iter().map(|fold| fold.leading(count)).collect();
-            let [linear, bent] =
-                [linear, equations].map(|folds| ridge::cross_validate(&folds, examples as f64));
-            let best = std::cmp::min_by(linear?, bent?, |a, b| a.error.total_cmp(&b.error));
-            used = used.max(best.all.nrows());
-            for (weights, solution) in weights.iter_mut().zip(best.held_out.iter().chain([&best.all])) {
-                for (column, &task) in group.iter().enumerate() {
-                    weights[task * width..][..solution.nrows()]
-                        .copy_from_slice(solution.col_as_slice(column));
-                }
-            }
+        let linear = Self::untrained(&examples.states, count);
+        let gentle = linear.with_waves(waves, GENTLE_BEND, 0.0, &vec![1.0; count]);
+        let guided = linear.with_waves(waves, GUIDED_BEND, GUIDED_SOFTNESS, &examples.importances(&linear));
+        let mut best = examples.train(linear)?;
+        for memory in [gentle, guided] {
+            best = std::cmp::min_by(best, examples.train(memory)?, |a, b| a.error.total_cmp(&b.error));
         }
-        memory.waves.truncate((used - count) * (count + 1));
-        for weights in &mut weights {
-            *weights = weights.chunks(width).flat_map(|task| &task[..used]).copied().collect();
-        }
-        memory.weights.clone_from(&weights[fold_count]);
-        let out_of_fold = memory.evaluate(history, None, |run| &weights[folds[run]]);
-        Ok(Fitted { trend: memory, out_of_fold })
+        Ok(Fitted { out_of_fold: best.out_of_fold(history, folds), trend: best.memory })
     }
 
-    /// Standardises the `count` states of the examples, and draws the waves.
-    fn untrained(states: &[Dual], count: usize, waves: usize) -> Self {
+    /// Standardises the `count` states of the examples.
+    fn untrained(states: &[Dual], count: usize) -> Self {
         let examples = (states.len() / count) as f64;
         let column = |at: usize| states[at..].iter().step_by(count).map(|state| state.0);
         let centres: Vec<_> = (0..count).map(|at| column(at).sum::<f64>() / examples).collect();
@@ -83,39 +93,174 @@ impl Memory {
             let spread = (column(at).map(|state| (state - centre).powi(2)).sum::<f64>() / examples).sqrt();
             if spread > ROUNDING * centre.abs().max(1.0) { spread.recip() } else { 0.0 }
         };
-        let gains: Vec<_> = centres.iter().enumerate().map(gain).collect();
-        let frequency = BEND / (gains.iter().filter(|&&gain| gain > 0.0).count().max(1) as f64).sqrt();
+        let gains = centres.iter().enumerate().map(gain).collect();
+        Self { centres, gains, softness: 0.0, waves: Vec::new(), weights: Vec::new() }
+    }
+
+    /// Draws so many `waves`, whose squared frequencies follow the states' `importances`.
+    fn with_waves(&self, waves: usize, bend: f64, softness: f64, importances: &[f64]) -> Self {
+        let varying = importances.iter().zip(&self.gains).filter(|(_, gain)| **gain > 0.0);
+        let total = varying.map(|(importance, _)| importance).sum::<f64>();
         let mut random = Random::seed_from_u64(0);
-        let draw = |at: usize| match at % (count + 1) < count {
-            true => frequency * random.sample::<f64, _>(StandardNormal),
-            false => random.random(),
+        let draw = |at: usize| match importances.get(at % (importances.len() + 1)) {
+            Some(importance) if total > 0.0 => {
+                bend * (importance / total).sqrt() * random.sample::<f64, _>(StandardNormal)
+            }
+            _ => random.random(),
         };
-        Self { waves: (0..waves * (count + 1)).map(draw).collect(), centres, gains, weights: Vec::new() }
+        Self { softness, waves: (0..waves * (importances.len() + 1)).map(draw).collect(), ..self.clone() }
     }
 }
 
-/// The normal equations of each fold. The `targets` miss the same examples, and are centred at each point. So are
-/// the features here, which fits the mean curve together with the trend.
-fn equations(features: &[f64], targets: &[&[f64]], folds: &[usize], fold_count: usize) -> Vec<Equations> {
+impl Examples<'_> {
+    fn count(&self) -> f64 {
+        self.tasks[0].len() as f64
+    }
+
+    /// Visits each set of tasks that miss the same examples, with its [`equations`] in the features of `memory`.
+    fn for_each_set(&self, memory: &Memory, mut visit: impl FnMut(&[usize], &Equations, &[Equations])) {
+        let features = memory.features(&self.states, false);
+        for set in alike_in_gaps(&self.tasks) {
+            let targets: Vec<_> = set.iter().map(|&task| self.tasks[task]).collect();
+            let (total, folds) = equations(&features, &targets, self.folds);
+            visit(&set, &total, &folds);
+        }
+    }
+
+    fn importances(&self, linear: &Memory) -> Vec<f64> {
+        let mut squares = vec![0.0; linear.width()];
+        self.for_each_set(linear, |tasks, total, _| {
+            let Some(weights) = ridge::solve(total, None, GUIDING_PENALTY * self.count()) else { return };
+            for task in 0..tasks.len() {
+                squares
+                    .iter_mut()
+                    .zip(weights.col_as_slice(task))
+                    .for_each(|(sum, weight)| *sum += weight * weight);
+            }
+        });
+        let least = LEAST_SHARE * squares.iter().sum::<f64>() / squares.len() as f64;
+        squares.into_iter().map(|square| square + least).collect()
+    }
+
+    fn train(&self, mut memory: Memory) -> Result<Trained> {
+        let (width, mut solutions) = (memory.width(), Vec::new());
+        self.for_each_set(&memory, |tasks, total, folds| {
+            solutions.push((tasks.to_vec(), ridge::cross_validate(total, folds, self.count())));
+        });
+        let (mut weights, mut error) =
+            (vec![vec![0.0; self.tasks.len() * width]; fold_count(self.folds) + 1], 0.0);
+        for (tasks, solution) in solutions {
+            let solution = solution?;
+            error += solution.error;
+            for (weights, own) in weights.iter_mut().zip(solution.held_out.iter().chain([&solution.all])) {
+                for (column, &task) in tasks.iter().enumerate() {
+                    weights[task * width..][..width].copy_from_slice(own.col_as_slice(column));
+                }
+            }
+        }
+        memory.weights = weights.pop().unwrap_or_default();
+        Ok(Trained { memory, held_out: weights, error })
+    }
+}
+
+impl Trained {
+    /// The regression says nothing of the mean curve, so each fold's weights give another. All are moved to that of
+    /// the memory itself.
+    fn out_of_fold(&self, history: &History<'_>, folds: &[usize]) -> Vec<f64> {
+        let (runs, points) = (history.runs(), history.points());
+        let size = self.memory.weights.len() / self.memory.width() * points;
+        let weights = [&self.held_out.concat()[..], &self.memory.weights].concat();
+        let (mut curves, mut means) = (vec![0.0; runs * size], vec![0.0; (self.held_out.len() + 1) * size]);
+        let place = |run: usize, at: usize| (at / points * runs + run) * points + at % points;
+        for batch in Vec::from_iter(0..runs).chunks(RUNS_AT_ONCE) {
+            let found: Vec<_> =
+                batch.par_iter().map(|&run| self.memory.curves(history, None, run, &weights)).collect();
+            for (&run, found) in batch.iter().zip(found) {
+                means.iter_mut().zip(&found).for_each(|(mean, value)| *mean += value / runs as f64);
+                (0..size).for_each(|at| curves[place(run, at)] = found[folds[run] * size + at]);
+            }
+        }
+        let whole = &means[self.held_out.len() * size..];
+        for (run, fold) in folds.iter().enumerate() {
+            (0..size).for_each(|at| curves[place(run, at)] += whole[at] - means[fold * size + at]);
+        }
+        curves
+    }
+}
+
+fn fold_count(folds: &[usize]) -> usize {
+    folds.iter().max().map_or(0, |last| last + 1)
+}
+
+/// The normal equations of all runs, and what they lose without each fold.
+///
+/// Features and `targets` are centred at each point, which fits the mean curve together with the trend. Without a fold,
+/// the others are centred again. Else their common offset, which is minus the fold's sum, would give its runs away.
+fn equations(features: &[f64], targets: &[&[f64]], folds: &[usize]) -> (Equations, Vec<Equations>) {
     let examples = targets[0].len();
     let (width, points) = (features.len() / examples, examples / folds.len());
+    // A row has the features, then the targets.
+    let length = width + targets.len();
+    let row = |example: usize| {
+        features[example * width..][..width]
+            .iter()
+            .copied()
+            .chain(targets.iter().map(move |task| task[example]))
+    };
+    let of_rows = |rows: &[f64]| {
+        let (design, targets) =
+            MatRef::from_column_major_slice(rows, length, rows.len() / length).split_at_row(width);
+        Equations { gram: linalg::gram(design), moments: linalg::product(design, targets.transpose()) }
+    };
     let observed = || (0..examples).filter(|&example| !targets[0][example].is_nan());
-    let row = |example: usize| &features[example * width..][..width];
-    let (mut sums, mut counts) = (vec![0.0; points * width], vec![0.0; points]);
+    let (mut sums, mut counts) = (vec![0.0; points * length], vec![0.0; points]);
     for example in observed() {
         counts[example % points] += 1.0;
-        sums[example % points * width..].iter_mut().zip(row(example)).for_each(|(sum, value)| *sum += value);
+        sums[example % points * length..].iter_mut().zip(row(example)).for_each(|(sum, value)| *sum += value);
     }
     let fold = |fold: usize| {
-        let own: Vec<_> = observed().filter(|example| folds[example / points] == fold).collect();
-        let mut design = Vec::with_capacity(own.len() * width);
-        for &example in &own {
-            let (sums, share) = (&sums[example % points * width..], 1.0 / counts[example % points]);
-            design.extend(row(example).iter().zip(sums).map(|(value, sum)| value - share * sum));
+        let (mut rows, mut own_sums, mut others) = (Vec::new(), vec![0.0; points * length], counts.clone());
+        for example in observed().filter(|example| folds[example / points] == fold) {
+            let (point, first) = (example % points, rows.len());
+            let share = f64::recip(counts[point]);
+            rows.extend(row(example).zip(&sums[point * length..]).map(|(value, sum)| value - share * sum));
+            own_sums[point * length..].iter_mut().zip(&rows[first..]).for_each(|(sum, value)| *sum += value);
+            others[point] -= 1.0;
         }
-        let design = MatRef::from_column_major_slice(&design, width, own.len());
-        let targets = Mat::from_fn(own.len(), targets.len(), |at, task| targets[task][own[at]]);
-        Equations { gram: linalg::gram(design), moments: linalg::product(design, targets.as_ref()) }
+        for (sums, others) in own_sums.chunks_mut(length).zip(others) {
+            let scale = if others > 0.0 { f64::sqrt(others).recip() } else { 0.0 };
+            sums.iter_mut().for_each(|sum| *sum *= scale);
+        }
+        (of_rows(&rows), of_rows(&own_sums))
     };
-    (0..fold_count).map(fold).collect()
+    let (mut lost, offsets): (Vec<_>, Vec<_>) = (0..fold_count(folds)).map(fold).unzip();
+    let total = Equations::sum(&lost);
+    lost.iter_mut().zip(&offsets).for_each(|(lost, offset)| lost.add(offset));
+    (total, lost)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn without_a_fold_the_equations_are_those_of_the_other_runs() {
+        const POINTS: usize = 3;
+        let (folds, value) = ([0, 1, 2, 0, 1, 2, 2], |at: usize| (1.3 * (at * at) as f64).sin());
+        let features = Vec::from_iter((0..folds.len() * POINTS * 2).map(value));
+        let mut targets = Vec::from_iter((100..).take(folds.len() * POINTS).map(value));
+        (targets[2], targets[13]) = (f64::NAN, f64::NAN);
+        let (total, lost) = equations(&features, &[&targets], &folds);
+        for (fold, lost) in lost.iter().enumerate() {
+            let others = |(at, &y): (usize, &f64)| if folds[at / POINTS] == fold { f64::NAN } else { y };
+            let alone =
+                equations(&features, &[&Vec::from_iter(targets.iter().enumerate().map(others))], &folds).0;
+            let [found, expected] = [(&total, Some(lost)), (&alone, None)]
+                .map(|(all, lost)| ridge::solve(all, lost, 0.1).unwrap());
+            assert!(
+                (0..2).all(|row| (found[(row, 0)] - expected[(row, 0)]).abs() < 1e-12),
+                "{found:?}, {expected:?}"
+            );
+        }
+    }
 }

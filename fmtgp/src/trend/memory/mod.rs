@@ -22,6 +22,8 @@ pub(crate) struct Memory {
     pub(crate) centres: Vec<f64>,
     /// What it is then multiplied by: 0 for a state that never varies.
     pub(crate) gains: Vec<f64>,
+    /// The waves take each standardised state `z` as `z / √(1 + (softness · z)²)`.
+    pub(crate) softness: f64,
     /// `waves × (states + 1)`: each wave's frequencies and its phase, in turns. There may be none.
     pub(crate) waves: Vec<f64>,
     /// `tasks × (states + waves)`.
@@ -31,12 +33,12 @@ pub(crate) struct Memory {
 impl Memory {
     /// The trend, `tasks × runs × points`.
     pub(crate) fn apply(&self, history: &History<'_>) -> Vec<f64> {
-        self.evaluate(history, None, |_| &self.weights)
+        self.evaluate(history, None)
     }
 
     /// The derivative of the trend as the inputs move along `change`, which has the same shape.
     pub(crate) fn slope<'a>(&self, history: &History<'a>, change: &History<'a>) -> Vec<f64> {
-        self.evaluate(history, Some(change), |_| &self.weights)
+        self.evaluate(history, Some(change))
     }
 
     /// The number of features.
@@ -44,63 +46,75 @@ impl Memory {
         self.centres.len() + self.waves.len() / (self.centres.len() + 1)
     }
 
-    /// Each run is worked alone, with its own `weights`, so its bits depend on no other run or thread.
-    fn evaluate<'a, 'w>(
+    fn evaluate<'a>(&self, history: &History<'a>, change: Option<&History<'a>>) -> Vec<f64> {
+        let (points, runs) = (history.points(), (0..history.runs()).into_par_iter());
+        let by_run: Vec<_> = runs.map(|run| self.curves(history, change, run, &self.weights)).collect();
+        let tasks = 0..self.weights.len() / self.width();
+        let by_task = tasks.flat_map(|task| by_run.iter().map(move |own| &own[task * points..][..points]));
+        by_task.collect::<Vec<_>>().concat()
+    }
+
+    /// One curve for each row of `weights`. A run is worked alone, so its bits depend on no other run or thread.
+    fn curves<'a>(
         &self,
         history: &History<'a>,
         change: Option<&History<'a>>,
-        weights: impl Fn(usize) -> &'w [f64] + Sync,
+        run: usize,
+        weights: &[f64],
     ) -> Vec<f64> {
-        let (points, width) = (history.points(), self.width());
-        let tasks = weights(0).len() / width;
-        let curves = |run: usize| {
-            let (mut curves, mut block) = (vec![0.0; tasks * points], Vec::new());
-            history.replay(run, change, |point, states| {
-                block.extend_from_slice(states);
-                let count = block.len() / states.len();
-                if count == BLOCK || point + 1 == points {
-                    let features = self.features(&block, change.is_some());
-                    let target = MatMut::from_row_major_slice_mut(&mut curves, tasks, points);
-                    multiply(target.subcols_mut(point + 1 - count, count), weights(run), &features);
-                    block.clear();
-                }
-            });
-            curves
-        };
-        let by_run: Vec<_> = (0..history.runs()).into_par_iter().map(curves).collect();
-        let by_task =
-            (0..tasks).flat_map(|task| by_run.iter().map(move |own| &own[task * points..][..points]));
-        by_task.collect::<Vec<_>>().concat()
+        let (rows, points) = (weights.len() / self.width(), history.points());
+        let (mut curves, mut block) = (vec![0.0; rows * points], Vec::new());
+        history.replay(run, change, |point, states| {
+            block.extend_from_slice(states);
+            let count = block.len() / states.len();
+            if count == BLOCK || point + 1 == points {
+                let features = self.features(&block, change.is_some());
+                let target = MatMut::from_row_major_slice_mut(&mut curves, rows, points);
+                multiply(target.subcols_mut(point + 1 - count, count), weights, &features);
+                block.clear();
+            }
+        });
+        curves
     }
 
     /// The features of `rows × states`, or their `slopes`, as `rows × features`.
     fn features(&self, states: &[Dual], slopes: bool) -> Vec<f64> {
         let (count, width) = (self.centres.len(), self.width());
-        let standardised = |part: fn(Dual, f64) -> f64, last: f64| {
-            let mut rows = Vec::with_capacity(states.len() / count * (count + 1));
-            for row in states.chunks(count) {
-                let terms = row.iter().zip(&self.centres).zip(&self.gains);
-                rows.extend(terms.map(|((&state, &centre), gain)| gain * part(state, centre)));
-                rows.push(last);
+        // The standardised states and the waves' phases, or the derivatives of both.
+        let phases = |slopes: bool| {
+            let size = states.len() / count;
+            let (mut features, mut rows) =
+                (vec![0.0; size * width], vec![f64::from(!slopes); size * (count + 1)]);
+            for ((states, features), row) in
+                states.chunks(count).zip(features.chunks_mut(width)).zip(rows.chunks_mut(count + 1))
+            {
+                for (at, &Dual(state, change)) in states.iter().enumerate() {
+                    let value = self.gains[at] * (state - self.centres[at]);
+                    let shrink = if self.softness > 0.0 {
+                        (1.0 + (self.softness * value).powi(2)).sqrt().recip()
+                    } else {
+                        1.0
+                    };
+                    (features[at], row[at]) = match slopes {
+                        true => (self.gains[at] * change, self.gains[at] * change * shrink.powi(3)),
+                        false => (value, value * shrink),
+                    };
+                }
             }
-            let mut features = vec![0.0; states.len() / count * width];
             if width > count {
-                let all = MatMut::from_column_major_slice_mut(&mut features, width, states.len() / count);
+                let all = MatMut::from_column_major_slice_mut(&mut features, width, size);
                 multiply(all.subrows_mut(count, width - count), &self.waves, &rows);
-            }
-            for (features, row) in features.chunks_mut(width).zip(rows.chunks(count + 1)) {
-                features[..count].copy_from_slice(&row[..count]);
             }
             features
         };
-        let mut features = standardised(|state, centre| state.0 - centre, 1.0);
+        let mut features = phases(false);
         if !slopes {
             for row in features.chunks_mut(width) {
                 row[count..].iter_mut().for_each(|phase| *phase = wave(*phase).0);
             }
             return features;
         }
-        let mut changes = standardised(|state, _| state.1, 0.0);
+        let mut changes = phases(true);
         for (changes, phases) in changes.chunks_mut(width).zip(features.chunks(width)) {
             changes.iter_mut().zip(phases).skip(count).for_each(|(change, &phase)| *change *= wave(phase).1);
         }
