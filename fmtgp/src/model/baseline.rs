@@ -120,6 +120,20 @@ impl Baseline {
         Ok(values)
     }
 
+    /// `tasks × points`: the standard deviation of `outputs` over the runs.
+    pub(super) fn scatter(&self, outputs: &Outputs) -> Vec<f64> {
+        let shape = Shape::of(outputs);
+        let scatter = |column: usize| {
+            let (values, spread) =
+                (shape.column(outputs.values(), column), self.spreads[column / shape.points]);
+            let centre = mean(values.clone());
+            spread * mean(values.map(|value| ((value - centre) / spread).powi(2))).sqrt()
+        };
+        let mut scatter: Vec<_> = (0..shape.tasks * shape.points).map(scatter).collect();
+        scatter.chunks_mut(shape.points).for_each(|curve| bridge(outputs.grid(), curve, Blend::linear));
+        scatter
+    }
+
     /// Writes a curve of `task` to `values` in its units, from `g`. If they hold its response, that is added. Tells
     /// whether all are finite.
     pub(super) fn restore(&self, task: usize, g: &[f64], has_response: bool, values: &mut [f64]) -> bool {

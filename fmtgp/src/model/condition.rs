@@ -164,6 +164,7 @@ fn predicted(state: &State, outputs: &Outputs, residuals: &Residuals) -> Result<
     let shape = Shape::of(outputs);
     let mut prediction = Prediction::empty(state.data.ids(), outputs.tasks(), outputs.grid());
     let units = prediction.units(state)?;
+    let scatter = (!state.learnt.logarithms.tasks.is_empty()).then(|| state.learnt.baseline.scatter(outputs));
     for (task, unit) in units.iter().enumerate() {
         let (spread, scales) =
             (state.learnt.baseline.spreads[task], &state.calibration.scales[task * shape.points..]);
@@ -172,7 +173,9 @@ fn predicted(state: &State, outputs: &Outputs, residuals: &Residuals) -> Result<
             let value = outputs.values()[index];
             let sd =
                 if value.is_nan() { value } else { spread * (scale * residuals.variances[index].sqrt()) };
-            let marginal = Marginal { location: value - spread * residuals.errors[index], ordinary: sd, sd };
+            let skew =
+                scatter.as_ref().map_or(sd, |all| sd.min(all[task * shape.points + index % shape.points]));
+            let marginal = Marginal { location: value - spread * residuals.errors[index], skew, sd };
             if !prediction.set(index, marginal, unit) && !value.is_nan() {
                 return Err(out_of_range(&outputs.tasks()[task]));
             }

@@ -1,6 +1,8 @@
 //! The derivatives of the mean by the values of the inputs.
 
 use super::baseline::out_of_range;
+use super::forecasts::GroupForecasts;
+use super::marginals::{self, NewRuns};
 use super::mean::{correlations, squared_distances};
 use super::{Model, inputs};
 use crate::data::Input;
@@ -57,13 +59,28 @@ impl Model {
             (0..learnt.groups.len()).map(|group| self.kernel_gradient(group, &features, &distances));
         let gradients = gradients.collect::<Result<Vec<_>>>()?;
 
+        // Where the variance has passed the training outputs', it no longer raises the mean.
+        let mut is_capped = vec![false; shape.values()];
+        if !learnt.logarithms.tasks.is_empty() {
+            let target = Target { grid: None, latent: false, prior: false };
+            let new = NewRuns { data: &seen, features: &features, remoteness: None };
+            marginals::visit(
+                self,
+                (&GroupForecasts::new(self, target)?, target),
+                &new,
+                |_, index, own, _| {
+                    is_capped[index] = own.skew < own.sd;
+                },
+            )?;
+        }
+
         let mut inputs = Vec::new();
         for input in numeric() {
             let mut slopes = vec![0.0; shape.values() * input.points()];
             if let Some(at) = learnt.encoders.iter().position(|encoder| encoder.name == input.name()) {
                 let steps =
                     unit_steps(&input_sources(input, learnt.encoders[at].grid.as_ref())?, input.points());
-                self.add_process_slopes(at, &steps, &features, &gradients, &mut slopes)?;
+                self.add_process_slopes(at, &steps, &features, (&gradients, &is_capped), &mut slopes)?;
                 self.add_response_slopes(input, &steps, &seen, &mut slopes)?;
             }
             for (index, slopes) in slopes.chunks_mut(input.points()).enumerate() {
@@ -126,7 +143,7 @@ impl Model {
         input: usize,
         steps: &[f64],
         runs: &Features,
-        gradients: &[KernelGradient],
+        (gradients, is_capped): (&[KernelGradient], &[bool]),
         sums: &mut [f64],
     ) -> Result<()> {
         let (encoder, training) = (&self.state.learnt.encoders[input], &self.features);
@@ -153,9 +170,12 @@ impl Model {
                 let solved = linalg::rows_of(&solved[run * training.runs..][..training.runs], training.runs);
                 let falls = linalg::row_major(linalg::product(solved, cross(group).as_ref()).as_ref());
                 for (column, variance) in variances.iter().enumerate() {
-                    let sums =
-                        &mut sums[shape.index(column / shape.points, run, column % shape.points) * count..];
-                    sums.iter_mut().zip(&falls).for_each(|(sum, fall)| *sum -= variance * fall);
+                    let index = shape.index(column / shape.points, run, column % shape.points);
+                    let variance = if is_capped[index] { 0.0 } else { *variance };
+                    sums[index * count..]
+                        .iter_mut()
+                        .zip(&falls)
+                        .for_each(|(sum, fall)| *sum -= variance * fall);
                 }
             }
         }

@@ -2,13 +2,12 @@
 //! observed points and far from the training runs.
 
 use super::Model;
-use super::baseline::{bridge, mean};
 use super::between::Between;
 use super::forecasts::GroupForecasts;
 use super::prediction::Marginal;
 use super::remoteness::Remoteness;
 use super::state::outputs;
-use crate::gp::{Blend, Shape, Target};
+use crate::gp::{Target, cached};
 use crate::kernel::Features;
 use crate::{Dataset, Result};
 
@@ -47,7 +46,8 @@ pub(super) fn visit(
         needs_grid.then(|| GroupForecasts::new(model, Target { grid: None, ..target })).transpose()?;
 
     let remoteness = new.remoteness.filter(|all| roughness.is_some() && all.iter().any(|own| own.is_far()));
-    let scatter = remoteness.map(|_| scatter(model)).transpose()?.map(|scatter| forecasts.blend(&scatter));
+    let needs_scatter = remoteness.is_some() || !state.learnt.logarithms.tasks.is_empty();
+    let scatter = needs_scatter.then(|| model.scatter()).transpose()?.map(|scatter| forecasts.blend(scatter));
 
     let all = Vec::from_iter(0..shape.runs);
     for runs in all.chunks(BATCH) {
@@ -83,25 +83,22 @@ pub(super) fn visit(
                 let widest = scatter.as_ref().map_or(0.0, |scatter| scatter[task * shape.points + point]);
                 let sd = ordinary + weight * (widest - ordinary).max(0.0);
                 let factor = if sd > scale * deviation && deviation > 0.0 { sd / deviation } else { scale };
-                visit(task, shape.index(task, run, point), Marginal { location, ordinary, sd }, factor);
+                visit(
+                    task,
+                    shape.index(task, run, point),
+                    Marginal { location, skew: ordinary.min(widest), sd },
+                    factor,
+                );
             }
         }
     }
     Ok(())
 }
 
-/// `tasks × points`: the standard deviation of the training outputs, as the model sees them.
-fn scatter(model: &Model) -> Result<Vec<f64>> {
-    let learnt = &model.state.learnt;
-    let seen = learnt.logarithms.of_runs(&model.state.data)?;
-    let (outputs, shape) = (outputs(&seen)?, Shape::of(outputs(&seen)?));
-    let scatter = |column: usize| {
-        let (values, spread) =
-            (shape.column(outputs.values(), column), learnt.baseline.spreads[column / shape.points]);
-        let centre = mean(values.clone());
-        spread * mean(values.map(|value| ((value - centre) / spread).powi(2))).sqrt()
-    };
-    let mut scatter: Vec<_> = (0..shape.tasks * shape.points).map(scatter).collect();
-    scatter.chunks_mut(shape.points).for_each(|curve| bridge(outputs.grid(), curve, Blend::linear));
-    Ok(scatter)
+impl Model {
+    /// `tasks × points`: the standard deviation of the training outputs, as the model sees them.
+    fn scatter(&self) -> Result<&Vec<f64>> {
+        let (data, learnt) = (&self.state.data, &self.state.learnt);
+        cached(&self.scatter, || Ok(learnt.baseline.scatter(outputs(&*learnt.logarithms.of_runs(data)?)?)))
+    }
 }

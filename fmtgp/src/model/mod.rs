@@ -65,6 +65,8 @@ pub struct Model {
     processes: Vec<Process>,
     domain: TrainingDomain,
     left_out: OnceLock<Prediction>,
+    /// The standard deviation of the training outputs at each task and point.
+    scatter: OnceLock<Vec<f64>>,
     /// For each group, the weights of the training runs in its mean.
     run_weights: OnceLock<Vec<Vec<f64>>>,
 }
@@ -105,6 +107,7 @@ impl Model {
             processes,
             domain,
             left_out: OnceLock::new(),
+            scatter: OnceLock::new(),
             run_weights: OnceLock::new(),
         })
     }

@@ -34,15 +34,16 @@ pub struct Prediction {
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Marginal {
     pub(super) location: f64,
-    /// The standard deviation of a run that is not far.
-    pub(super) ordinary: f64,
+    /// The part of `sd` that raises the mean of the exponential. Doubt about a far run, or beyond the spread of the
+    /// training outputs, only widens the interval: `exp(sd² / 2)` would soon pass anything that was ever observed.
+    pub(super) skew: f64,
     pub(super) sd: f64,
 }
 
 impl Marginal {
-    /// The mean of the exponential. Doubt about a far run widens its interval, and must not also raise its mean.
+    /// The mean of the exponential.
     pub(super) fn log_normal_mean(self) -> f64 {
-        (self.location + self.ordinary * self.ordinary / 2.0).exp()
+        (self.location + self.skew * self.skew / 2.0).exp()
     }
 }
 
@@ -106,11 +107,11 @@ impl Prediction {
 
     /// Sets one value, and tells whether it is finite.
     pub(super) fn set(&mut self, index: usize, marginal: Marginal, unit: &Unit) -> bool {
-        let Marginal { location, ordinary, sd } = marginal;
+        let Marginal { location, skew, sd } = marginal;
         (self.mean[index], self.sd[index]) = match unit {
             Unit::Plain => (location, sd),
             Unit::Logarithm(_) => {
-                let mean = unit.restore(location + ordinary * ordinary / 2.0);
+                let mean = unit.restore(location + skew * skew / 2.0);
                 (mean, (mean * (sd * sd).exp_m1().sqrt()).clamp(0.0, f64::MAX))
             }
         };

@@ -13,4 +13,5 @@ mod spelling;
 #[cfg(all(feature = "cuda", target_os = "linux"))]
 #[path = "../../../kron-cuda/tests/stand_in/mod.rs"]
 mod stand_in;
+mod trust;
 mod workspace;

@@ -178,8 +178,13 @@ fn far_runs_are_flagged_and_ordinary_ones_are_not() {
         let [train, test] = split(&campaign(140, 6, 6), 40);
         let model = fit(&train, &config);
         assert!(model.predict(&train).unwrap().far_runs().is_empty());
-        let ordinary = model.predict(&test).unwrap().far_runs().len();
-        assert!(ordinary <= 3, "{ordinary} of 100 ordinary runs are flagged");
+        // Of 40 runs, a new one is the most extreme in each direction once in 41 times. Most of those must pass.
+        let flagged = |seed| {
+            let [train, test] = split(&campaign(140, 6, seed), 40);
+            fit(&train, &config).predict(&test).unwrap().far_runs().len()
+        };
+        let ordinary = (0..5).map(flagged).sum::<usize>() + model.predict(&test).unwrap().far_runs().len();
+        assert!(ordinary <= 18, "{ordinary} of 600 ordinary runs are flagged");
         let moved = edit::with_inputs(&split(&train, 5)[0], |input, run, value| match (input, run) {
             ("speed", 1) => 4.0,
             ("load", 3) => value + 4.0,

@@ -3,12 +3,14 @@
 mod calls;
 mod campaign;
 mod cases;
+mod choices;
 mod compare;
 mod degenerate;
 mod dense;
 mod edit;
 mod exact;
 mod formulas;
+mod honesty;
 mod intervals;
 mod invariance;
 mod missing;

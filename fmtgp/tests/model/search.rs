@@ -154,7 +154,8 @@ fn a_fit_that_is_cut_short_says_so() {
 fn the_callback_sees_the_history_and_can_stop_a_fit() {
     let data = campaign(12, 6, 5);
     for mut config in presets() {
-        config.fit.restarts = 1;
+        // The callback also sees the fits of candidates, which leave no history unless they win.
+        (config.fit.restarts, config.fit.candidates) = (1, fmtgp::config::Candidates::None);
         let seen = Mutex::new(Vec::new());
         let watch = Trainer::new(&config).on_progress(|step| {
             seen.lock().unwrap().push((step.iteration, step.loss));

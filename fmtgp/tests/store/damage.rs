@@ -1,6 +1,6 @@
 //! Files that are cut short, altered, foreign or newer, and files that are wrong under a right checksum.
 
-use fmtgp::{Dataset, Error, Grid, Model};
+use fmtgp::{Config, Dataset, Error, Grid, Model};
 use serde_json::json;
 
 use crate::parts::{Parts, load, refusal};
@@ -128,6 +128,12 @@ fn use_in_every_way(model: &Model, new: &Dataset) {
             assert!(query.covariance(&[0], &[1]).map_or(true, |covariance| covariance.is_all_finite()));
         }
         assert!(model.score_leave_one_out().map_or(true, |scores| scores.skill().is_none_or(f64::is_finite)));
+        assert!(model.mean(new).map_or(true, |mean| mean.iter().all(|value| value.is_finite())));
+        assert!(
+            model.log_probability(new, &[]).map_or(true, |all| all.iter().all(|&own| own < f64::INFINITY))
+        );
+        let slopes = model.jacobian(new).ok();
+        assert!(slopes.iter().flat_map(|own| own.input("load")).flatten().all(|value| value.is_finite()));
         assert_eq!(model.summary().tasks.len(), 2);
     }
 }
@@ -152,4 +158,64 @@ fn whatever_loads_can_be_used() {
         }
     }
     assert!(loaded > 100, "only {loaded} files reached the model");
+}
+
+/// Positive tasks with different causes, from a curve, a scalar and a category. Run 5 is spoilt.
+fn varied_runs(numbers: std::ops::Range<usize>) -> Dataset {
+    let grid = Grid::even(0.0, 1.0, 5).unwrap();
+    let [a, b] = [0.754_877_666, 0.569_840_291].map(|step| move |run: usize| (run as f64 * step).fract());
+    let table = |value: &dyn Fn(usize, f64) -> f64| -> Vec<f64> {
+        numbers.clone().flat_map(|run| grid.coordinates().iter().map(move |&u| value(run, u))).collect()
+    };
+    Dataset::builder()
+        .input("load", &grid, table(&|run, u| b(run) * (1.0 + u)))
+        .scalar("rate", Vec::from_iter(numbers.clone().map(|run| 1.0 + a(run))))
+        .category("kind", numbers.clone().map(|run| ["x", "y"][run % 2]))
+        .output("force", &grid, table(&|run, u| 2.0 + (9.0 * a(run) + u).sin()))
+        .output("heat", &grid, table(&|run, u| if run == 5 { 1e4 } else { 2.0 + (7.0 * b(run) * u).cos() }))
+        .build()
+        .unwrap()
+}
+
+#[test]
+fn the_same_holds_for_each_part_that_version_2_added() {
+    let (train, new, mut seen) = (varied_runs(0..24), varied_runs(24..26), std::collections::BTreeSet::new());
+    for text in [
+        "tasks.trend = 'mean-curve'",
+        "tasks = { trend = 'memory', log = true }\ninputs.log = true\nfit.candidates = 'none'",
+        "tasks.trend = 'second-convolution'\nfit.candidates = 'none'",
+    ] {
+        let model = Model::fit(&train, &Config::from_toml(text).unwrap()).unwrap();
+        let whole = Parts::of(&model.to_bytes().unwrap());
+        for name in whole.tensors.keys().filter(|&name| seen.insert(name.clone())) {
+            for value in [0.0, f64::MAX] {
+                let mut parts = whole.clone();
+                parts.tensors.get_mut(name).unwrap().1.fill(value);
+                println!("{name} = {value:e}");
+                match load(&parts.bytes()) {
+                    Ok(model) => use_in_every_way(&model, &new),
+                    Err(error) => assert!(matches!(error, Error::ModelFile { .. }), "{error}"),
+                }
+            }
+        }
+        for (place, value) in [
+            ("/output_groups", json!([{ "tasks": [0] }, { "tasks": [0] }])),
+            ("/output_groups", json!(["component", { "tasks": [0, 1] }])),
+            ("/logarithms/inputs", json!([0])),
+            ("/logarithms/tasks", json!([2])),
+            ("/suspects", json!([{ "id": "a", "reason": "" }, { "id": "b", "reason": "" }])),
+        ] {
+            let mut parts = whole.clone();
+            *parts.record.pointer_mut(place).unwrap() = value;
+            assert!(refusal(&parts.bytes()).contains("not valid"), "{place}");
+        }
+    }
+    let parts = [
+        "groups/shares",
+        "logarithms/floors",
+        "set_aside/outputs/values",
+        "trend/weights",
+        "trend/motion_filters",
+    ];
+    assert!(parts.iter().all(|&name| seen.contains(name)), "{seen:?}");
 }

@@ -56,6 +56,8 @@ fn every_kind_of_model_survives() {
     let settings = [
         "",
         "tasks.trend = 'convolution'",
+        "tasks.trend = 'second-convolution'\ngrid.log = true",
+        "tasks = { trend = 'memory', log = { 'heat é' = true }, noise = { force = 0.1, 'heat é' = 0 } }",
         "tasks = { trend = 'convolution', noise = 'shared', rank = 1 }",
         "preset = 'paper'\ninputs.each.load.encoding = 'daubechies'\ngrid.kernel = 'matern(1.7) + se * periodic'",
         "tasks = { trend = 'zero', standardize = false, noise = [0, 0.1] }",

@@ -22,17 +22,27 @@ const DOUBTFUL_STEP: f64 = 1.6;
 /// which only a clear step tells from a fault.
 const SPOILT: f64 = 8.0;
 const SPOILT_STEP: f64 = 3.0;
-/// The same three for a curve with the marks of a fault: a flat tail, or a size unlike the others'.
+/// The same three for a curve with the marks of a fault: a flat tail, jags, or a size unlike the others'.
 const MARKED_DOUBTFUL: f64 = 2.0;
 const MARKED_SPOILT: f64 = 3.5;
 const MARKED_STEP: f64 = 1.0;
+/// A few hard runs can make all other misfits tiny. So the error must also be so many of its own predicted
+/// deviations: for any curve, and for a marked one.
+const DEVIATIONS: f64 = 4.0;
+const MARKED_DEVIATIONS: f64 = 2.0;
 /// A curve's size is such a mark at this factor beyond the quartiles of the others'.
 const ODD_SIZE: f64 = 10.0;
+/// A curve is jagged if its second differences, both as they are and for its size, are so many times those at the quantile of [`ONWARD`].
+const JAGGED: f64 = 4.0;
 /// A tail is flat with so many equal values, and this share of the curve.
 const FLAT: (usize, f64) = (3, 0.04);
 
 /// A run is sound if another's curve, or a model that has the other doubtful runs, leaves only this share of its error.
 const EXPLAINED: f64 = 0.3;
+/// Where predicted deviations are this share of a typical distance, a positive run is sound if its logarithm is at most
+/// so many times as far from the median's as any other run's.
+const UNEXPLAINED: f64 = 0.5;
+const TAIL: f64 = 2.0;
 /// A far run is spoilt only at an error of so many typical distances, times the square of its remoteness.
 const FAR_ERROR: f64 = 10.0;
 /// A run goes on where the others point if it is predicted beyond this quantile of their distances, and its error has
@@ -65,6 +75,11 @@ fn distance(a: &[f64], b: &[f64]) -> f64 {
     rms(a.iter().zip(b).map(|(a, b)| a - b))
 }
 
+/// The error of `curve`, in units of the predicted one.
+fn deviations(curve: &[f64], (mean, sd): (&[f64], &[f64])) -> f64 {
+    distance(curve, mean) / rms(sd.iter().zip(curve).filter(|(_, value)| !value.is_nan()).map(|(&sd, _)| sd))
+}
+
 /// The quantile of what is not NaN, or NaN.
 fn share(values: impl Iterator<Item = f64>, share: f64) -> f64 {
     quantile(&mut values.filter(|value| !value.is_nan()).collect::<Vec<_>>(), share).unwrap_or(f64::NAN)
@@ -77,6 +92,12 @@ fn has_flat_tail(curve: &[f64]) -> bool {
     length >= FLAT.0 && length as f64 >= FLAT.1 * curve.len() as f64
 }
 
+/// The root mean square of the second differences, and that over the root mean square of the values.
+fn jaggedness(curve: &[f64]) -> [f64; 2] {
+    let jags = rms(curve.windows(3).map(|three| three[0] / 2.0 - three[1] + three[2] / 2.0));
+    [jags, jags / rms(curve.iter().copied())]
+}
+
 /// What the curves of one task are usually like.
 struct Usual<'a> {
     task: usize,
@@ -87,6 +108,7 @@ struct Usual<'a> {
     /// The lower quartile of their root mean squares.
     small: f64,
     flat_tails: bool,
+    jaggedness: [f64; 2],
 }
 
 impl<'a> Usual<'a> {
@@ -102,8 +124,18 @@ impl<'a> Usual<'a> {
         let distances = [0.5, 0.75, ONWARD.0].map(|at| share(own.iter().copied(), at));
         let small = share(curves.iter().map(|curve| rms(curve.iter().copied())), 0.25);
         let flat_tails = !is_minority(curves.iter().filter(|curve| has_flat_tail(curve)).count(), shape.runs);
+        let jags: Vec<_> = curves.iter().map(|curve| jaggedness(curve)).collect();
+        let jaggedness = [0, 1].map(|kind| share(jags.iter().map(|own| own[kind]), ONWARD.0));
         let enough = own.iter().filter(|distance| !distance.is_nan()).count() >= FEWEST_RUNS;
-        (enough && distances[0] > 0.0).then_some(Self { task, curves, median, distances, small, flat_tails })
+        (enough && distances[0] > 0.0).then_some(Self {
+            task,
+            curves,
+            median,
+            distances,
+            small,
+            flat_tails,
+            jaggedness,
+        })
     }
 
     fn is_huge(&self, curve: &[f64]) -> bool {
@@ -114,18 +146,50 @@ impl<'a> Usual<'a> {
         !self.flat_tails && has_flat_tail(curve)
     }
 
+    fn is_tiny(&self, curve: &[f64]) -> bool {
+        ODD_SIZE * rms(curve.iter().copied()) < self.small
+    }
+
+    /// The marks of a fault that a run does not get by being far.
+    fn is_misshapen(&self, curve: &[f64]) -> bool {
+        let is_jagged =
+            || jaggedness(curve).iter().zip(self.jaggedness).all(|(&own, usual)| own > JAGGED * usual);
+        self.is_padded(curve) || self.is_tiny(curve) || is_jagged()
+    }
+
     fn is_marked(&self, curve: &[f64]) -> bool {
-        self.is_padded(curve) || self.is_huge(curve) || ODD_SIZE * rms(curve.iter().copied()) < self.small
+        self.is_misshapen(curve) || self.is_huge(curve)
+    }
+
+    /// Whether two curves that are near each other are also of one kind.
+    fn are_akin(&self, curve: &[f64], other: &[f64]) -> bool {
+        let [own, others] = [curve, other].map(|curve| rms(curve.iter().copied()));
+        // Curves that are all but zero, as of a system that is switched off, are alike at any ratio.
+        let is_as_large = ODD_SIZE * own >= others || ODD_SIZE * ODD_SIZE * others < self.small;
+        is_as_large && self.is_padded(curve) == self.is_padded(other)
     }
 
     /// The error of `curve` over the expected one. A run that is predicted to be large may err in proportion.
     fn misfit(&self, curve: &[f64], (mean, sd): (&[f64], &[f64])) -> f64 {
-        let expected = rms(sd.iter().zip(curve).filter(|(_, value)| !value.is_nan()).map(|(&sd, _)| sd));
-        distance(curve, mean) / expected / (distance(mean, &self.median) / self.distances[0]).max(1.0)
+        deviations(curve, (mean, sd)) / (distance(mean, &self.median) / self.distances[0]).max(1.0)
     }
 
     fn is_material(&self, curve: &[f64], mean: &[f64]) -> bool {
         distance(curve, mean) >= MATERIAL * self.distances[0]
+    }
+
+    /// Whether `curve` lies in the long tail of a positive task that the inputs explain little of, by its `sd`.
+    fn is_in_tail(&self, curve: &[f64], sd: &[f64]) -> bool {
+        let extent = |curve: &[f64]| {
+            let ratio = |(value, median): (&f64, &f64)| {
+                if *value <= 0.0 { f64::INFINITY } else { (value / median).ln().abs() }
+            };
+            curve.iter().zip(&self.median).map(ratio).fold(0.0, f64::max)
+        };
+        let widest = self.curves.iter().map(|other| extent(other)).fold(0.0, f64::max);
+        rms(sd.iter().copied()) >= UNEXPLAINED * self.distances[0]
+            && widest.is_finite()
+            && extent(curve) <= TAIL * widest
     }
 
     /// Whether `curve` only goes further than its `mean`, which is already among the most extreme.
@@ -221,8 +285,11 @@ impl<'a> OutlierTest<'a> {
                 let curve = &outputs.values()[shape.index(usual.task, run, 0)..][..shape.points];
                 let own = predicted(&prediction, usual.task, 0);
                 let together = together.map(|(left_out, run)| predicted(left_out, usual.task, run).0);
+                // Over decades, a curve in other units or cut to zero is near any of the small ones.
+                let is_logarithm = self.model.state.learnt.logarithms.tasks.contains(&usual.task);
+                let others = if is_logarithm { &[][..] } else { &usual.curves };
                 let spoilt = is_spoilt(usual, misfits, curve, own)
-                    && !is_excused(usual, curve, own.0, remoteness[0], together);
+                    && !is_excused(usual, curve, own, remoteness[0], (together, others));
                 spoilt.then(|| describe(&outputs.tasks()[usual.task], outputs.grid(), curve, own))
             };
             let reasons: Vec<_> = self.tasks.iter().filter_map(reason).collect();
@@ -235,28 +302,34 @@ impl<'a> OutlierTest<'a> {
 /// Whether `curve` stands clear of the `misfits` of the sound runs.
 fn is_spoilt(usual: &Usual<'_>, misfits: &[f64], curve: &[f64], own: (&[f64], &[f64])) -> bool {
     let [median, worst] = [0.5, 1.0].map(|at| share(misfits.iter().copied(), at));
-    let (least, step) =
-        if usual.is_marked(curve) { (MARKED_SPOILT, MARKED_STEP) } else { (SPOILT, SPOILT_STEP) };
-    usual.is_material(curve, own.0) && usual.misfit(curve, own) >= (least * median).max(step * worst)
+    let [least, step, own_least] = match usual.is_marked(curve) {
+        true => [MARKED_SPOILT, MARKED_STEP, MARKED_DEVIATIONS],
+        false => [SPOILT, SPOILT_STEP, DEVIATIONS],
+    };
+    usual.is_material(curve, own.0)
+        && deviations(curve, own) >= own_least
+        && usual.misfit(curve, own) >= (least * median).max(step * worst)
 }
 
-/// Whether a sound run could be this far from its `mean`. `together` is its mean given the other doubtful runs too.
+/// Whether a sound run could be this far from its `mean`. `together` is its mean given the other doubtful runs too,
+/// and `others` are the curves that it may resemble.
 fn is_excused(
     usual: &Usual<'_>,
     curve: &[f64],
-    mean: &[f64],
+    (mean, sd): (&[f64], &[f64]),
     remoteness: Remoteness,
-    together: Option<&[f64]>,
+    (together, others): (Option<&[f64]>, &[&[f64]]),
 ) -> bool {
     let error = distance(curve, mean);
     let explains = |other: &[f64]| {
         let covers = other.iter().zip(curve).all(|(other, own)| own.is_nan() || !other.is_nan());
         covers && distance(curve, other) <= EXPLAINED * error
     };
-    if together.is_some_and(explains) || usual.curves.iter().any(|other| explains(other)) {
+    let resembles = |other: &&[f64]| explains(other) && usual.are_akin(curve, other);
+    if together.is_some_and(explains) || others.iter().any(resembles) || usual.is_in_tail(curve, sd) {
         return true;
     }
-    if usual.is_padded(curve) {
+    if usual.is_misshapen(curve) {
         return remoteness.spread_weight() >= 1.0;
     }
     let is_far = remoteness.is_far() && error < FAR_ERROR * remoteness.ratio.powi(2) * usual.distances[0];
