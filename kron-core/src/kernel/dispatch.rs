@@ -4,7 +4,7 @@ use half::{bf16, f16};
 
 use super::machine::{self, Kernel, Machine, Vector};
 use super::tuning::BLOCK_ROWS;
-use super::{Action, Fibres, Packed, Recurrence, Scratch, diagonal, few, recurrence, small, sweep};
+use super::{Action, Fibres, Packed, Recurrence, Scratch, diagonal, few, recurrence, short, small, sweep};
 use crate::{Element, Isa, Precision};
 
 /// A factor as the kernels take it.
@@ -20,7 +20,7 @@ pub(crate) enum Operand<'a, T> {
 pub(crate) fn apply_scratch<T: crate::Real>(operand: Operand<'_, T>) -> usize {
     match operand {
         Operand::Weights(_) => 0,
-        Operand::Matrix(packed) => sweep::scratch(packed.shape()),
+        Operand::Matrix(packed) => sweep::scratch(packed.shape()).max(short::scratch(packed.shape())),
         Operand::Recurrence(steps) => recurrence::scratch(steps.states()),
     }
 }
@@ -54,6 +54,8 @@ unsafe fn apply_erased(precision: Precision, isa: Isa, job: *const ()) {
         match precision {
             Precision::F64 if apply_few(isa, &*job.cast::<Job<'_, f64>>()) => {}
             Precision::F32 if apply_few(isa, &*job.cast::<Job<'_, f32>>()) => {}
+            Precision::F64 if apply_short(isa, &*job.cast::<Job<'_, f64>>()) => {}
+            Precision::F32 if apply_short(isa, &*job.cast::<Job<'_, f32>>()) => {}
             Precision::F64 => machine::run_on(isa, &*job.cast::<Job<'_, f64>>()),
             Precision::F32 => machine::run_on(isa, &*job.cast::<Job<'_, f32>>()),
             Precision::F16 => machine::run_on(isa, &*job.cast::<Job<'_, f16>>()),
@@ -85,6 +87,31 @@ unsafe fn apply_few<T: crate::Real>(isa: Isa, job: &Job<'_, T>) -> bool {
         Operand::Matrix(factor) if few::suits(job.action, &job.fibres, machine::lanes::<T>(isa)) => {
             // SAFETY: the caller's promise is passed on.
             unsafe { machine::run_on(isa, Few(factor, job)) };
+            true
+        }
+        _ => false,
+    }
+}
+
+/// Runs `job` on the tensor where it lies, if that suits it.
+unsafe fn apply_short<T: crate::Real>(isa: Isa, job: &Job<'_, T>) -> bool {
+    struct Short<'a, T: crate::Real>(&'a Packed<T>, &'a Job<'a, T>);
+    impl<T: crate::Real> Kernel for Short<'_, T> {
+        unsafe fn run<M: Machine>(self, machine: M) {
+            let Self(factor, Job { action, fibres, scratch, .. }) = self;
+            // SAFETY: `apply` has checked the shapes, the structure and the scratch.
+            unsafe {
+                match action {
+                    Action::Solve => short::run::<M, T, true>(machine, factor, fibres, scratch.cast()),
+                    Action::Multiply => short::run::<M, T, false>(machine, factor, fibres, scratch.cast()),
+                }
+            }
+        }
+    }
+    match job.operand {
+        Operand::Matrix(factor) if short::suits(&job.fibres, machine::lanes::<T>(isa)) => {
+            // SAFETY: the caller's promise is passed on.
+            unsafe { machine::run_on(isa, Short(factor, job)) };
             true
         }
         _ => false,

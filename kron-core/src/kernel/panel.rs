@@ -168,12 +168,10 @@ pub(super) unsafe fn gather_transposed<M: Machine, E: Element>(
             for step in 0..size.div_ceil(lanes) {
                 // The last block overlaps the one before it, in place of a mask.
                 let first = (step * lanes).min(size - lanes);
-                for (lane, vector) in block.iter_mut().enumerate().take(lanes) {
-                    *vector = machine.load(fibres.row(lane.min(count - 1)).add(first));
-                }
-                transpose::<M, E::Real>(machine, &mut block);
+                let block = load_transposed(machine, |lane| fibres.row(lane.min(count - 1)).add(first));
+                let rows = Column { first: column.row(first), ..column };
                 for (row, &vector) in block.iter().enumerate().take(lanes) {
-                    machine.store(column.row(first + row), vector);
+                    machine.store(rows.row(row), vector);
                 }
             }
         },
@@ -209,10 +207,8 @@ pub(super) unsafe fn scatter_transposed<M: Machine, E: Element>(
             }
             for step in 0..size.div_ceil(lanes) {
                 let first = (step * lanes).min(size - lanes);
-                for (row, vector) in block.iter_mut().enumerate().take(lanes) {
-                    *vector = machine.load(column.row(first + row));
-                }
-                transpose::<M, E::Real>(machine, &mut block);
+                let rows = Column { first: column.row(first), ..column };
+                let block = load_transposed(machine, |row| rows.row(row));
                 for (lane, &vector) in block.iter().enumerate().take(lanes) {
                     if lane < count {
                         machine.store(fibres.row(lane).add(first), vector);
@@ -223,18 +219,46 @@ pub(super) unsafe fn scatter_transposed<M: Machine, E: Element>(
     );
 }
 
+/// The transpose of the square whose rows begin where `row` says.
+///
+/// # Safety
+/// Each row has a vector's worth of readable elements.
+#[inline(always)]
+unsafe fn load_transposed<M: Machine, E: Element>(
+    machine: M,
+    row: impl Fn(usize) -> *mut E,
+) -> [Vector<M>; MAX_LANES] {
+    let (mut block, half) = ([machine.zero(); MAX_LANES], M::lanes::<E::Real>() / 2);
+    for i in 0..half {
+        // SAFETY: the caller's promise is passed on.
+        (block[i], block[i + half]) = unsafe { machine.load_halves(row(i), row(i + half)) };
+    }
+    transpose_squares::<M, E::Real>(machine, &mut block, half);
+    block
+}
+
 /// Transposes a square of `T`, by swapping the off-diagonal quarters of ever larger squares.
 #[inline(always)]
 fn transpose<M: Machine, T: Real>(machine: M, block: &mut [Vector<M>; MAX_LANES]) {
-    swap_quarters::<M, T, 1>(machine, block);
-    swap_quarters::<M, T, 2>(machine, block);
-    swap_quarters::<M, T, 4>(machine, block);
-    swap_quarters::<M, T, 8>(machine, block);
+    transpose_squares::<M, T>(machine, block, M::lanes::<T>());
+}
+
+/// The same for each square of so many `rows` within it.
+#[inline(always)]
+fn transpose_squares<M: Machine, T: Real>(machine: M, block: &mut [Vector<M>; MAX_LANES], rows: usize) {
+    swap_quarters::<M, T, 1>(machine, block, rows);
+    swap_quarters::<M, T, 2>(machine, block, rows);
+    swap_quarters::<M, T, 4>(machine, block, rows);
+    swap_quarters::<M, T, 8>(machine, block, rows);
 }
 
 #[inline(always)]
-fn swap_quarters<M: Machine, T: Real, const SIDE: usize>(machine: M, block: &mut [Vector<M>; MAX_LANES]) {
-    if SIDE < M::lanes::<T>() {
+fn swap_quarters<M: Machine, T: Real, const SIDE: usize>(
+    machine: M,
+    block: &mut [Vector<M>; MAX_LANES],
+    rows: usize,
+) {
+    if SIDE < rows {
         for pair in 0..M::lanes::<T>() / 2 {
             let i = pair / SIDE * 2 * SIDE + pair % SIDE;
             (block[i], block[i + SIDE]) = machine.exchange(SIDE * size_of::<T>(), block[i], block[i + SIDE]);

@@ -13,6 +13,21 @@ pub(crate) const PANEL_VECTORS: usize = 3;
 /// Vectors of fibres that a factor of one block takes at once, to share its loads and hide latency.
 pub(crate) const SMALL_VECTORS: usize = 2;
 
+/// The sizes of square factors whose tiles work on the tensor where it lies.
+pub(crate) const SHORT_SIZES: std::ops::RangeInclusive<usize> = BLOCK_ROWS + 1..=48;
+
+/// Rows in such a tile. More would lengthen its substitution, which is most of its work.
+pub(crate) const SHORT_TILE_ROWS: usize = 4;
+
+/// The most triples of vectors that such a tile goes through at a time.
+pub(crate) const SHORT_GROUP: usize = 16;
+
+/// Their bytes, which stay in L1 with a product's copy of them.
+pub(crate) const SHORT_BYTES: usize = 12 << 10;
+
+/// From this many vectors, a stretch repays one more that brings the rest to the edges of cache lines.
+pub(crate) const ALIGNED_VECTORS: usize = 12;
+
 /// Rows of a tensor that lie this many bytes apart are prefetched: the hardware does not follow so many streams.
 pub(crate) const FAR_ROW_BYTES: usize = 2048;
 

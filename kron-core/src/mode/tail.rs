@@ -5,9 +5,7 @@
 
 use super::Factor;
 use super::threads::Team;
-use crate::kernel::tuning::{
-    BLOCK_ROWS, PANEL_ROW_BYTES, TAIL_BYTES, TAIL_ROW_BYTES, TAIL_SLABS, TAIL_VALUES,
-};
+use crate::kernel::tuning::{BLOCK_ROWS, PANEL_VECTORS, TAIL_BYTES, TAIL_ROW_BYTES, TAIL_SLABS, TAIL_VALUES};
 use crate::kernel::{self, Action, Scratch};
 use crate::{Element, Real, Structure};
 
@@ -48,8 +46,8 @@ impl<'a, T: Real> Tail<'a, T> {
     /// The slabs that are transposed at a time.
     fn group(self) -> usize {
         // An odd number of panels keeps the rows from sharing a few sets of the cache.
-        ((TAIL_BYTES / (self.size * PANEL_ROW_BYTES)).saturating_sub(1) | 1)
-            * (PANEL_ROW_BYTES / size_of::<T>())
+        let panel = PANEL_VECTORS * kernel::lanes::<T>(self.factors[0].isa());
+        ((TAIL_BYTES / (self.size * panel * size_of::<T>())).saturating_sub(1) | 1) * panel
     }
 
     /// The scratch of one thread, beside that of the factors.

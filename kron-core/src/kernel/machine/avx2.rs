@@ -109,6 +109,19 @@ impl Machine for Avx2 {
     }
 
     #[inline(always)]
+    unsafe fn load_halves<E: Element>(self, a: *const E, b: *const E) -> (Vector<Self>, Vector<Self>) {
+        // SAFETY: `self` proves the features, and the caller vouches for the elements.
+        unsafe {
+            if size_of::<E>() < 4 {
+                return self.exchange(16, self.load(a), self.load(b));
+            }
+            // A half that is inserted from memory needs no shuffle, and crosses fewer cache lines.
+            let (a, b) = (a.cast::<f64>(), b.cast::<f64>());
+            (cast(_mm256_loadu2_m128d(b, a)), cast(_mm256_loadu2_m128d(b.add(2), a.add(2))))
+        }
+    }
+
+    #[inline(always)]
     unsafe fn store<E: Element>(self, to: *mut E, vector: Vector<Self>) {
         // SAFETY: `self` proves the features, and the caller vouches for the elements.
         unsafe {

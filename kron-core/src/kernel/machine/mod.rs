@@ -51,7 +51,7 @@ pub(super) unsafe fn run_on(isa: Isa, kernel: impl Kernel) {
 
 /// The lanes of the machine that [`run_on`] takes for `isa`.
 #[inline]
-pub(super) fn lanes<T: Real>(isa: Isa) -> usize {
+pub(crate) fn lanes<T: Real>(isa: Isa) -> usize {
     struct Bytes<'a>(&'a mut usize);
     impl Kernel for Bytes<'_> {
         #[inline(always)]
@@ -85,6 +85,16 @@ pub(super) trait Machine: Copy {
     /// # Safety
     /// A vector's worth of elements must be readable.
     unsafe fn load<E: Element>(self, from: *const E) -> Vector<Self>;
+
+    /// The first halves of the vectors at `a` and `b`, and their second halves.
+    ///
+    /// # Safety
+    /// A vector's worth of elements must be readable at each.
+    #[inline(always)]
+    unsafe fn load_halves<E: Element>(self, a: *const E, b: *const E) -> (Vector<Self>, Vector<Self>) {
+        // SAFETY: the caller's promise is passed on.
+        unsafe { self.exchange(size_of::<Vector<Self>>() / 2, self.load(a), self.load(b)) }
+    }
 
     /// # Safety
     /// A vector's worth of elements must be writable.

@@ -59,6 +59,15 @@ fn few_fibres() {
     big_factor::<f32>(&cases);
 }
 
+/// Each first tile, ragged ends at each place of a triple, stretches long enough to align, and several groups.
+#[test]
+fn short_factors() {
+    let cases = [(7, 9, 13), (5, 10, 17), (5, 11, 23), (7, 12, 16), (3, 13, 53), (2, 16, 208), (2, 47, 49)];
+    big_factor::<f64>(&cases);
+    big_factor::<f32>(&cases);
+    big_tensor::<f64>(&[&[9, 10, 19], &[13, 16, 16]]);
+}
+
 #[test]
 fn sizes_around_blocks() {
     for n in [64, 128, 256] {
