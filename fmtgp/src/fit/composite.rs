@@ -9,7 +9,7 @@ use std::cmp::Reverse;
 use faer::{Mat, MatRef};
 use kron_core::{Covariance, Pattern, Resident, Solver};
 
-use super::restarts::Runner;
+use super::restarts::{Goal, Loss, Runner, spread_evenly};
 use super::space::{Role, Slot, Space};
 use crate::gp::{Columns, Parameters, Prior, RunFactor, Shape, SharedBackend};
 use crate::kernel::{self, Distances};
@@ -19,6 +19,8 @@ use crate::{Result, linalg};
 const PRIOR_SPREAD: f64 = 1.5;
 /// The starts are compared on at most this many runs, and the best is refined on at most the second number.
 const SUBSETS: [usize; 2] = [600, 2000];
+/// From this many runs, the starts first run on half of them, where a step costs about a fifth.
+const SCOUTED_RUNS: usize = 160;
 /// The other usual minimum, in the coordinates of the search: long scales, and hardly any nugget.
 const LONG_SCALE: f64 = 1.5;
 const SMALL_NUGGET: f64 = -8.0;
@@ -44,27 +46,35 @@ pub(crate) fn fit_runs(
     let mut starts = runner.starts(&space, runner.settings.restarts)?;
     if let Some(second) = starts.get_mut(1) {
         let coordinate = |slot: &Slot| if slot.role == Role::Nugget { SMALL_NUGGET } else { LONG_SCALE };
-        *second = space.slots.iter().map(coordinate).collect();
+        *second = Vec::from_iter(space.slots.iter().map(coordinate)).into();
     }
     let shape = Shape { tasks: space.start.noise.len(), runs: distances.runs(), points: prior.grid.size() };
-    let mut count = SUBSETS[0].min(shape.runs);
-    loop {
-        let runs: Vec<_> = (0..count).map(|index| (2 * index + 1) * shape.runs / (2 * count)).collect();
+    let [compared, refined] = SUBSETS.map(|most| most.min(shape.runs));
+    let mut counts = vec![compared, refined];
+    if starts.len() > 1 && compared >= SCOUTED_RUNS {
+        counts.insert(0, compared / 2);
+    }
+    counts.dedup();
+    let mut modes = 0.0;
+    for count in counts {
+        let runs = spread_evenly(count, shape.runs);
         let columns = Columns::new(&shape.select_runs(values, &runs), Shape { runs: count, ..shape });
         let loss = Composite::new(runner.backend, prior, distances.select(&runs), columns, &space)?;
-        if loss.modes > 0.0 {
-            let make = || {
-                let (loss, mut work) = (&loss, loss.workspace());
-                move |parameters: &Parameters| loss.evaluate(parameters, &mut work)
-            };
-            space.start =
-                runner.minimize("the input length scales", &space, &starts, 1.0 / count as f64, make)?;
+        let make = || -> Loss<'_> {
+            let (loss, mut work) = (&loss, loss.workspace());
+            Box::new(move |parameters| loss.evaluate(parameters, &mut work))
+        };
+        let goal =
+            Goal { name: "the input length scales", space: &space, scale: 1.0 / count as f64, make: &make };
+        modes = loss.modes;
+        starts.truncate(if count > compared { 1 } else { starts.len() });
+        if modes > 0.0 && count < refined {
+            starts = runner.scout(goal, starts)?;
+        } else if modes > 0.0 {
+            space.start = runner.minimize(goal, &starts)?;
         }
-        if count == SUBSETS[1].min(shape.runs) {
-            return Ok(RunFit { parameters: space.start, modes: loss.modes.max(1.0) });
-        }
-        (count, starts) = (SUBSETS[1].min(shape.runs), vec![space.point()?]);
     }
+    Ok(RunFit { parameters: space.start, modes: modes.max(1.0) })
 }
 
 /// Columns that one solver takes, as a tensor of `runs × columns`.

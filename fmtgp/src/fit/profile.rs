@@ -5,12 +5,12 @@
 
 use faer::Mat;
 use kron_core::mode::Mode;
-use kron_core::{Covariance, Pattern, Resident, Solver, Structure};
+use kron_core::{Covariance, Resident, Solver, Structure};
 
-use super::restarts::Runner;
+use super::restarts::{Goal, Loss, Runner, spread_evenly};
 use super::space::{Role, Space};
 use super::tensors::{FitData, Tensors};
-use crate::gp::{POINTS, Parameters, RUNS, RunFactor, SharedBackend};
+use crate::gp::{POINTS, Parameters, RUNS, RunFactor, SharedBackend, TASKS};
 use crate::kernel::{self, Axis, Layout, Split};
 use crate::{Grid, Result, linalg};
 
@@ -22,6 +22,14 @@ const RIDGE: f64 = 1e-8;
 const RIDGE_WITH_GAPS: f64 = 1e-3;
 /// The variance of a task that does not vary, as a share of that at the start.
 const FLAT_TASK: f64 = 1e-12;
+
+/// The starts first run on one run in so many, but on no fewer runs or values than the next two numbers. Whitened runs
+/// are independent, so any of them tell of the grid.
+const SAMPLE_STEP: usize = 8;
+const SAMPLE_RUNS: usize = 4;
+const SAMPLE_VALUES: usize = 2000;
+/// A sample of more than one run in so many saves nothing.
+const LEAST_STEP: usize = 3;
 
 /// Neighbouring points of the outputs, whitened along the runs.
 struct Window {
@@ -50,12 +58,16 @@ pub(super) fn fit_grid(
 ) -> Result<(Parameters, bool)> {
     let space = space.clone().only(Role::is_of_grid, false);
     let profile = Profile::new(runner.backend, data, &space.start, tensors)?;
-    let starts = runner.starts(&space, restarts)?;
-    let make = || {
-        let (profile, mut solvers) = (&profile, profile.solvers());
-        move |parameters: &Parameters| profile.evaluate(parameters, &mut solvers)
-    };
-    let mut parameters = runner.minimize("the grid and task covariances", &space, &starts, 1.0, make)?;
+    let (name, mut starts) = ("the grid and task covariances", runner.starts(&space, restarts)?);
+    let shape = tensors.layout.pattern.shape();
+    let (runs, per_run) = (shape[RUNS], shape.iter().product::<usize>() / shape[RUNS]);
+    let count = (runs / SAMPLE_STEP).max(SAMPLE_RUNS).max(SAMPLE_VALUES.div_ceil(per_run));
+    if starts.len() > 1 && LEAST_STEP * count <= runs {
+        let sample = profile.of_runs(&spread_evenly(count, runs))?;
+        starts = runner.scout(Goal { name, space: &space, scale: 1.0, make: &|| sample.loss() }, starts)?;
+    }
+    let mut parameters =
+        runner.minimize(Goal { name, space: &space, scale: 1.0, make: &|| profile.loss() }, &starts)?;
     parameters.tasks = profile.whiten(&parameters, &mut profile.solvers())?.tasks;
     Ok((parameters, profile.tasks_are_alike()))
 }
@@ -77,29 +89,50 @@ fn boxes(grid: &Grid, spans: &[f64], points: &mut [usize], count: usize) -> Vec<
     [boxes(grid, spans, low, count / 2), boxes(grid, spans, high, count - count / 2)].concat()
 }
 
-/// The windows of a `whole` whose one factor is that of `axis`. `observed` marks its values.
-fn windows(backend: &SharedBackend, whole: &Window, axis: &Axis, observed: &[bool]) -> Result<Vec<Window>> {
-    let (grid, size) = (&axis.grid, axis.grid.size());
-    let (spans, curves) =
-        (Vec::from_iter((0..grid.dimensions()).map(|at| grid.span(at))), whole.values.size() / size);
-    let window = |points: Vec<usize>| {
-        let mut values = backend.zeros(curves * points.len())?;
-        backend.gather(Mode::new(curves, size, 1)?, &points, whole.values.tensor(), &mut values)?;
-        let shape = [&whole.layout.pattern.shape()[..POINTS], &[points.len()]].concat();
-        let marks = observed.chunks(size).flat_map(|curve| points.iter().map(|&point| curve[point]));
-        let pattern = Pattern::staircase(&shape, &Vec::from_iter(marks), &[true; 3])?;
-        let coordinates =
-            points.iter().flat_map(|point| &grid.coordinates()[point * spans.len()..][..spans.len()]);
-        Ok(Window {
-            split: Split::joint(
-                axis.kernel.clone(),
-                Grid::points(spans.len(), Vec::from_iter(coordinates.copied()))?,
-            ),
-            layout: Layout { pattern, recurrent: vec![false] },
-            values: Resident::from_tensor(backend, values, curves * points.len())?,
-        })
-    };
-    boxes(grid, &spans, &mut Vec::from_iter(0..size), size.div_ceil(WINDOW)).into_iter().map(window).collect()
+impl Window {
+    /// Some `indices` of one `mode`, with the `split` that those have.
+    fn part(&self, backend: &SharedBackend, mode: usize, indices: &[usize], split: Split) -> Result<Self> {
+        let Layout { pattern, recurrent } = &self.layout;
+        let mut shape = pattern.shape().to_vec();
+        let size = std::mem::replace(&mut shape[mode], indices.len());
+        let (inner, len) =
+            (shape[mode + 1..].iter().product::<usize>(), self.values.size() / size * indices.len());
+        let (mut values, along) = (backend.zeros(len)?, Mode::new(len / indices.len() / inner, size, inner)?);
+        backend.gather(along, indices, self.values.tensor(), &mut values)?;
+        let mut observed = Vec::new();
+        for slab in pattern.mask()?.chunks(size * inner) {
+            indices.iter().for_each(|index| observed.extend_from_slice(&slab[index * inner..][..inner]));
+        }
+        let layout = Layout::staircase(&shape, &observed, recurrent.clone())?;
+        Ok(Self { split, layout, values: Resident::from_tensor(backend, values, len)? })
+    }
+
+    /// Cuts it up, where its one factor is that of `axis`.
+    fn pieces(&self, backend: &SharedBackend, Axis { grid, kernel, .. }: &Axis) -> Result<Vec<Self>> {
+        let spans = Vec::from_iter((0..grid.dimensions()).map(|at| grid.span(at)));
+        let piece = |points: Vec<usize>| {
+            let coordinates =
+                points.iter().flat_map(|point| &grid.coordinates()[point * spans.len()..][..spans.len()]);
+            let own = Grid::points(spans.len(), Vec::from_iter(coordinates.copied()))?;
+            self.part(backend, POINTS, &points, Split::joint(kernel.clone(), own))
+        };
+        let (mut points, count) = (Vec::from_iter(0..grid.size()), grid.size().div_ceil(WINDOW));
+        boxes(grid, &spans, &mut points, count).into_iter().map(piece).collect()
+    }
+}
+
+/// The values of each task in the `windows`.
+fn task_counts(windows: &[Window]) -> Result<Vec<f64>> {
+    let mut counts = vec![0.0; windows[0].layout.pattern.shape()[TASKS]];
+    for window in windows {
+        let observed = window.layout.pattern.mask()?;
+        let tasks = observed.chunks(observed.len() / counts.len());
+        counts
+            .iter_mut()
+            .zip(tasks)
+            .for_each(|(count, task)| *count += task.iter().filter(|&&mark| mark).count() as f64);
+    }
+    Ok(counts)
 }
 
 /// The outputs, whitened along runs and points.
@@ -126,19 +159,30 @@ impl<'a> Profile<'a> {
         let solver =
             Solver::new(backend.clone(), &layout.pattern, &factors, None).map_err(linalg::explain)?;
         let whole = Window { split: split.clone(), layout: layout.clone(), values: solver.whiten(outputs)? };
-        let observed = layout.pattern.mask()?;
-        let count = |task: &[bool]| task.iter().filter(|&&mark| mark).count() as f64;
         let variances = linalg::diagonal(start.tasks.as_ref());
+        let windows = match (&split.axes[..], &layout.recurrent[..]) {
+            ([axis], [false]) if axis.grid.size() > WINDOW => whole.pieces(backend, axis)?,
+            _ => vec![whole],
+        };
         Ok(Self {
             backend,
-            windows: match (&split.axes[..], &layout.recurrent[..]) {
-                ([axis], [false]) if axis.grid.size() > WINDOW => windows(backend, &whole, axis, &observed)?,
-                _ => vec![whole],
-            },
-            counts: observed.chunks(observed.len() / variances.len()).map(count).collect(),
+            counts: task_counts(&windows)?,
+            windows,
             ridge: if data.values.iter().any(|value| value.is_nan()) { RIDGE_WITH_GAPS } else { RIDGE },
             floors: variances.iter().map(|variance| FLAT_TASK * variance.max(1e-280)).collect(),
         })
+    }
+
+    /// The same on some of the `runs`.
+    pub(super) fn of_runs(&self, runs: &[usize]) -> Result<Self> {
+        let part = |window: &Window| window.part(self.backend, RUNS, runs, window.split.clone());
+        let windows = self.windows.iter().map(part).collect::<Result<Vec<_>>>()?;
+        Ok(Self { counts: task_counts(&windows)?, windows, floors: self.floors.clone(), ..*self })
+    }
+
+    pub(super) fn loss(&self) -> Loss<'_> {
+        let mut solvers = self.solvers();
+        Box::new(move |parameters| self.evaluate(parameters, &mut solvers))
     }
 
     /// In a staircase, tasks with as many values have the same ones.
@@ -147,7 +191,7 @@ impl<'a> Profile<'a> {
     }
 
     /// Room for a solver of each window.
-    pub(super) fn solvers(&self) -> Vec<Option<Solver<f64>>> {
+    fn solvers(&self) -> Vec<Option<Solver<f64>>> {
         vec![None; self.windows.len()]
     }
 
@@ -188,7 +232,7 @@ impl<'a> Profile<'a> {
 
     /// The loss per value at the best `K_S`, but for a constant, and its gradient. For complete outputs it is
     /// `½ (log|K_S| / tasks + log|C| / points)`.
-    pub(super) fn evaluate(
+    fn evaluate(
         &self,
         parameters: &Parameters,
         solvers: &mut [Option<Solver<f64>>],

@@ -10,11 +10,17 @@ use serde::{Deserialize, Serialize};
 use super::Space;
 use crate::config::FitSettings;
 use crate::gp::{Parameters, Random, SharedBackend};
-use crate::optimize::{Minimum, minimize};
+use crate::optimize::{Minimum, Start, minimize};
 use crate::{Error, Result};
 
 /// A later start must lower the loss by this share to win, so that rounding cannot choose between two minima.
 const NEAR_TIE: f64 = 1e-6;
+
+/// A search on a sample of the runs stops at this gain in the loss, since all runs move its minimum by more.
+const SAMPLE_TOLERANCE: f64 = 1e-5;
+/// Two such searches have found one minimum if no coordinate differs by more than this, or their losses hardly do.
+const SAME_POINT: f64 = 0.3;
+const SAME_LOSS: f64 = 10.0 * SAMPLE_TOLERANCE;
 
 /// One step of a fit, as [`Trainer::on_progress`](crate::Trainer::on_progress) reports it.
 #[derive(Clone, Copy, Debug)]
@@ -51,8 +57,19 @@ pub struct Stage {
 pub(crate) type Observer<'a> = dyn Fn(&Progress<'_>) -> ControlFlow<()> + Sync + 'a;
 
 /// A loss and its gradient in the hyperparameters.
-pub(super) trait Loss: FnMut(&Parameters) -> Result<(f64, Parameters)> {}
-impl<F: FnMut(&Parameters) -> Result<(f64, Parameters)>> Loss for F {}
+pub(super) type Loss<'a> = Box<dyn FnMut(&Parameters) -> Result<(f64, Parameters)> + 'a>;
+
+/// What one stage minimises.
+#[derive(Clone, Copy)]
+pub(super) struct Goal<'a, 'b> {
+    /// What is fitted, in words.
+    pub(super) name: &'a str,
+    pub(super) space: &'a Space,
+    /// A factor that makes the loss one per value.
+    pub(super) scale: f64,
+    /// Gives each start a loss with buffers of its own.
+    pub(super) make: &'a (dyn Fn() -> Loss<'b> + Sync),
+}
 
 /// The optimiser's settings, where it runs, who watches it, and what it has done.
 pub(crate) struct Runner<'a> {
@@ -66,27 +83,53 @@ pub(crate) struct Runner<'a> {
 
 impl Runner<'_> {
     /// `count` starts: that of `space`, then seeded random ones.
-    pub(super) fn starts(&self, space: &Space, count: usize) -> Result<Vec<Vec<f64>>> {
+    pub(super) fn starts(&self, space: &Space, count: usize) -> Result<Vec<Start>> {
         let mut random = Random::seed_from_u64(self.settings.seed);
         (0..count.max(1))
             .map(|restart| if restart == 0 { space.point() } else { space.random_point(&mut random) })
+            .map(|point| point.map(Start::from))
             .collect()
     }
 
-    /// Minimises `scale` times the loss that `make` gives to each start.
-    pub(super) fn minimize<L: Loss>(
-        &mut self,
-        name: &str,
-        space: &Space,
-        starts: &[Vec<f64>],
-        scale: f64,
-        make: impl Fn() -> L + Sync,
-    ) -> Result<Parameters> {
-        let (bounds, stopped) = (space.bounds(), AtomicBool::new(false));
-        if bounds.is_empty() {
-            return Ok(space.start.clone());
+    /// The best minimum that is found from the `starts`.
+    pub(super) fn minimize(&mut self, goal: Goal<'_, '_>, starts: &[Start]) -> Result<Parameters> {
+        if goal.space.bounds().is_empty() {
+            return Ok(goal.space.start.clone());
         }
-        let run = |(restart, start): (usize, &Vec<f64>)| -> Result<Minimum> {
+        Ok(goal.space.parameters(&self.descend(goal, starts, self.settings)?[0].point))
+    }
+
+    /// Runs the `starts` on a `goal` that has only a sample of the runs. Gives the distinct minima, best first, as
+    /// starts for all runs. With the curvature that they have learnt, those need few steps.
+    pub(super) fn scout(&mut self, goal: Goal<'_, '_>, starts: Vec<Start>) -> Result<Vec<Start>> {
+        if goal.space.bounds().is_empty() {
+            return Ok(starts);
+        }
+        let settings =
+            FitSettings { tolerance: self.settings.tolerance.max(SAMPLE_TOLERANCE), ..self.settings.clone() };
+        let mut distinct = Vec::<Minimum>::new();
+        for end in self.descend(goal, &starts, &settings)? {
+            let is_same = |known: &Minimum| {
+                (known.loss - end.loss).abs() <= SAME_LOSS * known.loss.abs().max(1.0)
+                    || known.point.iter().zip(&end.point).all(|(a, b)| (a - b).abs() <= SAME_POINT)
+            };
+            if !distinct.iter().any(is_same) {
+                distinct.push(end);
+            }
+        }
+        Ok(distinct.into_iter().map(Start::from).collect())
+    }
+
+    /// Where the `starts` that do not fail end, with the best first. There is at least one.
+    fn descend(
+        &mut self,
+        goal: Goal<'_, '_>,
+        starts: &[Start],
+        settings: &FitSettings,
+    ) -> Result<Vec<Minimum>> {
+        let Goal { name, space, scale, make } = goal;
+        let (bounds, stopped) = (space.bounds(), AtomicBool::new(false));
+        let run = |(restart, start): (usize, &Start)| -> Result<Minimum> {
             let mut evaluate = make();
             let mut loss = |point: &[f64], gradient: &mut [f64]| {
                 let (loss, slopes) = evaluate(&space.parameters(point))?;
@@ -103,24 +146,20 @@ impl Runner<'_> {
                 }
                 ControlFlow::Continue(())
             };
-            minimize(&mut loss, start, &bounds, self.settings, &mut on_step)
+            minimize(&mut loss, start, &bounds, settings, &mut on_step)
         };
         let ends: Vec<_> = match self.parallel && starts.len() > 1 {
             true => starts.par_iter().enumerate().with_max_len(1).map(run).collect(),
             false => starts.iter().enumerate().map(run).collect(),
         };
-        let (mut best, mut failures) = (None::<Minimum>, Vec::new());
+        let (mut minima, mut failures) = (Vec::<Minimum>::new(), Vec::new());
         for end in ends {
             match end {
                 Ok(end) if end.stopped => return Err(Error::fit("the progress callback stopped it")),
-                Ok(end)
-                    if best
-                        .as_ref()
-                        .is_none_or(|best| end.loss < best.loss - NEAR_TIE * best.loss.abs().max(1.0)) =>
-                {
-                    best = Some(end)
+                Ok(end) => {
+                    let wins = |best: &Minimum| end.loss < best.loss - NEAR_TIE * best.loss.abs().max(1.0);
+                    minima.insert(if minima.first().is_some_and(wins) { 0 } else { minima.len() }, end);
                 }
-                Ok(_) => {}
                 Err(
                     error @ Error::Algebra(
                         kron_core::Error::Backend(_) | kron_core::Error::OutOfMemory { .. },
@@ -130,7 +169,7 @@ impl Runner<'_> {
                 Err(error) => failures.push(error.to_string()),
             }
         }
-        let Some(best) = best else {
+        let Some(best) = minima.first() else {
             return Err(Error::fit(format!(
                 "all {} starts for {name} failed, the first because {}",
                 starts.len(),
@@ -140,11 +179,16 @@ impl Runner<'_> {
         let (restarts, failed_restarts) = (starts.len(), failures.len());
         self.stages.push(Stage {
             name: name.to_owned(),
-            losses: best.history,
+            losses: best.history.clone(),
             converged: best.converged,
             restarts,
             failed_restarts,
         });
-        Ok(space.parameters(&best.point))
+        Ok(minima)
     }
+}
+
+/// `count` of the indices below `size`, at even steps.
+pub(super) fn spread_evenly(count: usize, size: usize) -> Vec<usize> {
+    (0..count).map(|index| (2 * index + 1) * size / (2 * count)).collect()
 }

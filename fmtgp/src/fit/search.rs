@@ -4,7 +4,7 @@ use kron_core::Resident;
 use rand::SeedableRng;
 
 use super::profile::fit_grid;
-use super::restarts::Runner;
+use super::restarts::{Goal, Loss, Runner};
 use super::space::Space;
 use super::tensors::{FitData, Tensors};
 use crate::config::Objective;
@@ -102,11 +102,12 @@ fn fit_tensors(
         }
     }
     let (backend, runs_are_free) = (runner.backend, space.run_parameters() > 0);
-    let make = || {
+    let make = || -> Loss<'_> {
         let outputs = (&tensors.layout, &tensors.outputs);
         let mut likelihood = Likelihood::new(backend, (data.prior, data.distances), outputs, runs_are_free);
-        move |parameters: &Parameters| likelihood.evaluate(parameters)
+        Box::new(move |parameters| likelihood.evaluate(parameters))
     };
     let starts = runner.starts(&space, restarts)?;
-    runner.minimize(name, &space, &starts, 1.0 / tensors.layout.pattern.observed() as f64, make)
+    let scale = 1.0 / tensors.layout.pattern.observed() as f64;
+    runner.minimize(Goal { name, space: &space, scale, make: &make }, &starts)
 }

@@ -133,8 +133,8 @@ impl Case {
         let space = self.space.clone().only(Role::is_of_grid, false);
         let data = FitData { prior, distances, values };
         let profile = Profile::new(backend, &data, &space.start, &self.tensors(copies)).unwrap();
-        let mut solvers = profile.solvers();
-        self.check(&space, |parameters| profile.evaluate(parameters, &mut solvers));
+        self.check(&space, profile.loss());
+        self.check(&space, profile.of_runs(&[1, 2, self.shape.runs - 1]).unwrap().loss());
     }
 }
 

@@ -80,6 +80,15 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    /// The staircase that sorts every mode but the `recurrent` axes, which follow the tasks and the runs.
+    pub(crate) fn staircase(shape: &[usize], observed: &[bool], recurrent: Vec<bool>) -> Result<Self> {
+        let is_sortable =
+            |mode: usize| mode.checked_sub(2).and_then(|axis| recurrent.get(axis)) != Some(&true);
+        let pattern =
+            Pattern::staircase(shape, observed, &Vec::from_iter((0..shape.len()).map(is_sortable)))?;
+        Ok(Self { pattern, recurrent })
+    }
+
     /// The cheapest exact one for `values` in the order of `split`, with NaN where missing. `leading` has the sizes
     /// of the modes before the grid's. Noise leaves neither a staircase nor a recurrence.
     pub(crate) fn new(
@@ -92,13 +101,9 @@ impl Layout {
         let shape = [&leading, &split.sizes[..]].concat();
         let observed = Vec::from_iter(values.iter().map(|value| !value.is_nan()));
         let layout = |recurrent: Vec<bool>| -> Result<Self> {
-            let is_sortable =
-                |mode: usize| mode.checked_sub(2).and_then(|axis| recurrent.get(axis)) != Some(&true);
-            let pattern = match has_noise {
-                true => Pattern::with_holes(&shape, &observed)?,
-                false => {
-                    Pattern::staircase(&shape, &observed, &Vec::from_iter((0..shape.len()).map(is_sortable)))?
-                }
+            let Self { pattern, recurrent } = match has_noise {
+                true => Self { pattern: Pattern::with_holes(&shape, &observed)?, recurrent },
+                false => Self::staircase(&shape, &observed, recurrent)?,
             };
             Ok(Self { pattern: pattern.with_exact_limit(exact_limit), recurrent })
         };

@@ -1,6 +1,6 @@
 //! Adam with the paper's clipping, weight decay and early stop, projected onto the bounds.
 
-use super::problem::{Ending, Problem, Sample, norm};
+use super::bounded::{BoundedLoss, Ending, Sample, norm};
 use crate::Result;
 use crate::config::FitSettings;
 
@@ -8,7 +8,7 @@ use crate::config::FitSettings;
 const HALVINGS: i32 = 12;
 
 /// Converges once the best loss has not fallen by `tolerance`, an absolute amount, in `patience` iterations.
-pub(super) fn run(problem: &mut Problem, mut current: Sample, settings: &FitSettings) -> Result<Ending> {
+pub(super) fn run(bounded: &mut BoundedLoss, mut current: Sample, settings: &FitSettings) -> Result<Ending> {
     let betas = settings.betas;
     let mut moments = vec![[0.0; 2]; current.point.len()];
     let mut powers = [1.0; 2];
@@ -28,10 +28,10 @@ pub(super) fn run(problem: &mut Problem, mut current: Sample, settings: &FitSett
             moments.iter_mut().zip(&current.gradient).zip(&current.point).map(advance).collect();
 
         let mut steps = (0..=HALVINGS).map(|halvings| settings.learning_rate * 0.5f64.powi(halvings));
-        let found = steps.find_map(|step| problem.evaluate(&current.point, step, &direction).transpose());
+        let found = steps.find_map(|step| bounded.evaluate(&current.point, step, &direction).transpose());
         let Some(next) = found.transpose()? else { return Ok(Ending::Unfinished) };
         current = next;
-        if problem.record(current.loss).is_break() {
+        if bounded.record(current.loss).is_break() {
             return Ok(Ending::Stopped);
         }
         if current.loss < mark - settings.tolerance {

@@ -2,12 +2,13 @@
 
 use std::collections::VecDeque;
 
-use super::problem::{Sample, dot, norm};
+use super::bounded::{Sample, dot, norm};
 
 /// Steps remembered. They cost little beside a likelihood, and more than the usual ten save evaluations.
 const MEMORY: usize = 40;
 
 /// A step `s`, the change `y` of the gradient over it, and `sᵀy > 0`.
+#[derive(Clone, Debug)]
 struct Pair {
     step: Vec<f64>,
     change: Vec<f64>,
@@ -15,7 +16,7 @@ struct Pair {
 }
 
 /// An estimate `H` of the inverse Hessian.
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Curvature {
     pairs: VecDeque<Pair>,
 }

@@ -1,6 +1,6 @@
 //! Finds a step that meets the strong Wolfe conditions, by bracketing and cubic interpolation.
 
-use super::problem::{Problem, Sample, dot};
+use super::bounded::{BoundedLoss, Sample, dot};
 use crate::Result;
 
 /// The share of the gain that the slope promises which a step must deliver.
@@ -31,9 +31,9 @@ struct Trial {
 }
 
 /// `direction` must point downhill, and a step of 1 must stay within the bounds.
-pub(super) fn search(problem: &mut Problem, from: &Sample, direction: &[f64]) -> Result<Outcome> {
+pub(super) fn search(bounded: &mut BoundedLoss, from: &Sample, direction: &[f64]) -> Result<Outcome> {
     let origin = Trial { step: 0.0, loss: from.loss, slope: dot(&from.gradient, direction) };
-    let room = from.point.iter().zip(direction).zip(&problem.bounds).filter(|((_, d), _)| **d != 0.0);
+    let room = from.point.iter().zip(direction).zip(&bounded.bounds).filter(|((_, d), _)| **d != 0.0);
     let longest = room.map(|((x, &d), bounds)| (bounds[usize::from(d > 0.0)] - x) / d).fold(1e10, f64::min);
     let noise = NOISE * from.loss.abs().max(1.0);
 
@@ -41,7 +41,7 @@ pub(super) fn search(problem: &mut Problem, from: &Sample, direction: &[f64]) ->
     let (mut low, mut high, mut best) = (origin, None::<Trial>, None);
     let mut step = 1.0;
     for _ in 0..MAX_TRIALS {
-        let sample = problem.evaluate(&from.point, step, direction)?;
+        let sample = bounded.evaluate(&from.point, step, direction)?;
         let (loss, slope) =
             sample.as_ref().map_or((f64::NAN, f64::NAN), |s| (s.loss, dot(&s.gradient, direction)));
         let (trial, previous) = (Trial { step, loss, slope }, low);

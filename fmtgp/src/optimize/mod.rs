@@ -1,10 +1,10 @@
 //! Minimises a loss with a gradient, within bounds.
 
 mod adam;
+mod bounded;
 mod curvature;
 mod lbfgs;
 mod line_search;
-mod problem;
 #[cfg(test)]
 mod tests;
 
@@ -12,10 +12,31 @@ use std::ops::ControlFlow;
 
 use crate::Result;
 use crate::config::{FitSettings, Optimizer};
-use problem::{Ending, Problem};
+use bounded::{BoundedLoss, Ending};
+use curvature::Curvature;
 
 /// Returns the loss at its first argument, and writes the gradient to its second.
 pub(crate) type Loss<'a> = dyn FnMut(&[f64], &mut [f64]) -> Result<f64> + 'a;
+
+/// Where a search begins.
+#[derive(Clone, Debug)]
+pub(crate) struct Start {
+    pub(crate) point: Vec<f64>,
+    /// What a search of a like loss, within the same bounds, has learnt.
+    curvature: Curvature,
+}
+
+impl From<Vec<f64>> for Start {
+    fn from(point: Vec<f64>) -> Self {
+        Self { point, curvature: Curvature::default() }
+    }
+}
+
+impl From<Minimum> for Start {
+    fn from(Minimum { point, curvature, .. }: Minimum) -> Self {
+        Self { point, curvature }
+    }
+}
 
 /// The best point seen.
 #[derive(Clone, Debug)]
@@ -28,6 +49,7 @@ pub(crate) struct Minimum {
     pub(crate) converged: bool,
     /// The caller asked to stop.
     pub(crate) stopped: bool,
+    curvature: Curvature,
 }
 
 /// Minimises `loss` from `start`, which is first moved inside `bounds`. Equal bounds fix a parameter.
@@ -37,17 +59,18 @@ pub(crate) struct Minimum {
 /// The last call of `loss` need not be at the point returned.
 pub(crate) fn minimize(
     loss: &mut Loss<'_>,
-    start: &[f64],
+    start: &Start,
     bounds: &[[f64; 2]],
     settings: &FitSettings,
     on_step: &mut dyn FnMut(usize, f64) -> ControlFlow<()>,
 ) -> Result<Minimum> {
-    let (mut problem, start) = Problem::new(loss, start, bounds, on_step)?;
+    let (mut bounded, first) = BoundedLoss::new(loss, &start.point, bounds, on_step)?;
+    let mut curvature = start.curvature.clone();
     let ending = match settings.optimizer {
-        _ if start.point.is_empty() => Ending::Converged,
+        _ if first.point.is_empty() => Ending::Converged,
         Optimizer::None => Ending::Converged,
-        Optimizer::Adam => adam::run(&mut problem, start, settings)?,
-        Optimizer::Lbfgs => lbfgs::run(&mut problem, start, settings)?,
+        Optimizer::Adam => adam::run(&mut bounded, first, settings)?,
+        Optimizer::Lbfgs => lbfgs::run(&mut bounded, first, &mut curvature, settings)?,
     };
-    Ok(problem.finish(ending))
+    Ok(Minimum { curvature, ..bounded.finish(ending) })
 }

@@ -27,7 +27,13 @@ fn settings(optimizer: Optimizer) -> FitSettings {
 }
 
 fn run(optimizer: Optimizer, loss: &mut Loss<'_>, start: &[f64], bounds: &[[f64; 2]]) -> Result<Minimum> {
-    minimize(loss, start, bounds, &settings(optimizer), &mut |_, _| ControlFlow::Continue(()))
+    minimize(
+        loss,
+        &start.to_vec().into(),
+        bounds,
+        &settings(optimizer),
+        &mut |_, _| ControlFlow::Continue(()),
+    )
 }
 
 fn rosenbrock(x: &[f64], gradient: &mut [f64]) -> Result<f64> {
@@ -72,7 +78,7 @@ fn lbfgs_meets_the_optimality_conditions_of_boxed_quadratics() {
             assert!(x.iter().all(|x| x.abs() <= 0.5));
             gradient.fill(0.0);
             Ok(rows.chunks(count + 1).fold(0.0, |loss, row| {
-                let residual = super::problem::dot(row, x) - 3.0 * row[count];
+                let residual = super::bounded::dot(row, x) - 3.0 * row[count];
                 gradient.iter_mut().zip(row).for_each(|(slope, a)| *slope += residual * a);
                 loss + residual * residual / 2.0
             }))
@@ -143,7 +149,9 @@ fn the_caller_or_the_budget_can_stop_a_run() {
             let settings = FitSettings { max_iterations, ..settings(optimizer) };
             let mut on_step =
                 |step, _| if step == 3 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
-            let found = minimize(&mut rosenbrock, &[-1.2, 1.0], &[FREE; 2], &settings, &mut on_step).unwrap();
+            let found =
+                minimize(&mut rosenbrock, &vec![-1.2, 1.0].into(), &[FREE; 2], &settings, &mut on_step)
+                    .unwrap();
             assert_eq!(
                 (found.history.len(), found.stopped, found.converged),
                 (iterations + 1, iterations == 3, false)
@@ -157,7 +165,8 @@ fn adam_follows_pytorch() {
     // torch.optim.Adam(lr=0.02, betas=(0.98, 0.999), weight_decay=0.1) after clip_grad_norm_(1), in float64.
     // PyTorch adds 1e-6 to the norm that it clips by.
     let settings = FitSettings { max_iterations: 30, weight_decay: 0.1, ..settings(Optimizer::Adam) };
-    let found =
-        minimize(&mut rosenbrock, &[-1.2, 1.0], &[FREE; 2], &settings, &mut |_, _| ControlFlow::Continue(()));
+    let found = minimize(&mut rosenbrock, &vec![-1.2, 1.0].into(), &[FREE; 2], &settings, &mut |_, _| {
+        ControlFlow::Continue(())
+    });
     assert!((found.unwrap().history[30] / 4.49648404 - 1.0).abs() < 1e-5);
 }

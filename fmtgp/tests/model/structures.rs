@@ -134,7 +134,8 @@ fn check(sizes: &[usize], axes: Axes, noise: f64, is_blank: fn(usize, usize, &[u
 
 #[test]
 fn each_structure_with_each_kind_of_missing_value() {
-    let blanks: [fn(usize, usize, &[usize]) -> bool; 5] = [
+    type Blank = fn(usize, usize, &[usize]) -> bool;
+    let blanks: [Blank; 5] = [
         |_, _, _| false,
         |_, run, point| [0, 2].contains(&run) && point[0] > run,
         |task, _, point| task == 0 && point[0] % 2 == 1,

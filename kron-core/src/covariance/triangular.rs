@@ -126,19 +126,16 @@ impl Cholesky {
 
     /// `M⁻¹`.
     pub fn inverse(&self) -> Result<Mat<f64>> {
-        let mut inverse = self.invert(Some(&vec![1.0; self.lower.nrows()]))?;
-        crate::kernel::mirror(inverse.as_mut().transpose_mut());
-        Ok(inverse)
+        self.inverse_less(&vec![1.0; self.size()], size::zero_matrix(self.size(), self.size())?)
     }
 
-    /// The upper triangle of `L⁻ᵀ diag(weights) L⁻¹`, or with no weights `L⁻ᵀ`.
-    fn invert(&self, weights: Option<&[f64]>) -> Result<Mat<f64>> {
-        let mut result = size::zero_matrix(self.lower.nrows(), self.lower.nrows())?;
-        let upper = weights.map(|_| self.upper()).transpose()?.and_then(Factor::packed);
-        if let Some(lower) = self.lower.packed() {
-            triangle::invert(lower, upper.zip(weights), result.as_mut())?;
+    /// `L⁻ᵀ diag(weights) L⁻¹ − matrix`, for a symmetric `matrix`.
+    fn inverse_less(&self, weights: &[f64], mut matrix: Mat<f64>) -> Result<Mat<f64>> {
+        if let Some((lower, upper)) = self.lower.packed().zip(self.upper()?.packed()) {
+            triangle::invert(lower, Some((upper, weights)), matrix.as_mut())?;
         }
-        Ok(result)
+        crate::kernel::mirror(matrix.as_mut().transpose_mut());
+        Ok(matrix)
     }
 }
 
@@ -159,21 +156,17 @@ impl Basis for Cholesky {
         if super::has_many_fibres(self.size(), fibres) {
             return super::derivative_from_gram(self, counts, fibres);
         }
-        let mut result = match fibres.inverse(counts)? {
-            Some(lower) => matrix::mirrored(lower),
-            None => self.invert(Some(counts))?,
-        };
         let data = fibres.gram_of_solved()?;
-        for j in 0..self.size() {
-            let pairs = result.col_as_slice_mut(j)[..=j].iter_mut().zip(data.col_as_slice(j));
-            pairs.for_each(|(entry, data)| *entry -= data);
+        match fibres.inverse(counts)? {
+            Some(lower) => Ok(matrix::map(data.as_ref(), |i, j, data| lower[(i.max(j), i.min(j))] - data)),
+            None => self.inverse_less(counts, data),
         }
-        crate::kernel::mirror(result.as_mut().transpose_mut());
-        Ok(result)
     }
 
     fn transposed_whitener(&self) -> Result<Mat<f64>> {
-        self.invert(None)
+        let mut result = size::zero_matrix(self.size(), self.size())?;
+        self.lower.packed().map_or(Ok(()), |lower| triangle::invert(lower, None, result.as_mut()))?;
+        Ok(result)
     }
 
     fn jitter(&self) -> f64 {

@@ -222,7 +222,7 @@ fn turn(from: &Sheet, to: &mut Sheet, weights: &[f64], first: usize, count: usiz
     );
 }
 
-/// Writes the `rows` of `sheet` to those columns of `result`.
+/// Replaces those columns of `result` by the `rows` of `sheet` less what they held.
 fn unload(sheet: &Sheet, rows: Range<usize>, result: MatMut<'_, f64>) {
     with_width(
         #[inline(always)]
@@ -236,16 +236,16 @@ fn unload(sheet: &Sheet, rows: Range<usize>, result: MatMut<'_, f64>) {
                     .try_as_col_major_mut()
                     .and_then(|own| <&mut Row>::try_from(own.as_slice_mut()).ok())
                 {
-                    Some(target) => *target = row,
-                    None => target.iter_mut().zip(row).for_each(|(entry, value)| *entry = value),
+                    Some(target) => *target = std::array::from_fn(|i| row[i] - target[i]),
+                    None => target.iter_mut().zip(row).for_each(|(entry, value)| *entry = value - *entry),
                 }
             }
         },
     );
 }
 
-/// Writes the upper triangle of `L⁻ᵀ diag(weights) L⁻¹` to `result`, where `rest` is `Lᵀ` and the weights. Without
-/// them, it writes all of `L⁻ᵀ` that is not zero.
+/// Replaces the upper triangle of `result` by that of `L⁻ᵀ diag(weights) L⁻¹ − result`, where `rest` is `Lᵀ` and the
+/// weights. Without them, `L⁻ᵀ` takes the product's place.
 pub(crate) fn invert(
     lower: &Packed<f64>,
     rest: Option<(&Packed<f64>, &[f64])>,

@@ -21,7 +21,7 @@ pub(super) enum Ending {
     Stopped,
 }
 
-pub(super) struct Problem<'a, 'b> {
+pub(super) struct BoundedLoss<'a, 'b> {
     loss: &'a mut Loss<'b>,
     on_step: &'a mut dyn FnMut(usize, f64) -> ControlFlow<()>,
     /// The places of the free parameters among all.
@@ -31,7 +31,7 @@ pub(super) struct Problem<'a, 'b> {
     best: Minimum,
 }
 
-impl<'a, 'b> Problem<'a, 'b> {
+impl<'a, 'b> BoundedLoss<'a, 'b> {
     /// Also evaluates the start.
     pub(super) fn new(
         loss: &'a mut Loss<'b>,
@@ -43,8 +43,14 @@ impl<'a, 'b> Problem<'a, 'b> {
         let point = project(start.iter().copied(), bounds);
         let free: Vec<_> = (0..bounds.len()).filter(|&i| bounds[i][0] < bounds[i][1]).collect();
         let first = sample(loss, &point, &free)?;
-        let best =
-            Minimum { point, loss: first.loss, history: vec![first.loss], converged: false, stopped: false };
+        let best = Minimum {
+            point,
+            loss: first.loss,
+            history: vec![first.loss],
+            converged: false,
+            stopped: false,
+            curvature: Default::default(),
+        };
         Ok((Self { loss, on_step, bounds: pick(bounds, &free), free, best }, first))
     }
 
