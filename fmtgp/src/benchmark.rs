@@ -38,8 +38,9 @@ impl Problem {
         self.outputs.len() / self.tasks.nrows() / self.grid.size()
     }
 
-    /// Lends `body` the step. The distances between runs are cached first, as in a fit.
+    /// Lends `body` the step. As in a fit, the distances between runs are cached first, and freed memory is kept.
     pub fn with_step<R>(&self, body: impl FnOnce(&mut Step<'_>) -> R) -> Result<R> {
+        crate::limits::keep_freed_memory();
         let (backend, prior) = (host(), Prior::new(&Config::paper(), 0.0, self.grid.clone())?);
         let distances = Distances::new(&Features { runs: self.runs(), inputs: self.inputs.clone() });
         let outputs = Resident::new(&backend, &self.outputs)?;

@@ -120,6 +120,13 @@ fn in_units(bytes: f64) -> String {
     }
 }
 
+/// glibc gives each large block back to the system, and the next step of a fit faults it in again. It stops doing so
+/// for blocks up to the largest that it has seen freed, if that is under 32 MiB. No page of this one is touched.
+pub(crate) fn keep_freed_memory() {
+    let mut block = Vec::<u8>::new();
+    std::hint::black_box((block.try_reserve_exact(31 << 20).is_ok(), &mut block));
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

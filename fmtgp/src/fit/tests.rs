@@ -202,19 +202,19 @@ fn profiled_grid_loss() {
 
 #[test]
 fn each_structure_of_the_grid_whole_and_cut_short() {
-    let shape = Shape { tasks: 2, runs: 5, points: 120 };
+    let shape = Shape { tasks: 2, runs: 5, points: 162 };
     let field = |rows: usize| {
-        (0..120).flat_map(|at| [(at % rows) as f64, ((at / rows) as f64).sqrt()]).collect::<Vec<_>>()
+        (0..162).flat_map(|at| [(at % rows) as f64, ((at / rows) as f64).sqrt()]).collect::<Vec<_>>()
     };
     let cases = [
         (Case::new(shape, ""), vec![true]),
         (Case::new(shape, "grid.kernel = 'matern32 + matern12'"), vec![true]),
-        (Case::on(shape, "", Grid::points(2, field(8)).unwrap()), vec![false, false]),
+        (Case::on(shape, "", Grid::points(2, field(9)).unwrap()), vec![false, false]),
         (
             Case::on(
                 shape,
                 "grid = { kernel = 'matern12', axes = 'separate' }",
-                Grid::points(2, field(60)).unwrap(),
+                Grid::points(2, field(81)).unwrap(),
             ),
             vec![true, false],
         ),

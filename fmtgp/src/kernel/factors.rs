@@ -11,7 +11,7 @@ use crate::{Result, linalg};
 
 /// A recurrence has `(states + 1)²` terms for each value, and each of its tangents about four times as many, where a
 /// dense factor has half its size. Below 48 points, the filter costs more than a dense factorisation.
-const POINTS_PER_SQUARED_STATE: usize = 11;
+const POINTS_PER_SQUARED_STATE: usize = 18;
 const RECURRENT_POINTS: usize = 48;
 /// With no nugget a smooth kernel is singular in rounding. Up to this size it stays dense, where jitter mends that.
 const JITTER_POINTS: usize = 2000;

@@ -18,7 +18,7 @@ use crate::data::Outputs;
 use crate::fit::{Observer, Progress};
 use crate::gp::{Shape, SharedBackend, host};
 use crate::kernel::Split;
-use crate::{Config, Dataset, Error, Result};
+use crate::{Config, Dataset, Error, Result, limits};
 
 /// Fits models, on a chosen back end and under a watching eye.
 ///
@@ -71,7 +71,7 @@ impl<'a> Trainer<'a> {
     pub fn fit(&self, data: &Dataset) -> Result<Model> {
         let config = self.config;
         config.validate()?;
-        keep_freed_memory();
+        limits::keep_freed_memory();
         config.validate_input_names(&data.inputs().iter().map(Input::name).collect::<Vec<_>>())?;
         config.validate_task_names(outputs(data)?.tasks())?;
         check_fit_memory(data, config)?;
@@ -109,13 +109,6 @@ impl<'a> Trainer<'a> {
         }
         condition(config.clone(), training, learnt, None, record)
     }
-}
-
-/// glibc gives each large block back to the system, and the next step of a fit faults it in again. It stops doing so
-/// for blocks up to the largest that it has seen freed, if that is under 32 MiB. No page of this one is touched.
-fn keep_freed_memory() {
-    let mut block = Vec::<u8>::new();
-    std::hint::black_box((block.try_reserve_exact(31 << 20).is_ok(), &mut block));
 }
 
 /// `config` as it applies to the grid of `outputs`, with a notice where the default takes its points as independent.

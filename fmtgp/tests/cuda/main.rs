@@ -55,5 +55,5 @@ fn runs_on(grid: &Grid, numbers: Range<usize>, gaps: bool, map: fn(f64) -> f64) 
 /// A line so long that it takes a state-space factor, and a field with a factor for each axis.
 fn structured_grids() -> [Grid; 2] {
     let field = (0..6).flat_map(|x| (0..5).flat_map(move |y| [x, y].map(f64::from)));
-    [Grid::even(0.0, 1.0, 100).unwrap(), Grid::points(2, Vec::from_iter(field)).unwrap()]
+    [Grid::even(0.0, 1.0, 162).unwrap(), Grid::points(2, Vec::from_iter(field)).unwrap()]
 }

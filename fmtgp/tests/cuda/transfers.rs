@@ -45,7 +45,7 @@ fn no_step_moves_a_tensor_of_a_line_a_field_or_a_staircase() {
     StandIn::new().run(|stand_in| {
         let (backend, [line, field]) = (open(0), structured_grids());
         let cases =
-            [(line, 49 * 100), (field, MANY * MANY), (Grid::even(0.0, 1.0, 20).unwrap(), MANY * MANY)];
+            [(line, 49 * 162), (field, MANY * MANY), (Grid::even(0.0, 1.0, 20).unwrap(), MANY * MANY)];
         for (case, (grid, factor)) in cases.into_iter().enumerate() {
             assert!(factor < 2 * MANY * grid.size());
             for (gaps, config) in

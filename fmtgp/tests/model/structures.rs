@@ -143,12 +143,12 @@ fn each_structure_with_each_kind_of_missing_value() {
         |task, run, point| run == 0 && point[0] > 1 || (task, run, point[0]) == (1, 2, 0),
     ];
     for (seed, is_blank) in (0..).zip(blanks) {
-        check(&[50], Axes::Auto, 0.0, is_blank, seed);
+        check(&[72], Axes::Auto, 0.0, is_blank, seed);
         check(&[5, 3], Axes::Separate, 0.0, is_blank, seed);
         check(&[4, 2, 2], Axes::Separate, 0.1, is_blank, seed);
         check(&[6], Axes::Independent, 0.1 * (seed % 2) as f64, is_blank, seed);
     }
-    check(&[48, 2], Axes::Separate, 0.0, blanks[4], 5);
+    check(&[72, 2], Axes::Separate, 0.0, blanks[4], 5);
 }
 
 fn wave(x: f64, point: &[f64]) -> f64 {

@@ -3,6 +3,8 @@
 //! faer's routines are compiled here and nowhere else. They run on one thread, because their rounding depends on
 //! how they split the work.
 
+use std::f64::consts::FRAC_1_SQRT_2;
+
 use faer::diag::Diag;
 use faer::dyn_stack::MemStack;
 use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
@@ -56,8 +58,50 @@ pub fn gram(rows: MatRef<'_, f64>) -> Mat<f64> {
 }
 
 /// The eigenvalues, ascending, and the eigenvectors of the symmetric matrix whose lower triangle is given.
-#[inline(never)]
 pub fn eigen(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
+    /// A smaller matrix gains nothing by being split.
+    const SPLIT_SIZE: usize = 16;
+    let n = matrix.nrows();
+    let is_mirrored = |j: usize| (j..n - j).all(|i| matrix[(i, j)] == matrix[(n - 1 - j, n - 1 - i)]);
+    // Sums of two entries must not overflow.
+    let is_moderate = || (0..n).all(|j| (j..n).all(|i| matrix[(i, j)].abs() < f64::MAX / 4.0));
+    match n >= SPLIT_SIZE && (0..n / 2).all(is_mirrored) && is_moderate() {
+        true => eigen_by_halves(matrix),
+        false => eigen_of_any(matrix),
+    }
+}
+
+/// For a matrix that stays the same when its rows and columns are reversed, as a stationary kernel's does on an even
+/// grid. Each eigenvector is then even or odd about the middle, and the two halves cost a quarter of the whole.
+fn eigen_by_halves(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
+    let (n, mut pairs) = (matrix.nrows(), Vec::new());
+    // The basis is `(eᵢ ± e_{n−1−i}) / √2`, and a middle index stands alone.
+    let share = |i: usize| if 2 * i + 1 == n { 1.0 } else { FRAC_1_SQRT_2 };
+    let half = |size: usize, sign: f64| {
+        let weight = |i: usize| if 2 * i + 1 == n { FRAC_1_SQRT_2 } else { 1.0 };
+        let entry = |i: usize, j: usize| match i >= j {
+            true => weight(i) * weight(j) * (matrix[(i, j)] + sign * matrix[(n - 1 - i, j)]),
+            false => 0.0,
+        };
+        eigen_of_any(Mat::from_fn(size, size, entry).as_ref()).map(|pair| (pair, sign))
+    };
+    let halves = [half(n.div_ceil(2), 1.0)?, half(n / 2, -1.0)?];
+    for ((values, vectors), sign) in &halves {
+        pairs.extend(values.iter().enumerate().map(|(j, &value)| (value, vectors.col_as_slice(j), *sign)));
+    }
+    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut vectors = size::zero_matrix(n, n)?;
+    for (j, &(_, own, sign)) in pairs.iter().enumerate() {
+        let column = vectors.col_as_slice_mut(j);
+        for (i, entry) in own.iter().enumerate() {
+            (column[i], column[n - 1 - i]) = (share(i) * entry, sign * share(i) * entry);
+        }
+    }
+    Ok((pairs.into_iter().map(|(value, ..)| value).collect(), vectors))
+}
+
+#[inline(never)]
+fn eigen_of_any(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
     let (n, failed) = (matrix.nrows(), || Error::EigenFailed { factor: 0 });
     Structure::Lower.check(matrix).map_err(|_| failed())?;
     // The iteration squares entries and has absolute thresholds. A power of two rescales exactly.

@@ -42,6 +42,27 @@ fn cholesky_and_inverse_are_right_and_the_same_bits_on_any_threads() {
     }
 }
 
+#[test]
+fn eigenvectors_of_matrices_that_mirror_and_of_those_that_nearly_do() {
+    for (size, flaw) in [(16, 0.0), (17, 0.0), (40, 0.0), (51, 0.0), (17, 0.01), (40, 0.01)] {
+        let entry = |i: usize, j: usize| {
+            (-(i.abs_diff(j) as f64) / 7.0).exp()
+                + flaw * f64::from((i.max(j), i.min(j)) == (size / 2, size / 2 - 2))
+        };
+        let lower_only = Mat::from_fn(size, size, |i, j| if i < j { f64::NAN } else { entry(i, j) });
+        let (values, vectors) = matrix::eigen(lower_only.as_ref()).unwrap();
+        assert!(values.is_sorted());
+        let rebuilt = |weight: &dyn Fn(usize) -> f64| {
+            let sum =
+                |i: usize, j: usize| (0..size).map(|k| vectors[(i, k)] * weight(k) * vectors[(j, k)]).sum();
+            entries(&Mat::from_fn(size, size, sum))
+        };
+        let tolerance = 8.0 * size as f64 * f64::EPSILON;
+        assert_near(&rebuilt(&|k| values[k]), &entries(&Mat::from_fn(size, size, entry)), tolerance);
+        assert_near(&rebuilt(&|_| 1.0), &entries(&Mat::identity(size, size)), tolerance);
+    }
+}
+
 fn dense_lower(points: &[f64], terms: &[(f64, f64)], nugget: f64) -> Mat<f64> {
     let entry = |i: usize, j: usize| {
         let term = |&(nu, length): &(f64, f64)| {
