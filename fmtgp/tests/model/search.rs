@@ -229,3 +229,20 @@ fn many_runs_and_long_grids_are_searched_in_parts() {
         assert!(skill > 0.9, "{skill} at {runs} runs");
     }
 }
+
+/// A single start runs on all runs from its first step.
+#[test]
+fn starts_that_scout_on_a_sample_end_at_the_minimum_of_all_runs() {
+    let data = campaign(160, 30, 2);
+    let [scouted, direct] = [2, 1].map(|restarts| {
+        fit(&data, &config(&format!("fit = {{ candidates = 'none', restarts = {restarts} }}")))
+    });
+    assert_eq!([scouted.history().len(), direct.history().len()], [4, 2]);
+    for (scouted, direct) in scouted.history()[1..].iter().step_by(2).zip(direct.history()) {
+        assert!(scouted.name == direct.name && scouted.losses.len() < direct.losses.len());
+        // The second loss depends on where the first search stopped, which is √tolerance from its minimum.
+        let tolerance = if scouted.name.contains("length scales") { 1e-6 } else { 1e-3 };
+        let [found, expected] = [scouted, direct].map(|stage| *stage.losses.last().unwrap());
+        assert_close(&scouted.name, &[found], &[expected], tolerance);
+    }
+}
