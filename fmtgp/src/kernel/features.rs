@@ -39,6 +39,19 @@ impl Features {
         distances.zip(length_scales).map(|(distance, &scale)| distance * inverse_square(scale)).sum()
     }
 
+    /// For each input, the squared distances from the runs of `others` to these, as `others × these`.
+    pub(crate) fn distances_from(&self, others: &Self) -> Vec<Vec<f64>> {
+        let of_input = |(own, rows): (&Vec<f64>, &Vec<f64>)| {
+            let (panels, mut distances) = (Panels::new(own, self.runs), vec![0.0; self.runs * others.runs]);
+            for (band, distances) in distances.chunks_mut(BAND * self.runs).enumerate() {
+                let mut columns = Vec::from_iter(distances.chunks_mut(self.runs));
+                panels.distances(&rows[band * BAND * panels.width()..], &mut columns);
+            }
+            distances
+        };
+        self.inputs.iter().zip(&others.inputs).map(of_input).collect()
+    }
+
     /// The total variance of each input, with divisor N.
     pub(crate) fn variances(&self) -> Vec<f64> {
         let variance = |input: &Vec<f64>| {

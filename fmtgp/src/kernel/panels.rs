@@ -82,22 +82,23 @@ impl WithSimd for Sweep<'_, '_> {
 }
 
 #[inline(always)]
-fn tile<S: Simd>(simd: S, panel: &[[f64; PANEL]], rows: [&[f64]; TILE]) -> [[f64; PANEL]; TILE] {
+fn tile<S: Simd>(simd: S, panel: &[[f64; PANEL]], [a, b, c, d]: [&[f64]; TILE]) -> [[f64; PANEL]; TILE] {
     let mut result = [[0.0; PANEL]; TILE];
-    for part in (0..PANEL / S::F64_LANES).step_by(2) {
-        let mut sums = [[simd.splat_f64s(0.0); 2]; TILE];
-        for (feature, values) in panel.iter().enumerate() {
+    // If the compiler sees the count, it unrolls this loop and then spills the sums.
+    for part in 0..std::hint::black_box(PANEL / S::F64_LANES / 2) {
+        let (first, mut sums) = (2 * (part % (PANEL / S::F64_LANES / 2)), [[simd.splat_f64s(0.0); 2]; TILE]);
+        for ((((values, &a), &b), &c), &d) in panel.iter().zip(a).zip(b).zip(c).zip(d) {
             let vectors = S::as_simd_f64s(values).0;
-            for k in 0..TILE {
-                let other = simd.splat_f64s(rows[k][feature]);
+            for (sums, other) in sums.iter_mut().zip([a, b, c, d]) {
+                let other = simd.splat_f64s(other);
                 for half in 0..2 {
-                    let difference = simd.sub_f64s(vectors[part + half], other);
-                    sums[k][half] = simd.mul_add_e_f64s(difference, difference, sums[k][half]);
+                    let difference = simd.sub_f64s(vectors[first + half], other);
+                    sums[half] = simd.mul_add_e_f64s(difference, difference, sums[half]);
                 }
             }
         }
         for (result, sums) in result.iter_mut().zip(&sums) {
-            S::as_mut_simd_f64s(result).0[part..part + 2].copy_from_slice(sums);
+            S::as_mut_simd_f64s(result).0[first..first + 2].copy_from_slice(sums);
         }
     }
     result

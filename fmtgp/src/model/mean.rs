@@ -57,20 +57,12 @@ impl Model {
 
     /// The mean of `g` at some `runs`.
     fn process_means(&self, runs: &Features) -> Result<Vec<f64>> {
-        let distances = (runs.runs < MANY_RUNS).then(|| squared_distances(runs, &self.features));
+        let distances = squared_distances(runs, &self.features);
         self.weighted_sums(runs.runs, |at| {
             let (prior, parameters) = (&self.processes[at].prior, &self.state.learnt.groups[at].parameters);
-            let mut cross = match &distances {
-                Some(distances) => {
-                    let values = correlations(&prior.run_kernel, &parameters.length_scales, distances).0;
-                    linalg::rows_of(&values, self.features.runs).transpose().to_owned()
-                }
-                None => kernel::cross(&prior.run_kernel, &parameters.length_scales, &self.features, runs),
-            };
-            for run in 0..runs.runs {
-                cross.col_as_slice_mut(run).iter_mut().for_each(|entry| *entry += prior.trend_variance);
-            }
-            cross
+            let mut values = correlations(&prior.run_kernel, &parameters.length_scales, &distances).0;
+            values.iter_mut().for_each(|entry| *entry += prior.trend_variance);
+            linalg::rows_of(&values, self.features.runs).transpose().to_owned()
         })
     }
 
@@ -128,6 +120,9 @@ fn contract(matrix: MatRef<'_, f64>, tensor: &[f64], shape: Shape) -> Result<Vec
 
 /// For each input, the squared distances as `runs × training runs`.
 pub(super) fn squared_distances(runs: &Features, training: &Features) -> Vec<Vec<f64>> {
+    if runs.runs >= MANY_RUNS {
+        return training.distances_from(runs);
+    }
     let of_input = |(own, others): (&Vec<f64>, &Vec<f64>)| {
         Arch::new().dispatch(RowDistances { own, others, width: own.len() / runs.runs })
     };
