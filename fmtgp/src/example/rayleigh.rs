@@ -8,7 +8,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
-use super::split::{Example, Split};
+use super::split::{Example, TrainTest};
 use crate::config::Quadrature;
 use crate::encode::Encoder;
 use crate::{Config, Dataset, Error, Grid, Result};
@@ -41,7 +41,7 @@ const JITTER: f64 = 1e-5;
 /// # Errors
 /// If `runs` is 0, or `K_f` would not fit in memory.
 pub fn rayleigh(runs: usize, seed: u64) -> Result<Example> {
-    let split = Split::new(runs, TEST_RUNS)?;
+    let split = TrainTest::new(runs, TEST_RUNS)?;
     let total = split.total();
     // K_f and its packed factor, beside a few copies of the curves.
     split.check_memory(total as f64 * (3 * total + 3 * (3 * INPUT_POINTS + 2 * OUTPUT_POINTS)) as f64)?;

@@ -4,7 +4,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::assembly::Assembly;
-use super::split::{Example, Split};
+use super::split::{Example, TrainTest};
 use crate::{Dataset, Grid, Result};
 
 /// The paper's number of training runs for its riveted assembly, and so for [`rivets`].
@@ -44,7 +44,7 @@ const NOMINAL_LAWS: [(&str, Law); 3] = [
 /// # Errors
 /// If `runs` is 0, or the curves would not fit in memory.
 pub fn rivets(runs: usize, seed: u64) -> Result<Example> {
-    let split = Split::new(runs, TEST_RUNS)?;
+    let split = TrainTest::new(runs, TEST_RUNS)?;
     split.check_memory(3.0 * split.total() as f64 * (3 * LAW_POINTS + 4 * OUTPUT_POINTS) as f64)?;
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
     let (slips, displacements) = (grid(LAW_POINTS)?, grid(OUTPUT_POINTS)?);

@@ -15,12 +15,12 @@ pub struct Example {
 
 /// The sizes of an example, whose test runs are drawn first.
 #[derive(Clone, Copy)]
-pub(super) struct Split {
+pub(super) struct TrainTest {
     train: usize,
     test: usize,
 }
 
-impl Split {
+impl TrainTest {
     pub(super) fn new(train: usize, test: usize) -> Result<Self> {
         if train == 0 {
             return Err(Error::data("an example needs at least one training run"));

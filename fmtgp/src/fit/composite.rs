@@ -11,7 +11,7 @@ use kron_core::{Covariance, Pattern, Resident, Solver};
 
 use super::restarts::{Goal, Loss, Runner, spread_evenly};
 use super::space::{Role, Slot, Space};
-use crate::gp::{Columns, Parameters, Prior, RunFactor, Shape, SharedBackend};
+use crate::gp::{OutputColumns, Parameters, Prior, RunFactor, Shape, SharedBackend};
 use crate::kernel::{self, Distances};
 use crate::{Result, linalg};
 
@@ -58,7 +58,7 @@ pub(crate) fn fit_runs(
     let mut modes = 0.0;
     for count in counts {
         let runs = spread_evenly(count, shape.runs);
-        let columns = Columns::new(&shape.select_runs(values, &runs), Shape { runs: count, ..shape });
+        let columns = OutputColumns::new(&shape.select_runs(values, &runs), Shape { runs: count, ..shape });
         let loss = Composite::new(runner.backend, prior, distances.select(&runs), columns, &space)?;
         let make = || -> Loss<'_> {
             let (loss, mut work) = (&loss, loss.workspace());
@@ -78,14 +78,14 @@ pub(crate) fn fit_runs(
 }
 
 /// Columns that one solver takes, as a tensor of `runs × columns`.
-struct Block {
+struct ColumnBlock {
     pattern: Pattern,
     values: Resident<f64>,
     /// How many columns of the outputs each stands for.
     weight: f64,
 }
 
-impl Block {
+impl ColumnBlock {
     fn new(backend: &SharedBackend, pattern: Pattern, values: MatRef<'_, f64>, weight: f64) -> Result<Self> {
         Ok(Self { pattern, values: Resident::new(backend, &linalg::row_major(values))?, weight })
     }
@@ -96,9 +96,9 @@ pub(super) struct Composite<'a> {
     prior: &'a Prior,
     distances: Distances,
     /// The complete columns, and those that form a staircase.
-    blocks: Vec<Block>,
+    blocks: Vec<ColumnBlock>,
     /// Any others.
-    rest: Columns,
+    rest: OutputColumns,
     /// The number of columns.
     width: f64,
     /// Observed values per column, less one if the trend takes one.
@@ -113,7 +113,7 @@ pub(super) struct Composite<'a> {
 pub(super) struct Workspace(RunFactor, Vec<Option<Solver<f64>>>);
 
 /// For each pattern of `columns`, whether its missing runs are the last when all are sorted by their numbers of values.
-fn in_staircase(columns: &Columns) -> Vec<bool> {
+fn in_staircase(columns: &OutputColumns) -> Vec<bool> {
     let mut lacking = vec![0; columns.values.nrows()];
     for pattern in &columns.patterns {
         pattern.missing.iter().for_each(|&run| lacking[run] += pattern.columns.len());
@@ -130,7 +130,7 @@ impl<'a> Composite<'a> {
         backend: &'a SharedBackend,
         prior: &'a Prior,
         distances: Distances,
-        mut columns: Columns,
+        mut columns: OutputColumns,
         space: &Space,
     ) -> Result<Self> {
         let (runs, width) = columns.values.shape();
@@ -156,7 +156,7 @@ impl<'a> Composite<'a> {
                 gram = linalg::gram(columns.subset(|pattern| pattern == 0).values.as_ref());
             }
             let (root, weight) = (linalg::root(gram.as_ref())?, first.columns.len() as f64 / runs as f64);
-            blocks.push(Block::new(backend, Pattern::complete(&[runs, runs])?, root.as_ref(), weight)?);
+            blocks.push(ColumnBlock::new(backend, Pattern::complete(&[runs, runs])?, root.as_ref(), weight)?);
             is_step[0] = false;
         }
         if is_step.contains(&true) {
@@ -168,7 +168,7 @@ impl<'a> Composite<'a> {
                 }
             }
             let pattern = Pattern::staircase(&[runs, count], &marks, &[true; 2])?;
-            blocks.push(Block::new(backend, pattern, steps.values.as_ref(), 1.0)?);
+            blocks.push(ColumnBlock::new(backend, pattern, steps.values.as_ref(), 1.0)?);
         }
         let centre = |slot: &Slot| {
             if let Role::LengthScale(input) = slot.role { Some((input, slot.reference)) } else { None }

@@ -11,7 +11,7 @@ use super::restarts::{Goal, Loss, Runner, spread_evenly};
 use super::space::{Role, Space};
 use super::tensors::{FitData, Tensors};
 use crate::gp::{POINTS, Parameters, RUNS, RunFactor, SharedBackend, TASKS};
-use crate::kernel::{self, Axis, Layout, Split};
+use crate::kernel::{self, GridAxis, Split, TensorLayout};
 use crate::{Grid, Result, linalg};
 
 /// A longer dense factor is cut into windows of at most this many points, which are taken as independent.
@@ -34,7 +34,7 @@ const LEAST_STEP: usize = 3;
 /// Neighbouring points of the outputs, whitened along the runs.
 struct Window {
     split: Split,
-    layout: Layout,
+    layout: TensorLayout,
     values: Resident<f64>,
 }
 
@@ -92,7 +92,7 @@ fn boxes(grid: &Grid, spans: &[f64], points: &mut [usize], count: usize) -> Vec<
 impl Window {
     /// Some `indices` of one `mode`, with the `split` that those have.
     fn part(&self, backend: &SharedBackend, mode: usize, indices: &[usize], split: Split) -> Result<Self> {
-        let Layout { pattern, recurrent } = &self.layout;
+        let TensorLayout { pattern, recurrent } = &self.layout;
         let mut shape = pattern.shape().to_vec();
         let size = std::mem::replace(&mut shape[mode], indices.len());
         let (inner, len) =
@@ -103,12 +103,12 @@ impl Window {
         for slab in pattern.mask()?.chunks(size * inner) {
             indices.iter().for_each(|index| observed.extend_from_slice(&slab[index * inner..][..inner]));
         }
-        let layout = Layout::staircase(&shape, &observed, recurrent.clone())?;
+        let layout = TensorLayout::staircase(&shape, &observed, recurrent.clone())?;
         Ok(Self { split, layout, values: Resident::from_tensor(backend, values, len)? })
     }
 
     /// Cuts it up, where its one factor is that of `axis`.
-    fn pieces(&self, backend: &SharedBackend, Axis { grid, kernel, .. }: &Axis) -> Result<Vec<Self>> {
+    fn pieces(&self, backend: &SharedBackend, GridAxis { grid, kernel, .. }: &GridAxis) -> Result<Vec<Self>> {
         let spans = Vec::from_iter((0..grid.dimensions()).map(|at| grid.span(at)));
         let piece = |points: Vec<usize>| {
             let coordinates =

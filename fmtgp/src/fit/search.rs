@@ -9,7 +9,7 @@ use super::space::Space;
 use super::tensors::{FitData, Tensors};
 use crate::config::Objective;
 use crate::gp::{Likelihood, Observations, Parameters, Random, normals};
-use crate::kernel::Layout;
+use crate::kernel::TensorLayout;
 use crate::{Result, linalg};
 
 /// The most rounds of filling and fitting, and the draws of the holes in each.
@@ -28,8 +28,9 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
         return Ok(space.start);
     }
     let (arranged, exact_limit) = (data.prior.split.arrange(data.values), runner.settings.exact_missing);
-    let Layout { pattern, recurrent } = data.prior.layout(&space.start, &arranged, exact_limit)?;
-    let (holes, layout) = (pattern.holes() as f64, Layout { pattern: pattern.without_holes(), recurrent });
+    let TensorLayout { pattern, recurrent } = data.prior.layout(&space.start, &arranged, exact_limit)?;
+    let (holes, layout) =
+        (pattern.holes() as f64, TensorLayout { pattern: pattern.without_holes(), recurrent });
     let backend = runner.backend;
     let upload = |values: &[f64]| -> Result<Tensors> {
         Ok(Tensors { layout: layout.clone(), outputs: Resident::new(backend, values)? })

@@ -3,7 +3,7 @@
 use kron_core::Resident;
 
 use crate::gp::Prior;
-use crate::kernel::{Distances, Layout};
+use crate::kernel::{Distances, TensorLayout};
 
 /// The data of one search.
 #[derive(Clone, Copy)]
@@ -16,7 +16,7 @@ pub(crate) struct FitData<'a> {
 
 /// Outputs on the back end, with no holes.
 pub(super) struct Tensors {
-    pub(super) layout: Layout,
+    pub(super) layout: TensorLayout,
     /// Tensors whose quadratic forms are added: the outputs, then draws of any holes.
     pub(super) outputs: Resident<f64>,
 }

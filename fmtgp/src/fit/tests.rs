@@ -8,7 +8,7 @@ use super::profile::Profile;
 use super::space::Role;
 use super::tensors::Tensors;
 use super::{FitData, Scales, Space, full_space};
-use crate::gp::{self, Columns, Likelihood, Parameters, Prior, Random, Shape, host};
+use crate::gp::{self, Likelihood, OutputColumns, Parameters, Prior, Random, Shape, host};
 use crate::kernel::{Distances, Features};
 use crate::{Config, Grid, Result};
 
@@ -122,7 +122,7 @@ impl Case {
 
     fn check_composite(&self) {
         let (space, backend) = (self.space.clone().only(Role::is_of_runs, false), host());
-        let columns = Columns::new(&self.values, self.shape);
+        let columns = OutputColumns::new(&self.values, self.shape);
         let loss = Composite::new(&backend, &self.prior, self.distances.clone(), columns, &space).unwrap();
         let mut work = loss.workspace();
         self.check(&space, |parameters| loss.evaluate(parameters, &mut work));

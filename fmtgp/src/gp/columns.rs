@@ -11,7 +11,7 @@ use super::{Residuals, Shape};
 use crate::Result;
 use crate::linalg::{self, Cholesky};
 
-pub(crate) struct Columns {
+pub(crate) struct OutputColumns {
     /// `runs × (tasks · points)`, zero where missing.
     pub(crate) values: Mat<f64>,
     /// The complete columns come first.
@@ -24,7 +24,7 @@ pub(crate) struct Gaps {
     pub(crate) columns: Vec<usize>,
 }
 
-impl Columns {
+impl OutputColumns {
     /// Rearranges a tensor in which NaN marks a missing value.
     pub(crate) fn new(tensor: &[f64], shape: Shape) -> Self {
         let entry =

@@ -9,7 +9,7 @@ use crate::{Error, Result, linalg};
 
 /// What is kept of one mode.
 #[derive(Clone, Debug)]
-pub(crate) struct Factor {
+pub(crate) struct KeptFactor {
     /// Its indices as the staircase takes them, unless they keep their order.
     pub(crate) order: Option<Vec<usize>>,
     /// None for a recurrence or a diagonal, which cost no more to make than to read.
@@ -18,7 +18,7 @@ pub(crate) struct Factor {
 
 /// One for the tasks, one for the runs, then those of the grid.
 #[derive(Clone, Debug)]
-pub(crate) struct Factors(pub(crate) Vec<Factor>);
+pub(crate) struct Factors(pub(crate) Vec<KeptFactor>);
 
 impl Observations<'_> {
     /// Factorises on the host. `earlier` is the result for the first runs, whose factor then only gains rows.
@@ -30,7 +30,7 @@ impl Observations<'_> {
             parameters.grid_factors(&prior.split, &layout.recurrent),
         );
         let runs = match earlier.map(|earlier| &earlier.0[RUNS]) {
-            Some(Factor { order: None, dense: Some(earlier) }) => {
+            Some(KeptFactor { order: None, dense: Some(earlier) }) => {
                 Covariance::extending(earlier, runs.matrix.as_ref(), Cholesky::JITTER)
             }
             _ => runs.covariance(),
@@ -67,7 +67,7 @@ impl Observations<'_> {
 impl Factors {
     pub(crate) fn of(solver: &Solver<f64>) -> Result<Self> {
         let factor = |mode: usize| {
-            Ok(Factor {
+            Ok(KeptFactor {
                 order: solver.pattern().order(mode).map(<[_]>::to_vec),
                 dense: solver.factorization(mode)?,
             })

@@ -5,7 +5,7 @@
 use faer::{Mat, MatRef};
 use kron_core::{Kron, Resident};
 
-use super::{Blend, POINTS, Parameters, Posterior, Prior, RUNS, Random, Shape, normals};
+use super::{Interpolation, POINTS, Parameters, Posterior, Prior, RUNS, Random, Shape, normals};
 use crate::kernel::{self, Crossing, Features};
 use crate::{Grid, Result, linalg};
 
@@ -13,7 +13,7 @@ use crate::{Grid, Result, linalg};
 #[derive(Clone, Copy)]
 pub(crate) struct Target<'a> {
     /// Another grid than the training one, with its convex weights.
-    pub(crate) grid: Option<(&'a Grid, &'a Blend)>,
+    pub(crate) grid: Option<(&'a Grid, &'a Interpolation)>,
     /// Leaves out the nugget of the runs and the noise.
     pub(crate) latent: bool,
     /// Ignores the training outputs.

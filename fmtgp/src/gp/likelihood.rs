@@ -3,7 +3,7 @@
 use kron_core::{Resident, Solver};
 
 use super::{POINTS, Parameters, Prior, RUNS, RunFactor, SharedBackend, TASKS};
-use crate::kernel::{self, Distances, Layout};
+use crate::kernel::{self, Distances, TensorLayout};
 use crate::{Result, linalg};
 
 /// The likelihood of a tensor that stays on the back end.
@@ -12,7 +12,7 @@ pub(crate) struct Likelihood<'a> {
     prior: &'a Prior,
     distances: &'a Distances,
     /// It has no holes.
-    layout: &'a Layout,
+    layout: &'a TensorLayout,
     /// Tensors whose quadratic forms are added: the outputs, then draws of any holes.
     outputs: &'a Resident<f64>,
     /// Whether `B` moves. If not, it is factorised once.
@@ -25,7 +25,7 @@ impl<'a> Likelihood<'a> {
     pub(crate) fn new(
         backend: &'a SharedBackend,
         (prior, distances): (&'a Prior, &'a Distances),
-        (layout, outputs): (&'a Layout, &'a Resident<f64>),
+        (layout, outputs): (&'a TensorLayout, &'a Resident<f64>),
         runs_are_free: bool,
     ) -> Self {
         Self {

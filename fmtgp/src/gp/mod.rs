@@ -18,15 +18,15 @@ use kron_core::backend::{Backend, Cpu};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand_distr::{Distribution, StandardNormal};
 
-pub(crate) use self::columns::Columns;
-pub(crate) use self::factors::{Factor, Factors};
+pub(crate) use self::columns::OutputColumns;
+pub(crate) use self::factors::{Factors, KeptFactor};
 pub(crate) use self::forecast::{Forecast, Target};
 pub(crate) use self::likelihood::Likelihood;
 pub(crate) use self::posterior::{Observations, Posterior, Residuals};
 pub(crate) use self::prior::{Parameters, Prior, RunFactor};
 pub(crate) use self::shape::{POINTS, RUNS, Shape, TASKS};
 use crate::Result;
-pub(crate) use crate::kernel::Blend;
+pub(crate) use crate::kernel::Interpolation;
 
 pub(crate) type SharedBackend = Arc<dyn Backend<f64>>;
 

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use faer::Mat;
 use kron_core::{Factorization, Solver};
 
-use super::{Columns, Factors, Parameters, Prior, RUNS, Shape, SharedBackend, cached, host};
+use super::{Factors, OutputColumns, Parameters, Prior, RUNS, Shape, SharedBackend, cached, host};
 use crate::limits::check_memory;
 use crate::{Result, linalg};
 
@@ -87,7 +87,8 @@ impl Observations<'_> {
             .for_each(|(at, &run)| places[run] = at);
         let sorted = linalg::Cholesky::from_lower(lower.as_ref(), 0.0)?.inverse()?;
         let precision = linalg::select(sorted.as_ref(), &places, &places);
-        let mut residuals = Columns::new(self.values, shape).leave_out(precision.as_ref(), groups, shape)?;
+        let mut residuals =
+            OutputColumns::new(self.values, shape).leave_out(precision.as_ref(), groups, shape)?;
         let on_grid = (prior.grid_kernel.variance(&parameters.grid) + parameters.grid_nugget)
             .powi(prior.split.sizes.len() as i32);
         for (task, _, curve) in shape.curves_mut(&mut residuals.variances) {

@@ -5,7 +5,7 @@ use kron_core::Covariance;
 
 use super::TASKS;
 use crate::config::Config;
-use crate::kernel::{self, Distances, GridFactors, GridKernel, Kernel, Layout, Split};
+use crate::kernel::{self, Distances, GridFactors, GridKernel, Kernel, Split, TensorLayout};
 use crate::{Grid, Result, linalg};
 
 /// The hyperparameters. As a gradient, `tasks` holds `∂/∂K_S` and each other field `∂/∂ln value`.
@@ -77,10 +77,16 @@ impl Prior {
         parameters: &Parameters,
         values: &[f64],
         exact_limit: usize,
-    ) -> Result<Layout> {
+    ) -> Result<TensorLayout> {
         let tasks = parameters.noise.len();
         let terms = [parameters.grid_nugget > 0.0, parameters.has_noise()];
-        Layout::new(&self.split, [tasks, values.len() / tasks / self.grid.size()], values, terms, exact_limit)
+        TensorLayout::new(
+            &self.split,
+            [tasks, values.len() / tasks / self.grid.size()],
+            values,
+            terms,
+            exact_limit,
+        )
     }
 }
 

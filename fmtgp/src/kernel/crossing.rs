@@ -2,8 +2,8 @@
 
 use faer::{Mat, MatRef};
 
-use super::Blend;
-use super::split::{Axis, Product, Split, pick};
+use super::Interpolation;
+use super::split::{GridAxis, Lattice, Split, pick};
 use crate::limits::check_memory;
 use crate::{Grid, Result, linalg};
 
@@ -15,10 +15,10 @@ const COMBINATIONS: usize = 1 << 15;
 
 /// New points along one axis.
 pub(crate) struct NewAxis<'a> {
-    axis: &'a Axis,
+    axis: &'a GridAxis,
     grid: Grid,
     /// The white part of the factor is interpolated, so that nothing jumps at a training point.
-    white: (f64, Blend),
+    white: (f64, Interpolation),
     /// A row for each new point.
     cross: Mat<f64>,
     variances: Vec<f64>,
@@ -31,14 +31,14 @@ pub(crate) enum Crossing<'a> {
     /// New points for each axis, and where there are several, the place of each point in their product.
     Kriged(Vec<NewAxis<'a>>, Option<Vec<usize>>),
     /// Convex weights on the training points, and along a line cubic ones for all but the variances.
-    Nearby(&'a Split, &'a Blend, Option<Blend>),
+    Nearby(&'a Split, &'a Interpolation, Option<Interpolation>),
 }
 
 impl<'a> NewAxis<'a> {
-    fn new(axis: &'a Axis, grid: Grid, values: &[f64], (nugget, jitter): (f64, f64)) -> Result<Self> {
+    fn new(axis: &'a GridAxis, grid: Grid, values: &[f64], (nugget, jitter): (f64, f64)) -> Result<Self> {
         let entries = grid.size() as f64 * axis.grid.size() as f64;
         check_memory(32.0 * entries, &format!("predicting on {}", grid.describe()))?;
-        let (values, blend) = (&values[axis.parameters.clone()], Blend::convex(&axis.grid, &grid)?);
+        let (values, blend) = (&values[axis.parameters.clone()], Interpolation::convex(&axis.grid, &grid)?);
         let (smooth, mut cross) =
             (axis.kernel.variance(values), axis.kernel.cross(values, &grid, &axis.grid));
         let (white, mut variances) = (nugget + jitter * (smooth + nugget), vec![smooth; grid.size()]);
@@ -73,17 +73,17 @@ impl<'a> Crossing<'a> {
         is_dense: &[bool],
         values: &[f64],
         (nugget, jitter): (f64, &[f64]),
-        onto: Option<(&Grid, &'a Blend)>,
+        onto: Option<(&Grid, &'a Interpolation)>,
     ) -> Result<Self> {
         let Some((grid, blend)) = onto else { return Ok(Self::Same(split)) };
         let (grids, places) = match split.axes.len() {
             0 => (Vec::new(), None),
             1 => (vec![grid.clone()], None),
-            _ => match Product::around(
+            _ => match Lattice::around(
                 grid,
                 COMBINATIONS.max(4 * grid.size()).max(split.sizes.iter().product()),
             ) {
-                Some(Product { lines, places }) => {
+                Some(Lattice { lines, places }) => {
                     (lines.into_iter().map(Grid::line).collect::<Result<_>>()?, Some(places))
                 }
                 None => (Vec::new(), None),
@@ -92,7 +92,7 @@ impl<'a> Crossing<'a> {
         let is_large = |at: usize| !is_dense[at] && grids[at].size() * split.sizes[at] > CROSS_ENTRIES;
         if grids.is_empty() || (0..grids.len()).any(is_large) {
             let line = split.axes.first().and_then(|axis| axis.grid.as_line()).zip(grid.as_line());
-            return Ok(Self::Nearby(split, blend, line.map(|(line, onto)| Blend::cubic(line, onto))));
+            return Ok(Self::Nearby(split, blend, line.map(|(line, onto)| Interpolation::cubic(line, onto))));
         }
         let axes = split.axes.iter().zip(grids).zip(jitter);
         let axes = axes.map(|((axis, grid), &jitter)| NewAxis::new(axis, grid, values, (nugget, jitter)));

@@ -6,7 +6,7 @@ use faer::Mat;
 use kron_core::backend::Backend;
 use kron_core::{Covariance, Matern, Noise, Pattern, Solver};
 
-use super::split::{Axis, Split};
+use super::split::{GridAxis, Split};
 use crate::{Result, linalg};
 
 /// A recurrence has `(states + 1)²` terms for each value, and each of its tangents about four times as many, where a
@@ -43,7 +43,7 @@ pub(crate) fn refill<'a>(
     result.map_err(linalg::explain)
 }
 
-impl Axis {
+impl GridAxis {
     /// Whether the state-space form exists, and is the quicker one.
     fn prefers_recurrence(&self, [has_nugget, has_noise]: [bool; 2]) -> bool {
         let least = |states: usize| match has_nugget {
@@ -67,19 +67,19 @@ impl Split {
         if axis.grid.size() <= JITTER_POINTS || !values.iter().any(|value| value.is_nan()) {
             return Ok(None);
         }
-        let holes = Layout::new(self, leading, values, [true, false], 0)?.pattern.holes();
+        let holes = TensorLayout::new(self, leading, values, [true, false], 0)?.pattern.holes();
         Ok((holes.min(axis.grid.size()) * axis.grid.size() > HOLE_ENTRIES).then_some(holes))
     }
 }
 
 /// Which values a tensor has, and which axes of its grid have the state-space form.
 #[derive(Clone, Debug)]
-pub(crate) struct Layout {
+pub(crate) struct TensorLayout {
     pub(crate) pattern: Pattern,
     pub(crate) recurrent: Vec<bool>,
 }
 
-impl Layout {
+impl TensorLayout {
     /// The staircase that sorts every mode but the `recurrent` axes, which follow the tasks and the runs.
     pub(crate) fn staircase(shape: &[usize], observed: &[bool], recurrent: Vec<bool>) -> Result<Self> {
         let is_sortable =
@@ -107,7 +107,7 @@ impl Layout {
             };
             Ok(Self { pattern: pattern.with_exact_limit(exact_limit), recurrent })
         };
-        let recurrent = |axis: &Axis| axis.prefers_recurrence([has_nugget, has_noise]);
+        let recurrent = |axis: &GridAxis| axis.prefers_recurrence([has_nugget, has_noise]);
         let quickest = layout(split.axes.iter().map(recurrent).collect())?;
         let longest = split.sizes.iter().copied().max().unwrap_or(0);
         // So many holes cost more than a dense factor does. A task on a coarser grid leaves none once it is sorted.
@@ -141,7 +141,7 @@ enum Form {
 
 impl<'a> GridFactors<'a> {
     pub(crate) fn new(split: &'a Split, recurrent: &[bool], values: &'a [f64], nugget: f64) -> Self {
-        let form = |(axis, &is_recurrent): (&Axis, &bool)| {
+        let form = |(axis, &is_recurrent): (&GridAxis, &bool)| {
             let values = &values[axis.parameters.clone()];
             axis.kernel.terms(values).filter(|_| is_recurrent).map(Form::Recurrent).unwrap_or_else(|| {
                 let mut matrix = axis.kernel.matrix(values, &axis.grid);

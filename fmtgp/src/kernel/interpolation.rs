@@ -18,9 +18,9 @@ const NEIGHBOURS: usize = 4;
 
 /// For each new point, the training points that it draws on and their weights, which sum to 1.
 #[derive(Clone, Debug)]
-pub(crate) struct Blend(Vec<Vec<(usize, f64)>>);
+pub(crate) struct Interpolation(Vec<Vec<(usize, f64)>>);
 
-impl Blend {
+impl Interpolation {
     /// Weights that are never negative: linear along a line and along each axis of a field that is `split`, constant
     /// past their ends, and else by inverse distance. Named points can only be looked up.
     pub(crate) fn onto(from: &Grid, split: &Split, onto: &Grid) -> Result<Self> {

@@ -22,12 +22,12 @@ use std::sync::Arc;
 pub(crate) use crossing::Crossing;
 pub(crate) use distances::Distances;
 pub(crate) use expression::GridParameter;
-pub(crate) use factors::{GridFactors, Layout, dense, refill};
+pub(crate) use factors::{GridFactors, TensorLayout, dense, refill};
 pub(crate) use features::{Features, cross};
 pub(crate) use grid::GridKernel;
-pub(crate) use interpolation::Blend;
+pub(crate) use interpolation::Interpolation;
 pub(crate) use radial::Radial;
-pub(crate) use split::{Axis, Split};
+pub(crate) use split::{GridAxis, Split};
 
 use crate::{Error, Result};
 

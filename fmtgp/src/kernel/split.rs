@@ -13,7 +13,7 @@ const DENSE_POINTS: usize = 2000;
 
 /// The points of one factor, and its kernel.
 #[derive(Clone, Debug)]
-pub(crate) struct Axis {
+pub(crate) struct GridAxis {
     pub(crate) grid: Grid,
     pub(crate) kernel: GridKernel,
     /// Its share of the parameters of the whole grid's kernel.
@@ -24,7 +24,7 @@ pub(crate) struct Axis {
 #[derive(Clone, Debug)]
 pub(crate) struct Split {
     /// None where the points are independent.
-    pub(crate) axes: Vec<Axis>,
+    pub(crate) axes: Vec<GridAxis>,
     /// The size of each factor. Independent points have one.
     pub(crate) sizes: Vec<usize>,
     /// Each point's place in the product of the axes, unless it is its own.
@@ -32,12 +32,12 @@ pub(crate) struct Split {
 }
 
 /// The distinct values along each axis of a grid, and each point's place among all their combinations.
-pub(crate) struct Product {
+pub(crate) struct Lattice {
     pub(crate) lines: Vec<Vec<f64>>,
     pub(crate) places: Vec<usize>,
 }
 
-impl Product {
+impl Lattice {
     /// `None` if there are more combinations than `limit`.
     pub(crate) fn around(grid: &Grid, limit: usize) -> Option<Self> {
         let (mut product, mut size) = (Self { lines: Vec::new(), places: vec![0; grid.size()] }, 1_usize);
@@ -75,7 +75,7 @@ impl Split {
                 format!("`separate` needs a Matérn, squared-exponential or custom kernel, not {kernel}");
             return Err(Error::config("grid.axes", reason));
         }
-        match (Product::around(grid, grid.size()), axes) {
+        match (Lattice::around(grid, grid.size()), axes) {
             (Some(product), _) => Self::separate(kernel, product),
             (None, Axes::Auto) if grid.size() > DENSE_POINTS => Ok(Self::independent(grid.size())),
             (None, Axes::Auto) => Ok(Self::joint(GridKernel::new(kernel, dimensions), grid.clone())),
@@ -96,13 +96,17 @@ impl Split {
     /// One factor for all points.
     pub(crate) fn joint(kernel: GridKernel, grid: Grid) -> Self {
         let (sizes, parameters) = (vec![grid.size()], 0..kernel.parameters().len());
-        Self { axes: vec![Axis { grid, kernel, parameters }], sizes, places: None }
+        Self { axes: vec![GridAxis { grid, kernel, parameters }], sizes, places: None }
     }
 
-    fn separate(kernel: &Kernel, Product { lines, places }: Product) -> Result<Self> {
+    fn separate(kernel: &Kernel, Lattice { lines, places }: Lattice) -> Result<Self> {
         let sizes = lines.iter().map(Vec::len).collect();
         let axis = |(at, line): (usize, Vec<f64>)| {
-            Ok(Axis { grid: Grid::line(line)?, kernel: GridKernel::new(kernel, 1), parameters: at..at + 1 })
+            Ok(GridAxis {
+                grid: Grid::line(line)?,
+                kernel: GridKernel::new(kernel, 1),
+                parameters: at..at + 1,
+            })
         };
         let axes = lines.into_iter().enumerate().map(axis).collect::<Result<_>>()?;
         Ok(Self { axes, sizes, places: (!places.is_sorted()).then_some(places) })

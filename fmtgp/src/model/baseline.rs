@@ -4,7 +4,7 @@ use super::Response;
 use super::state::outputs;
 use crate::config::{Config, Trend};
 use crate::data::Outputs;
-use crate::gp::{Blend, Shape};
+use crate::gp::{Interpolation, Shape};
 use crate::{Dataset, Error, Grid, Result};
 
 /// Fewer runs than this may agree at a point by chance.
@@ -130,7 +130,9 @@ impl Baseline {
             spread * mean(values.map(|value| ((value - centre) / spread).powi(2))).sqrt()
         };
         let mut scatter: Vec<_> = (0..shape.tasks * shape.points).map(scatter).collect();
-        scatter.chunks_mut(shape.points).for_each(|curve| bridge(outputs.grid(), curve, Blend::linear));
+        scatter
+            .chunks_mut(shape.points)
+            .for_each(|curve| bridge(outputs.grid(), curve, Interpolation::linear));
         scatter
     }
 
@@ -183,12 +185,12 @@ pub(crate) fn mean_curves(outputs: &Outputs, shape: Shape) -> Vec<f64> {
 
 /// Smooth `curves`, with each NaN replaced by a cubic.
 fn bridged(mut curves: Vec<f64>, grid: &Grid) -> Vec<f64> {
-    curves.chunks_mut(grid.size()).for_each(|curve| bridge(grid, curve, Blend::cubic));
+    curves.chunks_mut(grid.size()).for_each(|curve| bridge(grid, curve, Interpolation::cubic));
     curves
 }
 
 /// Replaces each NaN of `curve`: along a line by `interpolation`, else by the mean of the others.
-pub(super) fn bridge(grid: &Grid, curve: &mut [f64], interpolation: fn(&[f64], &[f64]) -> Blend) {
+pub(super) fn bridge(grid: &Grid, curve: &mut [f64], interpolation: fn(&[f64], &[f64]) -> Interpolation) {
     let known: Vec<_> = (0..curve.len()).filter(|&point| !curve[point].is_nan()).collect();
     if known.is_empty() || known.len() == curve.len() {
         return;

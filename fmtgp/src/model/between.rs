@@ -9,7 +9,7 @@ use super::baseline::bridge;
 use crate::Grid;
 use crate::data::Outputs;
 use crate::data::line::{Source, sources};
-use crate::gp::{Blend, Shape};
+use crate::gp::{Interpolation, Shape};
 
 /// The points that a cubic passes through.
 const NODES: usize = 4;
@@ -87,7 +87,7 @@ pub(super) fn roughness(outputs: &Outputs, grid: &Grid, spreads: &[f64], errors:
             roughness[point] = (SMOOTH + ROUGH * ratio) * cubic.sqrt();
         }
         // Where no run has all the nodes, the neighbouring steps tell. With none, the error may be the whole spread.
-        bridge(grid, roughness, Blend::linear);
+        bridge(grid, roughness, Interpolation::linear);
         roughness.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 1.0);
     }
     roughness

@@ -5,7 +5,7 @@
 
 use super::baseline::bridge;
 use crate::data::Outputs;
-use crate::gp::{Blend, Shape};
+use crate::gp::{Interpolation, Shape};
 
 /// The normal quantile that users multiply a standard deviation by.
 const NORMAL: f64 = 1.959_963_984_540_054;
@@ -86,7 +86,7 @@ impl PointErrors {
         for point in free().filter(|&point| self.counts[point] >= enough) {
             nearby[point] = self.sums[point] / self.counts[point] as f64;
         }
-        bridge(grid, &mut nearby, Blend::linear);
+        bridge(grid, &mut nearby, Interpolation::linear);
         let mut variances = vec![0.0; pinned.len()];
         for point in free() {
             let (count, nearby) =

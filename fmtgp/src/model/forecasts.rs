@@ -4,7 +4,7 @@ use faer::Mat;
 use rand::SeedableRng;
 
 use super::{Model, Scope};
-use crate::gp::{Blend, Forecast, Random, Shape, Target};
+use crate::gp::{Forecast, Interpolation, Random, Shape, Target};
 use crate::kernel::Features;
 use crate::{Dataset, Result, linalg};
 
@@ -53,7 +53,7 @@ impl<'a> GroupForecasts<'a> {
         let (training, points) = (self.model.kernel_grid(), self.model.kernel_grid().size());
         let Some((grid, blend)) = self.target.grid else { return Ok(curves.to_vec()) };
         if let Some(line) = training.as_line() {
-            return Ok(Blend::cubic(line, grid.coordinates()).apply(curves, points));
+            return Ok(Interpolation::cubic(line, grid.coordinates()).apply(curves, points));
         }
         if training.dimensions() == 0 {
             return Ok(blend.apply(curves, points));

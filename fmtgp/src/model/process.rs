@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::config::Config;
 use crate::gp::{
-    self, Columns, Factors, Forecast, Observations, Parameters, Posterior, Prior, Residuals, RunFactor,
+    self, Factors, Forecast, Observations, OutputColumns, Parameters, Posterior, Prior, Residuals, RunFactor,
     Shape, SharedBackend, Target,
 };
 use crate::kernel::{Distances, Features};
@@ -113,5 +113,7 @@ pub(super) fn column_errors(
 ) -> Result<Vec<f64>> {
     let precision =
         linalg::cholesky(RunFactor::new(prior, distances, parameters).matrix.as_ref())?.inverse()?;
-    Ok(Columns::new(values, shape).leave_out(precision.as_ref(), &gp::members(replicates), shape)?.errors)
+    Ok(OutputColumns::new(values, shape)
+        .leave_out(precision.as_ref(), &gp::members(replicates), shape)?
+        .errors)
 }

@@ -9,7 +9,7 @@ use super::prediction::Marginal;
 use super::remoteness::Remoteness;
 use super::{Model, Prediction, inputs};
 use crate::data::line::agree;
-use crate::gp::{Blend, Shape, Target};
+use crate::gp::{Interpolation, Shape, Target};
 use crate::limits::check_memory;
 use crate::{Dataset, Error, Grid, Result, linalg};
 
@@ -38,7 +38,7 @@ pub struct Query<'a> {
 }
 
 /// Another grid than the training one, as the kernel sees it, and the convex weights that lead to it.
-type Moved = Option<(Grid, Blend)>;
+type Moved = Option<(Grid, Interpolation)>;
 
 impl<'a> Query<'a> {
     pub(super) fn new(model: &'a Model, data: &'a Dataset) -> Self {
@@ -189,7 +189,8 @@ impl<'a> Query<'a> {
         };
         let Some(grid) = self.grid.filter(|grid| !same(grid)) else { return Ok(None) };
         let grid = state.learnt.logarithms.of_grid(grid, training)?.into_owned();
-        let blend = Blend::onto(self.model.kernel_grid(), &self.model.processes[0].prior.split, &grid)?;
+        let blend =
+            Interpolation::onto(self.model.kernel_grid(), &self.model.processes[0].prior.split, &grid)?;
         Ok(Some((grid, blend)))
     }
 

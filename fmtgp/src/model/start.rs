@@ -6,12 +6,12 @@ use crate::data::Outputs;
 use crate::gp::{Parameters, Prior};
 use crate::{Dataset, Error, Result};
 
-pub(super) struct Start<'a> {
+pub(super) struct WarmStart<'a> {
     pub(super) model: &'a Model,
     summary: Summary,
 }
 
-impl<'a> Start<'a> {
+impl<'a> WarmStart<'a> {
     /// Refuses a `model` of other tasks than the `outputs`.
     pub(super) fn new(model: &'a Model, outputs: &Outputs) -> Result<Self> {
         let summary = model.summary();

@@ -9,7 +9,7 @@ use super::candidates::{choose, resume};
 use super::condition::{Training, check_fit_memory, condition};
 use super::screen::{Screened, screen};
 use super::search::Search;
-use super::start::Start;
+use super::start::WarmStart;
 use super::state::outputs;
 use super::{Model, suspects};
 use crate::config::{Axes, Noise, Preset};
@@ -95,7 +95,7 @@ impl<'a> Trainer<'a> {
         let sorted: Vec<_> = order.iter().map(|&run| replicates[run]).collect();
         let (mut learnt, distances, mut record) = match self.start {
             Some(model) => {
-                resume(&search, data.select_runs(&order)?, &sorted, &Start::new(model, outputs(&data)?)?)?
+                resume(&search, data.select_runs(&order)?, &sorted, &WarmStart::new(model, outputs(&data)?)?)?
             }
             None => choose(&search, data.select_runs(&order)?, &sorted)?,
         };

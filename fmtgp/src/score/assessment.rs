@@ -6,7 +6,7 @@ use super::Scores;
 use super::measure::Task;
 use crate::data::line::{Source, sources};
 use crate::data::{Outputs, Steps};
-use crate::gp::{Blend, Shape};
+use crate::gp::{Interpolation, Shape};
 use crate::model::{dropped, mean_curves, on_tasks};
 use crate::{Dataset, Error, Grid, Model, Prediction, Result};
 
@@ -53,7 +53,7 @@ impl<'a> Assessment<'a> {
             (_, Some(line), Some(grid)) => on_one_grid(
                 &prediction,
                 &truth,
-                &Blend::cubic(line, grid.coordinates()).apply(&mean_curves, line.len()),
+                &Interpolation::cubic(line, grid.coordinates()).apply(&mean_curves, line.len()),
             ),
             _ => on_one_grid(&prediction, &truth, &mean_curves),
         };
@@ -129,7 +129,7 @@ fn on_own_steps(
         }
         let prediction =
             model.at(&data.select_inputs(&[run])?).on_grid(&Grid::line(&positions[..])?).predict()?;
-        let mean_curves = Blend::cubic(line, &positions).apply(mean_curves, line.len());
+        let mean_curves = Interpolation::cubic(line, &positions).apply(mean_curves, line.len());
         for (task, curve) in curves.iter().enumerate() {
             for (index, &(position, value)) in (shape.index(task, run, 0)..).zip(curve) {
                 let at = task * positions.len() + positions.partition_point(|&own| own < position);

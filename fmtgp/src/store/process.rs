@@ -9,7 +9,7 @@ use kron_core::Factorization;
 use super::container::Range::{Finite, NotNegative, Positive};
 use super::container::{Reader, Writer, require};
 use super::record::FactorsRecord;
-use crate::gp::{Factor, Factors, POINTS, Parameters, Prior, Shape, TASKS};
+use crate::gp::{Factors, KeptFactor, POINTS, Parameters, Prior, Shape, TASKS};
 use crate::model::Solved;
 use crate::{Error, Result, limits, linalg};
 
@@ -60,7 +60,7 @@ pub(super) fn add_solved<'a>(
     Solved(factors): &'a Solved,
 ) -> Result<FactorsRecord> {
     let mut kind = FactorsRecord::Cholesky;
-    for (mode, Factor { order, dense }) in factors.0.iter().enumerate() {
+    for (mode, KeptFactor { order, dense }) in factors.0.iter().enumerate() {
         let name = |part: &str| format!("{}/{part}", factor_name(prefix, mode));
         if let Some(order) = order {
             file.add(name("order"), &[order.len()], Vec::from_iter(order.iter().map(|&index| index as f64)));
@@ -120,7 +120,7 @@ pub(super) fn solved(
             false => Some(triangle(file, &name, size)?),
         };
         let is_sorted = !has_noise && file.has(&format!("{name}/order"));
-        factors.push(Factor { order: is_sorted.then(|| order(file, &name, size)).transpose()?, dense });
+        factors.push(KeptFactor { order: is_sorted.then(|| order(file, &name, size)).transpose()?, dense });
     }
     Ok(Solved(Arc::new(Factors(factors))))
 }

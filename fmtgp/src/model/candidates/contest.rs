@@ -16,7 +16,7 @@ use crate::model::group::{describe, select_points, split};
 use crate::model::process::column_errors;
 use crate::model::response::Examples;
 use crate::model::search::{KernelFit, Search};
-use crate::model::start::Start;
+use crate::model::start::WarmStart;
 use crate::model::state::{outputs, prior};
 use crate::model::{Baseline, Group, Learnt, Logarithms, Record, Response, Scope, inputs};
 use crate::trend::thinned;
@@ -352,7 +352,7 @@ impl<'a> Contest<'a> {
     pub(super) fn finish(
         self,
         draft: Draft,
-        start: Option<&Start<'_>>,
+        start: Option<&WarmStart<'_>>,
     ) -> Result<(Learnt, Rc<Distances>, Record)> {
         let mut record =
             Record { notices: [draft.notices.clone(), self.notices.take()].concat(), ..Record::default() };

@@ -18,7 +18,7 @@ use std::rc::Rc;
 use self::contest::{Contest, Draft};
 use self::evidence::Evidence;
 use super::search::Search;
-use super::start::Start;
+use super::start::WarmStart;
 use super::{Learnt, Logarithms, Record};
 use crate::config::{Candidates, Trend};
 use crate::kernel::Distances;
@@ -80,7 +80,7 @@ pub(super) fn resume(
     search: &Search<'_>,
     data: Dataset,
     replicates: &[usize],
-    start: &Start<'_>,
+    start: &WarmStart<'_>,
 ) -> Result<(Learnt, Rc<Distances>, Record)> {
     let (config, earlier) = (start.settings(search.config), &start.model.state);
     let resumed = Search { config: &config, ..*search };
