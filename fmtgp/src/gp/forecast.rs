@@ -3,7 +3,7 @@
 //! The trend's variance `c` is between runs only: between grid points a trend is interpolated.
 
 use faer::{Mat, MatRef};
-use kron_core::{Kron, Resident};
+use kron_core::Kron;
 
 use super::{Interpolation, POINTS, Parameters, Posterior, Prior, RUNS, Random, Shape, normals};
 use crate::kernel::{self, Crossing, Features};
@@ -28,6 +28,8 @@ pub(crate) struct Forecast<'a> {
     training: &'a Features,
     target: Target<'a>,
     crossing: Crossing<'a>,
+    /// The training outputs.
+    values: &'a [f64],
 }
 
 impl<'a> Forecast<'a> {
@@ -39,10 +41,10 @@ impl<'a> Forecast<'a> {
         target: Target<'a>,
     ) -> Result<Self> {
         let is_dense = Vec::from_iter(posterior.factors.0[POINTS..].iter().map(|own| own.dense.is_some()));
-        let posterior = posterior.get(prior, parameters)?;
+        let (values, posterior) = (&posterior.values, posterior.get(prior, parameters)?);
         let white = (parameters.grid_nugget, &posterior.solver().jitter()[POINTS..]);
         let crossing = Crossing::new(&prior.split, &is_dense, &parameters.grid, white, target.grid)?;
-        Ok(Self { posterior, prior, parameters, training, target, crossing })
+        Ok(Self { posterior, prior, parameters, training, target, crossing, values })
     }
 
     /// Whether values on the target's grid are interpolated from the nearest training points, and not kriged.
@@ -77,8 +79,28 @@ impl<'a> Forecast<'a> {
         Ok(self.posterior.at(&cross).map_err(linalg::explain)?.with_trend(RUNS, trend)?)
     }
 
-    fn curves(&self, tensor: &Resident<f64>) -> Result<Vec<f64>> {
-        Ok(self.crossing.values(tensor.to_vec()?))
+    /// The mean of `forecast`. Independent points on a line say nothing of a task between those at which it was
+    /// logged, so a cubic through these does.
+    fn mean(&self, forecast: &kron_core::Forecast<'a, f64>) -> Result<Vec<f64>> {
+        let mut mean = forecast.mean()?.to_vec()?;
+        let Some(line) = self.prior.grid.as_line().filter(|_| self.prior.split.axes.is_empty()) else {
+            return Ok(mean);
+        };
+        let shape = Shape { points: line.len(), ..self.shape(self.training.runs) };
+        let per_task = mean.len() / shape.tasks;
+        for (task, curves) in mean.chunks_mut(per_task.max(1)).enumerate() {
+            let known = shape.support(self.values, task);
+            let [first, .., last] = known[..] else { continue };
+            if known.len() <= last - first {
+                let pick = |values: &[f64]| Vec::from_iter(known.iter().map(|&point| values[point]));
+                let cubic = Interpolation::cubic(&pick(line), &line[first..last]);
+                for curve in curves.chunks_mut(line.len()) {
+                    let bridged = cubic.apply(&pick(curve), known.len());
+                    curve[first..last].copy_from_slice(&bridged);
+                }
+            }
+        }
+        Ok(mean)
     }
 
     /// Carries `curves` on the training grid to the new points, by kriging along the grid.
@@ -98,7 +120,7 @@ impl<'a> Forecast<'a> {
 
     /// The tensor of means, for runs whose covariances with the training runs are the rows of `cross`.
     pub(crate) fn mean_of(&self, cross: MatRef<'_, f64>) -> Result<Vec<f64>> {
-        self.curves(&self.at(cross)?.mean()?)
+        Ok(self.crossing.values(self.mean(&self.at(cross)?)?))
     }
 
     /// The tensors of means and variances. No joint covariance is formed.
@@ -107,7 +129,7 @@ impl<'a> Forecast<'a> {
         let own = vec![1.0 + nugget; runs.runs];
         let priors = Vec::from_iter([&own[..]].into_iter().chain(self.crossing.prior_variances()));
         let (mean, mut variance) =
-            self.crossing.moments(forecast.mean()?.to_vec()?, forecast.variances(&priors)?.to_vec()?);
+            self.crossing.moments(self.mean(&forecast)?, forecast.variances(&priors)?.to_vec()?);
         for (task, _, curve) in self.shape(runs.runs).curves_mut(&mut variance) {
             curve.iter_mut().for_each(|variance| *variance += noise[task]);
         }
@@ -156,7 +178,7 @@ impl<'a> Forecast<'a> {
                 let pairs = curve.iter_mut().zip(normals(random, shape.points));
                 pairs.for_each(|(value, normal)| *value = noise[task].sqrt() * normal);
             }
-            let signal = self.curves(&draws(&mut |count| normals(random, count))?)?;
+            let signal = self.crossing.values(draws(&mut |count| normals(random, count))?.to_vec()?);
             sum.iter_mut().zip(signal).for_each(|(sum, value)| *sum += value);
             Ok(sum)
         };

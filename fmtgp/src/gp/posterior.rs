@@ -103,7 +103,7 @@ impl Observations<'_> {
 pub(crate) struct Posterior {
     pub(crate) backend: SharedBackend,
     pub(super) factors: Arc<Factors>,
-    values: Vec<f64>,
+    pub(super) values: Vec<f64>,
     exact_limit: usize,
     conditioned: OnceLock<kron_core::Posterior<f64>>,
 }

@@ -47,6 +47,13 @@ impl Shape {
             .copied()
     }
 
+    /// The points at which any run has a value of `task`.
+    pub(crate) fn support(self, values: &[f64], task: usize) -> Vec<usize> {
+        let is_observed =
+            |&point: &usize| self.column(values, task * self.points + point).any(|y| !y.is_nan());
+        (0..self.points).filter(is_observed).collect()
+    }
+
     /// Each curve of `values`, with its task and run.
     pub(crate) fn curves_mut(self, values: &mut [f64]) -> impl Iterator<Item = (usize, usize, &mut [f64])> {
         let curves = values.chunks_exact_mut(self.points).enumerate();

@@ -20,14 +20,6 @@ const SMOOTH: f64 = 1.3;
 const ROUGH: f64 = 12.0;
 const WHITE: f64 = 0.7;
 
-/// The points at which any run has a value of `task`.
-fn support(outputs: &Outputs, task: usize) -> Vec<usize> {
-    let shape = Shape::of(outputs);
-    let is_observed =
-        |&point: &usize| shape.column(outputs.values(), task * shape.points + point).any(|y| !y.is_nan());
-    (0..shape.points).filter(is_observed).collect()
-}
-
 /// Up to `count` of `size` consecutive points, around the step from `left` to the next.
 fn around(left: usize, count: usize, size: usize) -> Range<usize> {
     let first = (left + 1).saturating_sub(count / 2).min(size.saturating_sub(count));
@@ -49,7 +41,7 @@ pub(super) fn roughness(outputs: &Outputs, grid: &Grid, spreads: &[f64], errors:
     let mut roughness = vec![0.0; shape.tasks * shape.points];
     let Some(line) = grid.as_line() else { return roughness };
     for (task, roughness) in roughness.chunks_mut(shape.points).enumerate() {
-        let support = support(outputs, task);
+        let support = shape.support(outputs.values(), task);
         let nodes: Vec<_> = support.iter().map(|&point| line[point]).collect();
         // The mean square of what one more node changes of the polynomial through `count`, halfway along each step.
         let next_term = |count: usize| {
@@ -109,7 +101,7 @@ impl Between {
     /// For predictions at `onto`, where the `outputs` lie on `line`. Both lines are as the kernel sees them.
     pub(super) fn new(outputs: &Outputs, line: &[f64], onto: &[f64], roughness: &[f64]) -> Self {
         let gaps = |(task, roughness): (usize, &[f64])| {
-            let support = support(outputs, task);
+            let support = Shape::of(outputs).support(outputs.values(), task);
             let nodes: Vec<_> = support.iter().map(|&point| line[point]).collect();
             let gap = |(point, source): (usize, Source)| match source {
                 Source::Point(_) => None,

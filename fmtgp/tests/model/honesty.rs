@@ -183,6 +183,15 @@ fn a_task_on_a_coarser_grid_is_observed_only_there() {
     let held = hits(&model.predict(&test).unwrap(), &curves(&inputs[35..], &fine, wave));
     let between = share(held.into_iter().enumerate().filter(|(at, _)| at % 33 % 4 > 0).map(|(_, hit)| hit));
     assert!(between > 0.88, "{between}");
+
+    // A long line has independent points. The cubic's error, with steps of 1.5 radians, is a tenth of the wave.
+    let model = fit(&both(&inputs[..35]), &Config::from_toml("grid.axes = 'independent'").unwrap());
+    let truth = values(&curves(&inputs[35..], &fine, wave));
+    for mean in [model.predict(&test).unwrap().mean(), &model.mean(&test).unwrap()] {
+        let squares = truth.iter().zip(mean).map(|(truth, mean)| (truth - mean).powi(2));
+        let error = (squares.sum::<f64>() / truth.len() as f64).sqrt();
+        assert!(error < 0.07, "{error}");
+    }
 }
 
 #[test]
