@@ -13,6 +13,8 @@ import os, signal, sys, threading, time, warnings
 import numpy as np
 import fmtgp
 
+# A shell starts its background jobs with this signal ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 warnings.simplefilter("ignore")
 x = np.random.default_rng(0).random((60, 8))
 runs = {"x": x}, {"y": np.sin(3 * x).cumsum(axis=1)}
