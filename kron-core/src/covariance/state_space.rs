@@ -42,7 +42,10 @@ impl<'a> Covariance<'a> {
     /// let lower = Covariance::state_space(&times, &terms, 0.01).lower::<f64>()?;
     /// let llt = Cholesky::from_lower(Kron::from_factors([lower])?)?;
     /// let white = llt.solve_lower(&vec![1.0; times.len()])?;
-    /// assert!((white[0] - 1.01_f64.powf(-0.5)).abs() < 1e-15 && white[99_999].abs() < 0.01);
+    /// assert!((white[0] - 1.01_f64.powf(-0.5)).abs() < 1e-15);
+    /// // Far along, a constant whitens to the root of the step over the kernel's integral.
+    /// let (step, integral) = (times[99_999] - times[99_998], 3000.0 * 16.0 / 45_f64.sqrt());
+    /// assert!((white[99_999] / (step / integral).sqrt() - 1.0).abs() < 0.01);
     /// # Ok::<(), kron_core::Error>(())
     /// ```
     pub fn state_space(points: &'a [f64], terms: &[Matern], nugget: f64) -> Self {
