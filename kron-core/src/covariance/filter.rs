@@ -167,7 +167,8 @@ pub(super) fn steps<const N: usize>(
     gaps: &[f64],
 ) -> Result<Vec<Dual<N>>> {
     match terms.iter().map(|term| term.states).sum() {
-        // The usual kernel gets loops of a fixed length.
+        // The usual kernels get loops of a fixed length.
+        2 => run(2, terms, nugget, gaps),
         3 => run(3, terms, nugget, gaps),
         states => run(states, terms, nugget, gaps),
     }

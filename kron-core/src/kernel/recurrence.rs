@@ -6,7 +6,7 @@ use faer::MatMut;
 
 use super::machine::{Machine, Vector};
 use super::panel::{self, Bundle, Column};
-use super::tuning::{ALIGNMENT, RECURRENCE_ROWS, RECURRENCE_VECTORS};
+use super::tuning::{ALIGNMENT, RECURRENCE_GROUPS, RECURRENCE_ROWS, RECURRENCE_VECTORS};
 use super::{Action, Fibres};
 use crate::{Element, Real, Result, size};
 
@@ -114,9 +114,9 @@ impl<T: Real> Recurrence<T> {
     }
 }
 
-/// The bytes of scratch that [`run`] needs: some rows of the fibres, and the state before and after a step.
+/// The bytes of scratch that [`run`] needs: some rows of the fibres, a state after a step, and each group's state.
 pub(super) fn scratch(states: usize) -> usize {
-    (RECURRENCE_ROWS + 2 * states) * RECURRENCE_VECTORS * ALIGNMENT
+    (RECURRENCE_ROWS + (1 + RECURRENCE_GROUPS) * states) * RECURRENCE_VECTORS * ALIGNMENT
 }
 
 type Row<M> = [Vector<M>; RECURRENCE_VECTORS];
@@ -133,29 +133,35 @@ pub(super) unsafe fn run<M: Machine, E: Element>(
     scratch: *mut u8,
 ) {
     let (lanes, size, inner) = (M::lanes::<E::Real>(), recurrence.size, fibres.inner);
-    let (all, pieces) = (RECURRENCE_ROWS + 2 * recurrence.states, size.div_ceil(RECURRENCE_ROWS));
+    let (states, pieces, width) =
+        (recurrence.states, size.div_ceil(RECURRENCE_ROWS), RECURRENCE_VECTORS * lanes);
+    // Where fibres share cache lines and pages, many take a piece before any takes the next.
+    let groups = inner.div_ceil(width).min(RECURRENCE_GROUPS);
     let scratch = scratch.cast::<Row<M>>();
-    for first_fibre in (fibres.start..fibres.end).step_by(RECURRENCE_VECTORS * lanes) {
-        // SAFETY: the scratch holds `all` rows, and each bundle is some points of our own fibres.
+    for first_fibre in (fibres.start..fibres.end).step_by(groups * width) {
+        // SAFETY: the scratch holds these rows, and each bundle is some points of our own fibres.
         unsafe {
-            scratch.write_bytes(0, all);
+            scratch.write_bytes(0, RECURRENCE_ROWS + (1 + groups) * states);
             for piece in 0..pieces {
                 let first = RECURRENCE_ROWS * if recurrence.transposed { pieces - 1 - piece } else { piece };
                 let rows = RECURRENCE_ROWS.min(size - first);
-                let vectors = |tensor: *mut E| {
-                    let starts = (first_fibre..fibres.end).step_by(lanes).take(RECURRENCE_VECTORS);
-                    starts.enumerate().map(move |(v, start)| {
-                        let (tensor, count) = (tensor.add(first * inner), lanes.min(fibres.end - start));
-                        let stride = (RECURRENCE_VECTORS * lanes) as isize;
-                        let column = Column { first: scratch.cast::<E::Real>().add(v * lanes), stride };
-                        (Bundle { tensor, size, rows, inner, start, count }, column)
-                    })
-                };
-                vectors(fibres.source.cast_mut()).for_each(|(from, to)| panel::gather(machine, from, to));
-                let (values, state) =
-                    std::slice::from_raw_parts_mut(scratch, all).split_at_mut(RECURRENCE_ROWS);
-                advance(machine, action, recurrence, first, &mut values[..rows], state);
-                vectors(fibres.target).for_each(|(to, from)| panel::scatter(machine, from, to));
+                for (group, from) in (first_fibre..fibres.end).step_by(width).take(groups).enumerate() {
+                    let vectors = |tensor: *mut E| {
+                        let starts = (from..fibres.end).step_by(lanes).take(RECURRENCE_VECTORS);
+                        starts.enumerate().map(move |(v, start)| {
+                            let (tensor, count) = (tensor.add(first * inner), lanes.min(fibres.end - start));
+                            let first = scratch.cast::<E::Real>().add(v * lanes);
+                            let column = Column { first, stride: width as isize };
+                            (Bundle { tensor, size, rows, inner, start, count }, column)
+                        })
+                    };
+                    let part =
+                        |start: usize, len: usize| std::slice::from_raw_parts_mut(scratch.add(start), len);
+                    vectors(fibres.source.cast_mut()).for_each(|(from, to)| panel::gather(machine, from, to));
+                    let [next, now] = [0, 1 + group].map(|at| part(RECURRENCE_ROWS + at * states, states));
+                    advance(machine, action, recurrence, first, part(0, rows), [now, next]);
+                    vectors(fibres.target).for_each(|(to, from)| panel::scatter(machine, from, to));
+                }
             }
         }
     }
@@ -169,7 +175,7 @@ fn advance<M: Machine, T: Real>(
     recurrence: &Recurrence<T>,
     first: usize,
     values: &mut [Row<M>],
-    state: &mut [Row<M>],
+    [state, spare]: [&mut [Row<M>]; 2],
 ) {
     #[inline(always)]
     fn fixed<M: Machine, const STATES: usize>(
@@ -193,10 +199,7 @@ fn advance<M: Machine, T: Real>(
             2 => fixed::<M, 2>(state, steps!()),
             3 => fixed::<M, 3>(state, steps!()),
             6 => fixed::<M, 6>(state, steps!()),
-            states => {
-                let (now, next) = state.split_at_mut(states);
-                take_steps(machine, action, recurrence, first, values, now, next);
-            }
+            _ => take_steps(machine, action, recurrence, first, values, state, spare),
         },
     );
 }
@@ -219,28 +222,29 @@ fn take_steps<M: Machine, T: Real>(
         let step = &recurrence.steps[(first + row).min(last) * side * side..][..side * side];
         // SAFETY: both indices are below `side`, and the strides are 1 and `side`.
         let entry = |i: usize, j: usize| unsafe { *step.get_unchecked(i * down + j * across) };
-        let (mut known, mut white) = ([machine.zero(); RECURRENCE_VECTORS], values[row]);
-        for j in 0..states {
-            for v in 0..RECURRENCE_VECTORS {
-                known[v] = machine.add_product::<T>(known[v], machine.splat(entry(0, j + 1)), now[j][v]);
-            }
-        }
+        let (diagonal, reciprocal) = (machine.splat(entry(0, 0)), machine.splat(T::ONE / entry(0, 0)));
+        // One vector after another, so that only its new state needs registers beside the old ones.
         for v in 0..RECURRENCE_VECTORS {
+            let mut white = values[row][v];
             values[row][v] = if action == Action::Solve {
-                let innovation = machine.sub_product::<T>(white[v], machine.splat(T::ONE), known[v]);
-                white[v] = machine.mul::<T>(innovation, machine.splat(T::ONE / entry(0, 0)));
-                white[v]
+                for j in 0..states {
+                    white = machine.sub_product::<T>(white, machine.splat(entry(0, j + 1)), now[j][v]);
+                }
+                white = machine.mul::<T>(white, reciprocal);
+                white
             } else {
-                machine.add_product::<T>(known[v], machine.splat(entry(0, 0)), white[v])
+                let mut known = machine.zero();
+                for j in 0..states {
+                    known = machine.add_product::<T>(known, machine.splat(entry(0, j + 1)), now[j][v]);
+                }
+                machine.add_product::<T>(known, diagonal, white)
             };
-        }
-        for i in 0..states {
-            for v in 0..RECURRENCE_VECTORS {
+            for i in 0..states {
                 let mut sum = machine.zero();
                 for j in 0..states {
                     sum = machine.add_product::<T>(sum, machine.splat(entry(i + 1, j + 1)), now[j][v]);
                 }
-                next[i][v] = machine.add_product::<T>(sum, machine.splat(entry(i + 1, 0)), white[v]);
+                next[i][v] = machine.add_product::<T>(sum, machine.splat(entry(i + 1, 0)), white);
             }
         }
         now.copy_from_slice(&next[..states]);

@@ -106,8 +106,11 @@ pub(crate) const GRAM_SIDE: usize = 240;
 /// Fibres that are packed at a time for a Gram block.
 pub(crate) const GRAM_DEPTH: usize = 128;
 
-/// Vectors of fibres that a recurrence takes at once: two chains of dependent steps hide each other's latency.
-pub(crate) const RECURRENCE_VECTORS: usize = 2;
+/// Vectors of fibres that a recurrence takes at once: three chains of dependent steps hide each other's latency.
+pub(crate) const RECURRENCE_VECTORS: usize = 3;
+
+/// The most groups of such vectors that take their points side by side.
+pub(crate) const RECURRENCE_GROUPS: usize = 16;
 
 /// Points of a recurrence that are in scratch at a time, which then stays in L1.
 pub(crate) const RECURRENCE_ROWS: usize = 128;
