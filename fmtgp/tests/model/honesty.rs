@@ -186,8 +186,9 @@ fn a_task_on_a_coarser_grid_is_observed_only_there() {
 
     // A long line has independent points. The cubic's error, with steps of 1.5 radians, is a tenth of the wave.
     let model = fit(&both(&inputs[..35]), &Config::from_toml("grid.axes = 'independent'").unwrap());
-    let truth = values(&curves(&inputs[35..], &fine, wave));
-    for mean in [model.predict(&test).unwrap().mean().to_vec(), model.mean(&test).unwrap()] {
+    let new = curves(&inputs[35..], &fine, wave);
+    let truth = values(&new);
+    for mean in [model.predict(&test).unwrap().mean(), &model.mean(&test).unwrap()] {
         let squares = truth.iter().zip(mean).map(|(truth, mean)| (truth - mean).powi(2));
         let error = (squares.sum::<f64>() / truth.len() as f64).sqrt();
         assert!(error < 0.07, "{error}");

@@ -46,6 +46,18 @@ fn combinations(lines: &[Vec<f64>], random: &mut Random) -> Vec<Vec<f64>> {
     }
 }
 
+/// Fills the gaps between a curve's logged points with the polynomial through them all: at most a cubic here.
+fn bridge(curve: &mut [f64], line: &[f64], is_logged: impl Fn(usize) -> bool) {
+    let nodes = Vec::from_iter((0..line.len()).filter(|&point| is_logged(point)));
+    for gap in (nodes[0]..nodes[nodes.len() - 1]).filter(|&point| !is_logged(point)) {
+        let term = |&node: &usize| {
+            let others = nodes.iter().filter(|&&other| other != node).map(|&other| line[other]);
+            curve[node] * others.map(|x| (line[gap] - x) / (line[node] - x)).product::<f64>()
+        };
+        curve[gap] = nodes.iter().map(term).sum();
+    }
+}
+
 /// Compares a model at given hyperparameters with the dense process. `is_blank` takes a task, a run and the indices
 /// of a point along the axes.
 fn check(sizes: &[usize], axes: Axes, noise: f64, is_blank: fn(usize, usize, &[usize]) -> bool, seed: u64) {
@@ -122,7 +134,10 @@ fn check(sizes: &[usize], axes: Axes, noise: f64, is_blank: fn(usize, usize, &[u
     let mut between = combinations(&Vec::from_iter(lines.iter().map(within)), random);
     between.truncate(5);
     for points in [&points, &between].into_iter().take(if axes == Axes::Independent { 1 } else { 2 }) {
-        let (grid, (mean, covariance)) = (grid(points), dense.predict(&sites(&[1.4], true, points)));
+        let (grid, (mut mean, covariance)) = (grid(points), dense.predict(&sites(&[1.4], true, points)));
+        if axes == Axes::Independent {
+            bridge(&mut mean, &lines[0], |point| (0..RUNS).any(|run| !is_blank(0, run, &[point])));
+        }
         let (query, all) = (model.at(&new).on_grid(&grid), Vec::from_iter(0..points.len()));
         let found = query.predict().unwrap();
         assert_close(&format!("{case}: mean"), found.mean(), &mean, TOLERANCE);
