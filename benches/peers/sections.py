@@ -304,8 +304,8 @@ def hardware() -> Iterator[str]:
         processor += f" (family {fields['cpu family']}, model {fields['model']})"
     rustc = subprocess.run(["rustc", "--version"], check=True, stdout=subprocess.PIPE, text=True).stdout.split()[1]
     installed = {package.name.lower().replace("-", "_"): package.version for package in metadata.distributions()}
-    peers = ("numpy", "scipy", "torch", "linear_operator", "pykronecker", "pyfastkron", "gpytorch", "celerite2")
-    versions = ", ".join(f"{name} {installed.get(name, 'not installed')}" for name in peers)
+    peers = ("numpy", "scipy", "torch", "linear_operator", "pykronecker", "pyfastkron", "gpytorch", "celerite2", "scikit_learn")
+    versions = ", ".join(f"{name} {installed[name]}" for name in peers if name in installed)
     yield f"{processor}, {os.cpu_count()} logical cores, {platform.system()}. Rust {rustc}; {versions}."
 
 
@@ -313,10 +313,10 @@ def write_all(options: argparse.Namespace) -> None:
     """Time the chosen sections. Each is written as it ends, so a later failure loses nothing."""
     page = Page(options.docs / "performance.md")
     sections = Sections(options, page)
-    page.replace("hardware", "Hardware", hardware())
     for name in options.sections:
         section: Callable[[], Iterator[str]] = getattr(sections, name)
         home = Page(options.docs / "default.md") if name == "accuracy" else page
+        home.replace("hardware", "Hardware", hardware())
         start = time.perf_counter()
         home.replace(name, section.__doc__ or name, section())
         print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr, flush=True)
