@@ -1,6 +1,7 @@
 //! Weights that carry values on the training grid to other points, and pass through them continuously.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use faer::Mat;
 use kdtree::KdTree;
@@ -15,6 +16,9 @@ use crate::{Error, Grid, Result};
 
 /// The points of a mesh that a new one draws on, for each dimension: enough to surround it as a rule.
 const NEIGHBOURS: usize = 4;
+/// A polynomial crosses no step that is this many times shorter than its own. A cubic would overshoot a jump there
+/// by more than the jump, and by any amount where a solver writes both sides of a switch.
+const SHORT_STEP: f64 = 8.0;
 
 /// For each new point, the training points that it draws on and their weights, which sum to 1.
 #[derive(Clone, Debug)]
@@ -67,10 +71,16 @@ impl Interpolation {
         Self(onto.iter().map(|&x| linear(line, x)).collect())
     }
 
+    /// Up to `count` consecutive points of `line`, around the step from `left` to the next, through which a polynomial
+    /// can be laid.
+    pub(crate) fn stencil(line: &[f64], left: usize, count: usize) -> Range<usize> {
+        let first = (left + 1).saturating_sub(count / 2);
+        nodes_from(first, count, reach(line, left, count))
+    }
+
     /// Cubic Hermite weights along a line, with the slopes of parabolas through three points.
     pub(crate) fn cubic(line: &[f64], onto: &[f64]) -> Self {
-        let slope = |at: usize, scale: f64| -> Vec<(usize, f64)> {
-            let first = at.saturating_sub(1).min(line.len() - 3);
+        let slope = |at: usize, first: usize, scale: f64| -> Vec<(usize, f64)> {
             let term = |own: usize| {
                 let (a, b) = (line[first + (own + 1) % 3], line[first + (own + 2) % 3]);
                 let x = line[first + own];
@@ -79,10 +89,13 @@ impl Interpolation {
             (0..3).map(term).collect()
         };
         let weights = |&x: &f64| match linear(line, x)[..] {
-            [(left, s), (right, t)] if line.len() > 2 => {
-                let step = line[right] - line[left];
+            [(left, s), (right, t)] if reach(line, left, 3).len() > 2 => {
+                let slope = |at: usize, scale: f64| {
+                    let first = nodes_from(at.saturating_sub(1), 3, reach(line, left, 3)).start;
+                    slope(at, first, (line[right] - line[left]) * scale)
+                };
                 let values = vec![(left, s * s * (1.0 + 2.0 * t)), (right, t * t * (1.0 + 2.0 * s))];
-                [values, slope(left, step * t * s * s), slope(right, -step * s * t * t)].concat()
+                [values, slope(left, t * s * s), slope(right, -s * t * t)].concat()
             }
             ref same => same.to_vec(),
         };
@@ -114,6 +127,19 @@ impl Interpolation {
         }
         matrix
     }
+}
+
+/// The points that a polynomial of `count` nodes on the step from `left` may use.
+fn reach(line: &[f64], left: usize, count: usize) -> Range<usize> {
+    let is_long = |&at: &usize| SHORT_STEP * (line[at + 1] - line[at]) >= line[left + 1] - line[left];
+    let before = (0..left).rev().take(count).take_while(is_long).count();
+    left - before..left + 2 + (left + 1..line.len() - 1).take(count).take_while(is_long).count()
+}
+
+/// Up to `count` points from `first`, moved to lie `within` a range.
+fn nodes_from(first: usize, count: usize, within: Range<usize>) -> Range<usize> {
+    let first = first.min(within.end.saturating_sub(count)).max(within.start);
+    first..within.end.min(first + count)
 }
 
 fn linear(line: &[f64], x: f64) -> Vec<(usize, f64)> {

@@ -20,12 +20,6 @@ const SMOOTH: f64 = 1.3;
 const ROUGH: f64 = 12.0;
 const WHITE: f64 = 0.7;
 
-/// Up to `count` of `size` consecutive points, around the step from `left` to the next.
-fn around(left: usize, count: usize, size: usize) -> Range<usize> {
-    let first = (left + 1).saturating_sub(count / 2).min(size.saturating_sub(count));
-    first..size.min(first + count)
-}
-
 /// `Π (x − other) / (own − other)` over the other `nodes`.
 fn lagrange(nodes: &[f64], own: usize, x: f64) -> f64 {
     let others = nodes.iter().enumerate().filter(|&(at, _)| at != own);
@@ -45,9 +39,9 @@ pub(super) fn roughness(outputs: &Outputs, grid: &Grid, spreads: &[f64], errors:
         let nodes: Vec<_> = support.iter().map(|&point| line[point]).collect();
         // The mean square of what one more node changes of the polynomial through `count`, halfway along each step.
         let next_term = |count: usize| {
-            let count = count.min(nodes.len() - 1);
             let stencil = |left: usize| {
-                let (fewer, more) = (around(left, count, nodes.len()), around(left, count + 1, nodes.len()));
+                let more = Interpolation::stencil(&nodes, left, count + 1);
+                let fewer = Interpolation::stencil(&nodes, left, more.len() - 1);
                 let x = nodes[left] / 2.0 + nodes[left + 1] / 2.0;
                 let weight = |among: &Range<usize>, node: usize| match among.contains(&node) {
                     true => lagrange(&nodes[among.clone()], node - among.start, x),
@@ -106,7 +100,7 @@ impl Between {
             let gap = |(point, source): (usize, Source)| match source {
                 Source::Point(_) => None,
                 Source::Between(left, share) => {
-                    let near = around(left, NODES, nodes.len());
+                    let near = Interpolation::stencil(&nodes, left, NODES);
                     let weight = |node: usize| lagrange(&nodes[near.clone()], node - near.start, onto[point]);
                     let nodes = near.clone().map(|node| (support[node], weight(node))).collect();
                     Some(Gap { point, nodes, error: 4.0 * share * (1.0 - share) * roughness[support[left]] })

@@ -1,6 +1,7 @@
 //! Kernels against SciPy, plain formulas and finite differences.
 
 mod grid;
+mod interpolation;
 mod radial;
 mod runs;
 mod syntax;
