@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use toml::{Table, Value};
 
+use super::kernel::Correlation;
 use super::keys::{Fields, encoding_fields, tables};
 use super::suggest::nearest;
 use super::value::{Setting, table};
 use super::{Axes, Config, Encoding, EncodingSettings, InputSettings, Preset};
-use crate::kernel::Correlation;
 use crate::{Error, Result};
 
 /// Far above any real file, so that a data file given by mistake is not read whole.

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use toml::Value;
 
+use super::kernel::{Correlation, Kernel};
 use super::value::{Setting, read_optional, write_optional};
 use super::{Config, EncodingSettings, FitSettings, GridSettings, InputSettings, TaskSettings};
-use crate::kernel::{Correlation, Kernel};
 use crate::{Error, Result};
 
 /// A field of the settings, whatever its type.

@@ -15,10 +15,12 @@
 mod choice;
 mod encoding;
 mod file;
+pub(crate) mod kernel;
 mod keys;
 mod preset;
 mod settings;
 mod suggest;
+mod syntax;
 #[cfg(test)]
 mod tests;
 mod validate;

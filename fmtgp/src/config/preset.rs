@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use super::kernel::Kernel;
 use super::{
     Axes, Candidates, Config, Encoding, EncodingSettings, FitSettings, GridSettings, InputSettings,
     Logarithm, Noise, Objective, Optimizer, Preset, Quadrature, Suspects, TaskSettings, Trend,
 };
-use crate::kernel::Kernel;
 
 impl Config {
     /// The settings of `preset`.

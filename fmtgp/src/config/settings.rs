@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::EncodingSettings;
-use crate::kernel::Kernel;
+use super::kernel::Kernel;
 
 /// Everything that a fit can be told. Values of parameters are starting points.
 #[derive(Clone, Debug, PartialEq)]

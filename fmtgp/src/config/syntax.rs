@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use super::{Correlation, Kernel, MAX_DEPTH};
+use super::kernel::{Correlation, Kernel, MAX_DEPTH};
 use crate::{Error, Result};
 
 /// The key in errors. A caller that knows the table replaces it.
