@@ -63,6 +63,7 @@ mod optimize;
 #[cfg(feature = "cli")]
 mod report;
 mod score;
+mod sort;
 mod store;
 #[cfg(feature = "cli")]
 mod study;

@@ -6,7 +6,7 @@ use super::gaps::fill_gaps;
 use super::grid::check_names;
 use super::resample::place_curves;
 use super::{Dataset, Grid, Input, Outputs, Steps, line};
-use crate::{Error, Result, limits};
+use crate::{Error, Result, limits, sort};
 
 /// Collects the arrays of a [`Dataset`]. Each is `runs × points`, row-major.
 #[derive(Clone, Debug, Default)]
@@ -110,7 +110,7 @@ impl DatasetBuilder {
         check_names(inputs.iter().map(|input| &input.name), limits::INPUTS, "input")?;
         check_names(outputs.iter().map(|(task, ..)| task), limits::TASKS, "task")?;
 
-        inputs.sort_by(|a, b| (a.grid.is_none(), &a.name).cmp(&(b.grid.is_none(), &b.name)));
+        sort::by(&mut inputs, |a, b| (a.grid.is_none(), &a.name).cmp(&(b.grid.is_none(), &b.name)));
         for input in &mut inputs {
             if let Some(words) = input.words().filter(|words| words.len() != runs) {
                 let (name, count) = (&input.name, words.len());
@@ -121,7 +121,7 @@ impl DatasetBuilder {
             check_values("input", &input.name, input.grid.as_ref(), &input.values, &ids)?;
             notices.extend(fill_gaps(input, &ids)?);
         }
-        outputs.sort_by(|a, b| a.0.cmp(&b.0));
+        sort::by(&mut outputs, |a, b| a.0.cmp(&b.0));
         for (task, grid, values) in &outputs {
             check_values("task", task, Some(grid), values, &ids)?;
         }

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use super::grid::check_names;
 use super::{DatasetBuilder, Grid};
-use crate::{Error, Result, limits};
+use crate::{Error, Result, limits, sort};
 
 /// One input of every run: a curve, a field, a scalar or a category.
 #[derive(Clone, Debug, PartialEq)]
@@ -212,7 +212,7 @@ impl Dataset {
     /// Every run with only the tasks at these positions, which stay in name order. With none, there are no outputs.
     pub fn select_tasks(&self, tasks: &[usize]) -> Result<Self> {
         let mut positions = tasks.to_vec();
-        positions.sort_unstable();
+        sort::indices(&mut positions);
         let tasks = select_names(self.outputs.as_ref().map_or(&[], Outputs::tasks), &positions, "task")?;
         let outputs = self.outputs.as_ref().filter(|_| !tasks.is_empty()).map(
             |Outputs { grid, values, steps, .. }| Outputs {

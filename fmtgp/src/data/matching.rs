@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::Grid;
+use crate::sort;
 
 /// Tried in turn, as fractions of an axis's largest value: exact, f32, and text with six significant digits.
 const ROUNDINGS: [f64; 3] = [0.0, 2.4e-7, 5e-6];
@@ -40,7 +41,7 @@ fn rank_coordinates(from: &Grid, wanted: &Grid, rounding: f64) -> Vec<usize> {
     let cap = if from.size() == 1 { f64::INFINITY } else { 1e-3 * from.extent() };
     for axis in 0..from.dimensions() {
         let mut order: Vec<usize> = (axis..values.len()).step_by(from.dimensions()).collect();
-        order.sort_unstable_by(|&a, &b| values[a].total_cmp(&values[b]));
+        sort::by(&mut order, |&a, &b| values[a].total_cmp(&values[b]));
         let slack = cap.min(rounding * order.iter().map(|&at| values[at].abs()).fold(0.0, f64::max));
         for pair in order.windows(2) {
             ranks[pair[1]] = ranks[pair[0]] + usize::from(values[pair[1]] - values[pair[0]] > slack);

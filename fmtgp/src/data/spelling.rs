@@ -2,6 +2,7 @@
 
 use super::grid::spell;
 use super::stamps;
+use crate::sort;
 
 /// Words before a whole number that make it the name of a place or a thing.
 const THINGS: &str = "n nd node nodes nid knoten e el elem element eid cell face edge vertex dof ip gp p pt point \
@@ -185,7 +186,7 @@ impl Reading {
             return true;
         }
         let mut sorted = self.positions.clone();
-        sorted.sort_by(f64::total_cmp);
+        sort::numbers(&mut sorted);
         let even = sorted.windows(3).all(|three| three[1] - three[0] == three[2] - three[1]);
         !before.is_empty()
             && !before.iter().any(|word| among(word, THINGS))

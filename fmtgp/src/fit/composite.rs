@@ -4,8 +4,6 @@
 //! This loss weighs each mode by its variance, counts the columns by their effective number, and has a
 //! log-normal prior on the length scales.
 
-use std::cmp::Reverse;
-
 use faer::{Mat, MatRef};
 use kron_core::{Covariance, Pattern, Resident, Solver};
 
@@ -13,7 +11,7 @@ use super::restarts::{Goal, Loss, Runner, spread_evenly};
 use super::space::{Role, Slot, Space};
 use crate::gp::{OutputColumns, Parameters, Prior, RunFactor, Shape, SharedBackend};
 use crate::kernel::{self, Distances};
-use crate::{Result, linalg};
+use crate::{Result, linalg, sort};
 
 /// The standard deviation of the prior on `ln ℓ`.
 const PRIOR_SPREAD: f64 = 1.5;
@@ -118,8 +116,7 @@ fn in_staircase(columns: &OutputColumns) -> Vec<bool> {
     for pattern in &columns.patterns {
         pattern.missing.iter().for_each(|&run| lacking[run] += pattern.columns.len());
     }
-    let mut order = Vec::from_iter(0..lacking.len());
-    order.sort_by_key(|&run| Reverse(lacking[run]));
+    let order = sort::order(lacking.len(), &|a, b| lacking[b].cmp(&lacking[a]));
     let are_last =
         |missing: &[usize]| order[..missing.len()].iter().all(|run| missing.binary_search(run).is_ok());
     columns.patterns.iter().map(|pattern| are_last(&pattern.missing)).collect()
@@ -187,7 +184,7 @@ impl<'a> Composite<'a> {
     }
 
     pub(super) fn workspace(&self) -> Workspace {
-        Workspace(RunFactor::empty(), vec![None; self.blocks.len()])
+        Workspace(RunFactor::empty(), vec![None; self.blocks.len() + 1])
     }
 
     /// `½ modes · (degrees of freedom · ln Σ yᵀB⁻¹y + mean ln|B|)` over the columns, with the prior.
@@ -198,7 +195,8 @@ impl<'a> Composite<'a> {
     ) -> Result<(f64, Parameters)> {
         runs.fill(self.prior, &self.distances, parameters);
         let (mut quadratic, mut log_det, mut whitened) = (0.0, 0.0, Vec::new());
-        for (block, solver) in self.blocks.iter().zip(solvers) {
+        let (plans, last) = solvers.split_at_mut(self.blocks.len());
+        for (block, solver) in self.blocks.iter().zip(plans) {
             let factors = [Some(runs.covariance()), Some(Covariance::identity(block.pattern.shape()[1]))];
             let solver = kernel::refill(solver, self.backend, &block.pattern, &factors, None)?;
             let white = solver.whiten(&block.values)?;
@@ -206,9 +204,17 @@ impl<'a> Composite<'a> {
                 (quadratic + white.dot(&white)?, log_det + block.weight * solver.log_det()?);
             whitened.push((solver, white, block.weight));
         }
-        let rest = (!self.rest.patterns.is_empty()).then(|| self.solve_rest(runs)).transpose()?;
-        if let Some(rest) = &rest {
-            (quadratic, log_det) = (quadratic + rest.quadratic, log_det + rest.log_det);
+        let mut holes = None;
+        if !self.rest.patterns.is_empty() {
+            let (pattern, count) =
+                (Pattern::complete(&[runs.matrix.nrows()])?, self.rest.values.ncols() as f64);
+            let plan =
+                kernel::refill(&mut last[0], self.backend, &pattern, &[Some(runs.covariance())], None)?;
+            let (columns, roots, of_holes) = self.fill_rest(plan)?;
+            let white = plan.whiten(&plan.upload(&linalg::row_major(columns.transpose()))?)?;
+            (quadratic, log_det) =
+                (quadratic + white.dot(&white)?, log_det + count * plan.log_det()? + of_holes);
+            holes = Some((plan, white, roots, count));
         }
 
         let (half, by_quadratic) = (self.modes / 2.0, self.degrees_of_freedom / quadratic);
@@ -224,9 +230,14 @@ impl<'a> Composite<'a> {
                 &mut gradient,
             );
         }
-        if let Some(Rest { mut precisions, weights, .. }) = rest {
-            linalg::add_gram(precisions.as_mut(), -self.width * by_quadratic, weights.as_ref());
-            runs.chain(at, &precisions, half / self.width, &mut gradient);
+        if let Some((plan, white, roots, count)) = holes {
+            let share = (self.width * by_quadratic).recip();
+            let roots = linalg::map(roots.transpose(), |_, _, entry| share.sqrt() * entry);
+            let roots = plan.whiten(&plan.upload(&linalg::row_major(roots.as_ref()))?)?;
+            let both = plan.upload(&[white.to_vec()?, roots.to_vec()?].concat())?;
+            let derivatives =
+                plan.gradient_of_white(both, count * share, &[true]).map_err(linalg::explain)?;
+            runs.chain(at, &derivatives.factors()[0], half * by_quadratic, &mut gradient);
         }
         for &(input, centre) in &self.centres {
             let deviation = (parameters.length_scales[input] / centre).ln() / PRIOR_SPREAD;
@@ -236,35 +247,23 @@ impl<'a> Composite<'a> {
         Ok((loss, gradient))
     }
 
-    /// A column's own determinant gains that of its block of `P = B⁻¹`, and its precision loses `P P_mm⁻¹ P`.
-    fn solve_rest(&self, runs: &RunFactor) -> Result<Rest> {
-        let (factor, values) = (linalg::cholesky(runs.matrix.as_ref())?, &self.rest.values);
-        let (precision, (size, count)) = (factor.inverse()?, values.shape());
-        let (weights, blocks) = self.rest.weights(precision.as_ref())?;
-        let (mut log_det, mut inverses) = (count as f64 * factor.log_det(), Mat::<f64>::zeros(size, size));
-        for (pattern, block) in self.rest.patterns.iter().zip(blocks) {
-            let (times, inverse) = (pattern.columns.len() as f64, block.inverse()?);
+    /// The columns outside the staircase, filled; a root of the sum of their holes' covariances `P_mm⁻¹`, whose columns
+    /// enter the gradient as data does; and what the holes add to the log-determinants.
+    fn fill_rest(&self, plan: &Solver<f64>) -> Result<(Mat<f64>, Mat<f64>, f64)> {
+        let filled = self.rest.fill(plan, &[])?;
+        let (mut log_det, mut sum) = (0.0, Mat::<f64>::zeros(filled.runs.len(), filled.runs.len()));
+        for (pattern, block) in self.rest.patterns.iter().zip(&filled.blocks) {
+            let (times, places) = (pattern.columns.len() as f64, filled.places(&pattern.missing));
+            let covariance = block.inverse()?;
             log_det += times * block.log_det();
-            for (j, &other) in pattern.missing.iter().enumerate() {
-                let entries = pattern.missing.iter().zip(inverse.col_as_slice(j));
-                entries.for_each(|(&run, entry)| inverses[(run, other)] += times * entry);
+            for (j, &other) in places.iter().enumerate() {
+                let entries = places.iter().zip(covariance.col_as_slice(j));
+                entries.for_each(|(&place, entry)| sum[(place, other)] += times * entry);
             }
         }
-        let lacking = Vec::from_iter((0..size).filter(|&run| inverses[(run, run)] != 0.0));
-        let rows = linalg::select_rows(precision.as_ref(), &lacking);
-        let lost =
-            linalg::product(linalg::select(inverses.as_ref(), &lacking, &lacking).as_ref(), rows.as_ref());
-        let mut precisions = linalg::map(precision.as_ref(), |_, _, entry| count as f64 * entry);
-        linalg::add_product(precisions.as_mut(), -1.0, rows.transpose(), lost.as_ref());
-        let terms = (0..count).flat_map(|j| weights.col_as_slice(j).iter().zip(values.col_as_slice(j)));
-        Ok(Rest { quadratic: terms.map(|(weight, y)| weight * y).sum(), log_det, precisions, weights })
+        let lower = linalg::cholesky(sum.as_ref())?.lower()?;
+        let mut roots = Mat::zeros(filled.values.nrows(), filled.runs.len());
+        filled.runs.iter().enumerate().for_each(|(at, &run)| roots.row_mut(run).copy_from(lower.row(at)));
+        Ok((filled.values, roots, log_det))
     }
-}
-
-/// Sums over the columns outside the staircase, each on its own observed runs, and each one's `B⁻¹ y`.
-struct Rest {
-    quadratic: f64,
-    log_det: f64,
-    precisions: Mat<f64>,
-    weights: Mat<f64>,
 }

@@ -12,7 +12,7 @@ use super::space::{Role, Space};
 use super::tensors::{FitData, Tensors};
 use crate::gp::{POINTS, Parameters, RUNS, RunFactor, SharedBackend, TASKS};
 use crate::kernel::{self, GridAxis, Split, TensorLayout};
-use crate::{Grid, Result, linalg};
+use crate::{Grid, Result, linalg, sort};
 
 /// A longer dense factor is cut into windows of at most this many points, which are taken as independent.
 const WINDOW: usize = 256;
@@ -76,7 +76,7 @@ pub(super) fn fit_grid(
 fn boxes(grid: &Grid, spans: &[f64], points: &mut [usize], count: usize) -> Vec<Vec<usize>> {
     let along = |dimension: usize, point: usize| grid.coordinates()[point * spans.len() + dimension];
     if count == 1 {
-        points.sort_unstable();
+        sort::indices(points);
         return vec![points.to_vec()];
     }
     let side = |dimension: usize| {
@@ -84,7 +84,7 @@ fn boxes(grid: &Grid, spans: &[f64], points: &mut [usize], count: usize) -> Vec<
         (values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min)) / spans[dimension]
     };
     let longest = (0..spans.len()).max_by(|&a, &b| side(a).total_cmp(&side(b))).unwrap_or(0);
-    points.sort_by(|&a, &b| along(longest, a).total_cmp(&along(longest, b)));
+    sort::by(points, |&a, &b| along(longest, a).total_cmp(&along(longest, b)));
     let (low, high) = points.split_at_mut(count / 2 * points.len() / count);
     [boxes(grid, spans, low, count / 2), boxes(grid, spans, high, count - count / 2)].concat()
 }

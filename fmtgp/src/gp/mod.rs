@@ -18,15 +18,15 @@ use kron_core::backend::{Backend, Cpu};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand_distr::{Distribution, StandardNormal};
 
-pub(crate) use self::columns::OutputColumns;
+pub(crate) use self::columns::{OutputColumns, Residuals};
 pub(crate) use self::factors::{Factors, KeptFactor};
 pub(crate) use self::forecast::{Forecast, Target};
 pub(crate) use self::likelihood::Likelihood;
-pub(crate) use self::posterior::{Observations, Posterior, Residuals};
+pub(crate) use self::posterior::{Observations, Posterior};
 pub(crate) use self::prior::{Parameters, Prior, RunFactor};
 pub(crate) use self::shape::{POINTS, RUNS, Shape, TASKS};
-use crate::Result;
 pub(crate) use crate::kernel::Interpolation;
+use crate::{Result, sort};
 
 pub(crate) type SharedBackend = Arc<dyn Backend<f64>>;
 
@@ -52,7 +52,6 @@ pub(crate) fn normals(random: &mut Random, count: usize) -> Vec<f64> {
 
 /// The runs that share each number in `groups`, in the order of the numbers.
 pub(crate) fn members(groups: &[usize]) -> Vec<Vec<usize>> {
-    let mut runs = Vec::from_iter(0..groups.len());
-    runs.sort_by_key(|&run| groups[run]);
+    let runs = sort::order(groups.len(), &|a, b| groups[a].cmp(&groups[b]));
     runs.chunk_by(|&a, &b| groups[a] == groups[b]).map(<[usize]>::to_vec).collect()
 }

@@ -2,10 +2,9 @@
 
 use std::sync::{Arc, OnceLock};
 
-use faer::Mat;
-use kron_core::{Factorization, Solver};
+use kron_core::{Covariance, Factorization, Solver};
 
-use super::{Factors, OutputColumns, Parameters, Prior, RUNS, Shape, SharedBackend, cached, host};
+use super::{Factors, OutputColumns, Parameters, Prior, RUNS, Residuals, Shape, SharedBackend, cached, host};
 use crate::limits::check_memory;
 use crate::{Result, linalg};
 
@@ -22,12 +21,6 @@ pub(crate) struct Observations<'a> {
     pub(crate) values: &'a [f64],
     /// The most holes that are treated exactly.
     pub(crate) exact_limit: usize,
-}
-
-/// Tensors of the error, observed minus predicted, and its variance. Both are NaN where a value is missing.
-pub(crate) struct Residuals {
-    pub(crate) errors: Vec<f64>,
-    pub(crate) variances: Vec<f64>,
 }
 
 impl Observations<'_> {
@@ -59,8 +52,8 @@ impl Observations<'_> {
         let holes = solver.pattern().holes() as f64;
         let work = holes * holes * (groups.len() as f64 * holes / 6.0 + 2.0 * shape.values() as f64);
         let is_exact = solver.pattern().holes() <= self.exact_limit && work <= EXACT_WORK;
-        if let (Some(Factorization::Cholesky { lower, .. }), false) = (&factors.0[RUNS].dense, is_exact) {
-            return self.by_columns(lower, &solver, groups);
+        if let (Some(runs @ Factorization::Cholesky { .. }), false) = (&factors.0[RUNS].dense, is_exact) {
+            return self.by_columns(runs, &solver, groups);
         }
         let mut posterior = self.condition(&solver)?;
         if !is_exact {
@@ -74,21 +67,24 @@ impl Observations<'_> {
         Ok(Residuals { errors: errors?, variances: variances? })
     }
 
-    /// `lower` is the factor of the runs, in the order of the `solver`.
-    fn by_columns(&self, lower: &Mat<f64>, solver: &Solver<f64>, groups: &[Vec<usize>]) -> Result<Residuals> {
+    /// `runs` is their factor, in the order of the `solver`.
+    fn by_columns(
+        &self,
+        runs: &Factorization,
+        solver: &Solver<f64>,
+        groups: &[Vec<usize>],
+    ) -> Result<Residuals> {
         let (Self { prior, parameters, .. }, shape) = (self, self.shape());
         let mut places = Vec::from_iter(0..shape.runs);
-        solver
-            .pattern()
-            .order(RUNS)
-            .into_iter()
-            .flatten()
-            .enumerate()
-            .for_each(|(at, &run)| places[run] = at);
-        let sorted = linalg::Cholesky::from_lower(lower.as_ref(), 0.0)?.inverse()?;
-        let precision = linalg::select(sorted.as_ref(), &places, &places);
-        let mut residuals =
-            OutputColumns::new(self.values, shape).leave_out(precision.as_ref(), groups, shape)?;
+        let order = solver.pattern().order(RUNS).map_or_else(|| places.clone(), <[_]>::to_vec);
+        order.iter().enumerate().for_each(|(at, &run)| places[run] = at);
+        let groups =
+            Vec::from_iter(groups.iter().map(|own| Vec::from_iter(own.iter().map(|&run| places[run]))));
+        let columns = OutputColumns::new(&shape.select_runs(self.values, &order), shape);
+        let sorted = columns.leave_out(Covariance::factorized(runs), &groups, shape)?;
+        let [errors, variances] =
+            [sorted.errors, sorted.variances].map(|own| shape.select_runs(&own, &places));
+        let mut residuals = Residuals { errors, variances };
         let on_grid = (prior.grid_kernel.variance(&parameters.grid) + parameters.grid_nugget)
             .powi(prior.split.sizes.len() as i32);
         for (task, _, curve) in shape.curves_mut(&mut residuals.variances) {

@@ -5,7 +5,7 @@ use faer::{Mat, MatRef};
 use super::Interpolation;
 use super::split::{GridAxis, Lattice, Split, pick};
 use crate::limits::check_memory;
-use crate::{Grid, Result, linalg};
+use crate::{Grid, Result, linalg, sort};
 
 /// The most covariances between old and new points of a line that has a state-space factor. A line that long is
 /// sampled so finely that a cubic follows it as well as the kernel does.
@@ -174,7 +174,7 @@ impl<'a> Crossing<'a> {
         };
         let own = |point: usize| blend.weights()[points[point % points.len()]].iter();
         let mut support = Vec::from_iter((0..points.len()).flat_map(own).map(|&(old, _)| old));
-        support.sort_unstable();
+        sort::indices(&mut support);
         support.dedup();
         let known = at(&Vec::from_iter(support.iter().map(|&old| split.place(old))))?;
         let side = known.nrows() / support.len() * points.len();

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::{GridKernel, Kernel};
 use crate::config::{Axes, Config, Preset};
-use crate::{Error, Grid, Result};
+use crate::{Error, Grid, Result, sort};
 
 /// Past this many points that form no product, the default takes them as independent: a dense factor would cost
 /// seconds and hundreds of megabytes, and does not move the means or the calibrated intervals at the points.
@@ -44,7 +44,7 @@ impl Lattice {
         for dimension in 0..grid.dimensions() {
             let values = || grid.coordinates()[dimension..].iter().step_by(grid.dimensions());
             let mut line = Vec::from_iter(values().copied());
-            line.sort_unstable_by(f64::total_cmp);
+            sort::numbers(&mut line);
             line.dedup();
             size = size.checked_mul(line.len()).filter(|&size| size <= limit)?;
             for (place, value) in product.places.iter_mut().zip(values()) {

@@ -111,9 +111,8 @@ pub(super) fn column_errors(
     (values, shape): (&[f64], Shape),
     replicates: &[usize],
 ) -> Result<Vec<f64>> {
-    let precision =
-        linalg::cholesky(RunFactor::new(prior, distances, parameters).matrix.as_ref())?.inverse()?;
+    let runs = RunFactor::new(prior, distances, parameters);
     Ok(OutputColumns::new(values, shape)
-        .leave_out(precision.as_ref(), &gp::members(replicates), shape)?
+        .leave_out(runs.covariance(), &gp::members(replicates), shape)?
         .errors)
 }

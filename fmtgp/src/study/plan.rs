@@ -8,7 +8,7 @@ use rand::seq::SliceRandom;
 
 use crate::config::{Encoding, EncodingSettings, Logarithm, Noise};
 use crate::data::Outputs;
-use crate::{Config, Dataset, Error, Result, digits};
+use crate::{Config, Dataset, Error, Result, digits, sort};
 
 pub(super) const SINGLE_TASK: &str = "single-task";
 
@@ -82,15 +82,14 @@ pub(super) fn sizes(train: &Dataset, config: &Config, given: Option<&[usize]>) -
             "a training size must be from 1 to the {runs} runs given, not {size}"
         )));
     }
-    sizes.sort_unstable();
+    sort::indices(&mut sizes);
     sizes.dedup();
     // Starting from the order of the ids makes the sets independent of the order of rows.
-    let mut order: Vec<usize> = (0..runs).collect();
-    order.sort_by_key(|&run| &train.ids()[run]);
+    let mut order = sort::order(runs, &|a, b| train.ids()[a].cmp(&train.ids()[b]));
     order.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(config.fit.seed));
     let trial = |size: usize| {
         let mut runs = order[..size].to_vec();
-        runs.sort_unstable();
+        sort::indices(&mut runs);
         Trial { runs: Some(runs), ..Trial::new(digits::count(size, "run"), config) }
     };
     Ok(sizes.into_iter().map(trial).collect())

@@ -2,7 +2,7 @@
 
 use super::picture::{Picture, Scale};
 use super::{Axis, Plot, Width};
-use crate::{Grid, digits};
+use crate::{Grid, digits, sort};
 
 /// The most pixels across, about as many as a picture has on the page.
 const PIXELS: usize = 160;
@@ -69,8 +69,7 @@ impl Field {
             let middle = own[own.len() / 2];
             let offset = |point: usize| (coordinate(point, axis) - middle).abs();
             let mut offsets: Vec<f64> = points.iter().map(|&point| offset(point)).collect();
-            let thickness =
-                if on_lattice { 0.0 } else { *offsets.select_nth_unstable_by(layer - 1, f64::total_cmp).1 };
+            let thickness = if on_lattice { 0.0 } else { sort::nth(&mut offsets, layer - 1) };
             points.retain(|&point| offset(point) <= thickness);
             let relation = if thickness > 0.0 { "≈" } else { "=" };
             cuts.push(format!(
@@ -141,7 +140,7 @@ impl Field {
 
 fn distinct(values: impl Iterator<Item = f64>) -> Vec<f64> {
     let mut values: Vec<f64> = values.collect();
-    values.sort_unstable_by(f64::total_cmp);
+    sort::numbers(&mut values);
     values.dedup();
     values
 }
@@ -204,7 +203,7 @@ fn spread(is_held: &[bool], [width, height]: [usize; 2]) -> Vec<Option<usize>> {
             let held = around(node, radius)
                 .filter(|&(pixel, distance)| is_held[pixel] && distance <= radius * radius);
             let mut distances: Vec<usize> = held.map(|(_, distance)| distance).collect();
-            distances.sort_unstable();
+            sort::indices(&mut distances);
             distances.get(NEIGHBOUR).copied()
         };
         let limit = (1..=PIXELS.ilog2()).find_map(|power| limit_within(1 << power)).unwrap_or(PIXELS);

@@ -2,6 +2,7 @@
 
 use super::{Axis, MARGIN, Pen, Plot, Shape, Width, label};
 use crate::score::quantile;
+use crate::sort;
 
 /// Scores below this are drawn at it, so that one hopeless run does not flatten the rest.
 pub(in crate::report) const LOWEST_SCORE: f64 = -1.0;
@@ -43,7 +44,7 @@ pub(in crate::report) fn boxes(width: Width, title: &str, rows: &[(String, Vec<O
         else {
             continue;
         };
-        scores.sort_unstable_by(f64::total_cmp);
+        sort::numbers(&mut scores);
         let whisker = WHISKER * (high - low);
         let (below, rest) = scores.split_at(scores.partition_point(|&score| score < low - whisker));
         let (within, above) = rest.split_at(rest.partition_point(|&score| score <= high + whisker));

@@ -7,7 +7,7 @@ use crate::data::resample::resample_input;
 use crate::report::page::{Panel, Section};
 use crate::report::plot::{Axis, Curves, Field, MARGIN, Pen, Plot, Shape, Width};
 use crate::report::verdict::brief;
-use crate::{Dataset, Grid, Result, Summary};
+use crate::{Dataset, Grid, Result, Summary, sort};
 
 /// The most inputs that are plotted.
 const INPUTS: usize = 12;
@@ -27,7 +27,7 @@ pub(super) fn inputs(training: &Dataset, new: Option<&Dataset>, summary: &Summar
         "A curve or a field is drawn for a few runs, and a scalar as a histogram of all.".to_owned();
     if inputs.len() > INPUTS {
         text += &format!(" These are the {INPUTS} most relevant of {} inputs.", inputs.len());
-        inputs.sort_by(|a, b| b.1.total_cmp(&a.1));
+        sort::by(&mut inputs, |a, b| b.1.total_cmp(&a.1));
         inputs.truncate(INPUTS);
     }
     let (mut panels, mut pictures) = (Vec::new(), Vec::new());

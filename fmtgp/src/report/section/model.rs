@@ -3,7 +3,7 @@
 use crate::digits::{self, count};
 use crate::report::page::{Panel, Section};
 use crate::report::plot::{Axis, Curves, Pen, Width, rows};
-use crate::{Stage, Summary};
+use crate::{Stage, Summary, sort};
 
 /// The most inputs with a bar of their own.
 const BARS: usize = 15;
@@ -24,7 +24,7 @@ pub(in crate::report) fn subject(summary: &Summary) -> String {
 pub(super) fn structure(summary: &Summary, shown: &[usize]) -> Section {
     let mut shares: Vec<_> =
         summary.inputs.iter().map(|input| (input.name.clone(), input.relevance)).collect();
-    shares.sort_by(|a, b| b.1.total_cmp(&a.1));
+    sort::by(&mut shares, |a, b| b.1.total_cmp(&a.1));
     if shares.len() > BARS {
         let rest = shares.split_off(BARS - 1);
         shares.push((format!("({} others)", rest.len()), rest.iter().map(|(_, share)| share).sum()));

@@ -6,7 +6,7 @@ use crate::report::page::{Panel, Section};
 use crate::report::plot::{Curves, Pen, Width};
 use crate::report::verdict::brief;
 use crate::score::{INTERVAL, mean};
-use crate::{Scores, digits};
+use crate::{Scores, digits, sort};
 
 /// An interval narrower than this share of its curve's range is hidden by the lines.
 const THIN: f64 = 0.06;
@@ -90,7 +90,7 @@ fn over_tasks(view: &View<'_>, measure: impl Fn(usize, usize) -> Option<f64>) ->
 fn choose<'a>(faults: &[Option<f64>], words: [&'a str; 3]) -> Vec<(usize, &'a str)> {
     let mut ranked: Vec<_> =
         faults.iter().enumerate().filter_map(|(run, fault)| Some((run, (*fault)?))).collect();
-    ranked.sort_by(|a, b| a.1.total_cmp(&b.1));
+    sort::by(&mut ranked, |a, b| a.1.total_cmp(&b.1));
     match ranked[..] {
         [] => Vec::new(),
         [(only, _)] => vec![(only, "run")],

@@ -1,8 +1,8 @@
 //! A prediction beside its truth, by task and by run.
 
-use crate::Prediction;
 use crate::report::plot::Field;
 use crate::report::verdict::brief;
+use crate::{Prediction, sort};
 
 /// The most tasks that are plotted.
 pub(in crate::report) const TASKS: usize = 20;
@@ -42,9 +42,9 @@ impl<'a> View<'a> {
     ) -> Self {
         let mut shown: Vec<usize> = (0..prediction.tasks().len()).collect();
         let rank = |&task: &usize| skill(task).unwrap_or(f64::INFINITY);
-        shown.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
+        sort::by(&mut shown, |a, b| rank(a).total_cmp(&rank(b)));
         shown.truncate(TASKS);
-        shown.sort_unstable();
+        sort::indices(&mut shown);
         let misses = truth
             .into_iter()
             .flatten()
