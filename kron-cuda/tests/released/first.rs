@@ -1,6 +1,6 @@
-//! A user's program against the first release of kron-cuda. Every later one must compile and pass it UNCHANGED.
-//!
-//! It checks device 0, or prints why that cannot be used. A wrong result is a panic.
+// A user's program against the first release of kron-cuda. Every later one must compile and pass it UNCHANGED.
+//
+// It checks device 0, or prints why that cannot be used. A wrong result is a panic.
 
 use std::fmt::Debug;
 use std::panic::{RefUnwindSafe, UnwindSafe};
