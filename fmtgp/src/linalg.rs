@@ -21,7 +21,7 @@ pub(crate) fn explain(error: kron_core::Error) -> Error {
     })
 }
 
-/// Factorises the lower triangle of `matrix`, with the least jitter that works.
+/// Factorises the lower triangle of `matrix`, which may be singular, but not indefinite beyond its rounding.
 pub(crate) fn cholesky(matrix: MatRef<'_, f64>) -> Result<Cholesky> {
     Cholesky::new(matrix).map_err(explain)
 }

@@ -2,7 +2,7 @@
 
 use fmtgp::{Dataset, Error};
 use proptest::prelude::*;
-use proptest::test_runner::{Config, RngSeed};
+use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use crate::scratch::{LOAD, assert_refused, folder, read};
 
@@ -99,15 +99,21 @@ fn jumble() -> impl Strategy<Value = String> {
         .prop_map(|(head, body)| head.to_owned() + &body.concat())
 }
 
-proptest! {
-    #![proptest_config(Config { cases: 500, rng_seed: RngSeed::Fixed(8), failure_persistence: None, ..Config::default() })]
-
-    #[test]
-    fn any_text_gives_finite_inputs_or_an_error(text in jumble()) {
-        for file in [LOAD, "inputs.csv", "scalars.csv"] {
-            if let Ok(data) = read(&[(file, &text)]) {
-                prop_assert!(data.inputs().iter().flat_map(|input| input.values()).all(|value| value.is_finite()));
-            }
+#[test]
+fn any_text_gives_finite_inputs_or_an_error() {
+    let config =
+        Config { cases: 500, rng_seed: RngSeed::Fixed(8), failure_persistence: None, ..Config::default() };
+    let accepted = std::cell::Cell::new(0);
+    let outcome = TestRunner::new(config).run(&jumble(), |text| {
+        for data in [LOAD, "inputs.csv", "scalars.csv"].iter().filter_map(|&file| read(&[(file, &text)]).ok())
+        {
+            prop_assert!(
+                data.inputs().iter().flat_map(|input| input.values()).all(|value| value.is_finite())
+            );
+            accepted.set(accepted.get() + 1);
         }
-    }
+        Ok(())
+    });
+    outcome.unwrap();
+    assert!(accepted.get() >= 10, "only {} texts were read, too few to judge", accepted.get());
 }

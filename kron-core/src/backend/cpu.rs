@@ -30,7 +30,11 @@ impl Cpu {
         Self { par: Some(par), ..self }
     }
 
-    fn par(&self) -> Par {
+    pub(crate) fn isa(&self) -> Isa {
+        self.isa
+    }
+
+    pub(crate) fn par(&self) -> Par {
         self.par.unwrap_or_else(|| Par::rayon(0))
     }
 }
@@ -112,6 +116,10 @@ impl<E: Element> Backend<E> for Cpu {
         let (a, b) = (values(a)?, values(b)?);
         Error::check_size("the length of the tensor", a.len(), b.len())?;
         Ok(entries::dot(a, b))
+    }
+
+    fn as_cpu(&self) -> Option<Cpu> {
+        Some(*self)
     }
 
     fn prepare_factor(&self, factor: &Factor<E::Real>) -> Result<Option<Operator<E::Real>>> {

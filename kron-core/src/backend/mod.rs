@@ -117,6 +117,12 @@ pub trait Backend<E: Element>: std::fmt::Debug + Send + Sync {
     fn inverse(&self, _lower: &Operator<E::Real>, _weights: &[f64]) -> Result<Option<Mat<E::Real>>> {
         Ok(None)
     }
+
+    /// The [`Cpu`] that holds the tensors, if one does. A plan's work on the host then follows its settings.
+    #[doc(hidden)]
+    fn as_cpu(&self) -> Option<Cpu> {
+        None
+    }
 }
 
 /// Lets `work` change `target` as a slice.

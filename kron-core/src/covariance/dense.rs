@@ -5,7 +5,7 @@ use std::sync::Arc;
 use faer::{Mat, MatRef};
 
 use super::matrix::Cholesky;
-use super::{Accelerator, Basis, Covariance, Form, Spectral};
+use super::{Basis, Covariance, Form, Setting, Spectral, rounding};
 use crate::{Error, Result, size};
 
 /// A dense factor as a [`Solver`](crate::Solver) has factorised it, to save or to extend.
@@ -31,13 +31,15 @@ pub enum Factorization {
 }
 
 impl<'a> Covariance<'a> {
-    /// The symmetric matrix whose lower triangle is that of `matrix`.
+    /// The symmetric matrix whose lower triangle is that of `matrix`. The upper one must agree with it, or hold only
+    /// zeros or NaN. An eigenvalue that is negative by more than the entries' rounding is refused.
     pub fn dense(matrix: MatRef<'a, f64>) -> Self {
         Self::with_jitter(matrix, 0.0)
     }
 
     /// [`dense`](Self::dense), for a matrix that may be singular. Where its Cholesky factorisation fails, the least
     /// power of ten up to `limit` that works is added, times the diagonal. [`Solver::jitter`](crate::Solver::jitter) tells which.
+    /// With noise, negative eigenvalues are raised by at most that share of the mean diagonal entry.
     pub fn with_jitter(matrix: MatRef<'a, f64>, limit: f64) -> Self {
         Self(Arc::new(Dense { matrix, limit, earlier: None }))
     }
@@ -61,34 +63,51 @@ struct Dense<'a> {
     earlier: Option<&'a Factorization>,
 }
 
+impl Dense<'_> {
+    fn check(&self, setting: Setting<'_>) -> Result<()> {
+        let (matrix, (rows, columns)) = (self.matrix, self.matrix.shape());
+        Error::check_parameter("the limit of the jitter", self.limit)?;
+        if rows != columns {
+            return Err(Error::NotSquare { factor: 0, rows, columns });
+        }
+        let is_filled =
+            |j: usize| matrix.col(j).iter().take(j).fold(false, |any, entry| any | (entry.abs() > 0.0));
+        match (0..rows).any(is_filled) {
+            true => rounding::check_symmetric(matrix, rounding::own_epsilon(matrix, setting.epsilon)),
+            false => Ok(()),
+        }
+    }
+}
+
 impl Form for Dense<'_> {
     fn size(&self) -> usize {
         self.matrix.nrows()
     }
 
-    fn triangular(&self, order: Option<&[usize]>, accelerator: &Accelerator<'_>) -> Result<Arc<dyn Basis>> {
-        let (matrix, (rows, columns)) = (self.matrix, self.matrix.shape());
-        Error::check_parameter("the limit of the jitter", self.limit)?;
-        if let Some(order) = order.filter(|_| rows == columns) {
+    fn triangular(&self, order: Option<&[usize]>, setting: Setting<'_>) -> Result<Arc<dyn Basis>> {
+        let (matrix, rows) = (self.matrix, self.size());
+        self.check(setting)?;
+        if let Some(order) = order {
             let mut sorted = size::zero_matrix(rows, rows)?;
             for (j, &b) in order.iter().enumerate() {
                 let entries = sorted.col_as_slice_mut(j)[j..].iter_mut().zip(&order[j..]);
                 entries.for_each(|(entry, &a)| *entry = matrix[(a.max(b), a.min(b))]);
             }
-            return Ok(Arc::new(Cholesky::on_ladder(sorted.as_ref(), self.limit, accelerator)?));
+            return Ok(Arc::new(Cholesky::on_ladder(sorted.as_ref(), self.limit, setting)?));
         }
         if let Some(Factorization::Cholesky { lower, jitter }) = self.earlier {
             Error::check_size("the size of the earlier factor", lower.nrows().min(rows), lower.ncols())?;
             Error::check_size("the size of the earlier factor", lower.ncols(), lower.nrows())?;
-            if let Ok(extended) = Cholesky::attempt(matrix, *jitter, lower.as_ref(), accelerator) {
+            if let Ok(extended) = Cholesky::attempt(matrix, *jitter, lower.as_ref(), setting) {
                 return Ok(Arc::new(extended));
             }
         }
-        Ok(Arc::new(Cholesky::on_ladder(matrix, self.limit, accelerator)?))
+        Ok(Arc::new(Cholesky::on_ladder(matrix, self.limit, setting)?))
     }
 
-    fn spectral(&self, noise: Option<&[f64]>) -> Result<Arc<dyn Basis>> {
-        Ok(Arc::new(Spectral::of(self.matrix, noise)?))
+    fn spectral(&self, noise: Option<&[f64]>, setting: Setting<'_>) -> Result<Arc<dyn Basis>> {
+        self.check(setting)?;
+        Ok(Arc::new(Spectral::of(self.matrix, self.limit, noise, setting)?))
     }
 }
 
@@ -100,17 +119,17 @@ impl Form for &Factorization {
         }
     }
 
-    fn triangular(&self, _: Option<&[usize]>, _: &Accelerator<'_>) -> Result<Arc<dyn Basis>> {
+    fn triangular(&self, _: Option<&[usize]>, _: Setting<'_>) -> Result<Arc<dyn Basis>> {
         let Factorization::Cholesky { lower, jitter } = self else { return Err(other_noise()) };
         Ok(Arc::new(Cholesky::from_lower(lower.as_ref(), *jitter)?))
     }
 
-    fn spectral(&self, noise: Option<&[f64]>) -> Result<Arc<dyn Basis>> {
+    fn spectral(&self, noise: Option<&[f64]>, setting: Setting<'_>) -> Result<Arc<dyn Basis>> {
         match self {
             Factorization::Eigen { vectors, values, against } if against.is_some() == noise.is_some() => {
                 let (inverse, noise) = against.clone().unzip();
                 let noise = noise.unwrap_or_else(|| vec![1.0; values.len()]);
-                Ok(Arc::new(Spectral::new(vectors.clone(), inverse, values.clone(), noise)?))
+                Ok(Arc::new(Spectral::new(vectors.clone(), inverse, values.clone(), noise, setting.host)?))
             }
             _ => Err(other_noise()),
         }

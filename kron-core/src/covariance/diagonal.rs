@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use faer::Mat;
 
-use super::{Accelerator, Basis, Covariance, Fibres, Form, Move, Step};
+use super::{Basis, Covariance, Fibres, Form, Move, Setting, Step};
 use crate::{Error, Factor, Result, Structure};
 
 impl<'a> Covariance<'a> {
@@ -44,11 +44,11 @@ impl Form for Variances<'_> {
         self.size
     }
 
-    fn triangular(&self, order: Option<&[usize]>, _: &Accelerator<'_>) -> Result<Arc<dyn Basis>> {
+    fn triangular(&self, order: Option<&[usize]>, _: Setting<'_>) -> Result<Arc<dyn Basis>> {
         Ok(Arc::new(self.basis(order)?))
     }
 
-    fn spectral(&self, noise: Option<&[f64]>) -> Result<Arc<dyn Basis>> {
+    fn spectral(&self, noise: Option<&[f64]>, _: Setting<'_>) -> Result<Arc<dyn Basis>> {
         let basis = self.basis(None)?;
         let whitened = |(i, root): (usize, f64)| noise.map_or(1.0, |noise| noise[i]) / (root * root);
         let diagonal = basis.roots.diagonal_entries().enumerate().map(whitened).collect();

@@ -13,11 +13,13 @@ use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::reborrow::Reborrow;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
-use super::Step;
+pub use super::rounding::check_symmetric;
 pub use super::triangular::Cholesky;
+use super::{Setting, Step, rounding};
+use crate::backend::Cpu;
 use crate::mode::chain;
 use crate::operand::Walk;
-use crate::{Error, Result, Structure, size};
+use crate::{Error, Real, Result, Structure, size};
 
 /// `f(i, j, entry)` for each entry.
 pub fn map(matrix: MatRef<'_, f64>, f: impl Fn(usize, usize, f64) -> f64) -> Mat<f64> {
@@ -132,9 +134,28 @@ fn eigen_of_any(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
 
 /// An `R` with `R Rᵀ = matrix`, which is symmetric and, but for rounding, positive semi-definite.
 pub fn root(matrix: MatRef<'_, f64>) -> Result<Mat<f64>> {
-    match Cholesky::with_jitter(matrix, 0.0) {
+    root_of_difference(matrix, 0.0, Setting::on(Cpu::new()))
+}
+
+/// The same for what is left of variances as large as `scale`. Solves went into it, so half its digits may be lost.
+pub(crate) fn root_of_difference(
+    matrix: MatRef<'_, f64>,
+    scale: f64,
+    setting: Setting<'_>,
+) -> Result<Mat<f64>> {
+    match Cholesky::on_ladder(matrix, 0.0, setting) {
         Err(Error::NotPositiveDefinite { .. }) => {
-            let (values, vectors) = eigen(matrix)?;
+            let ((values, vectors), size) = (eigen(matrix)?, matrix.nrows());
+            rounding::check_semidefinite(
+                &values,
+                rounding::share(size, rounding::own_epsilon(matrix, setting.epsilon)),
+            )
+            .or_else(|_| {
+                rounding::check_semidefinite(
+                    &[values[0], scale],
+                    rounding::share(size, setting.epsilon.sqrt()),
+                )
+            })?;
             Ok(map(vectors.as_ref(), |_, j, entry| entry * values[j].max(0.0).sqrt()))
         }
         cholesky => cholesky?.lower(),
@@ -142,22 +163,37 @@ pub fn root(matrix: MatRef<'_, f64>) -> Result<Mat<f64>> {
 }
 
 /// Takes each of the `columns` through a square `step`.
-pub(crate) fn apply((action, factor): &Step, columns: MatMut<'_, f64>) -> Result<()> {
+pub(crate) fn apply((action, factor): &Step, columns: MatMut<'_, f64>, host: Cpu) -> Result<()> {
     Error::check_size("the length of the vector", factor.ncols(), columns.nrows())?;
     if columns.nrows() == 0 {
         return Ok(());
     }
-    let (walk, factors, par) = (Walk::over(columns.rb()), std::slice::from_ref(factor), Par::rayon(0));
+    let (walk, factors, par) =
+        (Walk::over(columns.rb()), &[factor.clone().with_isa(host.isa())?], host.par());
     let mut buffer = size::buffer(walk.scratch::<f64>(|batch| chain::scratch::<f64>(factors, batch, par)))?;
     walk.update(columns, MemStack::new(&mut buffer), |batch, values, stack| {
         chain::apply_in_place(*action, factors, batch, values, par, stack)
     })
 }
 
+/// `S matrix Sᵀ`, for the `S` that `step` applies.
+pub(crate) fn apply_on_both_sides(step: &Step, mut matrix: MatMut<'_, f64>, host: Cpu) -> Result<()> {
+    apply(step, matrix.as_mut(), host)?;
+    apply(step, matrix.transpose_mut(), host)
+}
+
 /// These columns of the matrix that `step` applies.
-pub(crate) fn columns_of(step: &Step, indices: &[usize]) -> Result<Mat<f64>> {
+pub(crate) fn columns_of(step: &Step, indices: &[usize], host: Cpu) -> Result<Mat<f64>> {
     let mut columns = size::zero_matrix(step.1.nrows(), indices.len())?;
     indices.iter().enumerate().for_each(|(column, &row)| columns[(row, column)] = 1.0);
-    apply(step, columns.as_mut())?;
+    apply(step, columns.as_mut(), host)?;
     Ok(columns)
+}
+
+/// The same in `f64`, with no copy if it is so already.
+pub(crate) fn widen<T: Real>(mut matrix: Mat<T>) -> Mat<f64> {
+    match (&mut matrix as &mut dyn std::any::Any).downcast_mut::<Mat<f64>>() {
+        Some(same) => std::mem::replace(same, Mat::new()),
+        None => Mat::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)].to_f64()),
+    }
 }

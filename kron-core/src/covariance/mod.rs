@@ -7,6 +7,7 @@ mod dense;
 mod diagonal;
 mod filter;
 pub mod matrix;
+pub(crate) mod rounding;
 mod spectral;
 mod state_space;
 mod triangular;
@@ -21,6 +22,7 @@ pub(crate) use diagonal::Diagonal;
 pub(crate) use spectral::Spectral;
 pub use state_space::Matern;
 
+use crate::backend::Cpu;
 use crate::mode::chain::Action;
 use crate::{Factor, Result};
 
@@ -48,12 +50,27 @@ impl Covariance<'_> {
 
     /// Its Cholesky factor, for the calls on slices: see [`Cholesky::from_lower`](crate::Cholesky::from_lower).
     pub fn lower<T: crate::Real>(&self) -> Result<Factor<T>> {
-        self.0.triangular(None, &|_| Ok(None))?.step(Move::Colour)?.1.cast()
+        self.0.triangular(None, Setting::on(Cpu::new()))?.step(Move::Colour)?.1.cast()
     }
 }
 
 /// Factorises the lower triangle of a matrix, or declines to.
-pub(crate) type Accelerator<'a> = dyn Fn(MatRef<'_, f64>) -> Result<Option<Mat<f64>>> + 'a;
+type Accelerator<'a> = dyn Fn(MatRef<'_, f64>) -> Result<Option<Mat<f64>>> + 'a;
+
+/// Where a matrix is factorised, and for tensors of which precision.
+#[derive(Clone, Copy)]
+pub(crate) struct Setting<'a> {
+    pub(crate) host: Cpu,
+    pub(crate) epsilon: f64,
+    pub(crate) accelerator: &'a Accelerator<'a>,
+}
+
+impl Setting<'_> {
+    /// For `f64`, with no other back end.
+    pub(crate) fn on(host: Cpu) -> Self {
+        Self { host, epsilon: f64::EPSILON, accelerator: &|_| Ok(None) }
+    }
+}
 
 /// A matrix before it is factorised.
 pub(crate) trait Form: Debug + Send + Sync {
@@ -64,10 +81,10 @@ pub(crate) trait Form: Debug + Send + Sync {
     }
 
     /// `W = L⁻¹`, with the rows and columns taken in `order`.
-    fn triangular(&self, order: Option<&[usize]>, accelerator: &Accelerator<'_>) -> Result<Arc<dyn Basis>>;
+    fn triangular(&self, order: Option<&[usize]>, setting: Setting<'_>) -> Result<Arc<dyn Basis>>;
 
     /// A `W` that makes both this matrix and `diag(noise)` diagonal. No `noise` stands for the identity.
-    fn spectral(&self, noise: Option<&[f64]>) -> Result<Arc<dyn Basis>>;
+    fn spectral(&self, noise: Option<&[f64]>, setting: Setting<'_>) -> Result<Arc<dyn Basis>>;
 }
 
 /// What a plan does along one mode, where `W K Wᵀ` is diagonal.
@@ -122,8 +139,8 @@ pub(crate) trait Basis: Debug + Send + Sync {
     }
 
     /// `Wᵀ` as a matrix.
-    fn transposed_whitener(&self) -> Result<Mat<f64>> {
-        matrix::columns_of(&self.step(Move::WhitenTransposed)?, &Vec::from_iter(0..self.size()))
+    fn transposed_whitener(&self, host: Cpu) -> Result<Mat<f64>> {
+        matrix::columns_of(&self.step(Move::WhitenTransposed)?, &Vec::from_iter(0..self.size()), host)
     }
 
     /// The share of the diagonal that was added to it.
@@ -140,6 +157,9 @@ pub(crate) trait Basis: Debug + Send + Sync {
 /// Sums over the fibres `z` of a whitened tensor along one mode, wherever that lives.
 pub(crate) trait Fibres {
     fn count(&self) -> usize;
+
+    /// Where the work on single matrices runs.
+    fn host(&self) -> Cpu;
 
     /// `Σ z zᵀ`.
     fn gram(&self) -> Result<Mat<f64>>;
@@ -186,8 +206,7 @@ fn derivative_from_gram(basis: &dyn Basis, counts: &[f64], fibres: &dyn Fibres) 
         result.col_as_slice_mut(j).iter_mut().for_each(|entry| *entry = -*entry);
         result[(j, j)] += count;
     }
-    matrix::apply(&back, result.as_mut())?;
-    matrix::apply(&back, result.as_mut().transpose_mut())?;
+    matrix::apply_on_both_sides(&back, result.as_mut(), fibres.host())?;
     Ok(matrix::mirrored(result))
 }
 

@@ -3,7 +3,8 @@
 use faer::{Mat, MatRef};
 
 use super::matrix::{self, Cholesky};
-use super::{Basis, Factorization, Fibres, Move, Step};
+use super::{Basis, Factorization, Fibres, Move, Setting, Step, rounding};
+use crate::backend::Cpu;
 use crate::mode::chain::Action;
 use crate::{Error, Factor, Result, Structure};
 
@@ -17,6 +18,8 @@ pub(crate) struct Spectral {
     noise: Vec<f64>,
     /// `−2 ln |V|`.
     log_det: f64,
+    /// How far the lowest eigenvalue was raised, as a share of their mean, if that is more than its own error.
+    jitter: f64,
 }
 
 /// Eigenvalues below the rounding error of the largest are raised to it.
@@ -27,19 +30,39 @@ pub(super) fn floored(values: Vec<f64>) -> Vec<f64> {
 }
 
 impl Spectral {
-    /// Decomposes the lower triangle of `matrix`.
-    pub(super) fn of(matrix: MatRef<'_, f64>, noise: Option<&[f64]>) -> Result<Self> {
+    /// Decomposes the lower triangle of `matrix`. Beyond rounding, an eigenvalue may be `−limit` times their mean.
+    pub(super) fn of(
+        matrix: MatRef<'_, f64>,
+        limit: f64,
+        noise: Option<&[f64]>,
+        setting: Setting<'_>,
+    ) -> Result<Self> {
+        let (size, host) = (matrix.nrows(), setting.host);
         Structure::Lower.check(matrix)?;
         let Some(noise) = noise else {
             let (values, vectors) = matrix::eigen(matrix)?;
-            check_semidefinite(&values)?;
-            return Self::new(vectors, None, values, vec![1.0; matrix.nrows()]);
+            let mut jitter = 0.0;
+            if let Err(error) = rounding::check_semidefinite(&values, rounding::share(size, f64::EPSILON)) {
+                jitter = -values[0] / values.iter().map(|value| value.abs() / size as f64).sum::<f64>();
+                let share = rounding::share(size, rounding::own_epsilon(matrix, setting.epsilon));
+                if jitter > limit && rounding::check_semidefinite(&values, share).is_err() {
+                    return Err(error);
+                }
+            }
+            return Ok(Self { jitter, ..Self::new(vectors, None, values, vec![1.0; size], host)? });
         };
         // Whitening by the sum, not by the noise, lets some indices have none. The noise is the part that is
         // decomposed, since it is the small one and must keep its relative accuracy.
-        let signal = matrix::mirrored(matrix::map(matrix, |_, _, entry| entry));
-        let total =
-            Cholesky::new(matrix::map(matrix, |i, j, k| if i == j { k + noise[i] } else { k }).as_ref())?;
+        let mut signal = matrix::mirrored(matrix::map(matrix, |_, _, entry| entry));
+        // Whitening magnifies rounding, so the matrix is judged alone, and then shifted by what it lacks.
+        let mut jitter = 0.0;
+        if Cholesky::on_ladder(matrix, rounding::share(size, f64::EPSILON), setting).is_err() {
+            jitter = Self::of(matrix, limit, None, setting)?.jitter;
+            let shift = jitter * (0..size).map(|i| matrix[(i, i)].abs() / size as f64).sum::<f64>();
+            (0..size).for_each(|i| signal[(i, i)] += shift);
+        }
+        let total = matrix::map(signal.as_ref(), |i, j, k| if i == j { k + noise[i] } else { k });
+        let total = Cholesky::within_rounding(total.as_ref(), setting)?;
         let mut noise_root = matrix::map(matrix, |i, j, _| if i == j { noise[i].sqrt() } else { 0.0 });
         total.solve_lower(noise_root.as_mut())?;
         let (noise, mut vectors) = matrix::eigen(matrix::gram(noise_root.as_ref()).as_ref())?;
@@ -47,14 +70,12 @@ impl Spectral {
         total.solve_upper(vectors.as_mut())?;
         let image = matrix::product(signal.as_ref(), vectors.as_ref());
         let value = |j: usize| crate::backend::entries::dot(vectors.col_as_slice(j), image.col_as_slice(j));
-        let values = Vec::from_iter((0..noise.len()).map(value));
-        check_semidefinite(&[&values[..], &[1.0]].concat())?;
-        Self::new(
-            vectors,
-            Some(inverse),
-            values,
-            noise.into_iter().map(|variance| variance.max(0.0)).collect(),
-        )
+        let (values, noise) =
+            ((0..size).map(value).collect(), noise.iter().map(|own| own.max(0.0)).collect());
+        Ok(Self {
+            jitter: jitter + total.jitter(),
+            ..Self::new(vectors, Some(inverse), values, noise, host)?
+        })
     }
 
     pub(crate) fn new(
@@ -62,6 +83,7 @@ impl Spectral {
         inverse: Option<Mat<f64>>,
         values: Vec<f64>,
         noise: Vec<f64>,
+        host: Cpu,
     ) -> Result<Self> {
         let size = values.len();
         for found in
@@ -71,21 +93,13 @@ impl Spectral {
         }
         Error::check_size("the number of noise variances", size, noise.len())?;
         let log_det = match &inverse {
-            Some(inverse) => Cholesky::new(matrix::gram(inverse.as_ref()).as_ref())?.log_det(),
+            Some(inverse) => {
+                Cholesky::within_rounding(matrix::gram(inverse.as_ref()).as_ref(), Setting::on(host))?
+                    .log_det()
+            }
             None => 0.0,
         };
-        Ok(Self { vectors, inverse, values: floored(values), noise, log_det })
-    }
-}
-
-/// Refuses an eigenvalue that is negative by far more than rounding, as a Cholesky factorisation would with all
-/// the jitter that it may add.
-fn check_semidefinite(values: &[f64]) -> Result<()> {
-    let (lowest, highest) =
-        values.iter().fold((0.0_f64, 0.0_f64), |(low, high), &value| (low.min(value), high.max(value)));
-    match lowest < -Cholesky::JITTER * highest {
-        true => Err(Error::Indefinite { factor: 0, eigenvalue: lowest }),
-        false => Ok(()),
+        Ok(Self { vectors, inverse, values: floored(values), noise, log_det, jitter: 0.0 })
     }
 }
 
@@ -130,7 +144,11 @@ impl Basis for Spectral {
         Some([&self.values, &self.noise])
     }
 
-    fn transposed_whitener(&self) -> Result<Mat<f64>> {
+    fn jitter(&self) -> f64 {
+        self.jitter
+    }
+
+    fn transposed_whitener(&self, _: Cpu) -> Result<Mat<f64>> {
         Ok(self.vectors.clone())
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::filter::{self, Dual, MAX_STATES, Term};
-use super::{Accelerator, Basis, Covariance, Fibres, Form, Move, Step};
+use super::{Basis, Covariance, Fibres, Form, Move, Setting, Step};
 use crate::mode::Recurrence;
 use crate::{Error, Factor, Result, size};
 
@@ -119,7 +119,7 @@ impl Form for Line<'_> {
         false
     }
 
-    fn triangular(&self, order: Option<&[usize]>, _: &Accelerator<'_>) -> Result<Arc<dyn Basis>> {
+    fn triangular(&self, order: Option<&[usize]>, _: Setting<'_>) -> Result<Arc<dyn Basis>> {
         let kernel = &self.kernel;
         if order.is_some() {
             return Err(unsuitable("has a state-space form, whose points cannot be sorted: make it dense"));
@@ -139,7 +139,7 @@ impl Form for Line<'_> {
         Ok(Arc::new(Filtered { lower, source: Some((kernel.clone(), gaps)) }))
     }
 
-    fn spectral(&self, _: Option<&[f64]>) -> Result<Arc<dyn Basis>> {
+    fn spectral(&self, _: Option<&[f64]>, _: Setting<'_>) -> Result<Arc<dyn Basis>> {
         Err(unsuitable("has a state-space form, which takes no noise: give it a nugget, or make it dense"))
     }
 }

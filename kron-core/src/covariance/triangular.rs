@@ -4,7 +4,8 @@ use std::sync::OnceLock;
 
 use faer::{Mat, MatMut, MatRef};
 
-use super::{Accelerator, Basis, Factorization, Fibres, Move, Step, matrix};
+use super::{Basis, Factorization, Fibres, Move, Setting, Step, matrix, rounding};
+use crate::backend::Cpu;
 use crate::kernel::triangle;
 use crate::mode::chain::Action;
 use crate::{Error, Factor, Result, Structure, size};
@@ -15,39 +16,37 @@ pub struct Cholesky {
     lower: Factor<f64>,
     upper: OnceLock<Factor<f64>>,
     jitter: f64,
+    /// Where its own solves run.
+    host: Cpu,
 }
 
 impl Cholesky {
-    /// The most jitter that [`new`](Self::new) adds.
+    /// The most jitter that a model asks for, and reports.
     pub const JITTER: f64 = 0.1;
 
-    /// Factorises the lower triangle of `matrix`, with the least jitter that works, among zero and powers of ten.
+    /// Factorises the lower triangle of `matrix`, which may be singular, but not indefinite beyond its rounding.
     pub fn new(matrix: MatRef<'_, f64>) -> Result<Self> {
-        Self::with_jitter(matrix, Self::JITTER)
+        Self::within_rounding(matrix, Setting::on(Cpu::new()))
     }
 
-    /// The same, with no more jitter than `limit`.
+    /// The largest eigenvalue is at most the trace, and the next power of ten at most ten times the need.
+    pub(crate) fn within_rounding(matrix: MatRef<'_, f64>, setting: Setting<'_>) -> Result<Self> {
+        let size = matrix.nrows();
+        Self::on_ladder(matrix, 10.0 * size as f64 * rounding::share(size, setting.epsilon), setting)
+    }
+
+    /// Factorises with the least jitter that works, among zero and the powers of ten up to `limit`.
     pub fn with_jitter(matrix: MatRef<'_, f64>, limit: f64) -> Result<Self> {
-        Self::on_ladder(matrix, limit, &|_| Ok(None))
+        Self::on_ladder(matrix, limit, Setting::on(Cpu::new()))
     }
 
-    pub(super) fn on_ladder(
-        matrix: MatRef<'_, f64>,
-        limit: f64,
-        accelerator: &Accelerator<'_>,
-    ) -> Result<Self> {
+    pub(super) fn on_ladder(matrix: MatRef<'_, f64>, limit: f64, setting: Setting<'_>) -> Result<Self> {
         let least = ((matrix.nrows() as f64 * f64::EPSILON).log10().ceil() as i32).max(-16);
-        let mut ladder = (least..0).map(|power| 10_f64.powi(power)).take_while(|&jitter| jitter <= limit);
-        let mut jitter = 0.0;
-        loop {
-            match Self::attempt(matrix, jitter, Mat::new().as_ref(), accelerator) {
-                Err(error @ Error::NotPositiveDefinite { .. }) => {
-                    Structure::Lower.check(matrix)?;
-                    jitter = ladder.next().ok_or(error)?;
-                }
-                result => return result,
-            }
-        }
+        let ladder = (least..0).map(|power| 10_f64.powi(power)).take_while(|&jitter| jitter <= limit);
+        rounding::with_least_jitter(ladder, |jitter| {
+            let result = Self::attempt(matrix, jitter, Mat::new().as_ref(), setting);
+            result.or_else(|error| Structure::Lower.check(matrix).and(Err(error)))
+        })
     }
 
     /// Factorises at this `jitter`, where the first rows of the factor may be `known`. A pivot that is lost in
@@ -56,9 +55,9 @@ impl Cholesky {
         matrix: MatRef<'_, f64>,
         jitter: f64,
         known: MatRef<'_, f64>,
-        accelerator: &Accelerator<'_>,
+        setting: Setting<'_>,
     ) -> Result<Self> {
-        let (rows, columns) = matrix.shape();
+        let ((rows, columns), host) = (matrix.shape(), setting.host);
         if rows != columns {
             return Err(Error::NotSquare { factor: 0, rows, columns });
         }
@@ -71,15 +70,14 @@ impl Cholesky {
         let failed = |pivot| Error::NotPositiveDefinite { factor: 0, pivot };
         if jitter == 0.0
             && known.nrows() == 0
-            && let Some(lower) = accelerator(matrix)?
+            && let Some(lower) = (setting.accelerator)(matrix)?
         {
             let is_sound = |&i: &usize| lower[(i, i)] > floors[i].sqrt() && lower[(i, i)].is_finite();
-            return (0..rows)
-                .find(|i| !is_sound(i))
-                .map_or_else(|| Self::from_lower(lower.as_ref(), 0.0), |i| Err(failed(i)));
+            (0..rows).find(|i| !is_sound(i)).map_or(Ok(()), |i| Err(failed(i)))?;
+            return Ok(Self { host, ..Self::from_lower(lower.as_ref(), 0.0)? });
         }
-        let lower = triangle::factorize(matrix, [&added, &floors], known)?.map_err(failed)?;
-        Ok(Self::from_factor(Factor::from_packed(lower), jitter))
+        let lower = triangle::factorize(matrix, [&added, &floors], known, host)?.map_err(failed)?;
+        Ok(Self { host, ..Self::from_factor(Factor::from_packed(lower), jitter) })
     }
 
     /// The factor whose `L` is the lower triangle of `lower`.
@@ -91,7 +89,7 @@ impl Cholesky {
 
     /// `lower` is a packed triangle that is not singular.
     pub(super) fn from_factor(lower: Factor<f64>, jitter: f64) -> Self {
-        Self { lower, upper: OnceLock::new(), jitter }
+        Self { lower, upper: OnceLock::new(), jitter, host: Cpu::new() }
     }
 
     fn upper(&self) -> Result<&Factor<f64>> {
@@ -110,12 +108,12 @@ impl Cholesky {
 
     /// Overwrites `columns` with `L⁻¹ columns`.
     pub fn solve_lower(&self, columns: MatMut<'_, f64>) -> Result<()> {
-        matrix::apply(&(Action::Solve, self.lower.clone()), columns)
+        matrix::apply(&(Action::Solve, self.lower.clone()), columns, self.host)
     }
 
     /// Overwrites `columns` with `L⁻ᵀ columns`.
     pub fn solve_upper(&self, columns: MatMut<'_, f64>) -> Result<()> {
-        matrix::apply(&(Action::Solve, self.upper()?.clone()), columns)
+        matrix::apply(&(Action::Solve, self.upper()?.clone()), columns, self.host)
     }
 
     /// Overwrites `columns` with `M⁻¹ columns`.
@@ -126,13 +124,13 @@ impl Cholesky {
 
     /// `M⁻¹`.
     pub fn inverse(&self) -> Result<Mat<f64>> {
-        self.inverse_less(&vec![1.0; self.size()], size::zero_matrix(self.size(), self.size())?)
+        self.inverse_less(&vec![1.0; self.size()], size::zero_matrix(self.size(), self.size())?, self.host)
     }
 
     /// `L⁻ᵀ diag(weights) L⁻¹ − matrix`, for a symmetric `matrix`.
-    fn inverse_less(&self, weights: &[f64], mut matrix: Mat<f64>) -> Result<Mat<f64>> {
+    fn inverse_less(&self, weights: &[f64], mut matrix: Mat<f64>, host: Cpu) -> Result<Mat<f64>> {
         if let Some((lower, upper)) = self.lower.packed().zip(self.upper()?.packed()) {
-            triangle::invert(lower, Some((upper, weights)), matrix.as_mut())?;
+            triangle::invert(lower, Some((upper, weights)), matrix.as_mut(), host)?;
         }
         crate::kernel::mirror(matrix.as_mut().transpose_mut());
         Ok(matrix)
@@ -159,13 +157,13 @@ impl Basis for Cholesky {
         let data = fibres.gram_of_solved()?;
         match fibres.inverse(counts)? {
             Some(lower) => Ok(matrix::map(data.as_ref(), |i, j, data| lower[(i.max(j), i.min(j))] - data)),
-            None => self.inverse_less(counts, data),
+            None => self.inverse_less(counts, data, fibres.host()),
         }
     }
 
-    fn transposed_whitener(&self) -> Result<Mat<f64>> {
+    fn transposed_whitener(&self, host: Cpu) -> Result<Mat<f64>> {
         let mut result = size::zero_matrix(self.size(), self.size())?;
-        self.lower.packed().map_or(Ok(()), |lower| triangle::invert(lower, None, result.as_mut()))?;
+        self.lower.packed().map_or(Ok(()), |lower| triangle::invert(lower, None, result.as_mut(), host))?;
         Ok(result)
     }
 

@@ -16,15 +16,17 @@ pub(super) type Row = [f64; SHEET];
 pub(super) struct Sheet {
     lines: Vec<Line>,
     size: usize,
+    /// It sets the width of the panels.
+    pub(super) isa: Isa,
 }
 
 /// The lanes of a panel. It is a constant inside [`with_width`], so that a row moves with no loop and no call.
 #[derive(Clone, Copy)]
 pub(super) struct Width(usize);
 
-/// Runs `body`, which must be `#[inline(always)]`, on the instruction set of [`solve`].
+/// Runs `body`, which must be `#[inline(always)]`, on the instruction set of a sheet.
 #[inline(always)]
-pub(super) fn with_width(body: impl FnOnce(Width)) {
+pub(super) fn with_width(isa: Isa, body: impl FnOnce(Width)) {
     struct Body<F>(F);
     impl<F: FnOnce(Width)> Kernel for Body<F> {
         #[inline(always)]
@@ -36,12 +38,13 @@ pub(super) fn with_width(body: impl FnOnce(Width)) {
         }
     }
     // SAFETY: this kernel has no conditions.
-    unsafe { machine::run_on(Isa::best(), Body(body)) }
+    unsafe { machine::run_on(isa, Body(body)) }
 }
 
 impl Sheet {
-    pub(super) fn new(size: usize) -> Result<Self> {
-        Ok(Self { lines: size::zeros(size::product([size, size_of::<Row>()])? / size_of::<Line>())?, size })
+    pub(super) fn new(size: usize, isa: Isa) -> Result<Self> {
+        let lines = size::zeros(size::product([size, size_of::<Row>()])? / size_of::<Line>())?;
+        Ok(Self { lines, size, isa })
     }
 
     #[inline(always)]
@@ -71,7 +74,7 @@ pub(super) fn solve(factor: &Packed<f64>, sheets: &mut [Sheet], rows: Range<usiz
         unsafe fn run<M: Machine>(self, machine: M) {
             let (lanes, width, mut panels) =
                 (M::lanes::<f64>(), PANEL_VECTORS * M::lanes::<f64>(), Vec::new());
-            for Sheet { lines, size } in self.1 {
+            for Sheet { lines, size, .. } in self.1 {
                 assert!(*size == self.0.shape().0);
                 for panel in bytemuck::cast_slice_mut::<_, f64>(lines).chunks_mut(*size * width) {
                     let (packed, staged) = (panel.as_mut_ptr(), [true; PANEL_VECTORS]);
@@ -84,7 +87,7 @@ pub(super) fn solve(factor: &Packed<f64>, sheets: &mut [Sheet], rows: Range<usiz
             unsafe { bands::run::<M, f64, true>(machine, self.0, self.2, &panels) }
         }
     }
-    if rows.is_empty() || columns.is_empty() {
+    if rows.is_empty() || columns.is_empty() || sheets.is_empty() {
         return;
     }
     let size = factor.shape().0;
@@ -92,5 +95,5 @@ pub(super) fn solve(factor: &Packed<f64>, sheets: &mut [Sheet], rows: Range<usiz
     assert!([rows.start, rows.end, columns.start, columns.end].into_iter().all(is_edge));
     assert!(factor.is_triangular() && columns.end <= rows.end);
     // SAFETY: the assertions are the kernel's conditions.
-    unsafe { machine::run_on(Isa::best(), Part(factor, sheets, (rows, columns))) }
+    unsafe { machine::run_on(sheets[0].isa, Part(factor, sheets, (rows, columns))) }
 }

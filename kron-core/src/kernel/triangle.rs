@@ -7,13 +7,13 @@
 use std::ops::Range;
 
 use faer::{MatMut, MatRef};
-use rayon::prelude::*;
 
-use super::Packed;
 use super::machine::{self, Kernel, Machine};
 use super::sheet::{Row, Sheet, solve, with_width};
 use super::tuning::{BLOCK_ROWS, GROUP_SHEETS, SHEET, THREAD_ROWS, UNSLICED_COLUMNS};
-use crate::{Isa, Result};
+use super::{Packed, share};
+use crate::Result;
+use crate::backend::Cpu;
 
 /// The ranges of the sheets. The short one comes first, as the short block does.
 fn sheet_ranges(size: usize) -> Vec<Range<usize>> {
@@ -24,8 +24,8 @@ fn sheet_ranges(size: usize) -> Vec<Range<usize>> {
 }
 
 /// The threads that a matrix of this size is worth, and the sheets that each takes through the factor at once.
-fn sharing(size: usize) -> (usize, usize) {
-    let threads = rayon::current_num_threads().min(size / THREAD_ROWS * 2).max(1);
+fn sharing(size: usize, host: Cpu) -> (usize, usize) {
+    let threads = host.par().degree().min(size / THREAD_ROWS * 2).max(1);
     (threads, if size > UNSLICED_COLUMNS { GROUP_SHEETS } else { 1 })
 }
 
@@ -35,10 +35,11 @@ pub(crate) fn factorize(
     matrix: MatRef<'_, f64>,
     [added, floors]: [&[f64]; 2],
     known: MatRef<'_, f64>,
+    host: Cpu,
 ) -> Result<Result<Packed<f64>, usize>> {
     let size = matrix.nrows();
     let (mut lower, ranges, (threads, each)) =
-        (Packed::zeros((size, size), true, false)?, sheet_ranges(size), sharing(size));
+        (Packed::zeros((size, size), true, false)?, sheet_ranges(size), sharing(size, host));
     let (old, new) = ranges.split_at(ranges.partition_point(|rows| rows.end <= known.nrows()));
     for rows in old {
         let entry = |row, column| if row < rows.end && column <= row { known[(row, column)] } else { 0.0 };
@@ -46,21 +47,21 @@ pub(crate) fn factorize(
             .for_each(|j| store(&mut lower, rows, j, &std::array::from_fn(|i| entry(rows.start + i, j))));
         rows.clone().for_each(|i| lower.reciprocals_mut()[i] = known[(i, i)].recip());
     }
-    let mut sheets =
-        (0..new.len().min(threads * each)).map(|_| Sheet::new(size)).collect::<Result<Vec<_>>>()?;
+    let mut sheets = (0..new.len().min(threads * each))
+        .map(|_| Sheet::new(size, host.isa()))
+        .collect::<Result<Vec<_>>>()?;
     for group in new.chunks(threads * each) {
         let done = group[0].start;
-        let start = |(sheets, ranges): (&mut [Sheet], &[Range<usize>])| {
+        let start = |(): &mut (), (sheets, ranges): (&mut [Sheet], &[Range<usize>])| {
             sheets
                 .iter_mut()
                 .zip(ranges)
                 .for_each(|(sheet, rows)| load(sheet, matrix.subrows(rows.start, rows.len()), rows.end));
             solve(&lower, &mut sheets[..ranges.len()], 0..done, 0..done);
+            Ok(())
         };
-        match threads > 1 && done >= THREAD_ROWS / 2 {
-            true => sheets.par_chunks_mut(each).zip(group.par_chunks(each)).for_each(start),
-            false => sheets.chunks_mut(each).zip(group.chunks(each)).for_each(start),
-        }
+        let team = if done >= THREAD_ROWS / 2 { threads } else { 1 };
+        share(team, sheets.chunks_mut(each).zip(group.chunks(each)), start)?;
         for (index, rows) in group.iter().enumerate() {
             let sheets = &mut sheets[index..group.len()];
             let (own, later) = sheets.split_at_mut(1);
@@ -94,6 +95,7 @@ fn store(lower: &mut Packed<f64>, rows: &Range<usize>, column: usize, entries: &
 /// Fills the first `count` rows of `sheet` from the columns of `rows`.
 fn load(sheet: &mut Sheet, rows: MatRef<'_, f64>, count: usize) {
     with_width(
+        sheet.isa,
         #[inline(always)]
         |width| {
             for (at, column) in rows.col_iter().take(count).enumerate() {
@@ -113,6 +115,7 @@ fn load(sheet: &mut Sheet, rows: MatRef<'_, f64>, count: usize) {
 /// Writes the `rows` from `sheet`, left of their corner. There they are whole blocks.
 fn store_columns(lower: &mut Packed<f64>, rows: &Range<usize>, sheet: &Sheet) {
     with_width(
+        sheet.isa,
         #[inline(always)]
         |width| {
             for part in 0..if rows.start == 0 { 0 } else { SHEET / BLOCK_ROWS } {
@@ -178,6 +181,7 @@ fn factorize_corner(
         }
     }
     with_width(
+        sheet.isa,
         #[inline(always)]
         |width| {
             for (row, at) in corner.iter_mut().zip(rows.clone()) {
@@ -187,13 +191,14 @@ fn factorize_corner(
     );
     let mut result = Ok(());
     // SAFETY: this kernel has no conditions.
-    unsafe { machine::run_on(Isa::best(), Corner(corner, diagonals, &mut result)) };
+    unsafe { machine::run_on(sheet.isa, Corner(corner, diagonals, &mut result)) };
     result
 }
 
 /// Sets the `rows` of `sheet` to these `columns` of the identity.
 fn set_units(sheet: &mut Sheet, rows: Range<usize>, columns: &Range<usize>) {
     with_width(
+        sheet.isa,
         #[inline(always)]
         |width| {
             for at in rows {
@@ -209,6 +214,7 @@ fn set_units(sheet: &mut Sheet, rows: Range<usize>, columns: &Range<usize>) {
 /// Sets the first `count` rows of `to` to those of `from`, last first, times their `weights`, and to zero before `first`.
 fn turn(from: &Sheet, to: &mut Sheet, weights: &[f64], first: usize, count: usize) {
     with_width(
+        to.isa,
         #[inline(always)]
         |width| {
             for (at, &weight) in weights.iter().enumerate().rev().take(count) {
@@ -225,6 +231,7 @@ fn turn(from: &Sheet, to: &mut Sheet, weights: &[f64], first: usize, count: usiz
 /// Replaces those columns of `result` by the `rows` of `sheet` less what they held.
 fn unload(sheet: &Sheet, rows: Range<usize>, result: MatMut<'_, f64>) {
     with_width(
+        sheet.isa,
         #[inline(always)]
         |width| {
             for (at, mut target) in
@@ -250,10 +257,11 @@ pub(crate) fn invert(
     lower: &Packed<f64>,
     rest: Option<(&Packed<f64>, &[f64])>,
     mut result: MatMut<'_, f64>,
+    host: Cpu,
 ) -> Result<()> {
     let size = lower.shape().0;
     assert!(rest.is_none_or(|(_, weights)| weights.len() == size));
-    let (ranges, (threads, each)) = (sheet_ranges(size), sharing(size));
+    let (ranges, (threads, each)) = (sheet_ranges(size), sharing(size, host));
     let mut jobs = Vec::new();
     for group in ranges.chunks(each) {
         let (own, later) = result.split_at_row_mut(group[group.len() - 1].end - group[0].start);
@@ -264,7 +272,7 @@ pub(crate) fn invert(
                 (group, mut result): (&[Range<usize>], MatMut<'_, f64>)|
      -> Result<()> {
         while sheets.len() < 2 * each {
-            sheets.push(Sheet::new(size)?);
+            sheets.push(Sheet::new(size, host.isa())?);
         }
         let (first, (forward, backward)) = (group[0].start, sheets.split_at_mut(each));
         let (forward, backward) = (&mut forward[..group.len()], &mut backward[..group.len()]);
@@ -285,10 +293,6 @@ pub(crate) fn invert(
         }
         Ok(())
     };
-    if threads > 1 {
-        // The first jobs are the longest, and threads take them as they finish.
-        return jobs.into_iter().par_bridge().try_for_each_init(Vec::new, work);
-    }
-    let mut sheets = Vec::new();
-    jobs.into_iter().try_for_each(|job| work(&mut sheets, job))
+    // The first jobs are the longest.
+    share(threads, jobs.into_iter(), work)
 }

@@ -3,6 +3,7 @@
 use super::factorize;
 use super::product::{Kron, diagonal_of, each_factor};
 use super::steps::{Step, operator, quadratic_form};
+use crate::covariance::rounding;
 use crate::{Error, Factor, Isa, Real, Result, Structure};
 
 /// How much [`Kron::cholesky_with_jitter`] may add to the diagonal of a factor that fails.
@@ -27,20 +28,14 @@ impl Jitter {
 
     /// The Cholesky factor, and the absolute amount that it took.
     fn factorize<T: Real>(self, factor: &Factor<T>) -> Result<(Factor<T>, f64)> {
-        let n = factor.nrows();
-        let (mut share, mut added) = (0.0, 0.0);
-        loop {
-            match factorize::cholesky(factor, added) {
-                Err(Error::NotPositiveDefinite { .. }) if share < self.limit => {
-                    share = (10.0 * share)
-                        .max(self.first)
-                        .max(2.0 * factorize::pivot_floor::<T>(n))
-                        .min(self.limit);
-                    added = share * diagonal_of(factor).map(|d| d.to_f64().abs() / n as f64).sum::<f64>();
-                }
-                result => return result.map(|lower| (lower, added)),
-            }
-        }
+        let (n, next) =
+            (factor.nrows(), |share: &f64| (*share < self.limit).then_some((10.0 * share).min(self.limit)));
+        let first = self.first.max(2.0 * factorize::pivot_floor::<T>(n)).min(self.limit);
+        rounding::with_least_jitter(std::iter::successors((first > 0.0).then_some(first), next), |share| {
+            let mean = || diagonal_of(factor).map(|d| d.to_f64().abs() / n as f64).sum::<f64>();
+            let added = if share > 0.0 { share * mean() } else { 0.0 };
+            Ok((factorize::cholesky(factor, added)?, added))
+        })
     }
 }
 

@@ -3,49 +3,20 @@
 use faer::Mat;
 
 use super::product::{diagonal_of, is_diagonal};
-use crate::covariance::matrix;
+use crate::backend::Cpu;
+use crate::covariance::{matrix, rounding};
 use crate::kernel::{Action, triangle};
 use crate::{Error, Factor, Real, Result, Structure, size};
 
-/// A square matrix with these entries.
-fn square<T: Real>(n: usize, entry: impl Fn(usize, usize) -> f64) -> Result<Mat<T>> {
-    let mut matrix = size::zero_matrix(n, n)?;
-    for j in 0..n {
-        matrix
-            .col_as_slice_mut(j)
-            .iter_mut()
-            .enumerate()
-            .for_each(|(i, value)| *value = T::from_f64(entry(i, j)));
-    }
-    Ok(matrix)
+/// Where a `factor` of a plan for slices is factorised.
+fn host<T: Real>(factor: &Factor<T>) -> Result<Cpu> {
+    Cpu::new().with_par(faer::get_global_parallelism()).with_isa(factor.isa())
 }
 
-fn widen<T: Real>(factor: &Factor<T>) -> Result<Mat<f64>> {
-    let matrix = factor.to_mat()?;
-    square(factor.nrows(), |i, j| matrix[(i, j)].to_f64())
-}
-
-fn narrow<T: Real>(matrix: &Mat<f64>, structure: Structure, like: &Factor<T>) -> Result<Factor<T>> {
-    let matrix = square::<T>(matrix.nrows(), |i, j| matrix[(i, j)])?;
-    Factor::with_structure(matrix.as_ref(), structure)?.with_isa(like.isa())
-}
-
-/// The lower triangle of `factor` and its mirror image, if the upper one agrees to half the digits.
+/// The lower triangle of `factor` and its mirror image, if the upper one agrees.
 fn symmetric<T: Real>(factor: &Factor<T>) -> Result<Mat<f64>> {
-    let mut matrix = widen(factor)?;
-    let roots: Vec<f64> = (0..matrix.nrows()).map(|i| matrix[(i, i)].abs().sqrt()).collect();
-    let tolerance = T::EPSILON.sqrt();
-    for column in 0..matrix.ncols() {
-        for row in column + 1..matrix.nrows() {
-            let below = matrix[(row, column)];
-            if (below - matrix[(column, row)]).abs() > tolerance * below.abs().max(roots[row] * roots[column])
-            {
-                return Err(Error::NotSymmetric { factor: 0, row, column });
-            }
-            matrix[(column, row)] = below;
-        }
-    }
-    Ok(matrix)
+    let entries = matrix::widen(factor.to_mat()?);
+    rounding::check_symmetric(entries.as_ref(), T::EPSILON).map(|()| matrix::mirrored(entries))
 }
 
 /// The share of a diagonal entry below which its pivot is rounding error: of the entries, then of the sums.
@@ -68,7 +39,12 @@ pub(super) fn cholesky<T: Real>(factor: &Factor<T>, jitter: f64) -> Result<Facto
     }
     let (matrix, floor) = (symmetric(factor)?, pivot_floor::<T>(factor.nrows()));
     let floors = Vec::from_iter((0..matrix.nrows()).map(|i| floor * (matrix[(i, i)] + jitter).abs()));
-    match triangle::factorize(matrix.as_ref(), [&vec![jitter; floors.len()], &floors], Mat::new().as_ref())? {
+    match triangle::factorize(
+        matrix.as_ref(),
+        [&vec![jitter; floors.len()], &floors],
+        Mat::new().as_ref(),
+        host(factor)?,
+    )? {
         Ok(lower) => Factor::from_packed(lower).cast::<T>()?.with_isa(factor.isa()),
         Err(pivot) => Err(Error::NotPositiveDefinite { factor: 0, pivot }),
     }
@@ -84,29 +60,17 @@ pub(super) fn eigen<T: Real>(factor: &Factor<T>, whitener: &Factor<T>) -> Result
         }
         (Factor::identity(n).with_isa(factor.isa())?, values)
     } else {
-        let (values, vectors) = matrix::eigen(whitened(symmetric(factor)?, whitener)?.as_ref())?;
-        (narrow(&vectors, Structure::Dense, factor)?, values)
+        let (mut whitened, solve) = (symmetric(factor)?, (Action::Solve, whitener.cast()?));
+        matrix::apply_on_both_sides(&solve, whitened.as_mut(), host(factor)?)?;
+        let (values, vectors) = matrix::eigen(whitened.as_ref())?;
+        (Factor::with_structure(vectors.as_ref(), Structure::Dense)?.cast()?.with_isa(factor.isa())?, values)
     };
-    let lowest = values.iter().copied().fold(0.0, f64::min);
-    let highest = values.iter().copied().fold(0.0, f64::max);
-    let rounding = 8.0 * (n as f64).sqrt() * T::EPSILON + 2.0 * n as f64 * f64::EPSILON;
-    if lowest < -rounding * highest {
+    if let Err(error) = rounding::check_semidefinite(&values, rounding::share(n, T::EPSILON)) {
         if whitener.structure() == Structure::Identity {
-            return Err(Error::Indefinite { factor: 0, eigenvalue: lowest });
+            return Err(error);
         }
         // Whitening magnifies rounding, so the factor is judged by its own eigenvalues.
         eigen(factor, &Factor::identity(n))?;
     }
     Ok((vectors, values.into_iter().map(|value| T::from_f64(value.max(0.0))).collect()))
-}
-
-fn whitened<T: Real>(mut matrix: Mat<f64>, whitener: &Factor<T>) -> Result<Mat<f64>> {
-    if is_diagonal(whitener) {
-        let scales: Vec<f64> = diagonal_of(whitener).map(|l| l.to_f64().recip()).collect();
-        return square(matrix.nrows(), |i, j| scales[i] * matrix[(i, j)] * scales[j]);
-    }
-    let solve = (Action::Solve, whitener.cast()?);
-    matrix::apply(&solve, matrix.as_mut())?;
-    matrix::apply(&solve, matrix.as_mut().transpose_mut())?;
-    Ok(matrix)
 }

@@ -6,8 +6,8 @@
 use faer::Mat;
 
 use super::pattern::unravel;
-use super::resident::widen;
 use super::{Resident, Solver, finite, spectrum};
+use crate::backend::Cpu;
 use crate::backend::entries::{add, dot};
 use crate::covariance::{Fibres, Move, matrix};
 use crate::mode::chain::Action;
@@ -54,6 +54,10 @@ impl<T: Real> Fibres for Along<'_, T> {
         self.white.size() / self.size
     }
 
+    fn host(&self) -> Cpu {
+        self.solver.host()
+    }
+
     fn gram(&self) -> Result<Mat<f64>> {
         self.white.gram(self.size, self.inner)
     }
@@ -81,7 +85,7 @@ impl<T: Real> Fibres for Along<'_, T> {
 
     fn inverse(&self, weights: &[f64]) -> Result<Option<Mat<f64>>> {
         let Some(lower) = self.solver.step(self.mode, Move::Whiten)?.operator() else { return Ok(None) };
-        Ok(self.solver.backend().inverse(lower, weights)?.map(widen))
+        Ok(self.solver.backend().inverse(lower, weights)?.map(matrix::widen))
     }
 }
 

@@ -9,8 +9,8 @@ use super::loadings::{self, Loadings};
 use super::pattern::unravel;
 use super::{Resident, Solver, finite};
 use crate::backend::entries::{add, dot};
-use crate::covariance::Move;
 use crate::covariance::matrix::{self, Cholesky};
+use crate::covariance::{Basis, Move};
 use crate::size::{self, cached};
 use crate::{Error, Power, Real, Result};
 
@@ -55,7 +55,7 @@ impl Holes {
 
         let columns = |&mode: &usize| {
             let whiten = solver.modes[mode].basis.step(Move::Whiten)?;
-            Loadings::new(&places, mode, |indices| matrix::columns_of(&whiten, indices))
+            Loadings::new(&places, mode, |indices| matrix::columns_of(&whiten, indices, solver.host()))
         };
         let loadings = coupled.iter().map(columns).collect::<Result<Vec<_>>>()?;
         let roots = apart
@@ -102,7 +102,7 @@ impl Holes {
                 (0..end).for_each(|j| {
                     entries.col_as_slice_mut(j).iter_mut().for_each(|entry| *entry /= root * root)
                 });
-                holes.blocks.push(Cholesky::new(entries.as_ref())?);
+                holes.blocks.push(Cholesky::within_rounding(entries.as_ref(), solver.setting())?);
             }
         }
         Ok(holes)
@@ -115,7 +115,7 @@ impl Holes {
     /// Each block, with its first hole and its number of them.
     fn spans(&self) -> impl Iterator<Item = (&Cholesky, usize, usize)> {
         self.blocks.iter().scan(0, |next, block| {
-            let size = crate::covariance::Basis::size(block);
+            let size = block.size();
             Some((block, std::mem::replace(next, *next + size), size))
         })
     }
@@ -158,6 +158,11 @@ impl<T: Real> Solver<T> {
     /// Whether the holes are within the pattern's [limit](crate::Pattern::with_exact_limit).
     pub fn is_exact(&self) -> Result<bool> {
         Ok(self.holes()?.is_exact)
+    }
+
+    /// The share of its diagonal that was added to the precision of the holes, where rounding made that singular.
+    pub fn hole_jitter(&self) -> Result<f64> {
+        Ok(self.holes()?.blocks.iter().map(Basis::jitter).fold(0.0, f64::max))
     }
 
     /// A tensor that is zero but for a draw of the holes about their conditional mean.

@@ -63,7 +63,7 @@ impl<T: Real> Forecast<'_, T> {
                 prior = priors[mode].map(|prior| Mat::from_fn(count, count, |i, j| prior[(own[i], own[j])]));
                 let Some((all, _)) = &self.loadings[mode] else {
                     let (action, colour) = solver.modes[mode].basis.step(Move::Colour)?;
-                    return matrix::columns_of(&(action, colour.transposed()?), own);
+                    return matrix::columns_of(&(action, colour.transposed()?), own, solver.host());
                 };
                 Ok(Mat::from_fn(all.nrows(), count, |a, j| all[(a, own[j])]))
             })?);
@@ -116,13 +116,20 @@ impl<T: Real> Forecast<'_, T> {
             for mode in modes.clone() {
                 let signal = solver.signal(mode);
                 let root = match (&self.loadings[mode], priors[mode]) {
-                    (Some((loadings, _)), _) if mode == own => matrix::root(
-                        remainder(prior, self.trends[mode], &explained(loadings.as_ref(), &signal)).as_ref(),
-                    )?,
-                    (Some((loadings, _)), _) if mode > own => root_of_explained(loadings.as_ref(), &signal),
-                    (_, Some(before)) => matrix::root(before)?,
-                    _ => Mat::new(),
+                    (Some((loadings, _)), _) if mode == own => {
+                        let rest =
+                            remainder(prior, self.trends[mode], &explained(loadings.as_ref(), &signal));
+                        let scale =
+                            prior.diagonal().column_vector().iter().fold(0.0, |most, own| own.max(most));
+                        matrix::root_of_difference(rest.as_ref(), scale + self.trends[mode], solver.setting())
+                    }
+                    (Some((loadings, _)), _) if mode > own => {
+                        Ok(root_of_explained(loadings.as_ref(), &signal))
+                    }
+                    (_, Some(before)) => matrix::root_of_difference(before, 0.0, solver.setting()),
+                    _ => Ok(Mat::new()),
                 };
+                let root = root.map_err(|error| error.in_factor(mode))?;
                 variances.push(if priors[mode].is_some() { vec![1.0; root.ncols()] } else { signal });
                 maps.push(priors[mode].map(|_| solver.device.map(root.as_ref())).transpose()?);
             }

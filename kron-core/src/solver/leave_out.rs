@@ -99,9 +99,10 @@ impl<T: Real> Fibres<'_, T> {
             if block != last {
                 let padded =
                     Mat::from_fn(size, size, |i, j| block[i * size + j] + f64::from(i == j && is_absent(i)));
-                inverse = matrix::map(Cholesky::new(padded.as_ref())?.inverse()?.as_ref(), |i, _, entry| {
-                    entry * f64::from(!is_absent(i))
-                });
+                inverse = matrix::map(
+                    Cholesky::within_rounding(padded.as_ref(), self.solver.setting())?.inverse()?.as_ref(),
+                    |i, _, entry| entry * f64::from(!is_absent(i)),
+                );
             }
             (0..size * size).for_each(|pair| blocks.set(pair, fibre, inverse[(pair / size, pair % size)]));
             last = block;
@@ -160,8 +161,10 @@ impl Refill {
         let mut columns = Vec::new();
         for mode in (0..solver.modes.len()).filter(|&mode| mode != fibres.mode) {
             let whiten = solver.modes[mode].basis.step(Move::Whiten)?;
-            columns
-                .push((mode, Loadings::new(&places, mode, |indices| matrix::columns_of(&whiten, indices))?));
+            columns.push((
+                mode,
+                Loadings::new(&places, mode, |indices| matrix::columns_of(&whiten, indices, solver.host()))?,
+            ));
         }
         for (at, place) in places.iter().enumerate() {
             let outer = |left: Vec<f64>, (mode, own): &(usize, Loadings)| {
@@ -212,7 +215,7 @@ impl Refill {
         let mut precision =
             Mat::from_fn(others.len(), others.len(), |i, j| self.precision[(others[i], others[j])]);
         matrix::add_product(precision.as_mut(), -1.0, coupling.transpose(), weighted.as_ref());
-        let precision = Cholesky::new(precision.as_ref())?;
+        let precision = Cholesky::within_rounding(precision.as_ref(), fibres.solver.setting())?;
         let mut pull =
             matrix::product(coupling.transpose(), MatRef::from_column_major_slice(&errors.values, len, 1));
         precision.solve(pull.as_mut())?;
@@ -245,7 +248,7 @@ impl<T: Real> Posterior<T> {
         if pattern.holes() > pattern.exact_limit {
             return Err(Error::TooManyHoles { holes: pattern.holes() });
         }
-        let whitener = solver.modes[mode].basis.transposed_whitener()?;
+        let whitener = solver.modes[mode].basis.transposed_whitener(solver.host())?;
         let fibres = Fibres { solver, mode, size, inner, whitener, weights: Default::default() };
         // With nothing to tell the fibres apart, the other modes cancel from the errors.
         let cancel = solver.is_plain() && !has_holes;

@@ -29,8 +29,8 @@ pub use resident::Resident;
 
 use self::holes::Holes;
 use self::resident::{Device, Placed};
-use crate::backend::Backend;
-use crate::covariance::{Basis, Move};
+use crate::backend::{Backend, Cpu};
+use crate::covariance::{Basis, Move, Setting};
 use crate::mode::Mode;
 use crate::size::{self, cached};
 use crate::{Covariance, Error, Factorization, Power, Real, Result, Spectrum};
@@ -149,15 +149,15 @@ impl<T: Real> Solver<T> {
                 });
             }
         }
+        let setting =
+            Setting { accelerator: &|matrix| self.device.backend.cholesky(matrix), ..self.setting() };
         let side = |mode: usize| match &factors[mode] {
             Some(factor) if factor.size() != shape[mode] => {
                 Err(Error::FactorShape { factor: mode, expected: shape[mode], found: factor.size() })
             }
             Some(Covariance(form)) => Ok(Side::new(match noise {
-                None => {
-                    form.triangular(self.pattern.order(mode), &|matrix| self.device.backend.cholesky(matrix))?
-                }
-                Some((own, variances)) => form.spectral((own == mode).then_some(variances))?,
+                None => form.triangular(self.pattern.order(mode), setting)?,
+                Some((own, variances)) => form.spectral((own == mode).then_some(variances), setting)?,
             })),
             None if noisy == self.noisy
                 && !noisy.contains(&mode)
@@ -258,6 +258,14 @@ impl<T: Real> Solver<T> {
             x.scale(&spectra.total, Power::Half)?;
         }
         self.leave(self.moved(Move::Colour, x, |_| true)?, self.pattern.shape(), |_| true)
+    }
+
+    fn host(&self) -> Cpu {
+        self.backend().as_cpu().unwrap_or_default()
+    }
+
+    fn setting(&self) -> Setting<'static> {
+        Setting { epsilon: T::EPSILON, ..Setting::on(self.host()) }
     }
 
     fn len(&self) -> usize {

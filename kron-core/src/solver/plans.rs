@@ -62,6 +62,7 @@ impl<T: Real> Eigen<T> {
 
     fn on_pattern(&self, backend: Arc<dyn Backend<T>>, pattern: Pattern) -> Result<Solver<T>> {
         self.spectrum().check_invertible()?;
+        let host = backend.as_cpu().unwrap_or_default();
         let basis = |mode: usize| -> Result<Arc<dyn Basis>> {
             let [values, noise] =
                 [0, 1].map(|term| self.spectrum().terms()[term][mode].iter().map(|d| d.to_f64()).collect());
@@ -72,10 +73,14 @@ impl<T: Real> Eigen<T> {
             }
             let (mut vectors, mut inverse) = (rotation.cast::<f64>()?.to_mat()?, None);
             if lower.structure() != crate::Structure::Identity {
-                matrix::apply(&(Action::Multiply, lower.clone()), inverse.insert(vectors.clone()).as_mut())?;
-                matrix::apply(&(Action::Solve, lower.transposed()?), vectors.as_mut())?;
+                matrix::apply(
+                    &(Action::Multiply, lower.clone()),
+                    inverse.insert(vectors.clone()).as_mut(),
+                    host,
+                )?;
+                matrix::apply(&(Action::Solve, lower.transposed()?), vectors.as_mut(), host)?;
             }
-            Ok(Arc::new(Spectral::new(vectors, inverse, values, noise)?))
+            Ok(Arc::new(Spectral::new(vectors, inverse, values, noise, host)?))
         };
         let (modes, mut solver) = (0..pattern.shape().len(), Solver::empty(backend, pattern));
         let noisy = modes.clone().filter(|&mode| mode == 0 || self.is_generalized()).collect();

@@ -258,7 +258,7 @@ impl<T: Real> Resident<T> {
     }
 
     pub(super) fn gram(&self, size: usize, inner: usize) -> Result<Mat<f64>> {
-        Ok(widen(self.device.backend.gram(self.mode(size, inner)?, &self.tensor, &self.tensor)?))
+        Ok(matrix::widen(self.device.backend.gram(self.mode(size, inner)?, &self.tensor, &self.tensor)?))
     }
 
     /// Takes the columns of `matrix` through a square `step` on `device`.
@@ -273,13 +273,5 @@ impl<T: Real> Resident<T> {
         faer::MatMut::from_column_major_slice_mut(&mut values, rows, columns).copy_from(matrix);
         let values = device.upload(values)?.along(step, 1)?.download()?;
         Ok(matrix::map(MatRef::from_column_major_slice(&values, rows, columns), |_, _, entry| entry))
-    }
-}
-
-/// The same in `f64`, with no copy if it is so already.
-pub(super) fn widen<T: Real>(mut matrix: Mat<T>) -> Mat<f64> {
-    match (&mut matrix as &mut dyn std::any::Any).downcast_mut::<Mat<f64>>() {
-        Some(same) => std::mem::replace(same, Mat::new()),
-        None => Mat::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)].to_f64()),
     }
 }

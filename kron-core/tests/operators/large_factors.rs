@@ -1,8 +1,14 @@
 //! Factorisations past one tile, and state-space factors past one piece of scratch.
 
+use std::sync::Arc;
+
+use kron_core::backend::Cpu;
 use kron_core::faer::Mat;
 use kron_core::mode::{self, Mode};
-use kron_core::{Covariance, Element, Factor, Isa, Matern, Structure, matrix, reference};
+use kron_core::{
+    Covariance, Element, Factor, Factorization, Isa, Kron, Matern, Par, Pattern, Solver, Structure, matrix,
+    reference,
+};
 
 use crate::in_each_precision;
 use crate::random::Random;
@@ -40,6 +46,26 @@ fn cholesky_and_inverse_are_right_and_the_same_bits_on_any_threads() {
         assert_near(&one[0], &entries(&reference::cholesky(&covariance).unwrap()), tolerance);
         assert_near(&one[1], &entries(&reference::inverse(&covariance).unwrap()), tolerance);
     }
+}
+
+#[test]
+fn cholesky_runs_on_the_instruction_set_that_it_is_given() {
+    let (size, random) = (300, &mut Random::new(7));
+    let covariance = random.covariance::<f64>(Structure::Dense, size, 100.0);
+    let expected = entries(&reference::cholesky(&covariance).unwrap());
+    let lowers = Vec::from_iter(Isa::available().map(|isa| {
+        let plan = Kron::new([&covariance]).unwrap().with_isa(isa).unwrap().cholesky().unwrap();
+        let host = Arc::new(Cpu::new().with_isa(isa).unwrap().with_par(Par::Seq));
+        let (pattern, factors) =
+            (Pattern::complete(&[size]).unwrap(), [Covariance::dense(covariance.as_ref())]);
+        let saved = Solver::<f64>::new(host, &pattern, &factors, None).unwrap().factorization(0).unwrap();
+        let Some(Factorization::Cholesky { lower, .. }) = saved else { panic!("{saved:?}") };
+        assert_eq!(lower, plan.lower().factors()[0].to_mat().unwrap());
+        assert_near(&entries(&lower), &expected, 100.0 * size as f64 * f64::EPSILON);
+        lower
+    }));
+    // Only the portable path rounds each product.
+    assert!(lowers[1..].iter().all(|fused| *fused != lowers[0]));
 }
 
 #[test]

@@ -32,4 +32,5 @@ conformance!(
     checks::holes_past_the_limit,
     checks::plans_for_slices,
     refusals::bad_input_is_named,
+    refusals::only_rounding_is_repaired,
 );

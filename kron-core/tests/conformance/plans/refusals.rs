@@ -91,3 +91,39 @@ pub(super) fn bad_input_is_named<T: Real>(backend: &Arc<dyn Backend<T>>) {
     ));
     assert!(matches!(posterior.leave_out(0, &[vec![0], vec![0]]), Err(Error::Index { index: 0, .. })));
 }
+
+pub(super) fn only_rounding_is_repaired<T: Real>(backend: &Arc<dyn Backend<T>>) {
+    let whole = Pattern::complete(&[2, 2]).unwrap();
+    let with = |second: Covariance<'_>, noise| {
+        Solver::new(backend.clone(), &whole, &[Covariance::identity(2), second], noise)
+    };
+    // Its eigenvalues are `2 + excess` and `−excess`.
+    let indefinite = |excess: f64| mat![[1.0, 1.0 + excess], [1.0 + excess, 1.0]];
+    let (lopsided, half) = (mat![[2.0, 1.3], [1.0, 2.0]], mat![[2.0, f64::NAN], [1.0, 2.0]]);
+    for noise in [None, Some((0, &[1.0, 1.0][..])), Some((1, &[1.0, 1.0]))] {
+        let refusal = with(Covariance::dense(lopsided.as_ref()), noise).unwrap_err();
+        assert!(matches!(refusal, Error::NotSymmetric { factor: 1, row: 1, column: 0, .. }));
+        assert_eq!(with(Covariance::dense(half.as_ref()), noise).unwrap().jitter(), [0.0; 2]);
+        let refusal = with(Covariance::dense(indefinite(1e-4).as_ref()), noise).unwrap_err();
+        assert!(matches!(
+            refusal,
+            Error::Indefinite { factor: 1, .. } | Error::NotPositiveDefinite { factor: 1, .. }
+        ));
+        let jitter =
+            with(Covariance::with_jitter(indefinite(2e-4).as_ref(), 1e-3), noise).unwrap().jitter()[1];
+        assert!((1.99e-4..=1e-3).contains(&jitter), "{jitter}");
+        if noise.is_some() {
+            let (single, double) = (indefinite(f32::EPSILON.into()), indefinite(1e-7));
+            let jitter = with(Covariance::dense(single.as_ref()), noise).unwrap().jitter()[1];
+            assert!((jitter / f64::from(f32::EPSILON) - 1.0).abs() < 1e-6);
+            assert_eq!(with(Covariance::dense(double.as_ref()), noise).is_ok(), T::EPSILON > 1e-7);
+        }
+    }
+    let posterior =
+        with(Covariance::identity(2), None).unwrap().condition(&upload(backend, &[1.0; 4])).unwrap();
+    let forecast = posterior.at(&[None, Some(mat![[0.1, 0.0], [0.0, 0.1]].as_ref())]).unwrap();
+    assert!(matches!(
+        forecast.deviations(&[indefinite(0.05).as_ref()]),
+        Err(Error::Indefinite { factor: 1, .. })
+    ));
+}

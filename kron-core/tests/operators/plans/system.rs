@@ -48,16 +48,16 @@ impl System {
     }
 
     pub(super) fn cholesky<T: Real>(&self, isa: Isa) -> Cholesky<T> {
-        plan::<T>(&self.a, Isa::best()).cholesky().unwrap().with_isa(isa).unwrap()
+        plan::<T>(&self.a, isa).cholesky().unwrap()
     }
 
     pub(super) fn eigen<T: Real>(&self, isa: Isa) -> Eigen<T> {
-        let a = plan::<T>(&self.a, Isa::best());
+        let a = plan::<T>(&self.a, isa);
         let eigen = match self.sum {
             Sum::Nothing | Sum::Noise => a.eigen(),
-            _ => a.generalized_eigen(&plan(&self.b, Isa::best())),
+            _ => a.generalized_eigen(&plan(&self.b, isa)),
         };
-        eigen.unwrap().with_noise(T::from_f64(self.noise)).unwrap().with_isa(isa).unwrap()
+        eigen.unwrap().with_noise(T::from_f64(self.noise)).unwrap()
     }
 
     /// A forward error: the condition number times the backward error of a pass over the modes.
