@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::{account, scores};
 use crate::files::{time_rank, write_atomically};
-use crate::score::Assessment;
+use crate::model::Assessment;
 use crate::{Dataset, Grid, Model, Prediction, ReadOptions, Result};
 
 /// The JSON of `fmtgp score`, with its notices and warnings.

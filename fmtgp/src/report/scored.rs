@@ -3,7 +3,7 @@
 use super::page::{Page, Table};
 use super::section::{self, View};
 use super::verdict;
-use crate::score::Assessment;
+use crate::model::Assessment;
 use crate::{Dataset, Model, Result, Scores, TaskScore, digits};
 
 /// With fewer runs, the verdict says that it is rough.

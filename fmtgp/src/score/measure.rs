@@ -11,7 +11,7 @@ pub(crate) const INTERVAL: f64 = 1.96;
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 /// The values of one task: `runs × points`. NaN in `truth` is missing.
-pub(super) struct Task<'a> {
+pub(crate) struct Task<'a> {
     pub truth: &'a [f64],
     pub mean: &'a [f64],
     /// Each true value's [`miss`].
@@ -22,7 +22,7 @@ pub(super) struct Task<'a> {
 }
 
 impl Task<'_> {
-    pub(super) fn score(&self, name: &str) -> TaskScore {
+    pub(crate) fn score(&self, name: &str) -> TaskScore {
         let runs = self.truth.chunks(self.points).zip(self.mean.chunks(self.points));
         let error = half_rmse(self.truth, self.mean.iter().copied());
         let size = half_rmse(self.truth, std::iter::repeat(0.0));

@@ -1,17 +1,14 @@
 //! How close predictions come to the truth.
 
-mod assessment;
 mod measure;
 #[cfg(test)]
 mod tests;
 
 use serde::Serialize;
 
-use crate::{Dataset, Model, Result};
-pub(crate) use assessment::{Assessment, points_to_score};
 #[cfg(feature = "cli")]
 pub(crate) use measure::coverage;
-pub(crate) use measure::{INTERVAL, mean, miss, quantile};
+pub(crate) use measure::{INTERVAL, Task, mean, miss, quantile};
 
 /// The scores of a model on some runs. Missing values are skipped, and a score that is undefined is `None`.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -72,29 +69,5 @@ impl Scores {
     /// The least of [`run_q2`](Self::run_q2).
     pub fn worst_run_q2(&self) -> Option<f64> {
         self.run_q2().into_iter().flatten().reduce(f64::min)
-    }
-}
-
-impl Model {
-    /// Predicts the runs of `data`, and scores the result against their outputs. Only values that were given count: at
-    /// their own points, as far as the model's grid reaches.
-    ///
-    /// # Errors
-    ///
-    /// If `data` cannot be predicted, or has no value of any task of the model.
-    pub fn score(&self, data: &Dataset) -> Result<Scores> {
-        Ok(Assessment::new(self, Some(data))?.scores)
-    }
-
-    /// Scores [`leave_one_out`](Self::leave_one_out) against the training outputs.
-    ///
-    /// The hyperparameters, the calibration and the choice among candidates have seen every run, so new runs may score
-    /// lower.
-    ///
-    /// # Errors
-    ///
-    /// As [`leave_one_out`](Self::leave_one_out).
-    pub fn score_leave_one_out(&self) -> Result<Scores> {
-        Ok(Assessment::new(self, None)?.scores)
     }
 }

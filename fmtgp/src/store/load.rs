@@ -11,8 +11,9 @@ use crate::config::{self, Candidates};
 use crate::data::{DatasetBuilder, Input};
 use crate::gp::Shape;
 use crate::kernel::Correlation;
-use crate::model::{
-    Calibration, Group, Learnt, Logarithms, Record, Scope, State, Suspect, SuspectRuns, can_warp, prior,
+use crate::model::state::{
+    Calibration, Group, Learnt, Record, Scope, State, Suspect, SuspectRuns, Transform, Transforms, can_warp,
+    outputs, prior,
 };
 use crate::{Config, Dataset, Grid, Result, Stage};
 
@@ -25,7 +26,7 @@ pub(super) fn state(mut reader: Reader<'_>, kernels: &[Arc<dyn Correlation>]) ->
     let data = training_runs(file, &record, &grid, shape)?;
     let suspects = suspects(file, &record, &data, &grid)?;
     let encoders = runs::encoders(file, "encoders", &record.encoders, &data)?;
-    let logarithms = logarithms(file, &record.logarithms, &data, &grid)?;
+    let transforms = logarithms(file, &record.logarithms, &data, &grid)?;
     let baseline = trend::baseline(file, &record.trend, &record.pinned, (&data, &grid), shape)?;
 
     let scopes = scopes(file, &record.output_groups, shape)?;
@@ -66,7 +67,7 @@ pub(super) fn state(mut reader: Reader<'_>, kernels: &[Arc<dyn Correlation>]) ->
             roughness,
         },
         widest_gap: [gap[0], gap[1]],
-        learnt: Learnt { logarithms, encoders, baseline, groups },
+        learnt: Learnt { transforms, encoders, baseline, groups },
         replicates: record.groups,
         solved,
         suspects,
@@ -138,7 +139,7 @@ fn logarithms(
     record: &LogarithmsRecord,
     data: &Dataset,
     line: &Grid,
-) -> Result<Logarithms> {
+) -> Result<Transforms> {
     let LogarithmsRecord { inputs, tasks, grid } = record;
     let is_scalar = |&at: &usize| data.inputs().get(at).is_some_and(|input| input.grid().is_none());
     let is_task = |&at: &usize| data.outputs().is_some_and(|outputs| at < outputs.tasks().len());
@@ -155,7 +156,9 @@ fn logarithms(
         file.take("logarithms/floors", &[inputs.len()], Positive)?
     };
     let inputs = inputs.iter().map(|&at| data.inputs()[at].name().to_owned()).zip(floors).collect();
-    Ok(Logarithms { inputs, tasks: tasks.clone(), grid: *grid })
+    let mut transforms = vec![Transform::Plain; outputs(data)?.tasks().len()];
+    tasks.iter().for_each(|&task| transforms[task] = Transform::Logarithm);
+    Ok(Transforms { inputs, tasks: transforms, grid: *grid })
 }
 
 fn scopes(file: &mut Reader<'_>, records: &[GroupRecord], shape: Shape) -> Result<Vec<Scope>> {

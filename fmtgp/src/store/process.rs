@@ -10,7 +10,7 @@ use super::container::Range::{Finite, NotNegative, Positive};
 use super::container::{Reader, Writer, require};
 use super::record::FactorsRecord;
 use crate::gp::{Factors, KeptFactor, POINTS, Parameters, Prior, Shape, TASKS};
-use crate::model::Solved;
+use crate::model::state::Solved;
 use crate::{Error, Result, limits, linalg};
 
 /// What the names of a factor's tensors start with.

@@ -10,13 +10,15 @@ use super::record::{
 use super::runs::{add_encoders, add_grid, add_runs};
 use super::trend::add_baseline;
 use crate::gp::Shape;
-use crate::model::{Calibration, Group, Learnt, Logarithms, Record, Scope, State, Suspect, SuspectRuns};
+use crate::model::state::{
+    Calibration, Group, Learnt, Record, Scope, State, Suspect, SuspectRuns, Transforms,
+};
 use crate::{Dataset, Error, Result, Stage, limits};
 
 /// Structures are taken apart in full, so that a new field does not compile until it is saved.
 pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
     let State { config, data, replicates, learnt, solved, calibration, widest_gap, suspects, record } = state;
-    let Learnt { logarithms, encoders, baseline, groups } = learnt;
+    let Learnt { transforms, encoders, baseline, groups } = learnt;
     let Calibration { weights, scales, roughness } = calibration;
     let SuspectRuns { named, set_aside } = suspects;
     let Record { log_marginal_likelihood, stages, choices, notices } = record;
@@ -56,7 +58,7 @@ pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
         notices: notices.clone(),
         data_notices: data.notices().to_vec(),
         output_groups,
-        logarithms: add_logarithms(&mut file, logarithms, data),
+        logarithms: add_logarithms(&mut file, transforms, data),
         choices: choices.clone(),
         suspects: named.iter().cloned().map(|Suspect { id, reason }| SuspectRecord { id, reason }).collect(),
         set_aside: set_aside.as_ref().map(|runs| add_runs(&mut file, "set_aside/", runs)),
@@ -82,7 +84,7 @@ fn add_group<'a>(file: &mut Writer<'a>, prefix: &str, group: &'a Group, shape: S
 
 fn add_logarithms(
     file: &mut Writer<'_>,
-    Logarithms { inputs, tasks, grid }: &Logarithms,
+    transforms @ Transforms { inputs, tasks: _, grid }: &Transforms,
     data: &Dataset,
 ) -> LogarithmsRecord {
     if !inputs.is_empty() {
@@ -95,7 +97,7 @@ fn add_logarithms(
     let position = |(name, _): &(String, f64)| data.inputs().iter().position(|input| input.name() == name);
     LogarithmsRecord {
         inputs: inputs.iter().filter_map(position).collect(),
-        tasks: tasks.clone(),
+        tasks: transforms.log_tasks().collect(),
         grid: *grid,
     }
 }

@@ -7,7 +7,7 @@ use super::runs::{add_encoders, encoders};
 use crate::config::Trend;
 use crate::encode::Encoder;
 use crate::gp::Shape;
-use crate::model::{Baseline, Regression, Response, memory_states};
+use crate::model::state::{Baseline, Regression, Response, memory_states};
 use crate::trend::{Cascade, Convolution, Memory};
 use crate::{Dataset, Error, Grid, Result};
 

@@ -6,6 +6,7 @@ use crate::campaign::{campaign, fit, grid, presets, skill, split, values};
 use crate::compare::assert_close;
 use crate::dense::Dense;
 use crate::edit;
+use crate::missing::blanked;
 use crate::problem::{PATHS, Problem};
 use crate::systems::{Fitted, fitted};
 
@@ -90,7 +91,12 @@ fn the_jacobian_is_by_the_values_as_given() {
 fn the_variance_of_a_logarithm_enters_the_jacobian() {
     let positive = edit::outputs(&campaign(14, 6, 0), |_, value| (3.0 * value).exp());
     let ([train, test], config) = (split(&positive, 12), Config::from_toml("tasks.log = true").unwrap());
-    check_jacobian(&fit(&train, &config), &test, 1e-4, 1e-5);
+    let cut_short = blanked(&train, |[_, run, point]| run % 3 > 0 && point > 2);
+    let holes = blanked(&train, |[task, run, point]| (task + run + 2 * point) % 4 == 0);
+    let noisy = Config::from_toml("tasks.log = true\ntasks.noise = 'per-task'").unwrap();
+    for (train, config) in [(&train, &config), (&cut_short, &config), (&holes, &config), (&holes, &noisy)] {
+        check_jacobian(&fit(train, config), &test, 1e-4, 1e-5);
+    }
 }
 
 #[test]

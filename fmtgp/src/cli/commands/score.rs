@@ -8,8 +8,8 @@ use crate::cli::terminal::Outcome;
 use crate::cli::text::Text;
 use crate::cli::{account, destination, interrupt, scores};
 use crate::digits::{count, score};
+use crate::model::Assessment;
 use crate::report;
-use crate::score::Assessment;
 
 pub(super) fn run(arguments: &Score, context: &Context) -> Result<Outcome> {
     let sources = || arguments.data.as_deref().into_iter().chain([&*arguments.model]);

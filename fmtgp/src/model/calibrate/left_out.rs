@@ -1,0 +1,68 @@
+//! The errors of the training runs when each is left out, and the calibration that they give.
+
+use super::{between, intervals};
+use crate::Result;
+use crate::data::Outputs;
+use crate::gp::{Residuals, Shape};
+use crate::model::state::{Calibration, Group, Solved, State, outputs, prior, split};
+
+/// Sets the calibration, and gives what [`left_out`] would.
+pub(crate) fn calibrate(state: &mut State) -> Result<Residuals> {
+    let seen = state.learnt.transforms.of_runs(&state.data)?;
+    let (outputs, learnt) = (outputs(&seen)?, &state.learnt);
+    let parts = group_residuals(state, outputs)?;
+    let mut weights = vec![1.0; parts.len()];
+    if learnt.scopes().any(|scope| scope.is_component()) {
+        let total =
+            |values: &[f64], power| values.iter().filter(|x| !x.is_nan()).map(|x| x.powi(power)).sum::<f64>();
+        let weight = |part: &Residuals| total(&part.errors, 2) / total(&part.variances, 1);
+        weights =
+            parts.iter().map(weight).map(|weight| if weight.is_normal() { weight } else { 1.0 }).collect();
+    }
+    let residuals = joined(state, parts, &weights)?;
+    let parameters = |task: usize| {
+        let own = || learnt.groups.iter().filter(move |group| group.scope.has_task(task));
+        own().map(|group| group.parameters_per_column).sum::<f64>() / own().count() as f64
+    };
+    let parameters: Vec<_> = (0..outputs.tasks().len()).map(parameters).collect();
+    let squares: Vec<_> = residuals.errors.iter().zip(&residuals.variances).map(|(e, v)| e * e / v).collect();
+    let scales =
+        intervals::scales(&squares, outputs, &learnt.baseline.pinned, &parameters, &state.replicates);
+    drop(squares);
+    let grid = learnt.transforms.of_grid(outputs.grid(), outputs.grid())?;
+    let roughness = Some(between::roughness(outputs, &grid, &learnt.baseline.spreads, &residuals.errors));
+    state.calibration = Calibration { weights, scales, roughness };
+    Ok(residuals)
+}
+
+/// The standardised error of each training run as the others predict it, and its variance before any scale.
+pub(crate) fn left_out(state: &State) -> Result<Residuals> {
+    let seen = state.learnt.transforms.of_runs(&state.data)?;
+    let parts = group_residuals(state, outputs(&seen)?)?;
+    joined(state, parts, &state.calibration.weights)
+}
+
+/// Each group's leave-one-out errors and their variances, in standardised units.
+fn group_residuals(state: &State, outputs: &Outputs) -> Result<Vec<Residuals>> {
+    let parts =
+        split(state.learnt.scopes(), state.learnt.baseline.held_out_residuals(outputs)?, Shape::of(outputs));
+    let (learnt, grid) = (&state.learnt, state.learnt.transforms.of_grid(outputs.grid(), outputs.grid())?);
+    let leave_out = |((group, solved), values): ((&Group, &Solved), Vec<f64>)| {
+        let prior = prior(&state.config, learnt.baseline.trend, &group.scope, &grid)?;
+        solved.leave_out((&prior, &group.parameters), &values, &state.replicates, &state.config)
+    };
+    learnt.groups.iter().zip(&state.solved).zip(parts).map(leave_out).collect()
+}
+
+/// Their sum over the groups.
+fn joined(state: &State, parts: Vec<Residuals>, weights: &[f64]) -> Result<Residuals> {
+    let shape = Shape::of(state.outputs()?);
+    let mut sum = Residuals { errors: vec![0.0; shape.values()], variances: vec![0.0; shape.values()] };
+    for ((scope, mut part), weight) in state.learnt.scopes().zip(parts).zip(weights) {
+        part.variances.iter_mut().for_each(|variance| *variance *= weight);
+        scope.add(&part.errors, 1, &mut sum.errors, shape);
+        scope.add(&part.variances, 2, &mut sum.variances, shape);
+    }
+    state.learnt.baseline.fill_pinned(&mut sum.errors, 0.0);
+    Ok(sum)
+}

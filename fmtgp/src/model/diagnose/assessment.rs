@@ -1,0 +1,151 @@
+//! Predictions at the points where the truth was recorded, and their scores.
+
+use std::borrow::Cow;
+
+use crate::data::line::sources;
+use crate::data::{Outputs, Steps};
+use crate::gp::{Interpolation, Shape};
+use crate::model::predict::{Model, Prediction};
+use crate::model::state::{inputs, mean_curves, on_tasks, place, points_to_score};
+use crate::score::{Scores, Task};
+use crate::{Dataset, Error, Grid, Result};
+
+/// A prediction held against the truth.
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "the command shows more than the scores"))]
+pub(crate) struct Assessment<'a> {
+    pub(crate) prediction: Cow<'a, Prediction>,
+    /// In the prediction's shape, NaN where missing. Runs with steps of their own are resampled here, but not scored so.
+    pub(crate) truth: Cow<'a, [f64]>,
+    pub(crate) scores: Scores,
+    /// What was not scored, and the notices of the prediction.
+    pub(crate) notices: Vec<String>,
+}
+
+impl Model {
+    /// Predicts the runs of `data`, and scores the result against their outputs. Only values that were given count: at
+    /// their own points, as far as the model's grid reaches.
+    ///
+    /// # Errors
+    ///
+    /// If `data` cannot be predicted, or has no value of any task of the model.
+    pub fn score(&self, data: &Dataset) -> Result<Scores> {
+        Ok(Assessment::new(self, Some(data))?.scores)
+    }
+
+    /// Scores [`leave_one_out`](Self::leave_one_out) against the training outputs.
+    ///
+    /// The hyperparameters, the calibration and the choice among candidates have seen every run, so new runs may score
+    /// lower.
+    ///
+    /// # Errors
+    ///
+    /// As [`leave_one_out`](Self::leave_one_out).
+    pub fn score_leave_one_out(&self) -> Result<Scores> {
+        Ok(Assessment::new(self, None)?.scores)
+    }
+}
+
+impl<'a> Assessment<'a> {
+    /// Of `data`, or without it, of each training run left out.
+    pub(crate) fn new(model: &'a Model, data: Option<&Dataset>) -> Result<Self> {
+        let known = model.state().outputs()?;
+        let mean_curves = mean_curves(known, Shape::of(known));
+        let Some(data) = data else {
+            let (prediction, truth) = (model.leave_one_out()?, known.values());
+            let scores = on_one_grid(prediction, truth, &mean_curves);
+            return Ok(Self {
+                prediction: Cow::Borrowed(prediction),
+                truth: truth.into(),
+                scores,
+                notices: Vec::new(),
+            });
+        };
+        let outputs =
+            data.outputs().ok_or_else(|| Error::data("the data has no outputs: it can only be predicted"))?;
+        let grid = points_to_score(outputs.grid(), known.grid())?;
+        let truth = on_tasks(known.tasks(), outputs, grid.as_ref().unwrap_or(known.grid()), &mut Vec::new())?;
+        if truth.iter().all(|value| value.is_nan()) {
+            return Err(Error::data("the data has no output value on the model's tasks and grid to score"));
+        }
+        let mut notices = Vec::from_iter(inputs::dropped("the outputs' grid", outputs.grid(), known.grid()));
+        let unknown = outputs.tasks().iter().filter(|task| !known.tasks().contains(task));
+        notices.extend(unknown.map(|task| format!("the model has no task `{task}`, so it is not scored")));
+        let prediction = model.at(data).on_grid(grid.as_ref().unwrap_or(known.grid())).predict()?;
+        notices.extend_from_slice(prediction.notices());
+        let scores = match (outputs.steps(), known.grid().as_line(), &grid) {
+            (Some(steps), Some(_), _) => on_own_steps(model, data, (outputs, steps), &mean_curves)?,
+            (_, Some(line), Some(grid)) => on_one_grid(
+                &prediction,
+                &truth,
+                &Interpolation::cubic(line, grid.coordinates()).apply(&mean_curves, line.len()),
+            ),
+            _ => on_one_grid(&prediction, &truth, &mean_curves),
+        };
+        Ok(Self { prediction: Cow::Owned(prediction), truth: truth.into(), scores, notices })
+    }
+}
+
+fn on_one_grid(prediction: &Prediction, truth: &[f64], mean_curves: &[f64]) -> Scores {
+    let (points, size) = (prediction.grid().size(), truth.len() / prediction.tasks().len());
+    let score = |(task, name): (usize, &String)| {
+        let [truth, mean] = [truth, prediction.mean()].map(|all| &all[task * size..][..size]);
+        let misses =
+            &Vec::from_iter((task * size..).zip(truth).map(|(index, &value)| prediction.miss(index, value)));
+        Task { truth, mean, misses, mean_curve: &mean_curves[task * points..][..points], points }.score(name)
+    };
+    Scores { tasks: prediction.tasks().iter().enumerate().map(score).collect() }
+}
+
+/// Predicts each run at the points of its own `steps`.
+fn on_own_steps(
+    model: &Model,
+    data: &Dataset,
+    (outputs, steps): (&Outputs, &[Steps]),
+    mean_curves: &[f64],
+) -> Result<Scores> {
+    let known = model.state().outputs()?;
+    let line = known.grid().coordinates();
+    let shift = outputs.grid().in_common_terms(known.grid())[0].coordinates().first().copied();
+    let shift = shift.map_or(0.0, |start| start - outputs.grid().coordinates()[0]);
+    let shape = Shape {
+        runs: data.runs(),
+        points: steps.iter().map(Vec::len).max().unwrap_or(1),
+        ..Shape::of(known)
+    };
+    let [mut truth, mut mean, mut misses, mut usual] = [(); 4].map(|()| vec![f64::NAN; shape.values()]);
+    let given: Vec<_> =
+        known.tasks().iter().map(|task| outputs.tasks().iter().position(|own| own == task)).collect();
+    for run in 0..shape.runs {
+        let placed = |task: &Option<usize>| {
+            let steps = task.map_or(&[][..], |task| &steps[task * shape.runs + run]);
+            let positions: Vec<_> = steps.iter().map(|[position, _]| position + shift).collect();
+            let places =
+                positions.iter().zip(sources(line, &positions)).map(|(&at, source)| place(line, at, source));
+            Vec::from_iter(places.zip(steps).filter_map(|(place, &[_, value])| Some((place?, value))))
+        };
+        let curves: Vec<_> = given.iter().map(placed).collect();
+        let mut positions: Vec<_> = curves.iter().flatten().map(|(position, _)| *position).collect();
+        positions.sort_by(f64::total_cmp);
+        positions.dedup();
+        if positions.is_empty() {
+            continue;
+        }
+        let prediction =
+            model.at(&data.select_inputs(&[run])?).on_grid(&Grid::line(&positions[..])?).predict()?;
+        let mean_curves = Interpolation::cubic(line, &positions).apply(mean_curves, line.len());
+        for (task, curve) in curves.iter().enumerate() {
+            for (index, &(position, value)) in (shape.index(task, run, 0)..).zip(curve) {
+                let at = task * positions.len() + positions.partition_point(|&own| own < position);
+                (truth[index], mean[index]) = (value, prediction.mean()[at]);
+                (misses[index], usual[index]) = (prediction.miss(at, value), mean_curves[at]);
+            }
+        }
+    }
+    let (points, size) = (shape.points, shape.runs * shape.points);
+    let score = |(task, name): (usize, &String)| {
+        let [truth, mean, misses, mean_curve] =
+            [&truth, &mean, &misses, &usual].map(|all| &all[task * size..][..size]);
+        Task { truth, mean, misses, mean_curve, points }.score(name)
+    };
+    Ok(Scores { tasks: known.tasks().iter().enumerate().map(score).collect() })
+}

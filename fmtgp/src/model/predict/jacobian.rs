@@ -1,0 +1,208 @@
+//! The derivatives of the mean by the values of the inputs.
+
+use super::forecasts::GroupForecasts;
+use super::marginals::{self, NewRuns};
+use super::mean::{correlations, squared_distances};
+use super::model::Model;
+use crate::data::Input;
+use crate::data::line::Source;
+use crate::data::resample::input_sources;
+use crate::gp::{Shape, Target};
+use crate::kernel::Features;
+use crate::limits::check_memory;
+use crate::model::state::{Group, Marginal, Process, inputs, out_of_range};
+use crate::{Dataset, Result, linalg};
+
+/// The derivatives of a model's mean at some runs, from [`Model::jacobian`].
+#[derive(Clone, Debug, PartialEq)]
+pub struct Jacobian {
+    inputs: Vec<(String, Vec<f64>)>,
+}
+
+impl Jacobian {
+    /// `tasks × runs × points × the input's points`, row-major: the derivative of each value of a run's mean by each
+    /// value of that run's input, as it was given. `None` for a category, or if there is no such input.
+    pub fn input(&self, name: &str) -> Option<&[f64]> {
+        self.inputs.iter().find(|(own, _)| own == name).map(|(_, values)| &values[..])
+    }
+}
+
+/// The step of a central difference, in length scales. Rounding leaves a variance about eight digits, and this is the
+/// cube root of that precision.
+const STEP: f64 = 2e-3;
+
+impl Model {
+    /// The derivatives of [`mean`](Self::mean) at each run of `data`, by the values of its inputs. They are analytic, and
+    /// pass through any interpolation, encoding, trend and transform. At a kink they are those of one side.
+    ///
+    /// The mean of a task that is taken by its logarithm also moves with its deviation. That small part comes from
+    /// central differences.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`predict`](Self::predict).
+    pub fn jacobian(&self, data: &Dataset) -> Result<Jacobian> {
+        let (learnt, outputs) = (&self.state.learnt, self.state.outputs()?);
+        let shape = Shape { runs: data.runs(), ..Shape::of(outputs) };
+        let numeric = || data.inputs().iter().filter(|input| !self.takes_words(input));
+        let columns = numeric().map(|input| input.points() as f64).sum::<f64>();
+        let widest = self.state.data.inputs().iter().map(Input::points).max().unwrap_or(0);
+        check_memory(8.0 * columns * (shape.values() + 2 * widest) as f64, "the Jacobian")?;
+        inputs::check_words(&self.state.data, &learnt.encoders, data)?;
+        let seen = learnt.transforms.of_inputs(data);
+        let features = inputs::encode(&learnt.encoders, &seen)?;
+        let distances = squared_distances(&features, &self.features);
+        let of_group = |(group, process): (&Group, &Process)| {
+            correlations(&process.prior.run_kernel, &group.parameters.length_scales, &distances).1
+        };
+        let kernel_slopes: Vec<_> = learnt.groups.iter().zip(&self.processes).map(of_group).collect();
+
+        // How each mean moves with its location and with its skew.
+        let mut gains = vec![[1.0, 0.0]; shape.values()];
+        if learnt.transforms.changed().next().is_some() {
+            for (index, marginal) in self.marginals(Some(&seen), &features)?.into_iter().enumerate() {
+                let transform = learnt.transforms.tasks[shape.place(index)[0]];
+                let [centre, slopes @ ..] = transform.centre(marginal);
+                gains[index] = slopes.map(|slope| slope * transform.stretch(transform.restore(centre)));
+            }
+        }
+
+        let mut inputs = Vec::new();
+        for input in numeric() {
+            let (mut slopes, mut of_skews) = (vec![0.0; shape.values() * input.points()], Vec::new());
+            if let Some(at) = learnt.encoders.iter().position(|encoder| encoder.name == input.name()) {
+                let steps =
+                    unit_steps(&input_sources(input, learnt.encoders[at].grid.as_ref())?, input.points());
+                let changes = learnt.encoders[at].encode_changes(&steps);
+                self.add_process_slopes(at, &changes, &features, &kernel_slopes, &mut slopes)?;
+                self.add_response_slopes(input, &steps, &seen, &mut slopes)?;
+                if learnt.transforms.are_curved() {
+                    of_skews = self.skew_slopes(at, &changes, &features)?;
+                }
+            }
+            for (index, slopes) in slopes.chunks_mut(input.points()).enumerate() {
+                let ([task, run, point], [by_location, by_skew]) = (shape.place(index), gains[index]);
+                let is_free = !learnt.baseline.pinned[task * shape.points + point];
+                let by_location = by_location * f64::from(is_free) * learnt.baseline.spreads[task];
+                let chain = learnt.transforms.slope(input.name(), input.values()[run * input.points()]);
+                for (at, slope) in (index * input.points()..).zip(&mut *slopes) {
+                    *slope =
+                        chain * (by_location * *slope + of_skews.get(at).map_or(0.0, |own| by_skew * own));
+                }
+                if !slopes.iter().all(|slope| slope.is_finite()) {
+                    return Err(out_of_range(&outputs.tasks()[task]));
+                }
+            }
+            inputs.push((input.name().to_owned(), slopes));
+        }
+        Ok(Jacobian { inputs })
+    }
+
+    fn takes_words(&self, input: &Input) -> bool {
+        input.is_category() || inputs::find(&self.state.data, input.name()).is_some_and(Input::is_category)
+    }
+
+    /// The distribution of each value of these runs, on the training grid.
+    fn marginals(&self, data: Option<&Dataset>, features: &Features) -> Result<Vec<Marginal>> {
+        let target = Target { grid: None, latent: false, prior: false };
+        let (forecasts, new) =
+            (GroupForecasts::new(self, target)?, NewRuns { data, features, remoteness: None });
+        let mut all = vec![Marginal::default(); forecasts.shape(features.runs).values()];
+        marginals::visit(self, (&forecasts, target), &new, |_, index, own, _| all[index] = own)?;
+        Ok(all)
+    }
+
+    /// The derivatives of the skews along the `changes` of the encoder `input`. They are taken of the prediction itself,
+    /// so they follow all that enters a variance: missing values, noise and groups.
+    fn skew_slopes(&self, input: usize, changes: &[f64], runs: &Features) -> Result<Vec<f64>> {
+        let (learnt, shape) =
+            (&self.state.learnt, Shape { runs: runs.runs, ..Shape::of(self.state.outputs()?) });
+        let width = learnt.encoders[input].coefficients();
+        let length = STEP * learnt.length_scales()[input].min(self.features.variances()[input].sqrt());
+        let step =
+            |change: &[f64]| length / change.iter().map(|x| x * x).sum::<f64>().sqrt().max(f64::EPSILON);
+        let (steps, count) = (Vec::from_iter(changes.chunks(width).map(step)), changes.len() / width);
+        let mut slopes = vec![0.0; shape.values() * count];
+        for (run, sign) in (0..runs.runs).flat_map(|run| [(run, 1.0), (run, -1.0)]) {
+            let mut moved = runs.select(&vec![run; count]);
+            for (at, value) in moved.inputs[input].iter_mut().enumerate() {
+                *value += sign * steps[at / width] * changes[at];
+            }
+            for (index, own) in self.marginals(None, &moved)?.into_iter().enumerate() {
+                let [task, at, point] = Shape { runs: count, ..shape }.place(index);
+                slopes[shape.index(task, run, point) * count + at] += sign * own.skew / (2.0 * steps[at]);
+            }
+        }
+        Ok(slopes)
+    }
+
+    /// Adds the standardised derivatives of the processes along the `changes` of the encoder `input`. Each group has
+    /// its `∂ψ/∂r²`, as `runs × training runs`.
+    fn add_process_slopes(
+        &self,
+        input: usize,
+        changes: &[f64],
+        runs: &Features,
+        kernel_slopes: &[Vec<f64>],
+        sums: &mut [f64],
+    ) -> Result<()> {
+        let (width, training) = (self.state.learnt.encoders[input].coefficients(), &self.features);
+        let (changes, shape) =
+            (linalg::rows_of(changes, width), Shape { runs: runs.runs, ..Shape::of(self.state.outputs()?) });
+        let along = |values: &[f64]| linalg::product(linalg::rows_of(values, width), changes.transpose());
+        let (own, others, count) =
+            (along(&runs.inputs[input]), along(&training.inputs[input]), changes.nrows());
+        for run in 0..runs.runs {
+            // ∂ψ/∂step, with a row for each training run.
+            let cross = |group: usize| {
+                let weight = 2.0 * self.state.learnt.groups[group].parameters.length_scales[input].powi(-2);
+                let slopes = &kernel_slopes[group][run * training.runs..];
+                linalg::map(others.as_ref(), |i, step, other| weight * slopes[i] * (own[(run, step)] - other))
+            };
+            for (curve, slopes) in self.weighted_sums(count, cross)?.chunks(shape.points).enumerate() {
+                let sums = &mut sums[shape.index(curve / count, run, 0) * count + curve % count..];
+                sums.iter_mut().step_by(count).zip(slopes).for_each(|(sum, slope)| *sum += slope);
+            }
+        }
+        Ok(())
+    }
+
+    /// The same for the response, at the runs of `data`.
+    fn add_response_slopes(
+        &self,
+        input: &Input,
+        steps: &[f64],
+        data: &Dataset,
+        sums: &mut [f64],
+    ) -> Result<()> {
+        let Some(response) = &self.state.learnt.baseline.response else { return Ok(()) };
+        for (at, step) in steps.chunks(steps.len() / input.points()).enumerate() {
+            let slope = response.slope(
+                data,
+                self.state.outputs()?.grid(),
+                input.name(),
+                &step.repeat(data.runs()),
+            )?;
+            let Some(slope) = slope else { break };
+            sums[at..].iter_mut().step_by(input.points()).zip(slope).for_each(|(sum, slope)| *sum += slope);
+        }
+        Ok(())
+    }
+}
+
+/// `given × sources`: how a curve on the training grid moves with each of the `given` values that it is taken from.
+fn unit_steps(sources: &[Source], given: usize) -> Vec<f64> {
+    let mut steps = vec![0.0; given * sources.len()];
+    for (point, source) in sources.iter().enumerate() {
+        let mut set = |at: usize, weight| steps[at * sources.len() + point] = weight;
+        match *source {
+            Source::Absent => {}
+            Source::Point(at) => set(at, 1.0),
+            Source::Between(at, share) => {
+                set(at, 1.0 - share);
+                set(at + 1, share);
+            }
+        }
+    }
+    steps
+}

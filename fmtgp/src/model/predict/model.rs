@@ -1,0 +1,119 @@
+//! A state, with all that its predictions need.
+
+use std::sync::{Arc, OnceLock};
+
+use kron_core::backend::Backend;
+
+use super::prediction::Prediction;
+use crate::fit::Stage;
+use crate::gp::{Residuals, Shape, cached};
+use crate::kernel::Features;
+use crate::model::calibrate::{self, TrainingDomain};
+use crate::model::state::{Process, State, inputs, prior, split};
+use crate::{Config, Dataset, Grid, Result};
+
+/// A Gaussian process, conditioned on its training runs.
+#[derive(Debug)]
+pub struct Model {
+    pub(crate) state: State,
+    /// The training runs, encoded.
+    pub(crate) features: Features,
+    /// One for each group of outputs.
+    pub(crate) processes: Vec<Process>,
+    pub(super) domain: TrainingDomain,
+    left_out: OnceLock<Prediction>,
+    /// The standard deviation of the training outputs at each task and point.
+    pub(super) scatter: OnceLock<Vec<f64>>,
+    /// For each group, the weights of the training runs in its mean.
+    pub(super) run_weights: OnceLock<Vec<Vec<f64>>>,
+}
+
+impl Model {
+    /// `state` must be consistent: its sizes agree, and it has outputs.
+    pub(crate) fn from_state(state: State) -> Result<Self> {
+        let (learnt, seen) = (&state.learnt, state.learnt.transforms.of_runs(&state.data)?);
+        let features = inputs::encode(&learnt.encoders, &seen)?;
+        let parts = split(learnt.scopes(), learnt.baseline.residuals(&seen)?, Shape::of(state.outputs()?));
+        drop(seen);
+        Self::new(state, features, parts, None)
+    }
+
+    /// `parts` are each group's residuals at the training runs. `left_out` saves finding those errors again.
+    pub(crate) fn new(
+        state: State,
+        features: Features,
+        parts: Vec<Vec<f64>>,
+        left_out: Option<Residuals>,
+    ) -> Result<Self> {
+        let left_out = left_out.map(|residuals| Prediction::of_left_out(&state, &residuals)).transpose()?;
+        let (learnt, config, grid) = (&state.learnt, &state.config, state.outputs()?.grid());
+        let grid = learnt.transforms.of_grid(grid, grid)?;
+        let process = |((scope, solved), values)| {
+            Ok(Process::new(prior(config, learnt.baseline.trend, scope, &grid)?, solved, values, config))
+        };
+        let processes = learnt.scopes().zip(&state.solved).zip(parts).map(process).collect::<Result<_>>()?;
+        let domain = TrainingDomain::new(learnt, &features, state.widest_gap);
+        Ok(Self {
+            state,
+            features,
+            processes,
+            domain,
+            left_out: left_out.map(Into::into).unwrap_or_default(),
+            scatter: OnceLock::new(),
+            run_weights: OnceLock::new(),
+        })
+    }
+
+    /// The training grid as the kernel sees it.
+    pub(crate) fn kernel_grid(&self) -> &Grid {
+        &self.processes[0].prior.grid
+    }
+
+    pub(crate) fn state(&self) -> &State {
+        &self.state
+    }
+
+    /// Moves later predictions to `backend`.
+    #[must_use]
+    pub fn with_backend(mut self, backend: Arc<dyn Backend<f64>>) -> Self {
+        self.processes = self.processes.into_iter().map(|process| process.on(backend.clone())).collect();
+        self
+    }
+
+    /// Each run of [`training_data`](Self::training_data) as the others predict it, at the fitted hyperparameters.
+    ///
+    /// Replicates are left out together. Mean and standard deviation are NaN where the value was missing.
+    pub fn leave_one_out(&self) -> Result<&Prediction> {
+        cached(&self.left_out, || Prediction::of_left_out(&self.state, &calibrate::left_out(&self.state)?))
+    }
+
+    /// The runs that the model rests on: those given, less any repeated or empty ones and any set aside.
+    pub fn training_data(&self) -> &Dataset {
+        &self.state.data
+    }
+
+    /// The runs that look spoilt and that the model keeps but does not rest on. [`notices`](Self::notices) say why.
+    pub fn set_aside(&self) -> Option<&Dataset> {
+        self.state.suspects.set_aside.as_ref()
+    }
+
+    /// The settings of the fit.
+    pub fn config(&self) -> &Config {
+        &self.state.config
+    }
+
+    /// `ln p` of the observed outputs, in their own units, given the trend and before any calibration.
+    pub fn log_marginal_likelihood(&self) -> f64 {
+        self.state.record.log_marginal_likelihood
+    }
+
+    /// What the fit or update left out, changed or could not reach, in plain words.
+    pub fn notices(&self) -> &[String] {
+        &self.state.record.notices
+    }
+
+    /// How the optimiser converged, stage by stage.
+    pub fn history(&self) -> &[Stage] {
+        &self.state.record.stages
+    }
+}

@@ -1,0 +1,209 @@
+//! Finds the hyperparameters of one group of outputs.
+
+use crate::Result;
+use crate::config::{Config, FitSettings, Noise, Objective, Optimizer};
+use crate::fit::{FitData, Observer, RunFit, Runner, Scales, Space, Stage, fit_rest, fit_runs, full_space};
+use crate::gp::{Parameters, Prior, Shape, SharedBackend, members};
+
+/// Below this many runs and points, the starts of a search run side by side. A larger fit gives all threads to one.
+const PARALLEL_SIZE: usize = 1000;
+/// With fewer distinct runs, only replicates can tell the nugget.
+const NUGGET_RUNS: usize = 10;
+/// A rough fit only has to rank candidates, so it stops at this gain in the loss, or after so many iterations.
+const ROUGH_TOLERANCE: f64 = 1e-4;
+const ROUGH_ITERATIONS: usize = 30;
+
+/// The settings of a fit, and where it runs.
+pub(crate) struct Search<'a> {
+    pub(crate) config: &'a Config,
+    pub(crate) backend: &'a SharedBackend,
+    pub(crate) observer: Option<&'a Observer<'a>>,
+    /// That of all outputs.
+    pub(crate) shape: Shape,
+    /// An earlier fit's hyperparameters, to start from.
+    pub(crate) start: Option<&'a Parameters>,
+}
+
+/// The kernel between runs, by the composite likelihood.
+#[derive(Clone)]
+pub(super) struct KernelFit {
+    /// Only the length scales and the nugget count.
+    pub(super) parameters: Parameters,
+    /// How many independent columns the outputs amount to.
+    modes: f64,
+    stages: Vec<Stage>,
+    /// Whether it was fitted in haste, or to a sample.
+    pub(super) rough: bool,
+}
+
+impl Search<'_> {
+    fn runner<'a>(&'a self, settings: &'a FitSettings) -> Runner<'a> {
+        let parallel = self.shape.runs.max(self.shape.points) < PARALLEL_SIZE;
+        Runner { settings, backend: self.backend, observer: self.observer, parallel, stages: Vec::new() }
+    }
+
+    fn space(&self, prior: &Prior, scales: &Scales<'_>) -> Result<Space> {
+        let mut space = full_space(self.config, prior, scales)?;
+        if let Some(start) = self.start {
+            space.move_to(start);
+        }
+        Ok(space)
+    }
+
+    /// Whether the kernel between runs has a stage of its own.
+    pub(super) fn is_staged(&self) -> bool {
+        self.config.fit.objective == Objective::Staged && self.config.fit.optimizer != Optimizer::None
+    }
+
+    /// Fits the kernel between runs: from the usual starts, or from where a `rough` fit ended.
+    pub(super) fn kernel(
+        &self,
+        prior: &Prior,
+        scales: &Scales<'_>,
+        replicates: &[usize],
+        rough: Option<&KernelFit>,
+    ) -> Result<KernelFit> {
+        let (mut space, mut settings) = (self.space(prior, scales)?, self.config.fit.clone());
+        if let Some(rough) = rough {
+            rough.start(&mut space);
+            settings.restarts = 1;
+        }
+        let mut runner = self.runner(&settings);
+        let RunFit { parameters, modes, .. } =
+            fit_with_replicates(&mut runner, prior, &space, scales, replicates)?;
+        Ok(KernelFit { parameters, modes, stages: runner.stages, rough: false })
+    }
+
+    /// The same in haste, on a sample of the outputs, to which the settings for tasks and grid do not apply.
+    pub(super) fn rough_kernel(
+        &self,
+        prior: &Prior,
+        scales: &Scales<'_>,
+        replicates: &[usize],
+    ) -> Result<KernelFit> {
+        let mut config = Config { grid: Config::auto().grid, ..self.config.clone() };
+        (config.tasks.covariance, config.tasks.rank, config.tasks.noise) = (None, None, Noise::None);
+        config.fit.tolerance = config.fit.tolerance.max(ROUGH_TOLERANCE);
+        config.fit.max_iterations = config.fit.max_iterations.min(ROUGH_ITERATIONS);
+        let fit = Search { config: &config, ..*self }.kernel(prior, scales, replicates, None)?;
+        Ok(KernelFit { rough: true, ..fit })
+    }
+
+    /// All hyperparameters, with the number of those of `K_f` per independent column, and the stages of their fit.
+    pub(super) fn finish(
+        &self,
+        prior: &Prior,
+        scales: &Scales<'_>,
+        kernel: Option<KernelFit>,
+        notices: &mut Vec<String>,
+    ) -> Result<(Parameters, f64, Vec<Stage>)> {
+        let (mut space, mut runner) = (self.space(prior, scales)?, self.runner(&self.config.fit));
+        let modes = kernel.as_ref().map_or(1.0, |kernel| kernel.modes);
+        if let Some(kernel) = kernel.filter(|_| self.config.fit.objective == Objective::Staged) {
+            kernel.start(&mut space);
+            runner.stages = kernel.stages;
+        }
+        let data = FitData { prior, distances: scales.distances, values: scales.values };
+        let parameters = fit_rest(&mut runner, &data, &space)?;
+        notices.extend(stage_notices(&runner.stages, &self.config.fit));
+        notices.extend(bound_notices(&space.on_bounds(&parameters), self.config));
+        Ok((parameters, space.run_parameters() as f64 / modes, runner.stages))
+    }
+}
+
+impl KernelFit {
+    fn start(&self, space: &mut Space) {
+        space.start.length_scales.clone_from(&self.parameters.length_scales);
+        space.start.nugget = self.parameters.nugget;
+    }
+}
+
+/// The nugget also stands for what the kernel misses, which replicates share. So they may raise it, but not
+/// lower it below what the distinct runs need.
+fn fit_with_replicates(
+    runner: &mut Runner<'_>,
+    prior: &Prior,
+    space: &Space,
+    scales: &Scales<'_>,
+    groups: &[usize],
+) -> Result<RunFit> {
+    let mut fit = fit_runs(runner, prior, space, scales.distances, scales.values)?;
+    let distinct: Vec<_> = members(groups).iter().map(|group| group[0]).collect();
+    if (NUGGET_RUNS..groups.len()).contains(&distinct.len()) {
+        let stages = std::mem::take(&mut runner.stages);
+        let (distances, values) =
+            (scales.distances.select(&distinct), scales.shape.select_runs(scales.values, &distinct));
+        let alone = fit_runs(runner, prior, space, &distances, &values)?;
+        match alone.parameters.nugget > fit.parameters.nugget {
+            true => fit.parameters = alone.parameters,
+            false => runner.stages = stages,
+        }
+    }
+    Ok(fit)
+}
+
+fn stage_notices(stages: &[Stage], settings: &FitSettings) -> Vec<String> {
+    let mut notices = Vec::new();
+    for (index, Stage { name, losses, converged, restarts, failed_restarts }) in stages.iter().enumerate() {
+        if *failed_restarts > 0 {
+            notices
+                .push(format!("{failed_restarts} of {restarts} starts for {name} failed and were skipped"));
+        }
+        // A later stage of the same name goes on from where this one ended.
+        if !converged && stages[index + 1..].iter().all(|later| later.name != *name) {
+            let steps = losses.len().saturating_sub(1);
+            notices.push(match steps < settings.max_iterations {
+                true => format!(
+                    "the fit of {name} stalled after {steps} iterations, since no step from there could be computed; \
+                     more iterations will not help, but a nugget or noise may if the scores are poor"
+                ),
+                false => format!("the fit of {name} did not converge in {steps} iterations; raise `fit.max_iterations`"),
+            });
+        }
+    }
+    notices
+}
+
+/// One notice for each kind of advice on the parameters that ended on their "lower" or "upper" bound.
+fn bound_notices(bounds: &[(String, &str)], config: &Config) -> Vec<String> {
+    let advice = |name: &str, side: &str| {
+        let is = |key: &str| name.trim_start_matches('`').starts_with(key);
+        let given = [
+            ("inputs.length_scales", config.inputs.length_scale_bounds),
+            ("inputs.nugget", config.inputs.nugget_bounds),
+            ("grid.length_scale", config.grid.length_scale_bounds),
+            ("tasks.noise", config.tasks.noise_bounds),
+        ];
+        let is_variance = is("inputs.nugget") || is("grid.nugget") || is("tasks.noise");
+        match side {
+            _ if given.iter().any(|(key, bounds)| is(key) && bounds.is_some()) => {
+                "the settings give that bound, so widen it unless you meant it to hold"
+            }
+            "lower" if is_variance => "the outputs have no scatter of that kind, and there is nothing to do",
+            "upper" if is("inputs.length_scales") => {
+                "such an input has little effect, and there is nothing to do"
+            }
+            _ if is("inputs.length_scales") => {
+                "the runs are too far apart to follow such an input, so add runs"
+            }
+            _ if is("inputs.nugget") || is("tasks.noise") => {
+                "the inputs explain little of the outputs, so check the skill, and add runs or inputs"
+            }
+            _ => {
+                "predictions at the training points do not suffer, but check samples and `--grid` before you use them"
+            }
+        }
+    };
+    let mut notices: Vec<(&str, Vec<String>)> = Vec::new();
+    for (name, side) in bounds {
+        let (advice, name) = (advice(name, side), format!("{name} ({side})"));
+        match notices.iter_mut().find(|(known, _)| *known == advice) {
+            Some((_, names)) => names.push(name),
+            None => notices.push((advice, vec![name])),
+        }
+    }
+    let notice = |(advice, names): (&str, Vec<String>)| {
+        format!("the fit ended on a bound of {}: {advice}", names.join(", "))
+    };
+    notices.into_iter().map(notice).collect()
+}

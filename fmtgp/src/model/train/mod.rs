@@ -1,0 +1,10 @@
+//! From a data set to a model: repeated runs, outliers, the conditioning, and updates.
+
+mod condition;
+mod rounding;
+mod screen;
+mod suspects;
+mod trainer;
+mod update;
+
+pub use trainer::Trainer;
