@@ -44,7 +44,7 @@ impl Cuda {
 
     /// The ordinal that the device was opened with.
     pub fn ordinal(&self) -> usize {
-        self.device.ordinal
+        self.device.ordinal()
     }
 
     /// The device's name, as the driver gives it.

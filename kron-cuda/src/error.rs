@@ -10,10 +10,7 @@ pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 #[non_exhaustive]
 pub enum Error {
     /// The driver's library cannot be loaded, or is the toolkit's stub.
-    #[error(
-        "the NVIDIA driver (libcuda.so.1, or nvcuda.dll) was not found: install it, \
-         give the container access to the GPU, or run on the CPU"
-    )]
+    #[error("the NVIDIA driver (libcuda.so.1, or nvcuda.dll) was not found: {}", crate::driver::advice())]
     NoDriver,
     /// The run-time compiler's library cannot be loaded.
     #[error(

@@ -1,19 +1,24 @@
 //! Memory on a device.
+//!
+//! cudarc's `CudaSlice` frees without making its context current, which fails on a thread that
+//! has not used the device. Tensors here are dropped on any thread.
 
 use std::marker::PhantomData;
 use std::sync::Arc;
 
 use bytemuck::Pod;
+use cudarc::driver::result::{self, stream};
+use cudarc::driver::sys::{CUdeviceptr, CUresult};
 
 use super::Device;
-use super::api::{DEFAULT_STREAM, OUT_OF_MEMORY};
+use super::status::failed_to;
 use crate::error::{Error, Result};
 
 /// `len` values on a device. The driver refuses empty allocations, so an empty buffer has none.
 #[derive(Debug)]
 pub(crate) struct Buffer<T> {
     device: Arc<Device>,
-    address: u64,
+    address: CUdeviceptr,
     len: usize,
     element: PhantomData<T>,
 }
@@ -26,18 +31,18 @@ impl<T: Pod> Buffer<T> {
         isize::try_from(bytes).map_err(|_| Error::OutOfMemory { bytes })?;
         let mut address = 0;
         if bytes > 0 {
-            let api = device.bind()?;
+            device.bind()?;
             // SAFETY: the context is current, and every bit pattern is a `T`.
-            let status = unsafe {
-                match device.pool {
-                    Some(_) => (api.cuMemAllocAsync)(&mut address, bytes, DEFAULT_STREAM),
-                    None => (api.cuMemAlloc_v2)(&mut address, bytes),
+            let allocation = unsafe {
+                match &device.pool {
+                    Some(pool) => result::mem_pool::alloc_async(pool.0, bytes, stream::null()),
+                    None => result::malloc_sync(bytes),
                 }
             };
-            if status == OUT_OF_MEMORY {
-                return Err(Error::OutOfMemory { bytes });
-            }
-            api.check("allocate memory", status)?;
+            address = allocation.map_err(|status| match status.0 {
+                CUresult::CUDA_ERROR_OUT_OF_MEMORY => Error::OutOfMemory { bytes },
+                _ => failed_to("allocate memory")(status),
+            })?;
         }
         Ok(Self { device: Arc::clone(device), address, len, element: PhantomData })
     }
@@ -46,8 +51,8 @@ impl<T: Pod> Buffer<T> {
         let buffer = Self::new(device, len)?;
         if len > 0 {
             // SAFETY: `new` made the context current and allocated this many bytes.
-            let status = unsafe { (device.api.cuMemsetD8_v2)(buffer.address, 0, len * size_of::<T>()) };
-            device.api.check("clear memory", status)?;
+            unsafe { result::memset_d8_sync(buffer.address, 0, len * size_of::<T>()) }
+                .map_err(failed_to("clear memory"))?;
         }
         Ok(buffer)
     }
@@ -57,24 +62,20 @@ impl<T: Pod> Buffer<T> {
         if !values.is_empty() {
             // SAFETY: `new` made the context current and room for `values`, which are read before
             // the call returns.
-            let status = unsafe {
-                (device.api.cuMemcpyHtoD_v2)(buffer.address, values.as_ptr().cast(), size_of_val(values))
-            };
-            device.api.check("copy to the device", status)?;
+            unsafe { result::memcpy_htod_sync(buffer.address, values) }
+                .map_err(failed_to("copy to the device"))?;
         }
         Ok(buffer)
     }
 
     /// At most the first `len` values, once all queued work is done.
     pub(crate) fn download(&self, len: usize) -> Result<Vec<T>> {
-        let mut values = host_zeros::<T>(len.min(self.len))?;
+        let mut values = host_zeros(len.min(self.len))?;
         if !values.is_empty() {
-            let api = self.device.bind()?;
+            self.device.bind()?;
             // SAFETY: the buffer is at least as long as `values`, and the call waits for the copy.
-            let status = unsafe {
-                (api.cuMemcpyDtoH_v2)(values.as_mut_ptr().cast(), self.address, size_of_val(&values[..]))
-            };
-            api.check("copy from the device", status)?;
+            unsafe { result::memcpy_dtoh_sync(&mut values, self.address) }
+                .map_err(failed_to("copy from the device"))?;
         }
         Ok(values)
     }
@@ -83,11 +84,10 @@ impl<T: Pod> Buffer<T> {
     pub(crate) fn copy_from(&mut self, source: &Self) -> Result<()> {
         let bytes = self.len.min(source.len) * size_of::<T>();
         if bytes > 0 {
-            let api = self.device.bind()?;
+            self.device.bind()?;
             // SAFETY: both hold `bytes`, the borrows keep them apart, and they are freed in stream order.
-            api.check("copy on the device", unsafe {
-                (api.cuMemcpyDtoD_v2)(self.address, source.address, bytes)
-            })?;
+            unsafe { result::memcpy_dtod_sync(self.address, source.address, bytes) }
+                .map_err(failed_to("copy on the device"))?;
         }
         Ok(())
     }
@@ -109,12 +109,12 @@ impl<T> Drop for Buffer<T> {
         }
         if self.device.pool.is_some() {
             // SAFETY: the free is queued behind all work that uses the buffer.
-            unsafe { (self.device.api.cuMemFreeAsync)(self.address, DEFAULT_STREAM) };
+            let _ = unsafe { result::free_async(self.address, stream::null()) };
         } else {
             // `cuMemFree` may wait for queued work, but does not promise to.
             let _ = self.device.synchronize();
             // SAFETY: the allocation is this buffer's own, and no work uses it any more.
-            unsafe { (self.device.api.cuMemFree_v2)(self.address) };
+            let _ = unsafe { result::free_sync(self.address) };
         }
     }
 }

@@ -1,7 +1,6 @@
-//! NVIDIA's libraries, loaded at run time.
+//! NVRTC's libraries, loaded at run time.
 //!
-//! cudarc would declare their functions, but it chooses each library itself, once for the process,
-//! and takes the toolkit's stub before the driver.
+//! cudarc takes the first on the library path, once for the process. That may not suit the driver or the device.
 
 use std::ffi::OsStr;
 use std::mem::ManuallyDrop;

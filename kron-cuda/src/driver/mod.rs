@@ -1,17 +1,18 @@
-//! The calls into the driver and NVRTC: all the `unsafe` that is not a launch.
+//! The calls into the driver, through cudarc, and into NVRTC: all the `unsafe` that is not a launch.
 //!
 //! Every thread queues its work on the legacy default stream of the device's primary context.
 //! So all work on a device has one order, and no buffer needs an event.
 
 #![allow(unsafe_code)]
 
-mod api;
 mod buffer;
 mod device;
 mod library;
 mod module;
 mod nvrtc;
 mod search;
+mod start;
+mod status;
 
 pub(crate) use buffer::{Buffer, host_zeros};
 pub(crate) use device::{Device, device_count};
@@ -19,6 +20,7 @@ pub(crate) use module::Module;
 #[cfg(test)]
 pub(crate) use nvrtc::Target;
 pub(crate) use nvrtc::{Image, Nvrtc};
+pub(crate) use start::advice;
 
 /// The oldest major version of CUDA that the driver and NVRTC may have.
 const OLDEST_CUDA: u32 = 12;

@@ -1,20 +1,27 @@
 //! Compiled kernels, loaded on a device.
 
 use std::ffi::{CString, c_void};
-use std::ptr::null_mut;
 use std::sync::Arc;
 
+use cudarc::driver::result::{self, stream};
+use cudarc::driver::sys::{CUfunction, CUmodule};
+
 use super::Device;
-use super::api::{DEFAULT_STREAM, Handle};
 use super::nvrtc::Image;
+use super::status::{classify, failed_to};
 use crate::error::{Error, Result};
 
 #[derive(Debug)]
 pub(crate) struct Module {
     device: Arc<Device>,
-    handle: Handle,
-    functions: Vec<(&'static str, Handle)>,
+    handle: CUmodule,
+    functions: Vec<(&'static str, CUfunction)>,
 }
+
+// SAFETY: the handles belong to the context, not to a thread, and the driver is thread-safe.
+unsafe impl Send for Module {}
+// SAFETY: as above, and nothing changes after `load`.
+unsafe impl Sync for Module {}
 
 impl Module {
     /// Loads `image` and looks up its `kernels`.
@@ -23,15 +30,15 @@ impl Module {
         image: &Image,
         kernels: impl IntoIterator<Item = &'static str>,
     ) -> Result<Self> {
-        const LOAD: &str = "load the kernels";
-        let (api, mut handle) = (device.bind()?, 0);
+        let failed = failed_to("load the kernels");
+        device.bind()?;
         // SAFETY: an `Image` is a whole cubin, or PTX with its final NUL.
-        api.check(LOAD, unsafe { (api.cuModuleLoadData)(&mut handle, image.bytes().as_ptr().cast()) })?;
+        let handle = unsafe { result::module::load_data(image.bytes().as_ptr().cast()) }.map_err(&failed)?;
         let mut module = Self { device: Arc::clone(device), handle, functions: Vec::new() };
         for kernel in kernels {
-            let (name, mut function) = (CString::new(kernel).unwrap_or_default(), 0);
+            let name = CString::new(kernel).unwrap_or_default();
             // SAFETY: the module is loaded.
-            api.check(LOAD, unsafe { (api.cuModuleGetFunction)(&mut function, handle, name.as_ptr()) })?;
+            let function = unsafe { result::module::get_function(handle, name) }.map_err(&failed)?;
             module.functions.push((kernel, function));
         }
         Ok(module)
@@ -60,26 +67,12 @@ impl Module {
         let Some(&(_, function)) = self.functions.iter().find(|(name, _)| *name == kernel) else {
             return Err(refused("it is not loaded".into()));
         };
-        let grid = blocks.min(self.device.max_blocks as usize) as u32;
+        let grid = (blocks.min(self.device.max_blocks as usize) as u32, 1, 1);
         let mut pointers = arguments.each_mut().map(|word| std::ptr::from_mut(word).cast::<c_void>());
-        let (api, parameters) = (self.device.bind()?, pointers.as_mut_ptr());
+        self.device.bind()?;
         // SAFETY: the caller vouches for the arguments, which the driver copies before it returns.
-        let status = unsafe {
-            (api.cuLaunchKernel)(
-                function,
-                grid,
-                1,
-                1,
-                threads,
-                1,
-                1,
-                0,
-                DEFAULT_STREAM,
-                parameters,
-                null_mut(),
-            )
-        };
-        if status == 0 { Ok(()) } else { Err(api.error(status, refused)) }
+        unsafe { result::launch_kernel(function, grid, (threads, 1, 1), 0, stream::null(), &mut pointers) }
+            .map_err(|status| classify(status, refused))
     }
 }
 
@@ -88,7 +81,7 @@ impl Drop for Module {
         // On a lost context there is nothing left to unload.
         if self.device.synchronize().is_ok() {
             // SAFETY: the context is current and none of the module's kernels is queued.
-            unsafe { (self.device.api.cuModuleUnload)(self.handle) };
+            let _ = unsafe { result::module::unload(self.handle) };
         }
     }
 }

@@ -4,10 +4,12 @@ use std::cmp::Reverse;
 use std::ffi::{CStr, CString, c_char, c_int};
 use std::ptr::null;
 
-use super::api::Handle;
 use super::library::{Library, functions};
 use super::{OLDEST_CUDA, Version, search};
 use crate::error::{Error, Result};
+
+/// A program: a pointer that only NVRTC follows.
+type Handle = usize;
 
 functions! {
     /// What NVRTC of every age has.

@@ -63,7 +63,7 @@ fn variable(name: &str) -> Option<PathBuf> {
 }
 
 /// The absolute folders in a list such as `PATH`. Code is not loaded from wherever the user happens to be.
-fn list(name: &str) -> impl Iterator<Item = PathBuf> + use<> {
+pub(super) fn list(name: &str) -> impl Iterator<Item = PathBuf> + use<> {
     let folders: Vec<_> = env::split_paths(&env::var_os(name).unwrap_or_default()).collect();
     folders.into_iter().filter(|folder| folder.is_absolute())
 }

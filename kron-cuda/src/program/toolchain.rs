@@ -8,7 +8,6 @@ use kron_core::{Element, bf16, f16};
 use super::{SOURCE, THREADS, options, signatures};
 use crate::driver::{Nvrtc, Target};
 
-const ARCHITECTURES: [u32; 3] = [70, 80, 90];
 /// What every device gives a block, of static shared memory and of registers.
 const SHARED_BYTES: usize = 48 * 1024;
 const REGISTERS: usize = 64 * 1024;
@@ -40,9 +39,19 @@ fn assemble(ptx: &str, architecture: u32) -> String {
     report
 }
 
+/// The NVRTC of the major version that `.ci/cuda` has installed.
+fn installed() -> Nvrtc {
+    let major = std::env::var("KRON_CUDA_MAJOR").map_or(12, |major| major.parse().unwrap());
+    let nvrtc = Nvrtc::find(90, major).unwrap();
+    assert_eq!(nvrtc.version.0, major);
+    nvrtc
+}
+
 fn check<E: Element>() {
-    let nvrtc = Nvrtc::find(ARCHITECTURES[0], 12).unwrap();
-    for architecture in ARCHITECTURES {
+    let nvrtc = installed();
+    // CUDA 13 has dropped sm_70. With it, the oldest and the newest devices are tried.
+    let architectures: &[u32] = if nvrtc.version.0 == 12 { &[70, 80, 90] } else { &[75, 120] };
+    for &architecture in architectures {
         let image = nvrtc.with_target(Target::Ptx(architecture)).compile(SOURCE, &options::<E>());
         let image = image.unwrap_or_else(|error| panic!("{error}"));
         let ptx = str::from_utf8(image.bytes()).unwrap().strip_suffix('\0').unwrap();
@@ -67,7 +76,7 @@ fn check<E: Element>() {
 }
 
 #[test]
-#[ignore = "needs NVRTC 12 and ptxas: run .ci/cuda"]
+#[ignore = "needs NVRTC and ptxas: run .ci/cuda"]
 fn kernels_fit_every_architecture_and_take_what_the_host_passes() {
     check::<f64>();
     check::<f32>();
@@ -78,7 +87,7 @@ fn kernels_fit_every_architecture_and_take_what_the_host_passes() {
 #[test]
 #[ignore = "needs NVRTC: run .ci/cuda"]
 fn nvrtc_gives_machine_code_or_its_log() {
-    let nvrtc = Nvrtc::find(90, 12).unwrap();
+    let nvrtc = installed();
     let image = nvrtc.compile(SOURCE, &options::<f16>()).unwrap();
     assert!(image.bytes().starts_with(b"\x7fELF"));
     // The trial by which `find` chooses among several.

@@ -40,7 +40,8 @@ macro_rules! refusals {
 
 refusals! {
     no_driver: StandIn::new().without("libcuda") => Error::NoDriver, "libcuda.so.1";
-    stub_driver: StandIn::new().with("FAIL", "stub") => Error::NoDriver, "install it";
+    stub_driver: StandIn::new().with("FAIL", "stub") => Error::NoDriver, "toolkit's stub";
+    another_library: StandIn::new().without("libcuda").with_nvrtc_as_driver() => Error::NoDriver, "install it";
     no_device: StandIn::new().with("DEVICES", 0) => Error::NoDevice, "CUDA_VISIBLE_DEVICES";
     no_nvrtc: StandIn::new().without("libnvrtc") => Error::NoNvrtc, "LD_LIBRARY_PATH";
     old_driver: StandIn::new().with("DRIVER", 11) => Error::Outdated { .. }, "driver is of CUDA 11.4";
@@ -119,9 +120,8 @@ fn a_refused_launch_names_the_kernel() {
     });
 }
 
-#[test]
-fn a_failed_kernel_gives_no_values() {
-    StandIn::new().with("FAIL", "run").run(|_| {
+fn a_failed_kernel_gives_no_values(status: u32) {
+    StandIn::new().with("FAIL", "run").with("FAULT", status).run(|_| {
         let cuda = open(0);
         let backend: &dyn Backend<f64> = &cuda;
         let mut x = backend.upload(&[1.0]).unwrap();
@@ -130,6 +130,18 @@ fn a_failed_kernel_gives_no_values() {
         {
             assert!(matches!(error, Error::Fault { .. }), "{error:?}");
             assert_says(&error, "restart");
+            assert_says(&error, &status.to_string());
         }
     });
 }
+
+macro_rules! faults {
+    ($($name:ident = $status:literal),*) => {$(
+        #[test]
+        fn $name() {
+            a_failed_kernel_gives_no_values($status);
+        }
+    )*};
+}
+
+faults!(contained = 226, illegal_address = 700, tensor_memory = 721, mps_client = 810, external_device = 911);

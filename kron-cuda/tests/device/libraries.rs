@@ -32,8 +32,21 @@ fn assert_works_with(machine: StandIn, nvrtc: u32) {
 }
 
 #[test]
-fn the_stub_does_not_hide_the_driver() {
-    assert_works_with(pointing(StandIn::new().install("stubs/libcuda.so"), "LD_LIBRARY_PATH", "stubs"), 12);
+fn a_stub_that_hides_the_driver_is_named_with_its_folder() {
+    pointing(StandIn::new().install("stubs/libcuda.so"), "LD_LIBRARY_PATH", "stubs").run(|_| {
+        let stubs = env::split_paths(&env::var_os("LD_LIBRARY_PATH").unwrap()).next().unwrap();
+        let error = kron_cuda::Cuda::new(0).unwrap_err();
+        let advice = format!("toolkit's stub. Take {} off LD_LIBRARY_PATH", stubs.display());
+        assert!(
+            matches!(error, kron_cuda::Error::NoDriver) && error.to_string().contains(&advice),
+            "{error}"
+        );
+    });
+}
+
+#[test]
+fn a_driver_with_only_its_versioned_name_is_taken() {
+    assert_works_with(StandIn::new().without("libcuda").install("libcuda.so.1"), 12);
 }
 
 #[test]

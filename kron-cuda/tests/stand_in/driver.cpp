@@ -175,6 +175,7 @@ int cuDevicePrimaryCtxRelease_v2(int device) {
     return SUCCESS;
 }
 
+int cuCtxGetCurrent(Context** context) { return *context = current, SUCCESS; }
 int cuCtxSetCurrent(Context* context) { return current = context, SUCCESS; }
 int cuCtxSynchronize() { IN_CONTEXT; return current->wait(); }
 
@@ -182,9 +183,14 @@ int cuMemAlloc_v2(uint64_t* address, size_t bytes) { IN_CONTEXT; return allocate
 // Does not wait for queued work: the real one only may.
 int cuMemFree_v2(uint64_t address) { IN_CONTEXT; return current->release(address); }
 
-int cuDeviceGetMemPool(Context** pool, int device) {
-    ON_DEVICE(device);
-    return *pool = contexts + device, has_pools(*pool) ? SUCCESS : NOT_SUPPORTED;
+// There is no call for the default pool, which belongs to the whole process. A device's pools share their accounts.
+struct PoolProperties { int allocation, handles, location, device; };
+
+int cuMemPoolCreate(Context** pool, const PoolProperties* properties) {
+    ON_DEVICE(properties->device);
+    enum { PINNED = 1, ON_A_DEVICE = 1 };
+    if (properties->allocation != PINNED || properties->handles || properties->location != ON_A_DEVICE) return INVALID_VALUE;
+    return *pool = contexts + properties->device, has_pools(*pool) ? SUCCESS : NOT_SUPPORTED;
 }
 
 int cuMemPoolSetAttribute(Context* pool, int attribute, const uint64_t* value) {
@@ -193,11 +199,11 @@ int cuMemPoolSetAttribute(Context* pool, int attribute, const uint64_t* value) {
     return attribute == RELEASE_THRESHOLD ? (pool->threshold = *value, SUCCESS) : INVALID_VALUE;
 }
 
-int cuMemPoolTrimTo(Context* pool, size_t kept) { LOCKED; return pool->trim(kept); }
+int cuMemPoolDestroy(Context* pool) { LOCKED; return pool->trim(0); }
 
-int cuMemAllocAsync(uint64_t* address, size_t bytes, void* stream) {
+int cuMemAllocFromPoolAsync(uint64_t* address, size_t bytes, Context* pool, void* stream) {
     IN_CONTEXT;
-    return stream || !has_pools(current) ? NOT_SUPPORTED : allocate(address, bytes);
+    return stream || pool != current || !has_pools(current) ? NOT_SUPPORTED : allocate(address, bytes);
 }
 
 int cuMemFreeAsync(uint64_t address, void* stream) {
@@ -269,8 +275,8 @@ int cuLaunchKernel(Function* function, unsigned blocks, unsigned grid_y, unsigne
     const Entry entry = *function->entry;
     std::vector<uint64_t> arguments(entry.parameters);
     for (unsigned at = 0; at < entry.parameters; ++at) memcpy(&arguments[at], parameters[at], 8);
-    return current->later([=, context = current] {
-        if (setting("FAIL") == "run") return ILLEGAL_ADDRESS;
+    return current->later([=, context = current]() -> int {
+        if (setting("FAIL") == "run") return setting("FAULT", ILLEGAL_ADDRESS);
         for (unsigned at = 0; at < entry.parameters; ++at) {
             const bool is_address = entry.pointers >> at & 1 && arguments[at];
             if (is_address && !context->holds(arguments[at], 0)) return ILLEGAL_ADDRESS;

@@ -82,7 +82,7 @@ impl StandIn {
 
     /// Sets `DEVICES` (up to 8), `MEMORY` (bytes), `BLOCKS` (of a grid), `ARCHITECTURE` (80), `DRIVER` or
     /// `NVRTC` (a major version), or `FAIL` (`stub`, `busy`, `compile`, `launch`, `run`, `idle` to run no kernel,
-    /// or `drift` to change a value in each download).
+    /// or `drift` to change a value in each download). `FAULT` is the status that `run` gives.
     pub(crate) fn with(self, setting: &str, value: impl ToString) -> Self {
         self.with_variable(&format!("KRON_STAND_IN_{setting}"), value.to_string())
     }
@@ -104,6 +104,12 @@ impl StandIn {
             (if file.contains("nvrtc.so") { NVRTC } else { DRIVER }, self.folder().join(file));
         fs::create_dir_all(target.parent().unwrap()).unwrap();
         fs::copy(build().join(source), target).unwrap();
+        self
+    }
+
+    /// Gives the driver's name to a library that has none of its functions.
+    pub(crate) fn with_nvrtc_as_driver(self) -> Self {
+        fs::copy(build().join(NVRTC), self.folder().join("libcuda.so")).unwrap();
         self
     }
 
@@ -196,6 +202,8 @@ fn build() -> PathBuf {
             let output = compiler.output().expect("the CUDA stand-in needs g++");
             assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
         }
+        // cudarc asks for this name first, and must not find a real driver by it.
+        fs::copy(folder.join(DRIVER), folder.join("libcuda.so")).unwrap();
         File::create(folder.join("built")).unwrap();
     }
     folder
