@@ -1,7 +1,7 @@
 //! NumPy's arrays as slices and matrices, and back.
 
 use fmtgp::faer::MatRef;
-use fmtgp::kron_core::Real;
+use fmtgp::kron_core::{Element, Precision, Real, bf16, f16};
 use numpy::ndarray::{ArrayD, IxDyn, ShapeBuilder};
 use numpy::{IntoPyArray, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::PyTypeError;
@@ -9,32 +9,54 @@ use pyo3::prelude::*;
 
 use crate::errors::{LimitError, refuse};
 
-/// `f64` or `f32`.
-pub(crate) trait Number: Real + numpy::Element + bytemuck::Zeroable {}
+/// What a tensor may hold. NumPy has no `bf16`, so both half types cross as their bits.
+pub(crate) trait Stored: Element {
+    type Bits: numpy::Element + bytemuck::Pod;
+}
 
+/// `f64` or `f32`.
+pub(crate) trait Number: Real + Stored<Bits = Self> + numpy::Element {}
+
+macro_rules! stored_as {
+    ($($type:ty: $bits:ty),*) => {$(
+        impl Stored for $type {
+            type Bits = $bits;
+        }
+    )*};
+}
+
+stored_as!(f64: f64, f32: f32, f16: u16, bf16: u16);
 impl Number for f64 {}
 impl Number for f32 {}
 
-/// A contiguous array, in C or Fortran order.
-pub(crate) struct Array<'py, T: Number>(PyReadonlyArrayDyn<'py, T>);
+/// The names of the dtypes.
+pub(crate) const DTYPES: [(Precision, &str); 4] = [
+    (Precision::F64, "float64"),
+    (Precision::F32, "float32"),
+    (Precision::F16, "float16"),
+    (Precision::Bf16, "bfloat16"),
+];
 
-impl<'py, T: Number> Array<'py, T> {
+pub(crate) fn dtype_name(precision: Precision) -> &'static str {
+    DTYPES.iter().find(|own| own.0 == precision).map_or("", |own| own.1)
+}
+
+/// A contiguous array, in C or Fortran order.
+pub(crate) struct Array<'py, T: Stored>(PyReadonlyArrayDyn<'py, T::Bits>);
+
+impl<'py, T: Stored> Array<'py, T> {
     /// `value` itself if it is such an array and `suits`, and else a copy in C order. Errors name `argument`.
     fn new(
         value: &Bound<'py, PyAny>,
         argument: &str,
-        suits: impl Fn(&Bound<'py, PyArrayDyn<T>>) -> bool,
+        suits: impl Fn(&Bound<'py, PyArrayDyn<T::Bits>>) -> bool,
     ) -> PyResult<Self> {
-        // A subclass may mean more than its buffer, as a masked array does.
-        let own = value.cast_exact::<PyArrayDyn<T>>().ok().filter(|array| array.is_aligned() && suits(array));
-        let array = match own {
+        let array = match in_place::<T>(value).filter(|array| suits(array)) {
             Some(array) => array.try_readonly(),
             None => {
-                let convert = value.py().import("fmtgp._arrays")?.getattr("real")?;
-                convert
-                    .call1((value, argument, numpy::dtype::<T>(value.py())))?
-                    .cast_into::<PyArrayDyn<T>>()?
-                    .try_readonly()
+                let convert = value.py().import("fmtgp._arrays")?.getattr("stored")?;
+                let converted = convert.call1((value, argument, dtype_name(T::PRECISION)))?;
+                converted.cast_into::<PyArrayDyn<T::Bits>>()?.try_readonly()
             }
         };
         array.map(Self).map_err(|error| refuse(argument, error))
@@ -63,7 +85,7 @@ impl<'py, T: Number> Array<'py, T> {
 
     /// In the order of memory.
     pub(crate) fn values(&self) -> &[T] {
-        self.0.as_slice().expect("it is contiguous and aligned")
+        bytemuck::cast_slice(self.0.as_slice().expect("it is contiguous and aligned"))
     }
 
     pub(crate) fn matrix(&self, argument: &str) -> PyResult<MatRef<'_, T>> {
@@ -88,6 +110,20 @@ impl<'py, T: Number> Array<'py, T> {
     }
 }
 
+/// `value`, if its buffer holds aligned `T`s. A subclass may mean more than its buffer, as a masked array does.
+pub(crate) fn in_place<'py, T: Stored>(value: &Bound<'py, PyAny>) -> Option<Bound<'py, PyArrayDyn<T::Bits>>> {
+    let array = match size_of::<T>() {
+        2 => value
+            .py()
+            .import("fmtgp._arrays")
+            .ok()?
+            .call_method1("bits", (value, dtype_name(T::PRECISION)))
+            .ok()?,
+        _ => value.clone(),
+    };
+    array.cast_into_exact::<PyArrayDyn<T::Bits>>().ok().filter(PyUntypedArrayMethods::is_aligned)
+}
+
 /// A count or a position. PyO3 names the argument in a `TypeError`, and not in its own `OverflowError`.
 pub(crate) fn index(value: &Bound<'_, PyAny>) -> PyResult<usize> {
     value.extract().map_err(|_| PyTypeError::new_err(format!("{value} is no whole number from 0 up")))
@@ -106,7 +142,7 @@ pub(crate) fn spell(shape: &[usize]) -> String {
 }
 
 /// Room for a result of this shape, or an exception where a plain allocation would abort.
-pub(crate) fn zeros<T: Number>(shape: &[usize]) -> PyResult<Vec<T>> {
+pub(crate) fn zeros<T: bytemuck::Zeroable>(shape: &[usize]) -> PyResult<Vec<T>> {
     let count = shape.iter().try_fold(1, |count: usize, &side| count.checked_mul(side));
     let values = count.and_then(|count| bytemuck::try_zeroed_vec(count).ok());
     values.ok_or_else(|| {

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use fmtgp::cli::python::{falling, falls, header};
 use fmtgp::data::{Input, Outputs};
 use fmtgp::{Grid, Layout, ReadOptions};
 use numpy::PyArrayDyn;
@@ -27,17 +28,27 @@ pub(crate) fn reading(named_points: bool, model: Option<&Model>) -> ReadOptions 
 }
 
 /// A list of texts as in a file's header, or an array of points or of points × dimensions.
+///
+/// A line that falls is held ascending, and marked. Values are turned round as they come in and go out.
 pub(crate) fn grid(value: &Bound<'_, PyAny>, argument: &str, reading: ReadOptions) -> PyResult<Grid> {
     if let Some(texts) = value.cast::<PyList>().ok().and_then(|list| list.extract::<Vec<String>>().ok()) {
-        let (grid, notices) = fmtgp::cli::python::header(&texts, reading).blame(argument)?;
+        let (grid, notices) = header(&texts, reading)
+            .or_else(|error| match header(&Vec::from_iter(texts.iter().rev().cloned()), reading) {
+                Ok((grid, notices)) => Ok((falling(grid), notices)),
+                Err(_) => Err(error),
+            })
+            .blame(argument)?;
         warn(value.py(), notices)?;
         return Ok(grid);
     }
     let array = Array::<f64>::tensor(value, argument)?;
-    match *array.shape() {
-        [] | [_] => Grid::line(array.values()),
-        [_, dimensions] => Grid::points(dimensions, array.values()),
-        ref shape => {
+    match (array.shape(), array.values()) {
+        ([_] | [_, 1], line) if line.len() > 1 && line.is_sorted_by(|a, b| a >= b) => {
+            Grid::line(Vec::from_iter(line.iter().rev().copied())).map(falling)
+        }
+        ([] | [_], line) => Grid::line(line),
+        (&[_, dimensions], points) => Grid::points(dimensions, points),
+        (shape, _) => {
             return Err(refuse(
                 argument,
                 format!("its shape is {}, but (points,) or (points, dimensions) is needed", spell(shape)),
@@ -47,11 +58,26 @@ pub(crate) fn grid(value: &Bound<'_, PyAny>, argument: &str, reading: ReadOption
     .blame(argument)
 }
 
+/// Turns round each curve of `values` if its `grid` falls. Each point has `inner` values.
+pub(crate) fn turn<T>(values: &mut [T], grid: Option<&Grid>, inner: usize) {
+    if let Some(grid) = grid.filter(|grid| falls(grid)) {
+        values.chunks_mut(grid.size() * inner).for_each(<[T]>::reverse);
+        values.chunks_mut(inner).for_each(<[T]>::reverse);
+    }
+}
+
+/// A copy of curves, in the order that their `grid` was given in.
+pub(crate) fn turned<T: Clone>(values: &[T], grid: Option<&Grid>) -> Vec<T> {
+    let mut values = values.to_vec();
+    turn(&mut values, grid, 1);
+    values
+}
+
 /// The inverse of [`grid`].
 pub(crate) fn points<'py>(py: Python<'py>, grid: &Grid) -> PyResult<Bound<'py, PyAny>> {
     match (grid.texts(), grid.dimensions()) {
-        (Some(texts), _) => Ok(PyList::new(py, texts)?.into_any()),
-        (_, 1) => Ok(arrays::flat(py, grid.coordinates().to_vec())),
+        (Some(texts), _) => Ok(PyList::new(py, turned(texts, Some(grid)))?.into_any()),
+        (_, 1) => Ok(arrays::flat(py, turned(grid.coordinates(), Some(grid)))),
         (_, dimensions) => arrays::array(py, grid.coordinates().to_vec(), &[grid.size(), dimensions], false),
     }
 }
@@ -61,10 +87,10 @@ fn curve_grid(input: &Input) -> Option<&Grid> {
     input.grid().filter(|_| input.words().is_none())
 }
 
-/// An array of `shape` for each task, from a tensor whose first mode is the tasks.
+/// An array of `shape` for each task, from a tensor whose first mode is the tasks and whose third is `grid`.
 pub(crate) fn by_task<'py>(
     py: Python<'py>,
-    tasks: &[String],
+    (tasks, grid): (&[String], &Grid),
     values: &[f64],
     shape: &[usize],
 ) -> PyResult<Bound<'py, PyDict>> {
@@ -72,6 +98,7 @@ pub(crate) fn by_task<'py>(
     for (task, own) in tasks.iter().zip(values.chunks(values.len() / tasks.len())) {
         let mut copy = arrays::zeros(shape)?;
         copy.copy_from_slice(own);
+        turn(&mut copy, Some(grid), shape[2..].iter().product());
         result.set_item(task, arrays::array(py, copy, shape, false)?)?;
     }
     Ok(result)
@@ -240,6 +267,7 @@ impl Dataset {
             let (given, mut values) =
                 (own.values.numbers(), arrays::zeros(&[runs, own.grid.as_ref().map_or(1, Grid::size)])?);
             values.chunks_mut(given.len().max(1)).for_each(|chunk| chunk.copy_from_slice(given));
+            turn(&mut values, own.grid.as_ref(), 1);
             PyResult::Ok(values)
         };
         let mut builder = ids.into_iter().fold(fmtgp::Dataset::builder(), |builder, ids| builder.ids(ids));
@@ -277,7 +305,10 @@ impl Dataset {
                 continue;
             }
             let shape: Vec<_> = [self.0.runs()].into_iter().chain(input.grid().map(Grid::size)).collect();
-            result.set_item(input.name(), arrays::array(py, input.values().to_vec(), &shape, false)?)?;
+            result.set_item(
+                input.name(),
+                arrays::array(py, turned(input.values(), input.grid()), &shape, false)?,
+            )?;
         }
         Ok(result)
     }
@@ -286,7 +317,12 @@ impl Dataset {
     #[getter]
     fn outputs<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         let Some(outputs) = self.0.outputs() else { return Ok(PyDict::new(py)) };
-        by_task(py, outputs.tasks(), outputs.values(), &[self.0.runs(), outputs.grid().size()])
+        by_task(
+            py,
+            (outputs.tasks(), outputs.grid()),
+            outputs.values(),
+            &[self.0.runs(), outputs.grid().size()],
+        )
     }
 
     /// The points of the outputs, if there are any.

@@ -11,7 +11,8 @@ mod model;
 mod prediction;
 mod threads;
 
-#[pyo3::pymodule]
+// A fork is safe only because the pool's lock is taken under the GIL.
+#[pyo3::pymodule(gil_used = true)]
 mod _native {
     use std::ffi::OsString;
     use std::path::PathBuf;

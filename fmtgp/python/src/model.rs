@@ -60,7 +60,12 @@ impl Model {
 
     fn mean<'py>(&self, py: Python<'py>, data: &Dataset) -> PyResult<Bound<'py, PyDict>> {
         let mean = threads::run(py, self.cost(data), |_| self.0.mean(&data.0))?.blame("inputs")?;
-        by_task(py, self.outputs().tasks(), &mean, &[data.0.runs(), self.outputs().grid().size()])
+        by_task(
+            py,
+            (self.outputs().tasks(), self.outputs().grid()),
+            &mean,
+            &[data.0.runs(), self.outputs().grid().size()],
+        )
     }
 
     fn jacobian<'py>(&self, py: Python<'py>, data: &Dataset) -> PyResult<Bound<'py, PyDict>> {
@@ -76,7 +81,8 @@ impl Model {
                 .into_iter()
                 .chain(input.grid().map(Grid::size))
                 .collect();
-            for (task, array) in by_task(py, tasks, values, &shape)? {
+            let values = data::turned(values, input.grid());
+            for (task, array) in by_task(py, (tasks, self.outputs().grid()), &values, &shape)? {
                 result.as_any().get_item(task)?.set_item(input.name(), array)?;
             }
         }

@@ -13,7 +13,7 @@ pub(crate) struct Prediction(pub(crate) fmtgp::Prediction);
 
 impl Prediction {
     fn curves<'py>(&self, py: Python<'py>, values: &[f64]) -> Curves<'py> {
-        by_task(py, self.0.tasks(), values, &[self.0.ids().len(), self.0.grid().size()])
+        by_task(py, (self.0.tasks(), self.0.grid()), values, &[self.0.ids().len(), self.0.grid().size()])
     }
 }
 
@@ -40,6 +40,7 @@ impl Prediction {
             for (own, all) in values.chunks_mut(size).zip(samples) {
                 own.copy_from_slice(&all[at * size..][..size]);
             }
+            data::turn(&mut values, Some(self.0.grid()), 1);
             result.set_item(task, arrays::array(py, values, &shape, false)?)?;
         }
         Ok(result)

@@ -6,6 +6,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
+from scipy.sparse import linalg
 from scipy.sparse.linalg import aslinearoperator, cg, eigsh, lsqr
 
 import fmtgp
@@ -156,6 +157,74 @@ def test_plans_are_scipy_operators():
 
 
 K = kron.Kron(definite())
+LINE = kron.StateSpace([0, 1, 2], [(1.5, 1, 1)], 0.5)
+PLANS = {
+    "product": K,
+    "cholesky": K.cholesky(),
+    "inverse": K.cholesky().inverse,
+    "eigen": K.eigen(0.1),
+    "two products": K.eigen(other=K),
+    "masked": K.eigen(0.1).masked(np.ones(SIZE, bool)),
+    "solver": kron.Solver([*definite((2, 5)), LINE]),
+}
+
+
+@pytest.mark.parametrize("name", PLANS)
+def test_scipy_takes_every_plan(name):
+    plan, y, start = PLANS[name], random.standard_normal(SIZE), random.standard_normal((SIZE, 2))
+    whole, wrapped = plan @ np.eye(SIZE), aslinearoperator(plan)
+    values, vectors = np.linalg.eigh(whole)
+    for solve in (cg, linalg.bicg, linalg.bicgstab, linalg.gmres, linalg.lgmres, linalg.minres, linalg.qmr, linalg.gcrotmk):
+        np.testing.assert_allclose(solve(plan, y, rtol=1e-12)[0], np.linalg.solve(whole, y), atol=1e-7)
+    for solve in (linalg.lsqr, linalg.lsmr):
+        np.testing.assert_allclose(solve(plan, whole @ y, atol=1e-14, btol=1e-14, x0=0.9999 * y)[0], y, atol=1e-4)
+    largest = [eigsh(plan, 1)[0], linalg.eigs(plan, 1)[0].real, linalg.svds(plan, 1)[1]]
+    largest.append(linalg.lobpcg(plan, start, maxiter=200)[0])
+    np.testing.assert_allclose([own.max() for own in largest], values[-1])
+    close((2 * wrapped + wrapped.H @ wrapped) @ start, (2 * whole + whole @ whole) @ start)
+    close(linalg.expm_multiply(-wrapped, y, traceA=-np.trace(whole)), vectors @ (np.exp(-values) * (vectors.T @ y)), np.float32)
+
+
+@pytest.mark.parametrize("name", PLANS)
+@pytest.mark.parametrize("shape", [(SIZE,), (SIZE, 2), (4, *SIZES)])
+def test_results_go_into_the_callers_array(name, shape):
+    plan, x = PLANS[name], random.standard_normal(shape)
+    for call in [plan.matvec, plan.rmatmat, getattr(plan, "solve", plan.matmat)]:
+        for out in [np.empty(shape), np.empty(shape, order="F"), np.empty((*shape, 2))[..., 0]]:
+            assert call(x, out=out) is out
+            close(out, call(x))
+        same = x.copy()
+        close(call(same, out=same), call(x))
+        close(same, call(x))
+
+
+@pytest.mark.parametrize(("dtype", "rounding"), [("float16", 2.0**-11), ("bfloat16", 2.0**-8)])
+def test_half_precision_tensors(dtype, rounding):
+    factors, x = definite(), random.integers(-8, 9, (SIZE, 2)).astype(np.float16)
+    k, whole = kron.Kron(factors, dtype), dense(factors)
+    noisy = whole + 0.5 * np.eye(SIZE)
+    for got, matrix in [
+        (k @ x, whole),
+        (pickle.loads(pickle.dumps(2 * k)).T.matmat(x, out=np.empty(x.shape, k.dtype)), 2 * whole),
+        (pickle.loads(pickle.dumps(k.cholesky())).solve(x), np.linalg.inv(whole)),
+        (k.eigen(0.5) @ x, noisy),
+        (k.eigen(0.5).inverse @ x, np.linalg.inv(noisy)),
+    ]:
+        assert got.dtype == k.dtype == (np.float16 if dtype == "float16" else np.float32)
+        # Each of up to seven passes rounds once, and the plan does keep so few digits.
+        error = np.linalg.norm(got - matrix @ x) / np.linalg.norm(matrix, 2) / np.linalg.norm(x.astype(float))
+        assert rounding / 100 < error < 7 * rounding
+    ties = np.array([1 + rounding, 1 + 3 * rounding, np.nan, -np.inf])
+    np.testing.assert_array_equal(kron.Kron([np.ones(4)], dtype) @ ties, [1, 1 + 4 * rounding, np.nan, -np.inf])
+
+
+@DTYPES
+def test_a_scalar_times_a_product(dtype):
+    factors = definite(dtype=dtype)
+    for scaled in [2.5 * kron.Kron(factors), kron.Kron(factors) * np.float32(2.5), np.float64(2.5) * kron.Kron(factors)]:
+        assert scaled.dtype == dtype
+        close(scaled.cholesky() @ np.eye(SIZE), 2.5 * dense(factors), dtype)
+    close((-3 * kron.Kron([np.arange(10.0**6)])).diagonal(), -3 * np.arange(10.0**6))
 
 
 @pytest.mark.parametrize(
@@ -164,6 +233,12 @@ K = kron.Kron(definite())
         (lambda: K @ np.ones(7), fmtgp.DataError, r"`x`.*\(7,\).*\(2, 5, 3\)"),
         (lambda: K.cholesky().solve(3.0), fmtgp.DataError, "`y`"),
         (lambda: K @ np.ones(SIZE, complex), TypeError, "`x`"),
+        (lambda: K.matvec(np.ones(SIZE), out=np.ones(7)), fmtgp.DataError, "`out`"),
+        (lambda: K.matvec(np.ones(SIZE), out=np.broadcast_to(1.0, SIZE)), fmtgp.DataError, "`out`"),
+        (lambda: K.matvec(np.ones(SIZE), out=np.ones(SIZE, np.float32)), TypeError, "`out`"),
+        (lambda: K * np.nan, fmtgp.DataError, "scalar"),
+        (lambda: K * K, TypeError, "unsupported"),
+        (lambda: kron.Solver([2], dtype="float16"), TypeError, "`dtype`"),
         (lambda: K @ None, TypeError, "`x`"),
         (lambda: K @ [[1, 2], [3]], fmtgp.DataError, "`x`"),
         (lambda: kron.Kron([np.eye(2), [[1, np.nan]]]), fmtgp.DataError, r"factors\[1\]"),

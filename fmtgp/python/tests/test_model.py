@@ -194,7 +194,8 @@ X, Y = {"x": np.arange(6.0)}, {"y": np.arange(18.0).reshape(6, 3) ** 2}
         (lambda _: fmtgp.fit(X, {"y": np.ones((6, 3), complex)}), TypeError, r"outputs\['y'\]"),
         (lambda _: fmtgp.fit(X, Y, grid=[0, 1]), fmtgp.DataError, r"outputs\['y'\].*3 points"),
         (lambda _: fmtgp.fit(X, Y, grid=[2, 0, 1]), fmtgp.DataError, "`grid`"),
-        (lambda _: fmtgp.fit(X, Y, grid=["t3", "t2", "t1"]), fmtgp.DataError, "`grid`.*ascend"),
+        (lambda _: fmtgp.fit(X, Y, grid=["2025-03-02", "2025-03-01", "2025-03-03"]), fmtgp.DataError, "`grid`.*ascend"),
+        (lambda _: fmtgp.fit(X, Y, grid=[3, 1, 2]), fmtgp.DataError, "`grid`.*ascend"),
         (lambda _: fmtgp.fit(X, Y, grids={"z": [0]}), fmtgp.DataError, "`grids`"),
         (lambda _: fmtgp.fit(X, Y, ids=[1] * 6), fmtgp.DataError, "`1`"),
         (lambda _: fmtgp.fit(X, Y, exclude=["z"]), fmtgp.DataError, "`exclude`.*`z`"),
@@ -217,3 +218,35 @@ def test_bad_arguments_are_named(model, call, kind, words):
     with pytest.raises(kind, match=words) as caught:
         call(model)
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+
+
+@pytest.mark.filterwarnings("ignore::fmtgp.Notice")
+def test_columns_follow_a_grid_that_falls(model, train, new):
+    def flipped(arrays):
+        return {name: values[..., ::-1] if values.ndim > 1 else values for name, values in arrays.items()}
+
+    def same(got, want):
+        assert got.keys() == want.keys() and all(np.array_equal(got[name], want[name]) for name in want)
+
+    fitted = fmtgp.fit(flipped(train.inputs), flipped(train.outputs), grid=train.grid[::-1])
+    falling, inputs = fmtgp.Model.from_bytes(fitted.to_bytes()), flipped(new.inputs)
+    got, want = falling.predict(inputs, samples=2), model.predict(new.inputs, samples=2)
+    for part in ("mean", "sd", "upper", "samples"):
+        same(getattr(got, part), flipped(getattr(want, part)))
+    assert np.array_equal(got.grid, train.grid[::-1]) and np.array_equal(falling.training_data.grids["load"], got.grid)
+    same(falling.training_data.inputs, flipped(train.inputs))
+    same(falling.predict(inputs, grid=train.grid).mean, want.mean)
+    same(model.predict(new.inputs, grid=[1.5, 0.7, 0.2]).mean, flipped(model.predict(new.inputs, grid=[0.2, 0.7, 1.5]).mean))
+    assert np.array_equal(falling.jacobian(inputs)["work"]["load"], model.jacobian(new.inputs)["work"]["load"][:, ::-1, ::-1])
+    assert np.array_equal(falling.log_prob(inputs, flipped(new.outputs)), model.log_prob(new.inputs, new.outputs))
+    later = falling.update(inputs, flipped(new.outputs), ids=list("abcde")).refit()
+    np.testing.assert_allclose(later.mean(inputs)["force"], new.outputs["force"][:, ::-1], atol=0.05)
+    stamps = ["2025-03-03", "2025-03-02", "2025-03-01"]
+    data = fmtgp.dataset({"x": [1.0]}, {"y": [[3.0, 2.0, 1.0]]}, grid=stamps)
+    assert data.grid == stamps and data.outputs["y"].tolist() == [[3, 2, 1]]
+
+
+def test_a_mask_holds_inside_lists():
+    rows = np.ma.masked_array(np.arange(6).reshape(2, 3), [[0, 1, 0], [0, 0, 1]])
+    for given in (rows, list(rows), tuple(map(list, rows)), [rows[0], [3, 4, np.ma.masked]]):
+        np.testing.assert_array_equal(fmtgp.dataset({"x": [1, 2]}, {"y": given}).outputs["y"], [[0, np.nan, 2], [3, 4, np.nan]])

@@ -72,6 +72,28 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 """)
 
 
+def test_the_pool_follows_openmps_variable_unless_rayons_is_set():
+    for variables, threads in [("OMP_NUM_THREADS='3,1'", 3), ("OMP_NUM_THREADS='3', RAYON_NUM_THREADS='5'", 5)]:
+        unset = "os.environ.pop('RAYON_NUM_THREADS', None)"
+        run(f"{unset}; os.environ.update({variables}); assert fmtgp.get_num_threads() == {threads}")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_threads_that_come_and_go_leave_nothing_behind():
+    run("""
+k, results = fmtgp.kron.Kron([[[2.0]]]), set()
+def resident_after(count):
+    for _ in range(count):
+        thread = threading.Thread(target=lambda: results.add((k @ [3.0]).item()))
+        thread.start()
+        thread.join()
+    return int(open("/proc/self/statm").read().split()[1]) * os.sysconf("SC_PAGESIZE")
+# A pool that is never freed takes over 5 kB.
+before = resident_after(1000)
+assert resident_after(4000) - before < 4000 * 2000 and results == {6.0}
+""")
+
+
 WATCHED = """
 threading.Timer(1.0, os.kill, [os.getpid(), signal.SIGINT]).start()
 try:

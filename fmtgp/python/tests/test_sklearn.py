@@ -31,3 +31,13 @@ def test_it_predicts_as_its_model_does(train, new):
     mean, sd = regressor.predict(features(new), return_std=True)
     prediction = regressor.model_.predict({"load": new.inputs["load"], "x20": new.inputs["gain"]})
     assert np.array_equal(mean, prediction.mean["y"]) and np.array_equal(sd, prediction.sd["y"])
+
+
+def test_missing_outputs_are_left_out_of_fits_and_scores(train):
+    x, y = features(train), np.ma.masked_array(train.outputs["force"].copy(), np.arange(20) > np.arange(10, 50)[:, None])
+    y.data[y.mask] = 1e3
+    for given in (y, list(y), y.filled(np.nan)):
+        regressor = Regressor(curves={"load": slice(20)}).fit(x, given)
+        assert regressor.model_.summary()["missing_values"] == y.mask.sum() and regressor.score(x, given) > 0.9
+    with pytest.raises(ValueError, match="NaN"):
+        regressor.predict(np.ma.masked_greater(x, 1))

@@ -123,6 +123,18 @@ def test_jitter_kriging_and_scipy():
     close(cg(plan, y, rtol=1e-14)[0], plan.solve(y))
 
 
+def test_several_tensors_give_a_posterior_each():
+    plan, ys = kron.Solver([TASKS, RUNS, along()[1]], observed=HOLES, noise=0.3), random.standard_normal((3, *SHAPE))
+    for posteriors in (plan.condition(ys), plan.condition(ys.reshape(3, SIZE).T)):
+        close([own.at().mean() for own in posteriors], [plan.condition(y).at().mean() for y in ys])
+
+
+def test_past_the_exact_limit_it_warns():
+    with pytest.warns(fmtgp.Notice, match="exact_limit"):
+        plan = kron.Solver([TASKS, RUNS, along()[1]], observed=HOLES, noise=0.3, exact_limit=2)
+    assert not plan.is_exact()
+
+
 PLAN = kron.Solver([TASKS, RUNS])
 
 

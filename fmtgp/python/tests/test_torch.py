@@ -6,13 +6,15 @@ from functools import reduce
 import pytest
 import torch
 
-from fmtgp import DataError, kron
+from fmtgp import DataError, Notice, kron
 from fmtgp.torch import KronOperator, log_prob
 
 # isort: split
 import gpytorch
 from linear_operator import operators
 from linear_operator.test import linear_operator_test_case as suite
+
+pytestmark = pytest.mark.filterwarnings("error::fmtgp.Notice")
 
 
 def definite(*sizes, batch=(), dtype=torch.float32):
@@ -31,8 +33,9 @@ def dense(product):
 class TestProduct(suite.LinearOperatorTestCase, unittest.TestCase):
     seed = 0
     batch = ()
-    # Solves and diagonalisations are exact, so the suite must find that it iterates for neither.
+    # Solves, roots and diagonalisations are exact, so the suite must find that it iterates for none.
     should_call_cg = False
+    should_call_lanczos = False
     should_call_lanczos_diagonalization = False
 
     def create_linear_op(self):
@@ -48,7 +51,6 @@ class TestBatch(TestProduct):
 
 class TestConstantNoise(TestProduct):
     # As for the operator that it replaces.
-    should_call_lanczos = False
     should_call_lanczos_diagonalization = True
 
     def create_linear_op(self):
@@ -63,6 +65,14 @@ class TestProductNoise(TestConstantNoise):
         generator = torch.Generator().manual_seed(0)
         diagonals = [operators.DiagLinearOperator(0.5 + torch.rand(size, generator=generator)) for size in (3, 2, 4)]
         return TestProduct.create_linear_op(self) + operators.KroneckerProductDiagLinearOperator(*diagonals)
+
+
+class TestFixedNoise(TestConstantNoise):
+    batch = (2,)
+
+    def create_linear_op(self):
+        variances = torch.kron(torch.tensor([[0.5, 1.0, 0.75], [1.0, 2.0, 0.5]]), torch.linspace(0.5, 1, 4).repeat(1, 2))
+        return TestProduct.create_linear_op(self) + operators.DiagLinearOperator(variances.requires_grad_())
 
 
 @pytest.mark.parametrize("noise", [None, 0.3])
@@ -125,4 +135,136 @@ def test_a_gpytorch_model_trains_and_predicts_as_with_the_dense_matrix(noise, mo
         with torch.no_grad():
             prediction = model.eval()(x[:4] + 0.1)
             results.append((loss, gradients, prediction.mean, prediction.variance))
+    torch.testing.assert_close(*results)
+
+
+def smooth(size, length):
+    places = torch.linspace(0, 1, size, dtype=torch.float64)
+    return torch.exp(-abs(places[:, None] - places) / length)
+
+
+@pytest.fixture
+def large():
+    """Every operator is past the size at which linear_operator starts to iterate."""
+    with gpytorch.settings.max_cholesky_size(0), gpytorch.settings.max_eager_kernel_size(0):
+        yield
+
+
+BY_RUN = torch.linspace(0.05, 0.5, 6, dtype=torch.float64).repeat_interleave(5)
+UNEVEN = 0.1 + torch.arange(30, dtype=torch.float64) % 7 / 10
+COVARIANCES = {
+    "alone": lambda k, p: k,
+    "scaled": lambda k, p: (k * p).add_jitter(0.1),
+    "scaled with its noise": lambda k, p: p * k.add_jitter(0.1).add_jitter(0.2),
+    "fixed and learnt noise": lambda k, p: (k + operators.DiagLinearOperator(BY_RUN)).add_diagonal(p),
+    "noise first": lambda k, p: operators.DiagLinearOperator(p * BY_RUN) + k,
+    "noise that would not stay separable": lambda k, p: k + operators.DiagLinearOperator(BY_RUN + (p - p.detach()) * UNEVEN),
+    "two products": lambda k, p: k + KronOperator(smooth(6, 0.1), smooth(5, 2.0)) * p,
+    "entry by entry": lambda k, p: (k * KronOperator(smooth(6, 0.1) * p, smooth(5, 2.0))).add_jitter(0.1),
+}
+
+
+@pytest.mark.parametrize("name", COVARIANCES)
+def test_densities_gradients_solves_and_roots_stay_exact(name, large):
+    length, p = (torch.tensor(value, dtype=torch.float64, requires_grad=True) for value in (0.5, 1.7))
+    y = torch.linspace(-3, 3, 30, dtype=torch.float64).sin()
+    covariance = COVARIANCES[name](KronOperator(smooth(6, length), smooth(5, 0.3)), p)
+    whole, results = covariance.to_dense(), []
+    for normal, matrix in [
+        (gpytorch.distributions.MultivariateNormal, covariance),
+        (torch.distributions.MultivariateNormal, whole),
+    ]:
+        density = normal(0 * y, matrix).log_prob(y)
+        results.append(
+            [density, torch.autograd.grad(density + 0 * p, [length, p], retain_graph=True), torch.linalg.solve(matrix, y)]
+        )
+    torch.testing.assert_close(*results, rtol=1e-10, atol=1e-10)
+    torch.testing.assert_close(covariance.root_decomposition().to_dense(), whole, rtol=1e-10, atol=1e-10)
+
+
+def test_the_root_of_an_inverse_and_of_a_singular_product(large):
+    noise = operators.KroneckerProductDiagLinearOperator(*(operators.DiagLinearOperator(UNEVEN[:size]) for size in (6, 5)))
+    covariance = KronOperator(smooth(6, 0.5), smooth(5, 0.3)) + noise
+    torch.testing.assert_close(covariance.root_inv_decomposition().to_dense(), covariance.to_dense().inverse())
+    # No jitter of linear_operator's reaches so large a factor.
+    flat = KronOperator(torch.full((3, 3), 1e12, dtype=torch.float64), smooth(5, 0.3))
+    with pytest.warns(gpytorch.utils.warnings.NumericalWarning):
+        torch.testing.assert_close(flat.root_decomposition().to_dense(), flat.to_dense())
+
+
+@pytest.mark.parametrize(
+    "make",
+    [lambda k: (k + k * 2).add_jitter(0.1), lambda k: k.add_jitter(0.1) + k, lambda k: k + operators.DiagLinearOperator(UNEVEN)],
+)
+def test_a_sum_with_no_plan_warns_but_is_sampled_exactly(make, large):
+    torch.manual_seed(0)
+    covariance = make(KronOperator(smooth(6, 0.5), smooth(5, 0.3)))
+    normal, whole = gpytorch.distributions.MultivariateNormal(0 * UNEVEN, covariance), covariance.to_dense()
+    with pytest.warns(Notice, match="estimates"):
+        normal.log_prob(UNEVEN)
+    # Five standard errors of a covariance.
+    assert abs(normal.rsample(torch.Size([20000])).T.cov() - whole).max() < 5 * whole.max() * (2 / 20000) ** 0.5
+
+
+def test_an_indefinite_factor_is_not_repaired_in_silence(large):
+    covariance = KronOperator(smooth(6, 0.5) - 0.5 * torch.eye(6), smooth(5, 0.3))
+    with pytest.warns(Notice, match="factor 0"):
+        covariance.add_jitter(10.0).logdet()
+    with pytest.raises(torch.linalg.LinAlgError, match="factor 0"), pytest.warns(gpytorch.utils.warnings.NumericalWarning):
+        covariance.zero_mean_mvn_samples(1)
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        lambda p: log_prob([smooth(6, p), smooth(5, 0.3)], UNEVEN),
+        lambda p: log_prob([smooth(6, 0.5), smooth(5, 0.3)], p * UNEVEN),
+        lambda p: KronOperator(smooth(6, 0.5), smooth(5, 0.3)).add_diagonal(p).solve(UNEVEN).sum(),
+        lambda p: (KronOperator(smooth(6, p), smooth(5, 0.3)) @ UNEVEN).sum(),
+    ],
+)
+def test_second_derivatives_raise(loss):
+    at = torch.tensor(0.7, dtype=torch.float64, requires_grad=True)
+    torch.testing.assert_close(torch.autograd.grad(loss(at), at, create_graph=True), torch.autograd.grad(loss(at), at))
+    with pytest.raises(RuntimeError, match="second derivatives"):
+        torch.autograd.functional.hessian(loss, at)
+
+
+class OnGrid(gpytorch.kernels.Kernel):
+    def __init__(self, product):
+        super().__init__()
+        self.runs, self.product = gpytorch.kernels.MaternKernel(0.5), product
+
+    def forward(self, x1, x2, diag=False, **params):
+        covariance = self.product(self.runs(x1[::5], x2[::5]).to_dense(), smooth(5, 0.3))
+        return covariance.diagonal(dim1=-1, dim2=-2) if diag else covariance
+
+
+class Curves(gpytorch.models.ExactGP):
+    def __init__(self, x, y, likelihood, product, is_lazy):
+        super().__init__(x, y, likelihood)
+        self.kernel, self.is_lazy = gpytorch.kernels.ScaleKernel(OnGrid(product)), is_lazy
+
+    def forward(self, x):
+        covariance = self.kernel(x) if self.is_lazy else self.kernel(x).evaluate_kernel()
+        return gpytorch.distributions.MultivariateNormal(x.new_zeros(len(x)), covariance)
+
+
+@pytest.mark.parametrize("is_lazy", [True, False])
+@pytest.mark.parametrize("noise", [None, BY_RUN])
+def test_a_scaled_kernel_trains_samples_and_predicts_without_iterating(noise, is_lazy, monkeypatch):
+    for iteration in ("linear_operator.utils.linear_cg", "linear_operator.utils.lanczos.lanczos_tridiag"):
+        monkeypatch.setattr(iteration, None)
+    x, y, results = torch.linspace(0, 1, 6).double().repeat_interleave(5), UNEVEN.sin(), []
+    for product, limit in [(torch.kron, 1000), (KronOperator, 0)]:
+        likelihoods = gpytorch.likelihoods
+        likelihood = likelihoods.GaussianLikelihood() if noise is None else likelihoods.FixedNoiseGaussianLikelihood(noise, True)
+        model = Curves(x, y, likelihood, product, is_lazy).double()
+        with gpytorch.settings.max_cholesky_size(limit), gpytorch.settings.max_eager_kernel_size(limit):
+            loss = gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model)(model(x), y)
+            gradients = torch.autograd.grad(loss, list(model.parameters()))
+            with torch.no_grad():
+                prior, prediction = model(x).rsample(base_samples=y), model.eval()(x[:10] + 0.1)
+                drawn = prediction.rsample(base_samples=y[:10])
+                results.append((loss, gradients, prior, prediction.mean, prediction.variance, drawn, prediction.log_prob(y[:10])))
     torch.testing.assert_close(*results)

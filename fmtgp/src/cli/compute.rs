@@ -30,6 +30,7 @@ const LARGE_SIDE: usize = 64;
 pub(super) fn start_threads(wanted: Option<u16>, terminal: &Terminal) -> Result<()> {
     let (wanted, room) = (wanted.map_or(0, usize::from), limits::process_room());
     let threads = room.map_or(Ok(wanted), |room| threads_within(room, wanted, terminal))?;
+    let threads = if threads == 0 { default_threads() } else { threads };
     // The main thread is one of the pool, so `--threads 1` starts none and no call is handed to another thread.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
     pool.build_global().map_err(|error| too_many(format!("the system refused a thread: {error}")))?;
@@ -38,6 +39,13 @@ pub(super) fn start_threads(wanted: Option<u16>, terminal: &Terminal) -> Result<
         rayon::broadcast(|_| reserve_buffer());
     }
     Ok(())
+}
+
+/// One for each core, unless a variable says otherwise. joblib and job schedulers set OpenMP's, which may be a list.
+pub(super) fn default_threads() -> usize {
+    let given = |name| std::env::var(name).ok()?.split(',').next()?.trim().parse().ok();
+    let given = ["RAYON_NUM_THREADS", "OMP_NUM_THREADS"].into_iter().find_map(given);
+    given.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get)
 }
 
 /// Threads reserve far more address space than they use, and under `ulimit` a failed reservation aborts the
@@ -55,8 +63,7 @@ fn threads_within(room: f64, wanted: usize, terminal: &Terminal) -> Result<usize
     if wanted > 0 {
         return Ok(wanted);
     }
-    let given = std::env::var("RAYON_NUM_THREADS").ok().and_then(|count| count.parse().ok());
-    let usual = given.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
+    let usual = default_threads();
     let threads = usual.min(1 + (THREADS_SHARE * left / each) as usize);
     if threads < usual {
         terminal.notices(&[format!("`ulimit` leaves room for only {}", count(threads, "thread"))]);

@@ -43,3 +43,18 @@ pub fn grid_column(names: &[String]) -> usize {
 pub fn header(texts: &[String], reading: ReadOptions) -> Result<(Grid, Vec<String>)> {
     reading.header(texts)
 }
+
+/// `line`, marked as given downwards. Model files keep the mark.
+pub fn falling(line: Grid) -> Grid {
+    line.falling()
+}
+
+/// Whether `grid` has that mark.
+pub fn falls(grid: &Grid) -> bool {
+    grid.falls()
+}
+
+/// The number of threads where none is asked for.
+pub fn default_threads() -> usize {
+    super::compute::default_threads()
+}

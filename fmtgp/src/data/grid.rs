@@ -17,9 +17,10 @@ pub struct Grid {
     pub(super) heading: Heading,
 }
 
-/// What a file calls a grid. Grids that differ in nothing else are equal, and print alike.
+/// What a file calls a grid, and whether Python was given it falling. Grids that differ in nothing else are equal,
+/// and print alike.
 #[derive(Clone, Default)]
-pub(super) struct Heading(pub(super) Option<String>);
+pub(super) struct Heading(pub(super) Option<String>, pub(super) bool);
 
 impl std::fmt::Debug for Heading {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {

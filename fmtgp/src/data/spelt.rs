@@ -37,6 +37,16 @@ impl Grid {
         self.heading.0.as_deref()
     }
 
+    /// This line, marked as one whose curves Python takes and gives from its last point to its first.
+    pub(crate) fn falling(mut self) -> Self {
+        self.heading.1 = self.dimensions() == 1;
+        self
+    }
+
+    pub(crate) fn falls(&self) -> bool {
+        self.heading.1
+    }
+
     /// This grid with the heading of `other`, and if it is a line, with its points written as those of `other` are.
     pub(crate) fn spelt_like(mut self, other: &Self) -> Self {
         self.heading.0 = self.heading.0.or_else(|| other.heading.0.clone());

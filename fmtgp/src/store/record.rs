@@ -94,6 +94,8 @@ pub(super) enum GridRecord {
         heading: String,
         grid: Box<GridRecord>,
     },
+    /// A line that Python lists downwards. Its tensors ascend all the same. Since version 3.
+    Falling(Box<GridRecord>),
 }
 
 #[derive(Serialize, Deserialize)]

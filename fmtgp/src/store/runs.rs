@@ -11,6 +11,7 @@ use crate::{Dataset, Error, Grid, Result, limits};
 
 pub(super) fn add_grid<'a>(file: &mut Writer<'a>, name: &str, grid: &'a Grid) -> GridRecord {
     let points = add_points(file, name, grid);
+    let points = if grid.falls() { GridRecord::Falling(Box::new(points)) } else { points };
     let Some(heading) = grid.heading() else { return points };
     GridRecord::Headed { heading: heading.to_owned(), grid: Box::new(points) }
 }
@@ -35,6 +36,7 @@ pub(super) fn grid(file: &mut Reader<'_>, name: &str, record: &GridRecord) -> Re
             Grid::points(dimensions, file.take(name, &[points, dimensions], Finite)?)
         }
         GridRecord::Headed { heading, grid: own } => Ok(grid(file, name, own)?.headed(heading)),
+        GridRecord::Falling(own) => Ok(grid(file, name, own)?.falling()),
         GridRecord::Affixed { prefix, suffix, texts } => {
             let style = Style::Affixed { prefix: prefix.clone(), suffix: suffix.clone() };
             grid(file, name, &GridRecord::Coordinates)?.spelt(style, texts.clone())

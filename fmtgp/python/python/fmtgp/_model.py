@@ -39,7 +39,7 @@ def fit(
             `Dataset`, the path of one, or a pandas table.
         outputs: Arrays of runs × points by task, with NaN for a missing value. Beside a table, the names of its outputs.
         grid: The points of the outputs, and of each input that has as many: numbers, dates, points × dimensions,
-            or texts as in a file's header. Without it, points are numbered from 0.
+            or texts as in a file's header. A line may rise or fall. Without it, points are numbered from 0.
         grids: The points of single inputs and tasks, by name.
         ids: A name for each run. Without it, runs are numbered from 1.
         exclude: The ids of runs to leave out.

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.metrics import r2_score
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
+from ._arrays import real, unmasked
 from ._data import Points
 from ._errors import DataError
 from ._model import Model, fit
@@ -56,8 +58,13 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> "Regressor":
-        """Fit the model to `X`, runs × features, and `y`, runs or runs × points."""
-        features, targets = validate_data(self, X, y, dtype=np.float64, multi_output=True, y_numeric=True, ensure_min_samples=2)
+        """Fit the model to `X`, runs × features, and `y`, runs or runs × points, with NaN or a mask for a missing value."""
+        checks = (
+            {"dtype": np.float64, "ensure_min_samples": 2},
+            {"dtype": np.float64, "ensure_2d": False, "ensure_all_finite": "allow-nan"},
+        )
+        features, targets = validate_data(self, unmasked(X), unmasked(y), validate_separately=checks)
+        check_consistent_length(features, targets)
         seed = self.random_state
         if isinstance(seed, np.random.RandomState):
             seed = seed.randint(2**31 - 1)
@@ -70,12 +77,22 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
         """The mean for each row of `X`, shaped as `y` was, and with `return_std` its standard deviation too."""
         check_is_fitted(self)
-        inputs = self._inputs(validate_data(self, X, dtype=np.float64, reset=False))
+        inputs = self._inputs(validate_data(self, unmasked(X), dtype=np.float64, reset=False))
         columns = 0 if self._flat else slice(None)
         if not return_std:
             return self.model_.mean(inputs)["y"][:, columns]
         prediction = self.model_.predict(inputs)
         return prediction.mean["y"][:, columns], prediction.sd["y"][:, columns]
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R², averaged over the points. Missing values of `y` are left out."""
+        mean, truth = self.predict(X), real(y, "y", np.float64)
+        if not np.isnan(truth).any():
+            return float(r2_score(truth, mean, sample_weight=sample_weight))
+        weights = np.ones(len(mean)) if sample_weight is None else np.asarray(sample_weight)
+        columns = zip(*(np.reshape(table, (len(table), -1)).T for table in (truth, mean, ~np.isnan(truth))), strict=True)
+        scores = [r2_score(want[seen], got[seen], sample_weight=weights[seen]) for want, got, seen in columns if seen.sum() > 1]
+        return float(np.mean(scores))
 
     def _inputs(self, features: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
         free = np.ones(features.shape[1], bool)

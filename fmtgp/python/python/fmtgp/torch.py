@@ -1,26 +1,27 @@
 """Kronecker covariances for PyTorch and GPyTorch, with analytic gradients. It needs `pip install fmtgp[torch]`.
 
-Solves, log-determinants and their gradients run in `fmtgp.kron`, for float64 and float32 on the CPU. Everything else
-is left to linear_operator. There are no second derivatives of the log-determinant.
+Solves, log-determinants and their gradients run in `fmtgp.kron`, for float64 and float32 on the CPU. The rest is left
+to linear_operator, with a `Notice` where that only estimates. Second derivatives raise.
 """
 
+import functools
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
-from . import kron
-from ._errors import DataError, LinAlgError
+from ._autograd import Sum, first_order
+from ._errors import DataError, LinAlgError, warn
 
 # linear_operator 0.6 decorates two helpers with this at import, and newer torch lacks it.
 if _lent := not hasattr(torch.jit, "script"):
     vars(torch.jit)["script"] = lambda function: function
 try:
-    from linear_operator import operators
+    from linear_operator import operators, settings
+    from linear_operator.utils.errors import NotPSDError
 finally:
     if _lent:
         del vars(torch.jit)["script"]
@@ -28,191 +29,234 @@ finally:
 __all__ = ["KronOperator", "log_prob"]
 
 
-def _array(tensor: Tensor) -> NDArray[Any]:
-    array: NDArray[Any] = tensor.detach().resolve_neg().numpy()
-    return array
+def _is_lazy(operator: Any) -> bool:
+    """Whether it is a kernel of GPyTorch's, which has yet to show what operator it makes."""
+    return hasattr(operator, "kernel")
 
 
-class _Sum(NamedTuple):
-    """`⊗ factors + noise · ⊗ others`, with the identity for no `others` and no second term for no `noise`."""
-
-    factors: Sequence[Tensor]
-    others: Sequence[Tensor]
-    noise: Tensor | None
-
-    def is_native(self, *more: Tensor | None) -> bool:
-        tensors = [tensor for tensor in (*self.factors, *self.others, self.noise, *more) if tensor is not None]
-        dtype = tensors[0].dtype
-        return dtype in (torch.float64, torch.float32) and all(tensor.is_cpu and tensor.dtype == dtype for tensor in tensors)
-
-    def batches(self, rhs: Tensor) -> tuple[torch.Size, list[tuple["_Sum", Tensor]]]:
-        """The broadcast batch shape, and each of its members with its matrix of `rhs`."""
-        noise = None if self.noise is None else self.noise[..., None, None]
-        tensors = [*self.factors, *self.others, rhs, *([] if noise is None else [noise])]
-        if all(tensor.ndim == 2 for tensor in tensors):
-            return torch.Size(), [(self, rhs)]
-        batch, first, last = torch.broadcast_shapes(*(t.shape[:-2] for t in tensors)), len(self.factors), len(self.others)
-        members = zip(*(t.expand(*batch, -1, -1).reshape(batch.numel(), *t.shape[-2:]).unbind() for t in tensors))
-        last += first
-        return batch, [(_Sum(own[:first], own[first:last], None if noise is None else own[-1][0, 0]), own[last]) for own in members]
-
-    def plan(self) -> kron.Cholesky | kron.Eigen:
-        product = kron.Kron([_array(factor) for factor in self.factors])
-        if self.noise is None:
-            return product.cholesky()
-        return product.eigen(self.noise.item(), kron.Kron([_array(other) for other in self.others]) if self.others else None)
-
-    def inv_quad_logdet(self, rhs: Tensor) -> tuple[Tensor, Tensor]:
-        """`yᵀM⁻¹y` for each column of `rhs`, and `ln|M|`."""
-        batch, members = self.batches(rhs)
-        results = [_InvQuadLogDet.apply(len(own.factors), y, own.noise, *own.factors, *own.others) for own, y in members]
-        if not batch:
-            quadratic, log_det = results[0]
-            return quadratic, log_det
-        quadratic, log_det = (torch.stack(parts) for parts in zip(*results))
-        return quadratic.reshape(*batch, rhs.size(-1)), log_det.reshape(batch)
-
-    def solve(self, rhs: Tensor) -> Tensor:
-        batch, members = self.batches(rhs)
-        solutions = [torch.from_numpy(own.plan().solve(_array(y))) for own, y in members]
-        return torch.stack(solutions).reshape(*batch, *rhs.shape[-2:])
-
-
-class _InvQuadLogDet(torch.autograd.Function):  # type: ignore[misc]
-    @staticmethod
-    def forward(ctx: Any, count: int, rhs: Tensor, noise: Tensor | None, *factors: Tensor) -> tuple[Tensor, Tensor]:
-        ctx.plan, ctx.count = _Sum(factors[:count], factors[count:], noise).plan(), len(factors)
-        ctx.save_for_backward(rhs)
-        quadratic = ctx.plan.quadratic_form(_array(rhs))
-        return torch.from_numpy(quadratic).to(rhs.dtype), torch.tensor(ctx.plan.log_det(), dtype=rhs.dtype)
-
-    @staticmethod
-    @torch.autograd.function.once_differentiable  # type: ignore[untyped-decorator]
-    def backward(ctx: Any, by_quadratic: Tensor, by_log_det: Tensor) -> tuple[Tensor | None, ...]:
-        y, weights = _array(ctx.saved_tensors[0]), _array(by_quadratic)
-        by_rhs = torch.from_numpy(ctx.plan.solve(y) * (2 * weights)) if ctx.needs_input_grad[1] else None
-        totals: list[Any] = [None] * (1 + ctx.count)
-        if any(ctx.needs_input_grad[2:]):
-            if not (np.isfinite(y).all() and np.isfinite(weights).all()):
-                # The plan refuses what is not finite, and autograd expects it to spread.
-                y, weights, by_log_det = np.zeros_like(y), np.zeros_like(weights), by_log_det * math.nan
-            for scale, vectors in _terms(y, weights, by_log_det.item()):
-                gradient = ctx.plan.gradient(vectors)
-                parts = [np.array(gradient.noise, y.dtype), *gradient.factors, *gradient.other_factors]
-                scaled = [torch.from_numpy(part).mul_(scale) for part in parts]
-                totals = [part if total is None else total.add_(part) for total, part in zip(totals, scaled)]
-        return None, by_rhs, *(total if needed else None for total, needed in zip(totals, ctx.needs_input_grad[2:]))
-
-
-def _terms(y: NDArray[Any], weights: NDArray[Any], log_det_weight: float) -> list[tuple[float, NDArray[Any]]]:
-    """`log_det_weight · ln|M| + Σ weights[c] · y_cᵀM⁻¹y_c` as a sum of `scale · Σ (ln|M| + vᵀM⁻¹v)` over some vectors `v`.
-
-    A plan differentiates only the latter. A likelihood takes one such term.
-    """
-    terms = []
-    for sign in (1.0, -1.0):
-        if count := int((chosen := sign * weights > 0).sum()):
-            scale = log_det_weight / count if sign * log_det_weight > 0 else sign * float(abs(weights[chosen]).max())
-            terms.append((scale, y[:, chosen] * np.sqrt(weights[chosen] / scale)))
-            log_det_weight = 0.0 if sign * log_det_weight > 0 else log_det_weight - count * scale
-    if log_det_weight != 0 or not terms:
-        terms.append((log_det_weight, np.zeros(len(y), y.dtype)))
-    return terms
-
-
-class _Native(operators.LinearOperator):  # type: ignore[misc]
-    """Takes over solves and log-determinants wherever `_sum` gives a sum that the plans can factorise."""
-
-    def _sum(self) -> _Sum | None:
-        raise NotImplementedError
-
-    def evaluate_kernel(self) -> Any:
-        # To build every operator again takes a tenth of a small step, and a lazy factor keeps its own value.
-        return self
-
-    def inv_quad_logdet(
-        self, inv_quad_rhs: Tensor | None = None, logdet: bool = False, reduce_inv_quad: bool = True
-    ) -> tuple[Tensor | None, Tensor | None]:
-        own, rhs = self._sum(), inv_quad_rhs
-        if own is not None and own.is_native(rhs) and (rhs is None or rhs.ndim > 1 or self.ndim == 2):
-            rhs = own.factors[0].new_zeros(self.size(-1), 0) if rhs is None else rhs[:, None] if rhs.ndim == 1 else rhs
-            try:
-                quadratic, log_det = own.inv_quad_logdet(rhs)
-                quadratic = quadratic.sum(-1) if reduce_inv_quad else quadratic
-                return None if inv_quad_rhs is None else quadratic, log_det if logdet else None
-            except (LinAlgError, DataError):
-                pass  # linear_operator has its own jitter, and its own errors.
-        terms: tuple[Tensor | None, Tensor | None] = super().inv_quad_logdet(inv_quad_rhs, logdet, reduce_inv_quad)
-        return terms
-
-    def _solve(self, rhs: Tensor, preconditioner: Any = None, num_tridiag: int = 0) -> Any:
-        # linear_operator calls this with autograd off, and differentiates the solve itself.
-        own = None if torch.is_grad_enabled() or num_tridiag or rhs.ndim < 2 else self._sum()
-        if own is not None and own.is_native(rhs):
-            try:
-                return own.solve(rhs)
-            except (LinAlgError, DataError):
-                pass  # As above.
-        return super()._solve(rhs, preconditioner, num_tridiag)
+def _parts(operator: Any) -> list[Any]:
+    """The terms of a sum, however it is nested."""
+    if isinstance(operator, operators.SumLinearOperator):
+        return [part for term in operator.linear_ops for part in _parts(term)]
+    return _parts(operator.evaluate_kernel()) if _is_lazy(operator) else [operator]
 
 
 def _dense(product: Any) -> list[Tensor]:
     return [factor.to_dense() for factor in product.linear_ops]
 
 
-def _matches(product: Any, other: Any) -> bool:
-    """Whether `other` is a Kronecker product with factors of the same sizes."""
-    if not isinstance(other, operators.KroneckerProductLinearOperator):
+def _is_product(operator: Any, like: Any = None) -> bool:
+    """Whether it is a Kronecker product, with factors of the same sizes as those of `like`."""
+    if not isinstance(operator, operators.KroneckerProductLinearOperator):
         return False
-    return [own.matrix_shape for own in product.linear_ops] == [own.matrix_shape for own in other.linear_ops]
+    return like is None or [own.matrix_shape for own in operator.linear_ops] == [own.matrix_shape for own in like.linear_ops]
+
+
+def _is_diagonal(operator: Any) -> bool:
+    return isinstance(operator, operators.DiagLinearOperator)
+
+
+class _Native(operators.LinearOperator):  # type: ignore[misc]
+    """Takes over wherever the plans can factorise it, and stays of this class through sums."""
+
+    def _sum(self) -> Sum | None:
+        parts = _parts(self)
+        products, diagonals = [part for part in parts if not _is_diagonal(part)], [part for part in parts if _is_diagonal(part)]
+        if not all(_is_product(part, products[0]) for part in products) or len(products) + bool(diagonals) > 2:
+            return None
+        factors, *others = map(_dense, products)
+        if any(factor.size(-1) != factor.size(-2) for factor in factors):
+            return None
+        if not diagonals:
+            return Sum(factors, *others)
+        constant = operators.ConstantDiagLinearOperator
+        noise = functools.reduce(
+            torch.add, [own.diag_values if isinstance(own, constant) else own._diagonal() for own in diagonals]
+        )
+        own = Sum(factors, (), noise)
+        return own if noise.size(-1) == 1 or own.noise_factors() else None
+
+    def _planned(self, call: Callable[[Sum, Tensor], Any], rhs: Tensor) -> Any:
+        """None where linear_operator must answer, with its own jitter and its own errors."""
+        if (own := self._sum()) is not None and own.is_native(rhs):
+            try:
+                return call(own, rhs)
+            except LinAlgError as error:
+                warn([f"{error}, so linear_operator takes over, which may add jitter or drop negative eigenvalues"])
+            except DataError:
+                pass
+        return None
+
+    def _dense_if_held(self) -> Any:
+        """A context with dense algebra, if the parts hold as much as the whole matrix would, as a posterior's do."""
+        size, held = self.size(-1), sum(tensor.numel() for tensor in self.representation())
+        return settings.max_cholesky_size(max(settings.max_cholesky_size.value(), size if self.numel() <= held else 0))
+
+    def evaluate_kernel(self) -> Any:
+        # To build every operator again takes a tenth of a small step, and a lazy factor keeps its own value.
+        return self
+
+    def __add__(self, other: Any) -> Any:
+        return _adopted(super().__add__(other))
+
+    def add_diagonal(self, diag: Tensor) -> Any:
+        return _adopted(super().add_diagonal(diag))
+
+    def inv_quad_logdet(
+        self, inv_quad_rhs: Tensor | None = None, logdet: bool = False, reduce_inv_quad: bool = True
+    ) -> tuple[Tensor | None, Tensor | None]:
+        rhs = torch.zeros(self.size(-1), 0, dtype=self.dtype) if inv_quad_rhs is None else inv_quad_rhs
+        if (rhs.ndim > 1 or self.ndim == 2) and (
+            planned := self._planned(Sum.inv_quad_logdet, rhs[:, None] if rhs.ndim == 1 else rhs)
+        ):
+            quadratic = planned[0].sum(-1) if reduce_inv_quad else planned[0]
+            return None if inv_quad_rhs is None else quadratic, planned[1] if logdet else None
+        with self._dense_if_held():
+            terms: tuple[Tensor | None, Tensor | None] = super().inv_quad_logdet(inv_quad_rhs, logdet, reduce_inv_quad)
+        return terms
+
+    def _solve(self, rhs: Tensor, preconditioner: Any = None, num_tridiag: int = 0) -> Any:
+        # linear_operator calls this with autograd off, and differentiates the solve itself.
+        solved = None if torch.is_grad_enabled() or num_tridiag or rhs.ndim < 2 else self._planned(Sum.solve, rhs)
+        return super()._solve(rhs, preconditioner, num_tridiag) if solved is None else solved
+
+    def _bilinear_derivative(self, left_vecs: Tensor, right_vecs: Tensor) -> tuple[Tensor | None, ...]:
+        return first_order(super()._bilinear_derivative(left_vecs, right_vecs), left_vecs, right_vecs, *self.representation())
+
+    def _root(self, inverse: bool) -> Any:
+        """An exact square root, of the matrix or of its inverse, or None."""
+        if (own := self._sum()) is None:
+            return None
+        if isinstance(self, KronOperator) and not inverse:
+            with suppress(NotPSDError):
+                return operators.RootLinearOperator(KronOperator(*_dense(self.cholesky())))
+        bases, spectrum = own.diagonalised(inverse)
+        return operators.RootLinearOperator(KronOperator(*bases) @ operators.DiagLinearOperator(spectrum.sqrt()))
+
+    def root_decomposition(self, method: str | None = None) -> Any:
+        if method is None and self.size(-1) > settings.max_cholesky_size.value() and (root := self._root(False)) is not None:
+            return root
+        with self._dense_if_held():
+            return super().root_decomposition(method=method)
+
+    def root_inv_decomposition(self, initial_vectors: Any = None, test_vectors: Any = None, method: str | None = None) -> Any:
+        # `fast_pred_var` makes this root dense. With fixed noise it asks for a thin one by Lanczos, and gets it.
+        is_wanted = method is None and operators.DiagLinearOperator not in map(type, _parts(self))
+        if is_wanted and self.size(-1) > settings.max_cholesky_size.value() and (root := self._root(True)) is not None:
+            return root
+        return super().root_inv_decomposition(initial_vectors=initial_vectors, test_vectors=test_vectors, method=method)
+
+    def zero_mean_mvn_samples(self, num_samples: int) -> Tensor:
+        # A sum of independent draws needs no plan for the sum.
+        parts = _parts(self)
+        if len(parts) > 1 and self.size(-1) > settings.max_cholesky_size.value():
+            with suppress(torch.linalg.LinAlgError):
+                if all((part._diagonal() >= 0).all() if _is_diagonal(part) else _is_product(part) for part in parts):
+                    terms = [part if _is_diagonal(part) else KronOperator(*part.linear_ops) for part in parts]
+                    return sum(term.zero_mean_mvn_samples(num_samples) for term in terms)
+        return super().zero_mean_mvn_samples(num_samples)
+
+
+class _Estimated(operators.LinearOperator):  # type: ignore[misc]
+    """Stands just before linear_operator's iterative methods, so it is reached only when nothing exact was."""
+
+    def _warn(self) -> None:
+        warn(
+            [
+                (
+                    "this sum has no exact Kronecker plan, so solves, log-determinants and samples are linear_operator's estimates. "
+                    "One product with separable noise has a plan, as have two products alone. "
+                    "For exact dense algebra, raise `gpytorch.settings.max_cholesky_size`"
+                )
+            ]
+        )
+
+    def _solve(self, rhs: Tensor, preconditioner: Any = None, num_tridiag: int = 0) -> Any:
+        self._warn()
+        return super()._solve(rhs, preconditioner, num_tridiag)
+
+    def _root_decomposition(self) -> Any:
+        self._warn()
+        return super()._root_decomposition()
 
 
 class KronOperator(_Native, operators.KroneckerProductLinearOperator):  # type: ignore[misc]
     """`KronOperator(a, b, …)` stands wherever `KroneckerProductLinearOperator(a, b, …)` does.
 
-    It stays exact and fast when noise is added that is constant, or a Kronecker product of the same sizes, as the noise
-    of `GaussianLikelihood` and `MultitaskGaussianLikelihood` is.
+    It stays exact and fast when it is scaled, and when a second product of the same sizes or noise is added. The noise
+    may be constant, or a product of one variance for each index of each factor.
     """
 
-    def _sum(self) -> _Sum:
-        return _Sum(_dense(self), [], None)
+    def _mul_constant(self, other: Tensor) -> "KronOperator":
+        return KronOperator(self.linear_ops[0]._mul_constant(other), *self.linear_ops[1:])
 
+    def _mul_matrix(self, other: Any) -> Any:
+        is_alike = _is_product(other, self)
+        return KronOperator(*map(torch.mul, _dense(self), _dense(other))) if is_alike else super()._mul_matrix(other)
+
+    def _getitem(self, row_index: Any, col_index: Any, *batch_indices: Any) -> Any:
+        # A prediction cuts the joint covariance between two indices of the first factor.
+        first, *rest = self.linear_ops
+        indices, cuts = (row_index, col_index, *batch_indices), []
+        if all(isinstance(index, slice) for index in indices) and all(index == slice(None) for index in batch_indices):
+            for index, size, own in zip(indices, self.matrix_shape, first.matrix_shape):
+                (start, stop, step), block = index.indices(size), size // own
+                if step == 1 and start < stop and start % block == stop % block == 0:
+                    cuts.append(slice(start // block, stop // block))
+        if len(cuts) == 2:
+            return KronOperator(first.to_dense()[..., cuts[0], cuts[1]], *rest)
+        return super()._getitem(row_index, col_index, *batch_indices)
+
+
+class _WithDiagonal(_Native, operators.KroneckerProductAddedDiagLinearOperator, _Estimated):  # type: ignore[misc]
     def __add__(self, other: Any) -> Any:
-        if isinstance(other, (operators.ConstantDiagLinearOperator, operators.KroneckerProductDiagLinearOperator)):
-            return _WithDiagonal(self, other)
-        return self._taken_over(super().__add__(other))
+        # The base class would keep itself around a sum, and then take that for a product.
+        return super().__add__(other) if _is_diagonal(other) else _SumWithDiagonal(self.linear_op + other, self.diag_tensor)
 
-    def add_diagonal(self, diag: Tensor) -> Any:
-        return self._taken_over(super().add_diagonal(diag))
 
-    def _taken_over(self, total: Any) -> Any:
-        if type(total) is operators.KroneckerProductAddedDiagLinearOperator:
-            return _WithDiagonal(total.linear_op, total.diag_tensor)
-        if type(total) is operators.SumKroneckerLinearOperator and _matches(*total.linear_ops):
-            return _WithProduct(*total.linear_ops)
+class _WithProduct(_Native, operators.SumKroneckerLinearOperator, _Estimated):  # type: ignore[misc]
+    pass
+
+
+class _SumWithDiagonal(_Native, operators.AddedDiagLinearOperator, _Estimated):  # type: ignore[misc]
+    pass
+
+
+class _AnySum(_Native, operators.SumLinearOperator, _Estimated):  # type: ignore[misc]
+    pass
+
+
+_SUMS = {own.__bases__[1]: own for own in (_WithDiagonal, _WithProduct, _SumWithDiagonal, _AnySum)}
+
+
+def _adopted(total: Any) -> Any:
+    """A sum of linear_operator's as one of ours, if a term is ours."""
+    own = _SUMS.get(type(total))
+    if own is None or not any(isinstance(part, _Native) for part in _parts(total)):
         return total
+    if own is _WithProduct and not _is_product(*total.linear_ops):
+        own = _AnySum
+    return own(*total.linear_ops)
 
 
-class _WithDiagonal(_Native, operators.KroneckerProductAddedDiagLinearOperator):  # type: ignore[misc]
-    def _sum(self) -> _Sum | None:
-        product, diagonal = self.linear_op, self.diag_tensor
-        if not isinstance(product, operators.KroneckerProductLinearOperator):
-            return None
-        if isinstance(diagonal, operators.ConstantDiagLinearOperator):
-            return _Sum(_dense(product), [], diagonal.diag_values[..., 0])
-        return _Sum(_dense(product), _dense(diagonal), torch.ones((), dtype=self.dtype)) if _matches(product, diagonal) else None
+def _looking_inside(name: str) -> Callable[..., Any]:
+    plain = getattr(operators.LinearOperator, name)
 
-    def __add__(self, other: Any) -> Any:
-        total = super().__add__(other)
-        is_plain = type(total) is operators.KroneckerProductAddedDiagLinearOperator
-        return _WithDiagonal(total.linear_op, total.diag_tensor) if is_plain else total
+    @functools.wraps(plain)
+    def method(self: Any, *args: Any, **kwargs: Any) -> Any:
+        if (type(self) in _SUMS or _is_lazy(self)) and self.size(-1) > settings.max_cholesky_size.value():
+            own = self.evaluate_kernel() if _is_lazy(self) else _adopted(self)
+            if isinstance(own, _Native):
+                return getattr(own, name)(*args, **kwargs)
+        return plain(self, *args, **kwargs)
+
+    return method
 
 
-class _WithProduct(_Native, operators.SumKroneckerLinearOperator):  # type: ignore[misc]
-    def _sum(self) -> _Sum | None:
-        first, second = self.linear_ops
-        is_sum = isinstance(first, operators.KroneckerProductLinearOperator) and _matches(first, second)
-        return _Sum(_dense(first), _dense(second), torch.ones((), dtype=self.dtype)) if is_sum else None
+# GPyTorch wraps what a kernel makes, and then samples and predicts by iteration without asking it. No subclass can
+# hear of that. These change nothing for an operator with no `KronOperator` inside.
+for _name in ("solve", "inv_quad", "inv_quad_logdet", "root_decomposition", "zero_mean_mvn_samples"):
+    setattr(operators.LinearOperator, _name, _looking_inside(_name))
 
 
 def log_prob(factors: Sequence[Tensor], y: Tensor, noise: Tensor | float | None = None) -> Tensor:
@@ -236,7 +280,7 @@ def log_prob(factors: Sequence[Tensor], y: Tensor, noise: Tensor | float | None 
     variance = None if noise is None else torch.as_tensor(noise, dtype=y.dtype)
     if variance is not None and variance.numel() != 1:
         raise DataError("`noise`: it must be one number; add other noise to a KronOperator")
-    own = _Sum([(factor + factor.mT) / 2 for factor in factors], [], None if variance is None else variance.reshape(()))
+    own = Sum([(factor + factor.mT) / 2 for factor in factors], (), None if variance is None else variance.reshape(1))
     if not own.is_native(y):
         raise TypeError("`factors` and `y` must be on the CPU, and all float64 or all float32")
     quadratic, log_det = own.inv_quad_logdet(y.reshape(batch.numel(), size).mT)

@@ -144,7 +144,7 @@ impl Matrix {
                 let halves = factors.iter().zip(&jitter).map(|(factor, &jitter)| factor.halves::<T>(jitter));
                 let (first, second): (Vec<_>, Vec<_>) = halves.collect::<kron_core::Result<_>>()?;
                 let plans = [kron_core::Kron::from_factors(first)?, kron_core::Kron::from_factors(second)?];
-                packed.get_or_init(|| plans.map(product_step));
+                packed.get_or_init(|| plans.map(product_step::<T>));
             }
             let [first, second] = packed.wait();
             let seen = |at: usize| observed.as_ref().is_none_or(|observed| observed[at]);

@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use fmtgp::faer::{unzip, zip};
-use fmtgp::kron_core::{self, Element};
+use fmtgp::faer::{MatRef, unzip, zip};
+use fmtgp::kron_core::{self, Element, Precision};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
 use super::operator::{Modes, Step, map, share, with_scratch};
 use super::product::{Product, modes, product_step};
-use super::{Either, Kron, Operator, Output};
-use crate::arrays::{self, Array, Number};
+use super::{Either, Kron, Operator, Out, Output};
+use crate::arrays::{self, Array, Number, Stored};
 use crate::errors::Blame;
 use crate::threads;
 
@@ -53,8 +53,9 @@ macro_rules! solver_methods {
             $($own)*
 
             $($(#[$doc])*
-            fn $name<'py>(&self, $x: &Bound<'py, PyAny>) -> Output<'py> {
-                each!(&self.plan, |plan| map($x, stringify!($x), [&self.modes; 2], in_place!(plan, $call, $scratch)))
+            #[pyo3(signature = ($x, *, out = None))]
+            fn $name<'py>(&self, $x: &Bound<'py, PyAny>, out: Out<'_, 'py>) -> Output<'py> {
+                stored!(&self.plan, self.storage, |plan| map($x, stringify!($x), [&self.modes; 2], out, in_place!(plan, $call, $scratch)))
             })*
 
             /// `yᵀ M⁻¹ y` for each vector of `y`, summed in float64.
@@ -100,8 +101,7 @@ macro_rules! solver_methods {
             /// `M⁻¹` as an operator, such as a preconditioner for SciPy.
             #[getter]
             fn inverse(&self) -> Operator {
-                let step = mapped!(self.plan.clone(), |plan| share(in_place!(plan, solve_in_place, solve_scratch)));
-                Operator::symmetric(&self.modes, step)
+                stored!(self.plan.clone(), self.storage, |plan| Operator::symmetric(&self.modes, share(in_place!(plan, solve_in_place, solve_scratch))))
             }
         }
     };
@@ -112,6 +112,7 @@ macro_rules! solver_methods {
 pub(crate) struct Cholesky {
     plan: Either<Arc<kron_core::Cholesky<f64>>, Arc<kron_core::Cholesky<f32>>>,
     modes: Modes,
+    storage: Precision,
 }
 
 impl Cholesky {
@@ -119,20 +120,19 @@ impl Cholesky {
         py: Python<'_>,
         plan: Either<Arc<kron_core::Cholesky<f64>>, Arc<kron_core::Cholesky<f32>>>,
         modes: Modes,
+        storage: Precision,
     ) -> PyResult<Bound<'_, Self>> {
-        let step = mapped!(plan.clone(), |plan| {
-            let upper = product_step(plan.lower().transpose());
-            share(move |x, mut y, par| {
+        let operator = stored!(plan.clone(), storage, |plan| {
+            let upper = product_step::<Own>(plan.lower().transpose());
+            let step = share(move |x, mut y, par| {
                 upper(x, y.as_mut(), par)?;
                 with_scratch(plan.apply_lower_scratch(&y, par), |stack| {
                     plan.apply_lower_in_place(&mut y, par, stack)
                 })
-            })
+            });
+            Operator::symmetric(&modes, step)
         });
-        Bound::new(
-            py,
-            PyClassInitializer::from(Operator::symmetric(&modes, step)).add_subclass(Self { plan, modes }),
-        )
+        Bound::new(py, PyClassInitializer::from(operator).add_subclass(Self { plan, modes, storage }))
     }
 }
 
@@ -150,13 +150,13 @@ solver_methods!(Cholesky, maps {
     #[staticmethod]
     fn from_lower<'py>(lower: PyRef<'py, Kron>) -> PyResult<Bound<'py, Self>> {
         let plan = mapped!(&lower.0, |lower| Arc::new(kron_core::Cholesky::from_lower(lower.clone()).blame("lower")?));
-        Self::wrap(lower.py(), plan, modes(&lower.0)[0].clone())
+        Self::wrap(lower.py(), plan, modes(&lower.0)[0].clone(), lower.1)
     }
 
     /// `L`.
     #[getter]
     fn lower<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, Kron>> {
-        Kron::wrap(py, mapped!(&self.plan, |plan| plan.lower().clone()))
+        Kron::wrap(py, mapped!(&self.plan, |plan| plan.lower().clone()), self.storage)
     }
 
     /// What was added to the diagonal of each factor.
@@ -183,40 +183,37 @@ pub(crate) struct Eigen {
     /// `A`, and `B` unless it is the identity.
     pub(super) terms: (Product, Option<Product>),
     pub(super) modes: Modes,
+    pub(super) storage: Precision,
 }
 
 /// `x ↦ A x + noise · B x`.
-fn sum_step<T: Number>(
-    first: &kron_core::Kron<T>,
-    other: Option<&kron_core::Kron<T>>,
-    noise: T,
+fn sum_step<T: Stored>(
+    first: &kron_core::Kron<T::Real>,
+    other: Option<&kron_core::Kron<T::Real>>,
+    noise: T::Real,
 ) -> Arc<dyn Step<T>> {
     let (first, other) = (product_step(first.clone()), other.cloned());
-    share(move |x, mut y, par| {
+    share(move |x: MatRef<'_, T>, mut y, par| {
         first(x, y.as_mut(), par)?;
         let term = other.as_ref().map(|other| other.apply(&x)).transpose()?;
         zip!(y, term.as_ref().map_or(x, |term| term.as_ref()))
-            .for_each(|unzip!(y, term)| *y += noise * *term);
+            .for_each(|unzip!(y, term)| *y = T::from_f64(y.to_f64() + noise.to_f64() * term.to_f64()));
         Ok(())
     })
 }
 
 impl Eigen {
     pub(super) fn wrap(self, py: Python<'_>) -> PyResult<Bound<'_, Self>> {
-        let step = match &self.terms {
-            (first, None) => {
-                mapped!(self.plan.zip(first, "other")?, |(plan, first)| sum_step(first, None, plan.noise()))
-            }
+        let terms = match &self.terms {
+            (first, None) => mapped!(first, |first| (first, None)),
             (first, Some(other)) => {
-                let terms = first.zip(other, "other")?;
-                mapped!(self.plan.zip(&terms, "other")?, |(plan, (first, other))| sum_step(
-                    first,
-                    Some(other),
-                    plan.noise()
-                ))
+                mapped!(first.zip(other, "other")?, |(first, other)| (first, Some(other)))
             }
         };
-        Bound::new(py, PyClassInitializer::from(Operator::symmetric(&self.modes, step)).add_subclass(self))
+        let operator = stored!(self.plan.zip(&terms, "other")?, self.storage, |(plan, &(first, other))| {
+            Operator::symmetric(&self.modes, sum_step::<Own>(first, other, plan.noise()))
+        });
+        Bound::new(py, PyClassInitializer::from(operator).add_subclass(self))
     }
 }
 
@@ -243,13 +240,13 @@ solver_methods!(Eigen, maps {
     /// `Q` of `M = L Q D Qᵀ Lᵀ`. Without `other`, `L` is the identity and these are the eigenvectors of `M`.
     #[getter]
     fn eigenvectors<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, Kron>> {
-        Kron::wrap(py, mapped!(&self.plan, |plan| plan.eigenvectors().clone()))
+        Kron::wrap(py, mapped!(&self.plan, |plan| plan.eigenvectors().clone()), self.storage)
     }
 
     /// `L` of `M = L Q D Qᵀ Lᵀ`.
     #[getter]
     fn lower<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, Kron>> {
-        Kron::wrap(py, mapped!(&self.plan, |plan| plan.lower().clone()))
+        Kron::wrap(py, mapped!(&self.plan, |plan| plan.lower().clone()), self.storage)
     }
 
     /// The eigenvalues of each factor of `A`, in the order of the columns of `Q`.
@@ -272,9 +269,9 @@ solver_methods!(Eigen, maps {
             let masked = threads::run(py, self.modes.cost(), |_| plan.masked(&observed))?.blame("observed")?.with_max_iterations(max_iterations);
             Arc::new(if let Some(tolerance) = tolerance { masked.with_tolerance(tolerance).blame("tolerance")? } else { masked })
         });
-        let step = mapped!(plan.clone(), |plan| share(in_place!(plan, apply_in_place, apply_scratch)));
+        let operator = each!(plan.clone(), |plan| Operator::symmetric(&self.modes, share(in_place!(plan, apply_in_place, apply_scratch))));
         let masked = Masked { plan, modes: self.modes.clone() };
-        Bound::new(py, PyClassInitializer::from(Operator::symmetric(&self.modes, step)).add_subclass(masked))
+        Bound::new(py, PyClassInitializer::from(operator).add_subclass(masked))
     }
 });
 
@@ -297,12 +294,9 @@ pub(crate) struct Masked {
 #[pymethods]
 impl Masked {
     /// The solution on the observed entries, by preconditioned conjugate gradients.
-    fn solve<'py>(&self, y: &Bound<'py, PyAny>) -> Output<'py> {
-        each!(&self.plan, |plan| map(
-            y,
-            "y",
-            [&self.modes; 2],
-            in_place!(plan, solve_in_place, solve_scratch)
-        ))
+    #[pyo3(signature = (y, *, out = None))]
+    fn solve<'py>(&self, y: &Bound<'py, PyAny>, out: Out<'_, 'py>) -> Output<'py> {
+        let modes = [&self.modes; 2];
+        each!(&self.plan, |plan| map(y, "y", modes, out, in_place!(plan, solve_in_place, solve_scratch)))
     }
 }

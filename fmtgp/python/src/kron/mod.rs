@@ -28,11 +28,28 @@ macro_rules! mapped {
     };
 }
 
+/// As `each`, where `Own` is the type of the tensors: a single plan may keep them in half precision.
+macro_rules! stored {
+    ($either:expr, $storage:expr, |$plan:pat_param| $body:expr) => {
+        match ($either, $storage) {
+            ($crate::kron::Either::Single($plan), fmtgp::kron_core::Precision::F16) => {
+                type Own = fmtgp::kron_core::f16;
+                $body
+            }
+            ($crate::kron::Either::Single($plan), fmtgp::kron_core::Precision::Bf16) => {
+                type Own = fmtgp::kron_core::bf16;
+                $body
+            }
+            (whole, _) => each!(whole, |$plan| $body),
+        }
+    };
+}
+
 /// A `Step` from a plan's `_in_place` call and its `_scratch` twin.
 macro_rules! in_place {
     ($plan:expr, $call:ident, $scratch:ident) => {
         move |x: fmtgp::faer::MatRef<'_, Own>, mut y: fmtgp::faer::MatMut<'_, Own>, par| {
-            y.copy_from(x);
+            fmtgp::faer::zip!(y.as_mut(), x).for_each(|fmtgp::faer::unzip!(y, x)| *y = *x);
             $crate::kron::operator::with_scratch($plan.$scratch(&y, par), |stack| {
                 $plan.$call(&mut y, par, stack).map(drop)
             })
@@ -55,6 +72,8 @@ pub(crate) use product::{Kron, contract};
 pub(crate) use solver::Solver;
 
 type Output<'py> = pyo3::PyResult<pyo3::Bound<'py, pyo3::PyAny>>;
+/// The caller's array for a result.
+type Out<'a, 'py> = Option<&'a pyo3::Bound<'py, pyo3::PyAny>>;
 type Both<'a, D, S, E, T> = Either<(&'a D, &'a E), (&'a S, &'a T)>;
 
 /// A plan in `f64` or in `f32`.

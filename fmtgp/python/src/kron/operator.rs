@@ -4,13 +4,13 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use fmtgp::faer::{MatMut, MatRef, Par};
-use fmtgp::kron_core::{self, MemBuffer, MemStack, StackReq};
-use numpy::PyArrayDescr;
+use fmtgp::kron_core::{self, MemBuffer, MemStack, Precision, StackReq};
+use numpy::{PyArrayDescr, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
-use super::Either;
-use crate::arrays::{self, Array, Number, spell};
+use super::{Out, Output};
+use crate::arrays::{self, Array, Stored, dtype_name, spell};
 use crate::errors::{Blame, refuse};
 use crate::threads;
 
@@ -78,7 +78,7 @@ impl Modes {
     }
 
     /// The vectors in `x`.
-    pub(super) fn operand<'py, T: Number>(
+    pub(super) fn operand<'py, T: Stored>(
         &self,
         x: &Bound<'py, PyAny>,
         argument: &str,
@@ -113,13 +113,13 @@ enum Form {
     Tensors(Vec<usize>),
 }
 
-pub(super) struct Operand<'py, T: Number> {
+pub(super) struct Operand<'py, T: Stored> {
     array: Array<'py, T>,
     form: Form,
     size: usize,
 }
 
-impl<'py, T: Number> Operand<'py, T> {
+impl<'py, T: Stored> Operand<'py, T> {
     /// The shape of one number for each vector.
     fn batch(&self) -> &[usize] {
         match &self.form {
@@ -154,10 +154,11 @@ impl<'py, T: Number> Operand<'py, T> {
 }
 
 /// The image of `x` under `step`, which maps tensors of the modes `from` to those of `to`, laid out as `x` is.
-pub(super) fn map<'py, T: Number>(
+pub(super) fn map<'py, T: Stored>(
     x: &Bound<'py, PyAny>,
     argument: &str,
     [from, to]: [&Modes; 2],
+    out: Out<'_, 'py>,
     step: impl FnOnce(MatRef<'_, T>, MatMut<'_, T>, Par) -> kron_core::Result<()> + Send,
 ) -> PyResult<Bound<'py, PyAny>> {
     let operand = from.operand::<T>(x, argument)?;
@@ -166,39 +167,58 @@ pub(super) fn map<'py, T: Number>(
         Form::Matrix(count) => vec![to.size, *count],
         Form::Tensors(leading) => [leading, &*to.sizes].concat(),
     };
-    let (mut values, count, view) = (arrays::zeros(&shape)?, operand.count(), operand.view());
-    let target = if operand.is_by_rows() {
-        MatMut::from_row_major_slice_mut
-    } else {
-        MatMut::from_column_major_slice_mut
+    let (py, count, view) = (x.py(), operand.count(), operand.view());
+    let fill = |values: &mut [T::Bits], by_rows: bool| {
+        let target =
+            if by_rows { MatMut::from_row_major_slice_mut } else { MatMut::from_column_major_slice_mut };
+        let target = target(bytemuck::cast_slice_mut(values), to.size, count);
+        threads::run(py, count as f64 * from.cost().max(to.cost()), |par| step(view, target, par))?
+            .blame(argument)
     };
-    let target = target(&mut values, to.size, count);
-    threads::run(x.py(), count as f64 * from.cost().max(to.cost()), |par| step(view, target, par))?
-        .blame(argument)?;
-    arrays::array(x.py(), values, &shape, operand.array.is_fortran())
+    if let Some(out) = out
+        && let Some(array) = arrays::in_place::<T>(out).filter(|array| array.shape() == shape)
+        && let (is_matrix, is_c) = (matches!(operand.form, Form::Matrix(_)), array.is_c_contiguous())
+        && (is_c || is_matrix && array.is_fortran_contiguous())
+        && let (read, start) = (operand.array.values().as_ptr_range(), array.data().addr())
+        && (read.end.addr() <= start || start + array.len() * size_of::<T>() <= read.start.addr())
+        && let Ok(mut array) = array.try_readwrite()
+    {
+        return fill(array.as_slice_mut()?, is_matrix && is_c).map(|()| out.clone());
+    }
+    let mut values = arrays::zeros(&shape)?;
+    fill(&mut values, operand.is_by_rows())?;
+    let result = arrays::array(py, values, &shape, operand.array.is_fortran())?;
+    if out.is_none() && size_of::<T>() > 2 {
+        return Ok(result);
+    }
+    py.import("fmtgp._arrays")?.call_method1("handed", (result, dtype_name(T::PRECISION), x, out))
 }
 
-/// A linear map that is never formed as a matrix. SciPy takes it wherever it takes a `LinearOperator`.
+/// A linear map that is never formed as a matrix. SciPy's iterative solvers take it, as does `aslinearoperator`.
 ///
 /// An operand is a flat vector, a matrix with a vector in each column, or an array that ends in the factors' shape.
-/// The result is laid out as the operand is, and has the operator's dtype.
+/// The result is laid out as the operand is, and has the operator's dtype. With `out`, it goes into that array.
 #[pyclass(module = "fmtgp.kron", frozen, subclass)]
 pub(crate) struct Operator {
-    pub(super) rows: Modes,
-    pub(super) columns: Modes,
+    rows: Modes,
+    columns: Modes,
+    storage: Precision,
     /// The map and its transpose.
-    pub(super) steps: Steps,
+    maps: [Box<Map>; 2],
 }
 
-pub(super) type Steps = Either<[Arc<dyn Step<f64>>; 2], [Arc<dyn Step<f32>>; 2]>;
+/// [`map`] with a step of any type.
+type Map = dyn for<'py> Fn(&Bound<'py, PyAny>, [&Modes; 2], Out<'_, 'py>) -> Output<'py> + Send + Sync;
 
 impl Operator {
-    pub(super) fn symmetric(modes: &Modes, step: Either<Arc<dyn Step<f64>>, Arc<dyn Step<f32>>>) -> Self {
-        Self {
-            rows: modes.clone(),
-            columns: modes.clone(),
-            steps: mapped!(step, |step| [Arc::clone(&step), step]),
-        }
+    pub(super) fn new<T: Stored>([rows, columns]: [Modes; 2], steps: [Arc<dyn Step<T>>; 2]) -> Self {
+        let maps =
+            steps.map(|step| -> Box<Map> { Box::new(move |x, modes, out| map(x, "x", modes, out, &*step)) });
+        Self { rows, columns, storage: T::PRECISION, maps }
+    }
+
+    pub(super) fn symmetric<T: Stored>(modes: &Modes, step: Arc<dyn Step<T>>) -> Self {
+        Self::new([modes.clone(), modes.clone()], [Arc::clone(&step), step])
     }
 }
 
@@ -216,44 +236,56 @@ impl Operator {
         PyTuple::new(py, self.columns.sizes.iter())
     }
 
-    /// float64 or float32.
+    /// float64, float32 or float16. NumPy has no bfloat16, for which it is float32.
     #[getter]
-    fn dtype<'py>(&self, py: Python<'py>) -> Bound<'py, PyArrayDescr> {
-        if let Either::Double(_) = self.steps { numpy::dtype::<f64>(py) } else { numpy::dtype::<f32>(py) }
+    fn dtype<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArrayDescr>> {
+        PyArrayDescr::new(
+            py,
+            if self.storage == Precision::Bf16 { "float32" } else { dtype_name(self.storage) },
+        )
     }
 
     /// `self @ x`.
-    fn matvec<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
-        each!(&self.steps, |[step, _]| map(x, "x", [&self.columns, &self.rows], &**step))
+    #[pyo3(signature = (x, *, out = None))]
+    fn matvec<'py>(&self, x: &Bound<'py, PyAny>, out: Out<'_, 'py>) -> Output<'py> {
+        self.maps[0](x, [&self.columns, &self.rows], out)
     }
 
     /// The transpose of `self`, times `x`.
-    fn rmatvec<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
-        each!(&self.steps, |[_, step]| map(x, "x", [&self.rows, &self.columns], &**step))
+    #[pyo3(signature = (x, *, out = None))]
+    fn rmatvec<'py>(&self, x: &Bound<'py, PyAny>, out: Out<'_, 'py>) -> Output<'py> {
+        self.maps[1](x, [&self.rows, &self.columns], out)
     }
 
     /// `self @ x`.
-    fn matmat<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
-        self.matvec(x)
+    #[pyo3(signature = (x, *, out = None))]
+    fn matmat<'py>(&self, x: &Bound<'py, PyAny>, out: Out<'_, 'py>) -> Output<'py> {
+        self.matvec(x, out)
     }
 
     /// The transpose of `self`, times `x`.
-    fn rmatmat<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
-        self.rmatvec(x)
+    #[pyo3(signature = (x, *, out = None))]
+    fn rmatmat<'py>(&self, x: &Bound<'py, PyAny>, out: Out<'_, 'py>) -> Output<'py> {
+        self.rmatvec(x, out)
     }
 
-    fn __matmul__<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
-        self.matvec(x)
+    fn __matmul__<'py>(&self, x: &Bound<'py, PyAny>) -> Output<'py> {
+        self.matvec(x, None)
+    }
+
+    /// `self @ x`, as SciPy's `lobpcg` asks for it.
+    fn __call__<'py>(&self, x: &Bound<'py, PyAny>) -> Output<'py> {
+        self.matvec(x, None)
     }
 
     fn __rmatmul__<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
         let x = x.py().import("numpy")?.call_method1("asanyarray", (x,))?;
         match x.getattr("shape")?.extract::<Vec<usize>>()?[..] {
-            [_, size] if size == self.rows.size => self.rmatvec(&x.getattr("T")?)?.getattr("T"),
+            [_, size] if size == self.rows.size => self.rmatvec(&x.getattr("T")?, None)?.getattr("T"),
             [size, _] if size == self.rows.size => {
                 Err(refuse("x", format!("a matrix on the left needs {size} columns")))
             }
-            _ => self.rmatvec(&x),
+            _ => self.rmatvec(&x, None),
         }
     }
 
@@ -275,7 +307,7 @@ impl Operator {
             "<{} of {}, {}>",
             this.get_type().name()?,
             sides.collect::<Vec<_>>().join(" ⊗ "),
-            own.dtype(this.py())
+            dtype_name(own.storage)
         ))
     }
 }

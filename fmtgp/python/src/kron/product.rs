@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use fmtgp::kron_core::{self, Factor, Jitter};
+use fmtgp::kron_core::{self, Factor, Jitter, Precision, Structure};
 use pyo3::prelude::*;
 
 use super::operator::{Modes, Step, share, with_scratch};
-use super::{Cholesky, Eigen, Either, Operator};
-use crate::arrays::{self, Array, Number};
+use super::{Cholesky, Eigen, Either, Operator, Output};
+use crate::arrays::{self, Array, DTYPES, Number, Stored, dtype_name};
 use crate::errors::{Blame, refuse};
 use crate::threads;
 
@@ -16,11 +16,12 @@ pub(super) type Product = Either<kron_core::Kron<f64>, kron_core::Kron<f32>>;
 /// `F₁ ⊗ … ⊗ Fₙ`, with each factor packed once. The last factor's index is the fastest, as in `numpy.kron`.
 ///
 /// A factor is a matrix, or a vector for a diagonal one. The plan is float32 if all factors are, or if `dtype`
-/// says so, and else float64.
+/// says so, and else float64. With a `dtype` of "float16" or "bfloat16", operands and results have that type, and
+/// factors and arithmetic are float32. A bfloat16 result is float32 too, unless its operand is `ml_dtypes.bfloat16`.
 #[pyclass(module = "fmtgp.kron", frozen, extends = Operator)]
-pub(crate) struct Kron(pub(super) Product);
+pub(crate) struct Kron(pub(super) Product, pub(super) Precision);
 
-pub(super) fn product_step<T: Number>(plan: kron_core::Kron<T>) -> Arc<dyn Step<T>> {
+pub(super) fn product_step<T: Stored>(plan: kron_core::Kron<T::Real>) -> Arc<dyn Step<T>> {
     share(move |x, mut y, par| {
         with_scratch(plan.apply_scratch(&x, &y, par), |stack| plan.apply_into(&x, &mut y, par, stack))
     })
@@ -53,24 +54,41 @@ fn pack<T: Number>(py: Python<'_>, factors: &[Bound<'_, PyAny>]) -> PyResult<kro
     threads::run(py, cost, |_| kron_core::Kron::from_factors(factors))?.blame("factors")
 }
 
-/// The members of a list of arrays, and whether they are to be float32.
+/// `plan` with its smallest factor times `scale`.
+fn scaled<T: Number>(plan: &kron_core::Kron<T>, scale: f64) -> kron_core::Result<kron_core::Kron<T>> {
+    let (mut factors, times) = (plan.factors().to_vec(), |value: &T| T::from_f64(scale * value.to_f64()));
+    if let Some(least) = factors.iter_mut().min_by_key(|own| own.nrows().saturating_mul(own.ncols())) {
+        *least = if matches!(least.structure(), Structure::Diagonal | Structure::Identity) {
+            let diagonal = kron_core::Kron::from_factors([least.clone()])?.diagonal()?;
+            Factor::diagonal(&Vec::from_iter(diagonal.iter().map(times)))?
+        } else {
+            Factor::new(least.to_mat()?.map(times).as_ref())?
+        };
+    }
+    kron_core::Kron::from_factors(factors)
+}
+
+/// The members of a list of arrays, and the precision of a plan of them.
 pub(super) fn listed<'py>(
     factors: &Bound<'py, PyAny>,
     argument: &str,
     dtype: Option<&Bound<'py, PyAny>>,
-) -> PyResult<(Vec<Bound<'py, PyAny>>, bool)> {
-    factors.py().import("fmtgp._arrays")?.call_method1("factors", (factors, argument, dtype))?.extract()
+) -> PyResult<(Vec<Bound<'py, PyAny>>, Precision)> {
+    let listed = factors.py().import("fmtgp._arrays")?.call_method1("factors", (factors, argument, dtype))?;
+    let (members, name): (_, String) = listed.extract()?;
+    Ok((members, DTYPES.iter().find(|own| own.1 == name).map_or(Precision::F64, |own| own.0)))
 }
 
 impl Kron {
-    fn initializer(plan: Product) -> PyClassInitializer<Self> {
-        let [rows, columns] = modes(&plan);
-        let steps = mapped!(&plan, |plan| [plan.clone(), plan.transpose()].map(product_step));
-        PyClassInitializer::from(Operator { rows, columns, steps }).add_subclass(Self(plan))
+    fn initializer(self) -> PyClassInitializer<Self> {
+        let operator = stored!(&self.0, self.1, |plan| {
+            Operator::new(modes(&self.0), [plan.clone(), plan.transpose()].map(product_step::<Own>))
+        });
+        PyClassInitializer::from(operator).add_subclass(self)
     }
 
-    pub(super) fn wrap(py: Python<'_>, plan: Product) -> PyResult<Bound<'_, Self>> {
-        Bound::new(py, Self::initializer(plan))
+    pub(super) fn wrap(py: Python<'_>, plan: Product, storage: Precision) -> PyResult<Bound<'_, Self>> {
+        Bound::new(py, Self(plan, storage).initializer())
     }
 
     fn cubic_cost(&self) -> f64 {
@@ -86,12 +104,28 @@ impl Kron {
         factors: &Bound<'_, PyAny>,
         dtype: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<PyClassInitializer<Self>> {
-        let (py, (factors, single)) = (factors.py(), listed(factors, "factors", dtype)?);
-        Ok(Self::initializer(if single {
-            Either::Single(pack(py, &factors)?)
-        } else {
-            Either::Double(pack(py, &factors)?)
-        }))
+        let (py, (factors, storage)) = (factors.py(), listed(factors, "factors", dtype)?);
+        let plan = match storage {
+            Precision::F64 => Either::Double(pack(py, &factors)?),
+            _ => Either::Single(pack(py, &factors)?),
+        };
+        Ok(Self(plan, storage).initializer())
+    }
+
+    fn __mul__<'py>(&self, scale: &Bound<'py, PyAny>) -> Output<'py> {
+        let py = scale.py();
+        if !scale.is_instance(&py.import("numbers")?.getattr("Real")?)? {
+            return Ok(py.NotImplemented().into_bound(py));
+        }
+        let scale = scale.extract()?;
+        let plan = mapped!(&self.0, |plan| {
+            threads::run(py, self.cubic_cost(), |_| scaled(plan, scale))?.blame("the scalar")?
+        });
+        Ok(Self::wrap(py, plan, self.1)?.into_any())
+    }
+
+    fn __rmul__<'py>(&self, scale: &Bound<'py, PyAny>) -> Output<'py> {
+        self.__mul__(scale)
     }
 
     /// Copies of the factors, as matrices.
@@ -107,7 +141,7 @@ impl Kron {
     /// The transpose, which shares the factors.
     #[getter(T)]
     fn transpose<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, Self>> {
-        Self::wrap(py, mapped!(&self.0, |plan| plan.transpose()))
+        Self::wrap(py, mapped!(&self.0, |plan| plan.transpose()), self.1)
     }
 
     /// The diagonal of a product of square factors.
@@ -144,7 +178,7 @@ impl Kron {
             };
             Arc::new(threads::run(py, self.cubic_cost(), factorize)?.blame(argument)?)
         });
-        Cholesky::wrap(py, plan, modes(&self.0)[0].clone())
+        Cholesky::wrap(py, plan, modes(&self.0)[0].clone(), self.1)
     }
 
     /// Diagonalise `self + noise · other`, of symmetric positive semidefinite factors.
@@ -168,12 +202,13 @@ impl Kron {
                 )
             }),
         };
-        let eigen = Eigen { plan, terms: (self.0.clone(), other), modes: modes(&self.0)[0].clone() };
+        let eigen =
+            Eigen { plan, terms: (self.0.clone(), other), modes: modes(&self.0)[0].clone(), storage: self.1 };
         noise.map_or_else(|| eigen.clone().wrap(py), |noise| eigen.with_noise(py, noise))
     }
 
-    fn __getnewargs__<'py>(&self, py: Python<'py>) -> PyResult<(Vec<Bound<'py, PyAny>>,)> {
-        Ok((self.factors(py)?,))
+    fn __getnewargs__<'py>(&self, py: Python<'py>) -> PyResult<(Vec<Bound<'py, PyAny>>, &'static str)> {
+        Ok((self.factors(py)?, dtype_name(self.1)))
     }
 }
 
@@ -198,7 +233,7 @@ pub(crate) fn contract<'py>(
         operand.per_vector(x.py(), values.blame("vectors")?)
     }
     match listed(vectors, "vectors", None)? {
-        (vectors, true) => with::<f32>(&vectors, x),
-        (vectors, false) => with::<f64>(&vectors, x),
+        (vectors, Precision::F32) => with::<f32>(&vectors, x),
+        (vectors, _) => with::<f64>(&vectors, x),
     }
 }

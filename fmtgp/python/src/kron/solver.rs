@@ -4,16 +4,18 @@ use std::sync::Arc;
 
 use fmtgp::faer::{Mat, MatMut, MatRef, Par};
 use fmtgp::kron_core::backend::Cpu;
-use fmtgp::kron_core::{self, Covariance, Derivatives, Pattern, Resident};
+use fmtgp::kron_core::{self, Covariance, Derivatives, Pattern, Precision, Resident};
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
 use super::covariance::{Given, Matrix, Noise};
 use super::factorized::mask;
 use super::operator::{Modes, map, share};
 use super::product::listed;
-use super::{Either, Gradient, Operator, Output, Posterior};
+use super::{Either, Gradient, Operator, Out, Output, Posterior};
 use crate::arrays::{self, Array, Number};
-use crate::errors::{Blame, refuse};
+use crate::errors::{Blame, refuse, warn};
 use crate::threads;
 
 /// `M`, the covariance of the observed values of `K₁ ⊗ … ⊗ Kₙ + noise`, factorised. As an operator it is `M`.
@@ -55,9 +57,16 @@ fn step<T: Number>(
 }
 
 impl Solver {
-    fn initializer(self) -> PyClassInitializer<Self> {
-        let step = mapped!(&self.plan, |plan| self.matrix.step(plan.jitter()));
-        PyClassInitializer::from(Operator::symmetric(&self.matrix.modes, step)).add_subclass(self)
+    fn initializer(self, py: Python<'_>) -> PyResult<PyClassInitializer<Self>> {
+        if self.holes() > 0 && !self.is_exact(py)? {
+            let notice = "the holes are too many to be exact, so solves are iterative, `log_det` is an upper bound, and \
+                          gradients and variances are estimates; a larger `exact_limit` costs the cube of their number";
+            warn(py, vec![notice.into()])?;
+        }
+        let Self { plan, matrix, .. } = &self;
+        let operator =
+            each!(plan, |plan| Operator::symmetric(&matrix.modes, matrix.step::<Own>(plan.jitter())));
+        Ok(PyClassInitializer::from(operator).add_subclass(self))
     }
 
     fn gradient_of(&self, py: Python<'_>, derivatives: &Derivatives) -> PyResult<Gradient> {
@@ -130,19 +139,24 @@ impl Solver {
         #[pyo3(from_py_with = arrays::index)] exact_limit: usize,
         dtype: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<PyClassInitializer<Self>> {
-        let (py, (factors, single)) = (factors.py(), listed(factors, "factors", dtype)?);
+        let (py, (factors, precision)) = (factors.py(), listed(factors, "factors", dtype)?);
+        if !matches!(precision, Precision::F64 | Precision::F32) {
+            return Err(PyTypeError::new_err(
+                "`dtype` must be float64 or float32; only `Kron` has the half types",
+            ));
+        }
         let factors =
             factors.iter().zip(0..).map(|(own, at)| Given::new(own, at)).collect::<PyResult<Vec<_>>>()?;
         let modes = Modes::new(factors.iter().map(|factor| factor.covariance(0.0).size()));
         let observed = observed.map(|observed| mask(observed, &modes).map(Arc::from)).transpose()?;
         let noise = noise.map(|noise| Noise::new(noise, noise_mode, &modes)).transpose()?;
         let (cost, matrix) = (modes.cost() + modes.cubic_cost(), Matrix { modes, factors, noise, observed });
-        let factorize = |_| match single {
-            true => matrix.factorize(jitter, exact_limit).map(Either::Single),
-            false => matrix.factorize(jitter, exact_limit).map(Either::Double),
+        let factorize = |_| match precision {
+            Precision::F32 => matrix.factorize(jitter, exact_limit).map(Either::Single),
+            _ => matrix.factorize(jitter, exact_limit).map(Either::Double),
         };
         let plan = threads::run(py, cost, factorize)?.blame("factors`, `noise` or `jitter")?;
-        Ok(Self { plan, matrix, most_jitter: jitter }.initializer())
+        Self { plan, matrix, most_jitter: jitter }.initializer(py)
     }
 
     /// The plan for other factors or another noise, as a step of a fit needs it. What is None is not factorised again.
@@ -175,7 +189,7 @@ impl Solver {
         let refill = |_| each!(&mut plan, |plan| plan.refill(&new, matrix.noise()));
         threads::run(py, self.cost(), refill)?.blame("factors` or `noise")?;
         drop(new);
-        Bound::new(py, Self { plan, matrix, ..*self }.initializer())
+        Bound::new(py, Self { plan, matrix, ..*self }.initializer(py)?)
     }
 
     /// The number of missing values that lie outside a staircase.
@@ -202,25 +216,48 @@ impl Solver {
     }
 
     /// `M⁻¹ y`, which is zero where values are missing.
-    fn solve<'py>(&self, y: &Bound<'py, PyAny>) -> Output<'py> {
-        each!(&self.plan, |plan| map(y, "y", [&self.matrix.modes; 2], step(plan, kron_core::Solver::solve)))
+    #[pyo3(signature = (y, *, out = None))]
+    fn solve<'py>(&self, y: &Bound<'py, PyAny>, out: Out<'_, 'py>) -> Output<'py> {
+        each!(&self.plan, |plan| map(
+            y,
+            "y",
+            [&self.matrix.modes; 2],
+            out,
+            step(plan, kron_core::Solver::solve)
+        ))
     }
 
     /// Independent values of unit variance, if `y` has covariance `M`. Their squared norm is `yᵀM⁻¹y`.
-    fn whiten<'py>(&self, y: &Bound<'py, PyAny>) -> Output<'py> {
-        each!(&self.plan, |plan| map(y, "y", [&self.matrix.modes; 2], step(plan, kron_core::Solver::whiten)))
+    #[pyo3(signature = (y, *, out = None))]
+    fn whiten<'py>(&self, y: &Bound<'py, PyAny>, out: Out<'_, 'py>) -> Output<'py> {
+        each!(&self.plan, |plan| map(
+            y,
+            "y",
+            [&self.matrix.modes; 2],
+            out,
+            step(plan, kron_core::Solver::whiten)
+        ))
     }
 
     /// Undoes `whiten`. For standard normal `x`, this is a sample with covariance `M` that covers the whole grid.
-    fn colour<'py>(&self, x: &Bound<'py, PyAny>) -> Output<'py> {
-        each!(&self.plan, |plan| map(x, "x", [&self.matrix.modes; 2], step(plan, kron_core::Solver::colour)))
+    #[pyo3(signature = (x, *, out = None))]
+    fn colour<'py>(&self, x: &Bound<'py, PyAny>, out: Out<'_, 'py>) -> Output<'py> {
+        each!(&self.plan, |plan| map(
+            x,
+            "x",
+            [&self.matrix.modes; 2],
+            out,
+            step(plan, kron_core::Solver::colour)
+        ))
     }
 
     /// `M⁻¹` as an operator, such as a preconditioner for SciPy.
     #[getter]
     fn inverse(&self) -> Operator {
-        let solve = mapped!(&self.plan, |plan| share(step(plan, kron_core::Solver::solve)));
-        Operator::symmetric(&self.matrix.modes, solve)
+        each!(&self.plan, |plan| Operator::symmetric(
+            &self.matrix.modes,
+            share(step(plan, kron_core::Solver::solve))
+        ))
     }
 
     /// `ln|M| + yᵀM⁻¹y`, summed over the vectors of `y`, with its derivatives by each factor and by the noise.
@@ -246,13 +283,24 @@ impl Solver {
         arrays::matrix(py, threads::run(py, self.cost(), weights)?.blame("cross")?.as_ref())
     }
 
-    /// The Gaussian process, given the observed values of the tensor `y`.
-    fn condition(&self, y: &Bound<'_, PyAny>) -> PyResult<Posterior> {
-        let posterior = mapped!(&self.plan, |plan| {
+    /// The Gaussian process, given the observed values of the tensor `y`. Several tensors give a list, with one for each.
+    fn condition<'py>(&self, y: &Bound<'py, PyAny>) -> Output<'py> {
+        let py = y.py();
+        let posteriors = mapped!(&self.plan, |plan| {
             let operand = self.matrix.modes.operand(y, "y")?;
-            let view = operand.view();
-            Arc::new(threads::run(y.py(), self.cost(), |_| plan.condition(&upload(plan, view)?))?.blame("y")?)
+            let (view, cost) = (operand.view(), operand.count() as f64 * self.cost());
+            let condition = |at| Ok(Arc::new(plan.condition(&upload(plan, view.subcols(at, 1))?)?));
+            let all = |_| (0..view.ncols()).map(condition).collect::<kron_core::Result<Vec<_>>>();
+            threads::run(py, cost, all)?.blame("y")?
         });
-        Ok(Posterior { plan: posterior, modes: self.matrix.modes.clone(), cost: self.cost() })
+        let wrap = |plan| Posterior { plan, modes: self.matrix.modes.clone(), cost: self.cost() };
+        let mut posteriors = match posteriors {
+            Either::Double(all) => Vec::from_iter(all.into_iter().map(Either::Double).map(wrap)),
+            Either::Single(all) => Vec::from_iter(all.into_iter().map(Either::Single).map(wrap)),
+        };
+        match posteriors.len() {
+            1 => posteriors.remove(0).into_bound_py_any(py),
+            _ => posteriors.into_bound_py_any(py),
+        }
     }
 }
