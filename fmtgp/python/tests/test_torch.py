@@ -160,6 +160,7 @@ COVARIANCES = {
     "noise first": lambda k, p: operators.DiagLinearOperator(p * BY_RUN) + k,
     "noise that would not stay separable": lambda k, p: k + operators.DiagLinearOperator(BY_RUN + (p - p.detach()) * UNEVEN),
     "two products": lambda k, p: k + KronOperator(smooth(6, 0.1), smooth(5, 2.0)) * p,
+    "a singular second product": lambda k, p: k + KronOperator(torch.ones(6, 6).double(), smooth(5, 2.0)) * p,
     "entry by entry": lambda k, p: (k * KronOperator(smooth(6, 0.1) * p, smooth(5, 2.0))).add_jitter(0.1),
 }
 
@@ -204,6 +205,14 @@ def test_a_sum_with_no_plan_warns_but_is_sampled_exactly(make, large):
         normal.log_prob(UNEVEN)
     # Five standard errors of a covariance.
     assert abs(normal.rsample(torch.Size([20000])).T.cov() - whole).max() < 5 * whole.max() * (2 / 20000) ** 0.5
+
+
+def test_a_batch_of_scales_is_exact_and_a_mask_warns(large):
+    covariance, scales = KronOperator(smooth(6, 0.5), smooth(5, 0.3)), UNEVEN[:2, None, None]
+    whole = covariance.to_dense() * scales + 0.5 * torch.eye(30)
+    torch.testing.assert_close((covariance * scales).add_jitter(0.5).logdet(), whole.logdet())
+    with pytest.warns(Notice, match="estimates"):
+        operators.MaskedLinearOperator(covariance, UNEVEN > 0.1, UNEVEN > 0.1).logdet()
 
 
 def test_an_indefinite_factor_is_not_repaired_in_silence(large):

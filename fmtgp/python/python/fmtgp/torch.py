@@ -28,10 +28,16 @@ finally:
 
 __all__ = ["KronOperator", "log_prob"]
 
+_ESTIMATES = (
+    "this covariance has no exact Kronecker plan, so solves, log-determinants and samples are linear_operator's estimates. "
+    "One product with separable noise has a plan, as have two products alone. "
+    "For exact dense algebra, raise `gpytorch.settings.max_cholesky_size`"
+)
+
 
 def _is_lazy(operator: Any) -> bool:
     """Whether it is a kernel of GPyTorch's, which has yet to show what operator it makes."""
-    return hasattr(operator, "kernel")
+    return hasattr(operator, "kernel") and hasattr(operator, "x1")
 
 
 def _parts(operator: Any) -> list[Any]:
@@ -69,6 +75,8 @@ class _Native(operators.LinearOperator):  # type: ignore[misc]
             return None
         if not diagonals:
             return Sum(factors, *others)
+        if len(diagonals) == 1 and _is_product(diagonals[0], products[0]):
+            return Sum(factors, _dense(diagonals[0]))
         constant = operators.ConstantDiagLinearOperator
         noise = functools.reduce(
             torch.add, [own.diag_values if isinstance(own, constant) else own._diagonal() for own in diagonals]
@@ -130,6 +138,10 @@ class _Native(operators.LinearOperator):  # type: ignore[misc]
         if isinstance(self, KronOperator) and not inverse:
             with suppress(NotPSDError):
                 return operators.RootLinearOperator(KronOperator(*_dense(self.cholesky())))
+        if any(torch.linalg.cholesky_ex(other).info.any() for other in own.others):
+            own = Sum(own.others, own.factors)
+            if any(torch.linalg.cholesky_ex(other).info.any() for other in own.others):
+                return None
         bases, spectrum = own.diagonalised(inverse)
         return operators.RootLinearOperator(KronOperator(*bases) @ operators.DiagLinearOperator(spectrum.sqrt()))
 
@@ -160,23 +172,12 @@ class _Native(operators.LinearOperator):  # type: ignore[misc]
 class _Estimated(operators.LinearOperator):  # type: ignore[misc]
     """Stands just before linear_operator's iterative methods, so it is reached only when nothing exact was."""
 
-    def _warn(self) -> None:
-        warn(
-            [
-                (
-                    "this sum has no exact Kronecker plan, so solves, log-determinants and samples are linear_operator's estimates. "
-                    "One product with separable noise has a plan, as have two products alone. "
-                    "For exact dense algebra, raise `gpytorch.settings.max_cholesky_size`"
-                )
-            ]
-        )
-
     def _solve(self, rhs: Tensor, preconditioner: Any = None, num_tridiag: int = 0) -> Any:
-        self._warn()
+        warn([_ESTIMATES])
         return super()._solve(rhs, preconditioner, num_tridiag)
 
     def _root_decomposition(self) -> Any:
-        self._warn()
+        warn([_ESTIMATES])
         return super()._root_decomposition()
 
 
@@ -186,6 +187,12 @@ class KronOperator(_Native, operators.KroneckerProductLinearOperator):  # type: 
     It stays exact and fast when it is scaled, and when a second product of the same sizes or noise is added. The noise
     may be constant, or a product of one variance for each index of each factor.
     """
+
+    def mul(self, other: Any) -> Any:
+        # linear_operator would take a batch of scales for a matrix, unless the operator has that batch already.
+        if isinstance(other, Tensor) and other.shape[-2:] == (1, 1) and other.numel() > 1:
+            return self.expand(torch.broadcast_shapes(self.shape, other.shape))._mul_constant(other[..., 0, 0])
+        return super().mul(other)
 
     def _mul_constant(self, other: Tensor) -> "KronOperator":
         return KronOperator(self.linear_ops[0]._mul_constant(other), *self.linear_ops[1:])
@@ -239,15 +246,24 @@ def _adopted(total: Any) -> Any:
     return own(*total.linear_ops)
 
 
+def _holds_ours(operator: Any) -> bool:
+    if _is_lazy(operator):
+        return _holds_ours(operator.evaluate_kernel())
+    return isinstance(operator, _Native) or any(map(_holds_ours, getattr(operator, "_args", ())))
+
+
 def _looking_inside(name: str) -> Callable[..., Any]:
     plain = getattr(operators.LinearOperator, name)
 
     @functools.wraps(plain)
     def method(self: Any, *args: Any, **kwargs: Any) -> Any:
-        if (type(self) in _SUMS or _is_lazy(self)) and self.size(-1) > settings.max_cholesky_size.value():
+        if not isinstance(self, _Native) and self.size(-1) > settings.max_cholesky_size.value() and _holds_ours(self):
             own = self.evaluate_kernel() if _is_lazy(self) else _adopted(self)
             if isinstance(own, _Native):
                 return getattr(own, name)(*args, **kwargs)
+            # A mask or a slice has broken the structure.
+            if name == "inv_quad_logdet" and kwargs.get("logdet", any(args[1:2])) and settings.fast_computations.log_prob.on():
+                warn([_ESTIMATES])
         return plain(self, *args, **kwargs)
 
     return method
