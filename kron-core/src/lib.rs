@@ -109,6 +109,7 @@
 //! call leaves its operand unchanged. Sizes 0 and 1 work. Products and solves do not scan vectors:
 //! a NaN spreads through its own vector, as in BLAS. Gradients and masked solves refuse one.
 
+mod algebra;
 pub mod backend;
 mod covariance;
 mod element;
@@ -124,6 +125,7 @@ mod size;
 mod solver;
 mod spectrum;
 
+pub use algebra::Convergence;
 #[doc(hidden)]
 pub use covariance::matrix;
 pub use covariance::{Covariance, Factorization, Matern};
@@ -135,9 +137,7 @@ pub use half::{bf16, f16};
 pub use isa::Isa;
 pub use mode::{Factor, Structure};
 pub use operand::{Columns, ColumnsMut};
-pub use operator::{
-    Cholesky, Convergence, DENSE_LIMIT, Eigen, Gradient, Jitter, Kron, Masked, contract, contract_into,
-};
+pub use operator::{Cholesky, DENSE_LIMIT, Eigen, Gradient, Jitter, Kron, Masked, contract, contract_into};
 pub use solver::{Derivatives, Forecast, Noise, Pattern, Posterior, Product, Resident, Sampler, Solver};
 pub use spectrum::{Power, Spectrum};
 

@@ -176,12 +176,6 @@ pub(crate) fn apply((action, factor): &Step, columns: MatMut<'_, f64>, host: Cpu
     })
 }
 
-/// `S matrix Sᵀ`, for the `S` that `step` applies.
-pub(crate) fn apply_on_both_sides(step: &Step, mut matrix: MatMut<'_, f64>, host: Cpu) -> Result<()> {
-    apply(step, matrix.as_mut(), host)?;
-    apply(step, matrix.transpose_mut(), host)
-}
-
 /// These columns of the matrix that `step` applies.
 pub(crate) fn columns_of(step: &Step, indices: &[usize], host: Cpu) -> Result<Mat<f64>> {
     let mut columns = size::zero_matrix(step.1.nrows(), indices.len())?;

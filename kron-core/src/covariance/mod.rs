@@ -114,6 +114,21 @@ impl Move {
     }
 }
 
+/// What a plan does with its middle `D = Rᵀ R`, the inverse of `W M Wᵀ`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Weigh {
+    /// `D`.
+    Precision,
+    /// `R`.
+    Root,
+    /// `Rᵀ`.
+    RootTransposed,
+    /// `R⁻¹`.
+    InverseRoot,
+    /// `W K Wᵀ D`, which takes values to their mean without the noise.
+    Signal,
+}
+
 pub(crate) type Step = (Action, Factor<f64>);
 
 /// A factorised matrix `K`: a `W` for which `W K Wᵀ` is diagonal.
@@ -202,12 +217,10 @@ fn triangle_log_det(lower: &Factor<f64>, counts: &[f64]) -> f64 {
 /// `Wᵀ (diag(counts) − Σ z zᵀ) W`, for a tensor with so many fibres that it is best left as it is.
 fn derivative_from_gram(basis: &dyn Basis, counts: &[f64], fibres: &dyn Fibres) -> Result<Mat<f64>> {
     let (mut result, back) = (fibres.gram()?, basis.step(Move::WhitenTransposed)?);
-    for (j, count) in counts.iter().enumerate() {
-        result.col_as_slice_mut(j).iter_mut().for_each(|entry| *entry = -*entry);
-        result[(j, j)] += count;
-    }
-    matrix::apply_on_both_sides(&back, result.as_mut(), fibres.host())?;
-    Ok(matrix::mirrored(result))
+    crate::algebra::sandwich(result.as_mut(), counts, |columns| {
+        matrix::apply(&back, columns, fibres.host())
+    })?;
+    Ok(result)
 }
 
 /// Whether [`derivative_from_gram`] is the cheaper way. Its two steps on a square matrix stay on the host.

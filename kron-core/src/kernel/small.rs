@@ -23,42 +23,49 @@ pub(super) unsafe fn run<M: Machine, E: Element, const SOLVE: bool>(
     factor: &Packed<E::Real>,
     fibres: &Fibres<'_, E>,
 ) {
+    // Each size that is written out is compiled for every type and instruction set, so only the usual ones are.
     // SAFETY: the caller's promise is passed on.
     unsafe {
-        match fibres.columns {
-            1 => with_columns::<M, E, SOLVE, 1>(machine, factor, fibres),
-            2 => with_columns::<M, E, SOLVE, 2>(machine, factor, fibres),
-            3 => with_columns::<M, E, SOLVE, 3>(machine, factor, fibres),
-            4 => with_columns::<M, E, SOLVE, 4>(machine, factor, fibres),
-            5 => with_columns::<M, E, SOLVE, 5>(machine, factor, fibres),
-            6 => with_columns::<M, E, SOLVE, 6>(machine, factor, fibres),
-            7 => with_columns::<M, E, SOLVE, 7>(machine, factor, fibres),
-            _ => with_columns::<M, E, SOLVE, BLOCK_ROWS>(machine, factor, fibres),
+        if const { size_of::<E>() == size_of::<E::Real>() } {
+            match fibres.columns {
+                3 => return with_columns::<M, E, SOLVE, 3, true>(machine, factor, fibres),
+                BLOCK_ROWS => return with_columns::<M, E, SOLVE, BLOCK_ROWS, true>(machine, factor, fibres),
+                _ => {}
+            }
         }
+        if const { size_of::<E>() == size_of::<E::Real>() || size_of::<Vector<M>>() > 16 } {
+            match fibres.columns {
+                2 => return with_columns::<M, E, SOLVE, 2, true>(machine, factor, fibres),
+                4 => return with_columns::<M, E, SOLVE, 4, true>(machine, factor, fibres),
+                _ => {}
+            }
+        }
+        with_columns::<M, E, SOLVE, BLOCK_ROWS, false>(machine, factor, fibres)
     }
 }
 
+/// The factor has `COLUMNS` columns, or at most so many unless that is `EXACT`.
 #[inline(always)]
-unsafe fn with_columns<M: Machine, E: Element, const SOLVE: bool, const COLUMNS: usize>(
+unsafe fn with_columns<M: Machine, E: Element, const SOLVE: bool, const COLUMNS: usize, const EXACT: bool>(
     machine: M,
     factor: &Packed<E::Real>,
     fibres: &Fibres<'_, E>,
 ) {
-    let &Fibres { source, target, rows, inner, start, end, .. } = fibres;
+    let &Fibres { source, target, rows, columns, inner, start, end, .. } = fibres;
     let (entries, reciprocals, reversed) =
         (factor.block(0).as_ptr(), factor.reciprocals().as_ptr(), factor.is_reversed());
     machine.enter(
         #[inline(always)]
         move || {
-            let lanes = M::lanes::<E::Real>();
+            let (lanes, columns) = (M::lanes::<E::Real>(), if EXACT { COLUMNS } else { columns });
             for (slab, place, count) in stretches(start, end, inner) {
                 let rows_at = |tensor: *mut E, size: usize, offset: usize| {
                     let first = tensor.wrapping_add(slab * size * inner + place + offset);
                     Column { first, stride: inner as isize }.flipped(reversed, size)
                 };
                 let at =
-                    |offset| (rows_at(source.cast_mut(), COLUMNS, offset), rows_at(target, rows, offset));
-                let (mut offset, factor) = (0, (entries, reciprocals, rows));
+                    |offset| (rows_at(source.cast_mut(), columns, offset), rows_at(target, rows, offset));
+                let (mut offset, factor) = (0, (entries, reciprocals, rows, columns));
                 // SAFETY: each vector lies within the stretch, whose fibres are ours.
                 unsafe {
                     while offset + SMALL_VECTORS * lanes <= count {
@@ -81,24 +88,29 @@ unsafe fn with_columns<M: Machine, E: Element, const SOLVE: bool, const COLUMNS:
 #[expect(clippy::needless_range_loop, reason = "the indices address registers and memory alike")]
 unsafe fn step<M: Machine, E: Element, const SOLVE: bool, const COLUMNS: usize, const VECTORS: usize>(
     machine: M,
-    (entries, reciprocals, rows): (*const E::Real, *const E::Real, usize),
+    (entries, reciprocals, rows, columns): (*const E::Real, *const E::Real, usize, usize),
     (source, target): (Column<E>, Column<E>),
     part: Option<usize>,
 ) {
     let lanes = M::lanes::<E::Real>();
-    // SAFETY: the block has `COLUMNS` columns, the source as many rows, and the target `rows`.
+    // SAFETY: the block has `columns` columns, the source as many rows, and the target `rows`.
     unsafe {
         let mut x = [[machine.zero(); VECTORS]; COLUMNS];
-        for j in 0..COLUMNS {
-            for v in 0..VECTORS {
-                x[j][v] = match part {
-                    None => machine.load(source.row(j).add(v * lanes)),
-                    Some(count) => machine.load_first(source.row(j), count),
-                };
+        each_row!(j < COLUMNS, {
+            if j < columns {
+                for v in 0..VECTORS {
+                    x[j][v] = match part {
+                        None => machine.load(source.row(j).add(v * lanes)),
+                        Some(count) => machine.load_first(source.row(j), count),
+                    };
+                }
             }
-        }
+        });
         if SOLVE {
             each_row!(j < COLUMNS, {
+                if j >= columns {
+                    return;
+                }
                 let reciprocal = machine.splat(*reciprocals.add(j));
                 for v in 0..VECTORS {
                     x[j][v] = machine.mul::<E::Real>(x[j][v], reciprocal);
@@ -115,12 +127,14 @@ unsafe fn step<M: Machine, E: Element, const SOLVE: bool, const COLUMNS: usize, 
         }
         for i in 0..rows {
             let mut sums = [machine.zero(); VECTORS];
-            for j in 0..COLUMNS {
-                let entry = machine.splat(*entries.add(j * BLOCK_ROWS + i));
-                for v in 0..VECTORS {
-                    sums[v] = machine.add_product::<E::Real>(sums[v], entry, x[j][v]);
+            each_row!(j < COLUMNS, {
+                if j < columns {
+                    let entry = machine.splat(*entries.add(j * BLOCK_ROWS + i));
+                    for v in 0..VECTORS {
+                        sums[v] = machine.add_product::<E::Real>(sums[v], entry, x[j][v]);
+                    }
                 }
-            }
+            });
             store(machine, target.row(i), sums, part);
         }
     }

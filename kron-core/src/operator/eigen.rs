@@ -86,8 +86,7 @@ impl<T: Real> Kron<T> {
 type Diagonalized<T> = ((Factor<T>, Factor<T>), (Vec<T>, Vec<T>));
 
 fn diagonalize<T: Real>(a: &Factor<T>, b: &Factor<T>) -> Result<Diagonalized<T>> {
-    let mut ones = size::zeros(a.nrows())?;
-    ones.fill(T::ONE);
+    let ones = size::filled(a.nrows(), T::ONE)?;
     match factorize::cholesky(b, 0.0) {
         Ok(lower) => {
             let (vectors, values) = factorize::eigen(a, &lower)?;

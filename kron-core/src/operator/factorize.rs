@@ -61,7 +61,8 @@ pub(super) fn eigen<T: Real>(factor: &Factor<T>, whitener: &Factor<T>) -> Result
         (Factor::identity(n).with_isa(factor.isa())?, values)
     } else {
         let (mut whitened, solve) = (symmetric(factor)?, (Action::Solve, whitener.cast()?));
-        matrix::apply_on_both_sides(&solve, whitened.as_mut(), host(factor)?)?;
+        matrix::apply(&solve, whitened.as_mut(), host(factor)?)?;
+        matrix::apply(&solve, whitened.as_mut().transpose_mut(), host(factor)?)?;
         let (values, vectors) = matrix::eigen(whitened.as_ref())?;
         (Factor::with_structure(vectors.as_ref(), Structure::Dense)?.cast()?.with_isa(factor.isa())?, values)
     };

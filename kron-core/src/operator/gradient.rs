@@ -1,7 +1,4 @@
-//! The derivatives of `ln|M| + yᵀM⁻¹y`, which are `tr((M⁻¹ − ααᵀ) ∂M)` with `α = M⁻¹y`.
-//!
-//! In the basis `V` that diagonalises `M`, the trace over all modes but one leaves
-//! `Vₖ (diagonal − Gram matrix) Vₖᵀ`. The basis only carries the sum and is never differentiated.
+//! The gradient of the plans for slices, in the scratch that the caller gives.
 
 use std::slice::from_ref;
 
@@ -11,6 +8,7 @@ use faer::{Mat, MatMut, MatRef, Par};
 use super::product::expand;
 use super::steps::{self, Step, dot};
 use super::{Cholesky, Eigen};
+use crate::algebra::{add_traces, sandwich};
 use crate::mode::chain::Batch;
 use crate::mode::{self, Mode};
 use crate::{Columns, Factor, Power, Real, Result, operand, size};
@@ -146,7 +144,15 @@ impl<T: Real> Cholesky<T> {
         for (index, result) in gradient.factors.iter_mut().enumerate() {
             let (mode, back) = (mode_of(lower, index, batch)?, self.back(index));
             let copies = (mode.outer() * mode.inner()) as f64;
-            reduce(mode, &whitened, |_| copies, (&back, &lower[index]), result, par, stack)?;
+            reduce(
+                mode,
+                &whitened,
+                |traces| traces.fill(copies),
+                (&back, &lower[index]),
+                result,
+                par,
+                stack,
+            )?;
             inverse_trace *= squared_norm(&back, mode.size(), par, stack)?;
         }
         steps::run(&[Step::Solve(self.lower().transposes())], batch, &mut whitened, par, stack)?;
@@ -171,7 +177,7 @@ impl<T: Real> Eigen<T> {
         }
         let (one, all) =
             (size::request::<T>(self.size()), size::request::<T>(size::product([self.size(), batch.outer])?));
-        Ok(StackReq::all_of(&[all, all, one, one, request]))
+        Ok(StackReq::all_of(&[all, all, size::request::<f64>(self.size()), one, request]))
     }
 
     fn differentiate(
@@ -189,14 +195,15 @@ impl<T: Real> Eigen<T> {
         }
         let (mut solved, stack) = size::take::<T>(stack, len * y.ncols());
         let (mut weighted, stack) = size::take::<T>(stack, len * y.ncols());
-        let (mut reciprocals, stack) = size::take::<T>(stack, len);
+        let (mut reciprocals, stack) = size::take::<f64>(stack, len);
         let (mut weights, stack) = size::take::<T>(stack, len);
-        reciprocals.fill(T::ONE);
-        self.spectrum().scale_in_place(Power::MinusOne, &mut reciprocals)?;
 
         // `α` in the eigenbasis, by way of `y` in it.
         operand::copy(y, MatMut::from_column_major_slice_mut(&mut weighted, len, y.ncols()));
         steps::run(&self.inverse_steps(Power::MinusOne)[..2], batch, &mut weighted, par, stack)?;
+        self.spectrum().for_each_piece(|start, piece| {
+            reciprocals[start..].iter_mut().zip(piece).for_each(|(own, d)| *own = d.recip())
+        });
         multiply(&weighted, &reciprocals, &mut solved);
         gradient.value = count * log_det + dot(&weighted, &solved);
 
@@ -216,13 +223,12 @@ impl<T: Real> Eigen<T> {
                     diagonals.map(|(k, d)| (d.len(), move |i| root(if k == index { scale } else { d[i] })));
                 expand(roots, &mut weights);
                 multiply(&solved, &weights, &mut weighted);
-                weights.iter_mut().for_each(|weight| *weight *= *weight);
-                let mode = mode_of(factors, index, batch)?;
-                let trace = |row: usize| {
-                    let starts = (row * mode.inner()..len).step_by(mode.size() * mode.inner());
-                    let run =
-                        |start| dot(&weights[start..][..mode.inner()], &reciprocals[start..][..mode.inner()]);
-                    count * starts.map(run).sum::<f64>()
+                let (mode, last) = (mode_of(factors, index, batch)?, factors[factors.len() - 1].nrows());
+                let trace = |traces: &mut [f64]| {
+                    for (row, values) in reciprocals.chunks(last).enumerate() {
+                        add_traces(&term.diagonals, index, row * last, values, traces);
+                    }
+                    traces.iter_mut().for_each(|trace| *trace *= count * scale.to_f64());
                 };
                 reduce(mode, &weighted, trace, (&self.back(index), &factors[index]), result, par, stack)?;
             }
@@ -236,9 +242,12 @@ fn root<T: Real>(value: T) -> T {
 }
 
 /// Each tensor of `source` times `weights`, entry by entry.
-fn multiply<T: Real>(source: &[T], weights: &[T], target: &mut [T]) {
+fn multiply<T: Real, W: Real>(source: &[T], weights: &[W], target: &mut [T]) {
     for (source, target) in source.chunks(weights.len()).zip(target.chunks_mut(weights.len())) {
-        target.iter_mut().zip(source.iter().zip(weights)).for_each(|(value, (&a, &b))| *value = a * b);
+        target
+            .iter_mut()
+            .zip(source.iter().zip(weights))
+            .for_each(|(value, (&a, &b))| *value = a * T::from_f64(b.to_f64()));
     }
 }
 
@@ -247,15 +256,12 @@ fn mode_of<T: Real>(factors: &[Factor<T>], index: usize, batch: Batch) -> Result
     Mode::new(outer, factors[index].nrows(), size::product(factors[index + 1..].iter().map(Factor::nrows))?)
 }
 
-/// The batches that apply a factor to a square matrix from the left and from the right.
-fn sides(n: usize) -> [Batch; 2] {
-    [Batch { outer: 1, inner: n }, Batch { outer: n, inner: 1 }]
-}
-
 fn reduce_scratch<T: Real>(mode: Mode, back: &[Step<'_, T>], par: Par) -> StackReq {
-    let [left, right] = sides(mode.size()).map(|batch| steps::scratch::<T>(back, batch, par));
-    size::request::<T>(mode.size().saturating_mul(mode.size()))
-        .and(mode::gram_scratch::<T>(mode, par).or(left).or(right))
+    let n = mode.size();
+    let [left, right] =
+        [(1, n), (n, 1)].map(|(outer, inner)| steps::scratch::<T>(back, Batch { outer, inner }, par));
+    let work = mode::gram_scratch::<T>(mode, par).or(left).or(right);
+    StackReq::all_of(&[size::request::<T>(n.saturating_mul(n)), size::request::<f64>(n), work])
 }
 
 /// `result = V (diag(trace) − G) Vᵀ`, where `G` is the Gram matrix of `tensor` and `back` applies `V`.
@@ -263,7 +269,7 @@ fn reduce_scratch<T: Real>(mode: Mode, back: &[Step<'_, T>], par: Par) -> StackR
 fn reduce<T: Real>(
     mode: Mode,
     tensor: &[T],
-    trace: impl Fn(usize) -> f64,
+    trace: impl Fn(&mut [f64]),
     (back, factor): (&[Step<'_, T>], &Factor<T>),
     result: &mut Mat<T>,
     par: Par,
@@ -271,17 +277,12 @@ fn reduce<T: Real>(
 ) -> Result<()> {
     let n = mode.size();
     let (mut square, stack) = size::take::<T>(stack, n * n);
-    let gram = MatMut::from_column_major_slice_mut(&mut square, n, n);
-    mode::gram_into(mode, tensor, tensor, gram, factor.isa(), par, stack)?;
-    square.iter_mut().step_by(n + 1).enumerate().for_each(|(i, g)| *g = T::from_f64(g.to_f64() - trace(i)));
-    for batch in sides(n) {
-        steps::run(back, batch, &mut square, par, stack)?;
-    }
-    for j in 0..n {
-        for (i, value) in result.col_as_slice_mut(j).iter_mut().enumerate() {
-            *value = T::from_f64(-0.5 * (square[i * n + j].to_f64() + square[j * n + i].to_f64()));
-        }
-    }
+    let (mut traces, stack) = size::take::<f64>(stack, n);
+    let mut gram = MatMut::from_column_major_slice_mut(&mut square, n, n);
+    mode::gram_into(mode, tensor, tensor, gram.as_mut(), factor.isa(), par, stack)?;
+    trace(&mut traces);
+    sandwich(gram.as_mut(), &traces, |columns| steps::run_on_columns(back, n, columns, par, stack))?;
+    result.copy_from(gram);
     Ok(())
 }
 
@@ -289,6 +290,6 @@ fn reduce<T: Real>(
 fn squared_norm<T: Real>(route: &[Step<'_, T>], n: usize, par: Par, stack: &mut MemStack) -> Result<f64> {
     let (mut square, stack) = size::take::<T>(stack, n * n);
     square.iter_mut().step_by(n + 1).for_each(|value| *value = T::ONE);
-    steps::run(route, sides(n)[0], &mut square, par, stack)?;
+    steps::run(route, Batch { outer: 1, inner: n }, &mut square, par, stack)?;
     Ok(dot(&square, &square))
 }

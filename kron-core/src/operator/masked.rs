@@ -6,6 +6,8 @@ use faer::{ColMut, MatMut, Par};
 
 use super::Eigen;
 use super::steps::{self, SINGLE, Step, dot};
+use crate::algebra::{Convergence, Matrix, Stop, conjugate_gradients};
+use crate::backend::entries::add;
 use crate::{Columns, ColumnsMut, Error, Isa, Power, Real, Result, operand, size};
 
 /// `Mₒₒ`: the rows and columns of an [`Eigen`] plan's matrix that belong to observed entries.
@@ -31,25 +33,6 @@ pub struct Masked<T> {
     observed: Vec<bool>,
     tolerance: f64,
     max_iterations: usize,
-}
-
-/// How conjugate gradients reached the tolerance, for the worst vector of a batch.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Convergence {
-    iterations: usize,
-    residual: f64,
-}
-
-impl Convergence {
-    /// The number of iterations.
-    pub fn iterations(&self) -> usize {
-        self.iterations
-    }
-
-    /// `‖y − Mₒₒ x‖ / ‖y‖`, computed afresh from the solution.
-    pub fn residual(&self) -> f64 {
-        self.residual
-    }
 }
 
 impl<T: Real> Eigen<T> {
@@ -199,37 +182,25 @@ impl<T: Real> Masked<T> {
         let (mut residual, stack) = size::take::<T>(stack, self.size());
         let (mut direction, stack) = size::take::<T>(stack, self.size());
         let (mut work, stack) = size::take::<T>(stack, self.size());
-        let relative = {
-            let norm = dot(target, target);
-            move |residual: &[T]| (dot(residual, residual) / norm).sqrt()
-        };
+        let (norm, mut reached) = (dot(target, target), Convergence { iterations: 0, residual: 1.0 });
         residual.copy_from_slice(target);
-        let mut reached = Convergence { iterations: 0, residual: 1.0 };
         while reached.residual > self.tolerance && reached.iterations < self.max_iterations {
-            let mut previous = f64::INFINITY;
-            while reached.iterations < self.max_iterations
-                && relative(&residual) > self.tolerance.max(T::EPSILON)
-            {
-                work.copy_from_slice(&residual);
-                steps::run(&self.full.inverse_steps(Power::MinusOne), SINGLE, &mut work, par, stack)?;
-                self.hide(&mut work);
-                let energy = dot(&residual, &work);
-                let carry = T::from_f64(energy / previous);
-                direction.iter_mut().zip(&*work).for_each(|(p, &z)| *p = z + carry * *p);
-                work.copy_from_slice(&direction);
-                self.multiply(&mut work, par, stack)?;
-                let step = energy / dot(&direction, &work);
-                if !(step.is_finite() && step > 0.0) {
-                    break;
+            let (iterations, squares) =
+                (self.max_iterations - reached.iterations, self.tolerance.max(T::EPSILON).powi(2) * norm);
+            let vectors = [&mut *solution, &mut residual, &mut direction, &mut work];
+            let apply = |matrix, x: &mut [T]| match matrix {
+                Matrix::System => self.multiply(x, par, stack),
+                Matrix::Preconditioner => {
+                    steps::run(&self.full.inverse_steps(Power::MinusOne), SINGLE, x, par, stack)
+                        .map(|()| self.hide(x))
                 }
-                add_scaled(solution, T::from_f64(step), &direction);
-                add_scaled(&mut residual, T::from_f64(-step), &work);
-                (previous, reached.iterations) = (energy, reached.iterations + 1);
-            }
+            };
+            reached.iterations +=
+                conjugate_gradients(vectors, Stop { iterations, squares, share: 0.0 }, apply)?.iterations;
             residual.copy_from_slice(solution);
             self.multiply(&mut residual, par, stack)?;
             residual.iter_mut().zip(target).for_each(|(r, &y)| *r = y - *r);
-            let before = std::mem::replace(&mut reached.residual, relative(&residual));
+            let before = std::mem::replace(&mut reached.residual, (dot(&residual, &residual) / norm).sqrt());
             if reached.residual >= before {
                 break;
             }
@@ -263,12 +234,8 @@ impl<T: Real> Masked<T> {
         let [first, second] = self.products();
         steps::run(&[first], SINGLE, x, par, stack)?;
         steps::run(&[second], SINGLE, &mut copy, par, stack)?;
-        add_scaled(x, self.full.noise(), &copy);
+        add(self.full.noise().to_f64(), &copy, x)?;
         self.hide(x);
         Ok(())
     }
-}
-
-fn add_scaled<T: Real>(target: &mut [T], scale: T, source: &[T]) {
-    target.iter_mut().zip(source).for_each(|(value, &other)| *value += scale * other);
 }

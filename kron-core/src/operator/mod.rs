@@ -14,5 +14,5 @@ pub use cholesky::{Cholesky, Jitter};
 pub use contract::{contract, contract_into};
 pub use eigen::Eigen;
 pub use gradient::Gradient;
-pub use masked::{Convergence, Masked};
+pub use masked::Masked;
 pub use product::{DENSE_LIMIT, Kron};

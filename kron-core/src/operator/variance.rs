@@ -32,7 +32,7 @@ impl<T: Real> Cholesky<T> {
         let mut diagonal = size::zeros(size::product(cross.iter().map(Factor::nrows))?)?;
         let row_sums = each_factor(cross.iter().zip(self.lower().factors()).map(|(cross, lower)| {
             let squares = squares(cross, lower, &Factor::identity(lower.nrows()))?;
-            mode::product(&squares, Mode::new(1, lower.nrows(), 1)?, &ones::<T>(lower.nrows())?)
+            mode::product(&squares, Mode::new(1, lower.nrows(), 1)?, &size::filled(lower.nrows(), T::ONE)?)
         }))?;
         expand(row_sums.iter().map(|sums| (sums.len(), |i| sums[i])), &mut diagonal);
         Ok(diagonal)
@@ -53,7 +53,7 @@ impl<T: Real> Eigen<T> {
     }
 
     fn explained(&self, cross: &[Factor<T>]) -> Result<Vec<T>> {
-        let mut reciprocals = ones::<T>(self.size())?;
+        let mut reciprocals = size::filled(self.size(), T::ONE)?;
         self.spectrum().scale_in_place(Power::MinusOne, &mut reciprocals)?;
         let modes = cross.iter().zip(self.lower().factors()).zip(self.eigenvectors().transposes());
         let squares = each_factor(modes.map(|((cross, lower), rotation)| squares(cross, lower, rotation)))?;
@@ -63,12 +63,6 @@ impl<T: Real> Eigen<T> {
 
 fn identities<T: Real>(like: &Kron<T>) -> Vec<Factor<T>> {
     like.factors().iter().map(|factor| Factor::identity(factor.nrows())).collect()
-}
-
-fn ones<T: Real>(len: usize) -> Result<Vec<T>> {
-    let mut ones = size::zeros(len)?;
-    ones.fill(T::ONE);
-    Ok(ones)
 }
 
 fn check_cross<T: Real>(plan: &Kron<T>, cross: &Kron<T>, prior: &[T]) -> Result<()> {

@@ -1,15 +1,12 @@
-//! The derivatives of `ln|M| + yᵀM⁻¹y`, which are `tr((M⁻¹ − ααᵀ) ∂M)` with `α = M⁻¹y`.
-//!
-//! In the basis that makes `M` diagonal, the trace over all modes but one leaves a diagonal less a Gram matrix. The
-//! basis only carries the sum and is never differentiated, so repeated eigenvalues do no harm.
+//! The gradient on a back end: the middle gives the traces, the tensors the Gram matrices, and each basis the rest.
 
 use faer::Mat;
 
-use super::pattern::unravel;
+use super::middle::{Slopes, Terms};
 use super::{Resident, Solver, finite, spectrum};
 use crate::backend::Cpu;
-use crate::backend::entries::{add, dot};
-use crate::covariance::{Fibres, Move, matrix};
+use crate::backend::entries::add;
+use crate::covariance::{Fibres, Move, Weigh, matrix};
 use crate::mode::chain::Action;
 use crate::{Error, Factor, Power, Real, Result};
 
@@ -94,7 +91,7 @@ impl<T: Real> Solver<T> {
     ///
     /// It is exact for holes too, within their limit, at the cost of one more tensor for each.
     pub fn gradient(&self, y: &Resident<T>) -> Result<Derivatives> {
-        let white = self.white(self.fill(self.enter(y)?)?, Power::MinusHalf)?;
+        let white = self.white(self.fill(self.enter(y)?)?, Weigh::Root)?;
         self.differentiate(white, (y.size() / self.len()) as f64, &vec![true; self.modes.len()])
     }
 
@@ -110,13 +107,10 @@ impl<T: Real> Solver<T> {
 
     fn differentiate(&self, white: Resident<T>, weight: f64, wanted: &[bool]) -> Result<Derivatives> {
         let value = finite(weight * self.log_det()? + white.dot(&white)?)?;
-        let mut counts = self.traces()?;
-        counts.iter_mut().flatten().flatten().for_each(|count| *count *= weight);
-        let mut terms = self.reduce(white, &counts, wanted)?;
+        let mut terms = self.reduce(white, weight, wanted)?;
         // The precision of the observed values is `P − P E Eᵀ P`, so each column of `E` enters as data does.
-        counts.iter_mut().flatten().flatten().for_each(|count| *count = 0.0);
         self.each_root(true, |root| {
-            let more = self.reduce(self.white(root, Power::MinusHalf)?, &counts, wanted)?;
+            let more = self.reduce(self.white(root, Weigh::Root)?, 0.0, wanted)?;
             for (sum, term) in terms.iter_mut().flatten().zip(more.iter().flatten()) {
                 (0..sum.ncols())
                     .try_for_each(|j| add(weight, term.col_as_slice(j), sum.col_as_slice_mut(j)))?;
@@ -135,19 +129,17 @@ impl<T: Real> Solver<T> {
     }
 
     /// Each basis' derivative, for the signal and for the noise.
-    fn reduce(
-        &self,
-        mut white: Resident<T>,
-        counts: &[Vec<Vec<f64>>],
-        wanted: &[bool],
-    ) -> Result<[Vec<Mat<f64>>; 2]> {
-        let shape = self.pattern.shape();
-        if let Some(spectra) = &self.spectra {
-            white.scale(&spectra.total, Power::MinusHalf)?;
-        }
+    fn reduce(&self, white: Resident<T>, weight: f64, wanted: &[bool]) -> Result<[Vec<Mat<f64>>; 2]> {
+        let (shape, counts) = (self.pattern.shape(), &self.pattern.sorted.counts);
+        let Slopes { solved: white, traces } = match &self.spectra {
+            Some(spectra) => spectra.middle.slopes(self, &spectra.terms, white, weight)?,
+            None => {
+                let counts = counts.iter().map(|own| own.iter().map(|count| weight * count).collect());
+                Slopes { solved: white, traces: [counts.collect(), Vec::new()] }
+            }
+        };
         let mut terms = [(); 2].map(|()| vec![Mat::new(); shape.len()]);
-        let signal = (0..shape.len()).filter(|&mode| wanted[mode]).map(|mode| (0, mode));
-        for (term, mode) in signal.chain(self.noisy.iter().map(|&mode| (1, mode))) {
+        for (term, mode) in self.slots().filter(|&(term, mode)| term == 1 || wanted[mode]) {
             // The other modes weigh each value by their own diagonals.
             let mut others =
                 self.spectra.as_ref().map_or_else(Vec::new, |spectra| spectra.terms[term].clone());
@@ -159,43 +151,17 @@ impl<T: Real> Solver<T> {
             }
             let (size, inner) = (shape[mode], self.pattern.inner(mode));
             let fibres = Along { solver: self, white: scaled.as_ref().unwrap_or(&white), mode, size, inner };
-            terms[term][mode] = self.modes[mode].basis.derivative(&counts[term][mode], &fibres)?;
+            terms[term][mode] = self.modes[mode].basis.derivative(&traces[term][mode], &fibres)?;
         }
         Ok(terms)
     }
 
-    /// For the signal and the noise, each mode and each index: the sum of `D` times the other modes' diagonals.
-    fn traces(&self) -> Result<Vec<Vec<Vec<f64>>>> {
-        let Some(spectra) = &self.spectra else { return Ok(vec![self.pattern.sorted.counts.clone()]) };
-        let (shape, last) = (self.pattern.shape(), self.modes.len() - 1);
-        let mut traces = vec![Vec::from_iter(shape.iter().map(|&size| vec![0.0; size])); 2];
-        let mut reciprocals = vec![0.0; shape[last]];
-        for row in 0..self.len() / shape[last] {
-            let place = unravel(&shape[..last], row);
-            let leading = |term: &[Vec<f64>], without: usize| -> f64 {
-                place
-                    .iter()
-                    .enumerate()
-                    .filter(|&(mode, _)| mode != without)
-                    .map(|(mode, &index)| term[mode][index])
-                    .product()
-            };
-            let ([signal, noise], [a, b]) =
-                (&spectra.terms, spectra.terms.each_ref().map(|term| leading(term, last)));
-            for (reciprocal, (signal, noise)) in
-                reciprocals.iter_mut().zip(signal[last].iter().zip(&noise[last]))
-            {
-                *reciprocal = (a * signal + b * noise).recip();
-            }
-            for (traces, term) in traces.iter_mut().zip(&spectra.terms) {
-                let sum = dot(&reciprocals, &term[last]);
-                place
-                    .iter()
-                    .enumerate()
-                    .for_each(|(mode, &index)| traces[mode][index] += sum * leading(term, mode));
-                add(leading(term, last), &reciprocals, &mut traces[last])?;
-            }
-        }
-        Ok(traces)
+    /// The term and the mode of each factor that has a derivative.
+    pub(super) fn slots(&self) -> impl Iterator<Item = (usize, usize)> {
+        (0..self.modes.len()).map(|mode| (0, mode)).chain(self.noisy.iter().map(|&mode| (1, mode)))
+    }
+
+    pub(super) fn zero_traces(&self) -> Terms {
+        [(); 2].map(|()| self.pattern.shape().iter().map(|&size| vec![0.0; size]).collect())
     }
 }

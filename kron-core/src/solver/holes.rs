@@ -8,11 +8,12 @@ use faer::{Mat, MatMut};
 use super::loadings::{self, Loadings};
 use super::pattern::unravel;
 use super::{Resident, Solver, finite};
-use crate::backend::entries::{add, dot};
+use crate::algebra::{Convergence, Matrix, Stop, conjugate_gradients};
+use crate::backend::entries::add;
 use crate::covariance::matrix::{self, Cholesky};
-use crate::covariance::{Basis, Move};
+use crate::covariance::{Basis, Move, Weigh};
 use crate::size::{self, cached};
-use crate::{Error, Power, Real, Result};
+use crate::{Error, Real, Result};
 
 /// Past the exact limit: the largest diagonal block of the preconditioner, and the entries in all of them.
 const BLOCK: usize = 1024;
@@ -216,42 +217,27 @@ impl<T: Real> Solver<T> {
             return Ok(Vec::new());
         }
         let mut x = self.device.upload(white)?;
-        self.weigh(&mut x, Power::MinusHalf)?;
+        self.weigh(&mut x, Weigh::RootTransposed)?;
         let pull = self.of_holes(&self.moved(Move::WhitenTransposed, x, |_| true)?)?;
         self.solve_holes(pull, DRAW_TOLERANCE)
             .and_then(|(values, shortfall)| shortfall.map_or(Ok(values), Err))
     }
 
     /// Conjugate gradients on `P_mm`. With exact blocks, the second step only refines the first.
-    fn solve_holes(&self, mut residual: Vec<f64>, tolerance: f64) -> Result<(Vec<f64>, Option<Error>)> {
-        let holes = self.holes()?;
-        let precondition = |residual: &[f64]| {
-            let mut result = residual.to_vec();
-            holes.by_blocks(&mut result, Cholesky::solve).map(|()| result)
+    fn solve_holes(&self, mut residual: Vec<f64>, share: f64) -> Result<(Vec<f64>, Option<Error>)> {
+        let (holes, [mut solution, mut direction, mut work]) =
+            (self.holes()?, [(); 3].map(|()| vec![0.0; residual.len()]));
+        let stop = Stop { iterations: if holes.is_exact { 2 } else { MAX_ITERATIONS }, squares: 0.0, share };
+        let apply = |matrix, x: &mut [f64]| match matrix {
+            Matrix::System => self
+                .of_holes(&self.precision(self.at_holes(x.to_vec())?)?)
+                .map(|image| x.copy_from_slice(&image)),
+            Matrix::Preconditioner => holes.by_blocks(x, Cholesky::solve),
         };
-        let (mut solution, mut direction) = (vec![0.0; residual.len()], precondition(&residual)?);
-        let start = finite(dot(&residual, &direction))?;
-        let (mut error, mut iterations) = (start, 0);
-        while error > tolerance * tolerance * start
-            && iterations < if holes.is_exact { 2 } else { MAX_ITERATIONS }
-        {
-            let image = self.of_holes(&self.precision(self.at_holes(direction.clone())?)?)?;
-            let step = error / dot(&direction, &image);
-            if !(step.is_finite() && step > 0.0) {
-                break;
-            }
-            add(step, &direction, &mut solution)?;
-            add(-step, &image, &mut residual)?;
-            let mut next = precondition(&residual)?;
-            let previous = std::mem::replace(&mut error, dot(&residual, &next));
-            add(error / previous, &direction, &mut next)?;
-            (direction, iterations) = (next, iterations + 1);
-        }
-        let has_converged = (holes.is_exact && iterations > 0) || error <= tolerance * tolerance * start;
-        Ok((
-            solution,
-            (!has_converged).then(|| Error::NotConverged { iterations, residual: (error / start).sqrt() }),
-        ))
+        let Convergence { iterations, residual } =
+            conjugate_gradients([&mut solution, &mut residual, &mut direction, &mut work], stop, apply)?;
+        let has_converged = (holes.is_exact && iterations > 0) || finite(residual)? <= share;
+        Ok((solution, (!has_converged).then_some(Error::NotConverged { iterations, residual })))
     }
 
     /// The number of columns of an `E` with `E Eᵀ = P_mm⁻¹`: exactly, or on average over draws. If `packed`, one

@@ -10,8 +10,8 @@ use super::loadings::Loadings;
 use super::pattern::unravel;
 use super::{Posterior, Resident, Solver, expanded};
 use crate::backend::entries::{add, dot};
-use crate::covariance::Move;
 use crate::covariance::matrix::{self, Cholesky};
+use crate::covariance::{Move, Weigh};
 use crate::size::{self, cached};
 use crate::{Error, Power, Real, Result};
 
@@ -253,7 +253,7 @@ impl<T: Real> Posterior<T> {
         // With nothing to tell the fibres apart, the other modes cancel from the errors.
         let cancel = solver.is_plain() && !has_holes;
         let mut pulls = solver.moved(Move::Whiten, self.values.duplicate()?, |own| own == mode || !cancel)?;
-        solver.weigh(&mut pulls, Power::MinusOne)?;
+        solver.weigh(&mut pulls, Weigh::Precision)?;
         let pulls = solver.moved(Move::WhitenTransposed, pulls, |own| own == mode)?;
         let mut variances = solver.device.upload(size::filled(solver.len(), 1.0)?)?;
         variances.divide(&fibres.precisions(&Vec::from_iter((0..size).map(|index| (index, index))))?)?;

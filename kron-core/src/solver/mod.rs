@@ -12,6 +12,7 @@ mod holes;
 mod joint;
 mod leave_out;
 mod loadings;
+mod middle;
 mod pattern;
 mod plans;
 mod posterior;
@@ -28,9 +29,10 @@ pub use posterior::Posterior;
 pub use resident::Resident;
 
 use self::holes::Holes;
+use self::middle::Spectra;
 use self::resident::{Device, Placed};
 use crate::backend::{Backend, Cpu};
-use crate::covariance::{Basis, Move, Setting};
+use crate::covariance::{Basis, Move, Setting, Weigh};
 use crate::mode::Mode;
 use crate::size::{self, cached};
 use crate::{Covariance, Error, Factorization, Power, Real, Result, Spectrum};
@@ -83,14 +85,6 @@ impl<T> Side<T> {
     fn new(basis: Arc<dyn Basis>) -> Arc<Self> {
         Arc::new(Self { basis, steps: Default::default() })
     }
-}
-
-/// `W M Wᵀ`, where there is noise.
-#[derive(Debug)]
-struct Spectra<T> {
-    /// The diagonals of each mode, for the signal and for the noise.
-    terms: [Vec<Vec<f64>>; 2],
-    total: Spectrum<T>,
 }
 
 /// The sum of the Kronecker products of these diagonals.
@@ -178,11 +172,7 @@ impl<T: Real> Solver<T> {
         let term = |which: usize| {
             modes.iter().map(|side| Some(side.basis.spectra()?[which].to_vec())).collect::<Option<Vec<_>>>()
         };
-        let spectra = term(0).zip(term(1)).map(|terms| {
-            let terms = <[_; 2]>::from(terms);
-            let total = spectrum(&terms)?;
-            total.check_invertible().map(|()| Arc::new(Spectra { terms, total }))
-        });
+        let spectra = term(0).zip(term(1)).map(|terms| Spectra::new(terms.into()).map(Arc::new));
         (self.spectra, self.modes, self.noisy, self.holes) =
             (spectra.transpose()?, modes, noisy, Arc::default());
         Ok(())
@@ -232,8 +222,7 @@ impl<T: Real> Solver<T> {
     pub fn log_det(&self) -> Result<f64> {
         let counts = &self.pattern.sorted.counts;
         let own: f64 = self.modes.iter().zip(counts).map(|(side, counts)| side.basis.log_det(counts)).sum();
-        let spectrum =
-            self.spectra.as_ref().map_or(Ok(0.0), |spectra| self.backend().log_det(&spectra.total))?;
+        let spectrum = self.spectra.as_ref().map_or(Ok(0.0), |spectra| spectra.middle.log_det(self))?;
         Ok(own + spectrum + self.holes()?.log_det())
     }
 
@@ -247,16 +236,14 @@ impl<T: Real> Solver<T> {
     /// Independent values of unit variance, if `y` has covariance `M`. Their squared norm is `yᵀM⁻¹y`.
     /// They are zero outside a staircase, and holes are filled first.
     pub fn whiten(&self, y: &Resident<T>) -> Result<Resident<T>> {
-        self.leave(self.white(self.fill(self.enter(y)?)?, Power::MinusHalf)?, self.pattern.shape(), |_| true)
+        self.leave(self.white(self.fill(self.enter(y)?)?, Weigh::Root)?, self.pattern.shape(), |_| true)
     }
 
     /// Undoes [`whiten`](Self::whiten). For standard normal `x`, this is a sample with covariance `M`, which also
     /// covers the missing values.
     pub fn colour(&self, x: &Resident<T>) -> Result<Resident<T>> {
         let mut x = self.sort(x)?;
-        if let Some(spectra) = &self.spectra {
-            x.scale(&spectra.total, Power::Half)?;
-        }
+        self.weigh(&mut x, Weigh::InverseRoot)?;
         self.leave(self.moved(Move::Colour, x, |_| true)?, self.pattern.shape(), |_| true)
     }
 
@@ -335,31 +322,31 @@ impl<T: Real> Solver<T> {
         })?)
     }
 
-    /// Multiplies by `D`, or by its root with [`Power::MinusHalf`].
-    fn weigh(&self, x: &mut Resident<T>, power: Power) -> Result<()> {
+    fn weigh(&self, x: &mut Resident<T>, weigh: Weigh) -> Result<()> {
         match &self.spectra {
-            Some(spectra) => x.scale(&spectra.total, power),
+            Some(spectra) => spectra.middle.apply(self, &spectra.terms, weigh, x),
+            None if weigh == Weigh::InverseRoot => Ok(()),
             None => self.apply_mask(x),
         }
     }
 
-    /// `D` on the host, unless it is the identity.
+    /// The diagonal of `D` on the host, unless it is the identity.
     fn weights(&self) -> Result<Option<Vec<f64>>> {
         match (&self.spectra, &self.pattern.sorted.steps) {
-            (Some(spectra), _) => expanded(&spectra.terms, Power::MinusOne).map(Some),
+            (Some(spectra), _) => spectra.middle.precisions(self, &spectra.terms).map(Some),
             (_, steps) => Ok(steps.as_ref().map(|steps| steps.iter().map(|&mark| f64::from(mark)).collect())),
         }
     }
 
-    /// `D W x`, or `√D W x`.
-    fn white(&self, x: Resident<T>, power: Power) -> Result<Resident<T>> {
+    /// `W x`, weighed by the middle.
+    fn white(&self, x: Resident<T>, weigh: Weigh) -> Result<Resident<T>> {
         let mut x = self.moved(Move::Whiten, x, |_| true)?;
-        self.weigh(&mut x, power).map(|()| x)
+        self.weigh(&mut x, weigh).map(|()| x)
     }
 
     /// `P x`, where `P = Wᵀ D W` is the precision with the holes in.
     fn precision(&self, x: Resident<T>) -> Result<Resident<T>> {
-        self.moved(Move::WhitenTransposed, self.white(x, Power::MinusOne)?, |_| true)
+        self.moved(Move::WhitenTransposed, self.white(x, Weigh::Precision)?, |_| true)
     }
 
     /// The diagonal of `W K Wᵀ` for one mode.

@@ -7,10 +7,10 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::{Resident, Solver, expanded, finite, spectrum};
-use crate::covariance::Move;
+use super::{Resident, Solver, finite};
+use crate::covariance::{Move, Weigh};
 use crate::size::cached;
-use crate::{Error, Power, Real, Result};
+use crate::{Error, Real, Result};
 
 /// A Gaussian process given one tensor of observations, from [`Solver::condition`].
 #[derive(Debug)]
@@ -40,11 +40,7 @@ impl<T: Real> Solver<T> {
         if self.is_plain() {
             return self.moved(Move::Whiten, x, |mode| new[mode]);
         }
-        let mut x = self.white(x, Power::MinusOne)?;
-        if let Some(spectra) = &self.spectra {
-            x.scale(&spectrum(&spectra.terms[..1])?, Power::One)?;
-        }
-        self.moved(Move::Colour, x, |mode| !new[mode])
+        self.moved(Move::Colour, self.white(x, Weigh::Signal)?, |mode| !new[mode])
     }
 
     /// The variances of `z` given the data, unless they are all zero.
@@ -52,11 +48,7 @@ impl<T: Real> Solver<T> {
         let Some(spectra) = &self.spectra else {
             return Ok(self.weights()?.map(|mask| mask.into_iter().map(|mark| 1.0 - mark).collect()));
         };
-        let mut variances = expanded(&spectra.terms, Power::MinusOne)?;
-        for term in spectra.terms.chunks(1).rev() {
-            spectrum::<f64>(term)?.scale_in_place(Power::One, &mut variances)?;
-        }
-        Ok(Some(variances))
+        spectra.middle.hidden(self, &spectra.terms).map(Some)
     }
 }
 
@@ -78,7 +70,7 @@ impl<T: Real> Posterior<T> {
 
     /// `ln p(y)` of the observed values. Past the exact limit it is a lower bound.
     pub fn log_likelihood(&self) -> Result<f64> {
-        let white = self.solver.white(self.values.duplicate()?, Power::MinusHalf)?;
+        let white = self.solver.white(self.values.duplicate()?, Weigh::Root)?;
         let constant = self.solver.pattern.observed() as f64 * std::f64::consts::TAU.ln();
         finite(-0.5 * (white.dot(&white)? + self.solver.log_det()? + constant))
     }

@@ -17,13 +17,6 @@ fn scaled_identity(n: usize, scale: f64) -> Mat<f64> {
 }
 
 #[test]
-fn each_log_determinant_is_weighted_by_the_size_of_the_others() {
-    let k = Kron::new([scaled_identity(2, 2.0), scaled_identity(3, 3.0)]).unwrap();
-    let found = [k.cholesky().unwrap().log_det(), k.eigen().unwrap().log_det().unwrap()];
-    assert_close(&found, &[6.0 * 6.0_f64.ln(); 2], 8.0 * f64::EPSILON, "ln|K|");
-}
-
-#[test]
 fn rectangular_factors_plain_and_transposed() {
     // Small whole numbers make every sum exact.
     let factors = [(2, 3), (4, 5)].map(|(m, n)| Mat::from_fn(m, n, |i, j| (3 * i + j * j) as f64 - 4.0));

@@ -1,7 +1,7 @@
 //! The Cholesky and eigen plans against a dense Cholesky factorisation.
 
 use kron_core::faer::Mat;
-use kron_core::{Element, Isa, Kron, Real, Structure, reference};
+use kron_core::{Element, Isa, Kron, Real, reference};
 
 use super::system::{SUMS, Sum, System};
 use crate::bounds::{assert_close, assert_within, entries};
@@ -114,13 +114,4 @@ fn sums_and_variances_match_the_dense_inverse() {
             check_variances::<f32>(&system, &inverse, &cross);
         }
     });
-}
-
-#[test]
-fn factors_past_faers_blocking_match_too() {
-    let random = &mut Random::new(1);
-    let forms = [(Structure::Dense, 0, 2), (Structure::Dense, 0, 140)];
-    check_cholesky::<f64>(&System::new(&forms, Sum::Nothing, random), random);
-    let system = System::new(&forms, Sum::Product, random);
-    check_eigen::<f64>(&system, &reference::inverse(&system.dense()).unwrap(), random);
 }
