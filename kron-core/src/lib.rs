@@ -128,7 +128,7 @@ mod spectrum;
 pub use algebra::Convergence;
 #[doc(hidden)]
 pub use covariance::matrix;
-pub use covariance::{Covariance, Factorization, Matern};
+pub use covariance::{Covariance, Factorization, Matern, Plan};
 pub use element::{Element, Precision, Real};
 pub use error::{Error, Result};
 pub use faer::dyn_stack::{MemBuffer, MemStack, StackReq};

@@ -142,15 +142,7 @@ impl<T: Real> Spectrum<T> {
     pub fn log_det(&self) -> Result<f64> {
         self.check_invertible()?;
         let mut total = 0.0;
-        // One logarithm serves a product of several entries, unless a part of that leaves the normal range.
-        let log = |few: &[f64]| match few
-            .iter()
-            .try_fold(1.0, |product: f64, d| Some(product * d).filter(|p| p.is_normal()))
-        {
-            Some(product) => product.ln(),
-            None => few.iter().map(|d| d.ln()).sum(),
-        };
-        self.for_each_piece(|_, piece| total += piece.chunks(16).map(log).sum::<f64>());
+        self.for_each_piece(|_, piece| total += log_product(piece.iter().copied()));
         Ok(total)
     }
 
@@ -177,6 +169,14 @@ impl<T: Real> Spectrum<T> {
             }
         }
     }
+}
+
+/// `Σ ln value`. One logarithm serves as many values as their product can hold.
+pub(crate) fn log_product(values: impl Iterator<Item = f64>) -> f64 {
+    let (total, product) = values.fold((0.0, 1.0), |(total, product): (f64, f64), value| {
+        if (product * value).is_normal() { (total, product * value) } else { (total + product.ln(), value) }
+    });
+    total + product.ln()
 }
 
 fn checked_term<T: Real>(diagonals: impl IntoIterator<Item = impl AsRef<[T]>>) -> Result<Vec<Vec<T>>> {

@@ -64,7 +64,9 @@ impl Side {
             .iter()
             .filter_map(|&[nu, length_scale, variance]| Matern::new(nu, length_scale, variance));
         match self.form {
-            Form::Dense => Covariance::dense(self.matrix.as_ref()),
+            Form::Dense => {
+                Covariance::dense(self.matrix.as_ref()).diagonalized(self.terms.len().is_multiple_of(2))
+            }
             Form::Diagonal => Covariance::diagonal(&self.variances),
             Form::Identity => Covariance::identity(self.points.len()),
             Form::StateSpace => Covariance::state_space(&self.points, &Vec::from_iter(terms), self.nugget),
@@ -88,7 +90,7 @@ impl Side {
 struct Case {
     sides: Vec<Side>,
     shape: Vec<usize>,
-    noise: Option<(usize, Vec<f64>)>,
+    noise: Vec<(usize, Vec<f64>)>,
     /// NaN where missing.
     y: Vec<f64>,
 }
@@ -114,8 +116,18 @@ impl Case {
         let (shape, mode) =
             (Vec::from_iter(sides.iter().map(|side| side.points.len())), source.choose_index(sides.len())?);
         let noise = values(source, shape[mode])?.iter().map(|value| value.max(0.0)).collect();
-        let has_noise = source.arbitrary()? && sides.iter().all(|side| side.form != Form::StateSpace);
-        Ok(Self { sides, shape, noise: has_noise.then_some((mode, noise)), y })
+        let has_noise =
+            source.arbitrary()? && sides.iter().filter(|side| side.form == Form::StateSpace).count() < 2;
+        let mut noise = Vec::from_iter(has_noise.then_some((mode, noise)));
+        for other in (0..shape.len()).filter(|&other| has_noise && other != mode) {
+            if source.arbitrary()? {
+                noise.push((
+                    other,
+                    values(source, shape[other])?.iter().map(|value| 1.0 + 0.5 * value).collect(),
+                ));
+            }
+        }
+        Ok(Self { sides, shape, noise, y })
     }
 
     fn solver<T: Real>(&self, isa: Isa, exact_limit: usize) -> kron_core::Result<Solver<T>> {
@@ -123,8 +135,8 @@ impl Case {
         let observed = Vec::from_iter(self.y.iter().map(|y| !y.is_nan()));
         let sortable = Vec::from_iter(factors.iter().map(Covariance::is_sortable));
         let pattern = Pattern::staircase(&self.shape, &observed, &sortable)?.with_exact_limit(exact_limit);
-        let noise = self.noise.as_ref().map(|(mode, variances)| (*mode, &variances[..]));
-        Solver::new(Arc::new(Cpu::new().with_isa(isa)?), &pattern, &factors, noise)
+        let noise = Vec::from_iter(self.noise.iter().map(|(mode, variances)| (*mode, &variances[..])));
+        Solver::with_separable_noise(Arc::new(Cpu::new().with_isa(isa)?), &pattern, &factors, &noise)
     }
 
     fn index(&self, mode: usize, flat: usize) -> usize {
@@ -148,7 +160,9 @@ pub(crate) fn answers<T: Real>(source: &mut Unstructured<'_>, isa: Isa) -> Resul
     let case = Case::new(source)?;
     let (n, signal) =
         (case.y.len(), reference::kron(&Vec::from_iter(case.sides.iter().map(|side| side.matrix.clone()))));
-    let noise = |at| case.noise.as_ref().map_or(0.0, |(mode, variances)| variances[case.index(*mode, at)]);
+    let noise = |at| {
+        case.noise.iter().map(|(mode, own)| own[case.index(*mode, at)]).reduce(|a, b| a * b).unwrap_or(0.0)
+    };
     let dense = Mat::from_fn(n, n, |i, j| signal[(i, j)] + f64::from(i == j) * noise(i));
     let observed = Vec::from_iter((0..n).filter(|&at| !case.y[at].is_nan()));
     let filled = Vec::from_iter(case.y.iter().map(|&y| if y.is_nan() { 0.0 } else { y }));

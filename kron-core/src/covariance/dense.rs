@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use faer::{Mat, MatRef};
 
-use super::matrix::Cholesky;
-use super::{Basis, Covariance, Form, Setting, Spectral, rounding};
+use super::matrix::{self, Cholesky};
+use super::tridiagonal::Tridiagonal;
+use super::{Basis, Covariance, Form, Plan, Setting, Spectral, rounding};
+use crate::kernel::tuning::{TRIDIAGONAL_FIBRES, TRIDIAGONAL_SIZE};
 use crate::{Error, Result, size};
 
 /// A dense factor as a [`Solver`](crate::Solver) has factorised it, to save or to extend.
@@ -41,18 +43,18 @@ impl<'a> Covariance<'a> {
     /// power of ten up to `limit` that works is added, times the diagonal. [`Solver::jitter`](crate::Solver::jitter) tells which.
     /// With noise, negative eigenvalues are raised by at most that share of the mean diagonal entry.
     pub fn with_jitter(matrix: MatRef<'a, f64>, limit: f64) -> Self {
-        Self(Arc::new(Dense { matrix, limit, earlier: None }))
+        Self::of(Dense { matrix, limit, earlier: None })
     }
 
     /// [`with_jitter`](Self::with_jitter), where `earlier` is the factorisation of the first rows and columns. A
     /// Cholesky factor then only gains rows, unless the pattern sorts this mode or the new rows need more jitter.
     pub fn extending(earlier: &'a Factorization, matrix: MatRef<'a, f64>, limit: f64) -> Self {
-        Self(Arc::new(Dense { matrix, limit, earlier: Some(earlier) }))
+        Self::of(Dense { matrix, limit, earlier: Some(earlier) })
     }
 
     /// A factor that a solver with the same pattern and noise has factorised.
     pub fn factorized(factorization: &'a Factorization) -> Self {
-        Self(Arc::new(factorization))
+        Self::of(factorization)
     }
 }
 
@@ -108,6 +110,26 @@ impl Form for Dense<'_> {
     fn spectral(&self, noise: Option<&[f64]>, setting: Setting<'_>) -> Result<Arc<dyn Basis>> {
         self.check(setting)?;
         Ok(Arc::new(Spectral::of(self.matrix, self.limit, noise, setting)?))
+    }
+
+    /// A matrix that mirrors is diagonalised by halves, for no more than its reduction would cost.
+    fn offer(&self, fibres: usize, diagonalized: Option<bool>) -> Option<Plan> {
+        let (size, is_square) = (self.size(), self.size() == self.matrix.ncols());
+        let pays = || {
+            size >= TRIDIAGONAL_SIZE
+                && fibres <= TRIDIAGONAL_FIBRES * size
+                && !matrix::is_mirrored(self.matrix)
+        };
+        (is_square && diagonalized.map_or_else(pays, |diagonalized| !diagonalized))
+            .then_some(Plan::Tridiagonal)
+    }
+
+    fn blocks(&self, noise: Option<&[f64]>, setting: Setting<'_>) -> Result<Arc<dyn Basis>> {
+        self.check(setting)?;
+        match Tridiagonal::of(self.matrix, noise, setting)? {
+            Some(reduced) => Ok(Arc::new(reduced)),
+            None => self.spectral(noise, setting),
+        }
     }
 }
 

@@ -10,12 +10,12 @@ use crate::{Error, Factor, Result, Structure};
 impl<'a> Covariance<'a> {
     /// The diagonal matrix of these positive `variances`.
     pub fn diagonal(variances: &'a [f64]) -> Self {
-        Self(Arc::new(Variances { size: variances.len(), variances: Some(variances) }))
+        Self::of(Variances { size: variances.len(), variances: Some(variances) })
     }
 
     /// The identity of this `size`.
     pub fn identity(size: usize) -> Self {
-        Self(Arc::new(Variances { size, variances: None }))
+        Self::of(Variances { size, variances: None })
     }
 }
 

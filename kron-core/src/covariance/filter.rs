@@ -7,10 +7,8 @@
 
 use std::ops::{Add, Mul, Sub};
 
+use crate::kernel::kalman::{Band, MAX_STATES};
 use crate::{Error, Result};
-
-/// Bounds the fixed arrays. It allows four terms of smoothness 5/2.
-pub(super) const MAX_STATES: usize = 12;
 
 /// Past this many lags, nothing of the state is left in `f64`.
 const FORGOTTEN: f64 = 80.0;
@@ -126,26 +124,56 @@ fn incomplete_gammas(x: f64, decay: f64) -> [(f64, f64); 5] {
     gammas
 }
 
-impl<const N: usize> Motion<N> {
-    fn set(&mut self, terms: &[Term<N>], gap: f64) {
+impl<const N: usize> Term<N> {
+    /// Over one gap: the diagonals of the transition, and the lower triangle of the covariance that the state gains.
+    #[inline(always)]
+    fn over(&self, gap: f64) -> ([Dual<N>; 3], [[Dual<N>; 3]; 3]) {
         // The stationary covariance of states that lie `a` and `b` lags from the noise: (a + b choose a) / 2^(a + b).
         const STATIONARY: [[f64; 3]; 3] = [[1.0, 0.5, 0.25], [0.5, 0.5, 0.375], [0.25, 0.375, 0.375]];
+        let Self { states, length_scale, variance } = *self;
+        let lags = ((2 * states - 1) as f64).sqrt() * gap / length_scale.value;
+        let (t, decay) = match lags < FORGOTTEN {
+            true => (length_scale.chain(lags, -lags / length_scale.value), (-lags).exp()),
+            false => (Dual::ONE.scaled(FORGOTTEN), 0.0),
+        };
+        let gammas = incomplete_gammas(2.0 * t.value, decay * decay);
+        let (decay, last) = (t.chain(decay, -decay), states - 1);
+        let (scale, mut noise) = (variance.scaled(STATIONARY[last][last].recip()), [[Dual::ZERO; 3]; 3]);
+        for (i, j) in (0..states).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            let (gamma, slope) = gammas[2 * last - i - j];
+            noise[i][j] = scale * t.chain(gamma, 2.0 * slope).scaled(STATIONARY[last - i][last - j]);
+        }
+        ([decay, decay * t, (decay * t * t).scaled(0.5)], noise)
+    }
+}
+
+impl Term<1> {
+    /// Its rows of one step of the filters with noise.
+    pub(super) fn bands(&self, gap: f64) -> impl Iterator<Item = Band> {
+        let (powers, noise) = self.over(gap);
+        (0..self.states).map(move |i| {
+            let mut band = Band::default();
+            for (k, (power, gained)) in powers.iter().zip(&noise[i..self.states]).enumerate() {
+                [band.transition[0][k], band.transition[1][k]] = [power.value, power.slopes[0]];
+                [band.gained[0][k], band.gained[1][k]] = [gained[i].value, gained[i].slopes[0]];
+            }
+            band
+        })
+    }
+}
+
+/// The first point from which all gaps are the same.
+pub(super) fn even_from(gaps: &[f64]) -> usize {
+    gaps.iter().rposition(|gap| Some(gap) != gaps.last()).map_or(0, |point| point + 1)
+}
+
+impl<const N: usize> Motion<N> {
+    fn set(&mut self, terms: &[Term<N>], gap: f64) {
         let mut first = 0;
-        for &Term { states, length_scale, variance } in terms {
-            let lags = ((2 * states - 1) as f64).sqrt() * gap / length_scale.value;
-            let (t, decay) = match lags < FORGOTTEN {
-                true => (length_scale.chain(lags, -lags / length_scale.value), (-lags).exp()),
-                false => (Dual::ONE.scaled(FORGOTTEN), 0.0),
-            };
-            let gammas = incomplete_gammas(2.0 * t.value, decay * decay);
-            let decay = t.chain(decay, -decay);
-            let (powers, last) = ([decay, decay * t, (decay * t * t).scaled(0.5)], states - 1);
-            let scale = variance.scaled(STATIONARY[last][last].recip());
-            let mut noise = [[Dual::ZERO; 3]; 3];
+        for term in terms {
+            let (states, (powers, mut noise)) = (term.states, term.over(gap));
             for (i, j) in (0..states).flat_map(|i| (0..=i).map(move |j| (i, j))) {
                 self.transition[first + j][first + i] = powers[i - j];
-                let (gamma, slope) = gammas[2 * last - i - j];
-                noise[i][j] = scale * t.chain(gamma, 2.0 * slope).scaled(STATIONARY[last - i][last - j]);
             }
             for j in 0..states {
                 self.weights[first + j] = noise[j][j];
@@ -187,7 +215,7 @@ fn run<const N: usize>(
     let outputs =
         Vec::from_iter(terms.iter().scan(0, |next, term| Some(std::mem::replace(next, *next + term.states))));
     let (side, wide) = (states + 1, 2 * states + 1);
-    let even_from = gaps.iter().rposition(|gap| Some(gap) != gaps.last()).map_or(0, |point| point + 1);
+    let even_from = even_from(gaps);
     // The observation and the state, as sums of independent parts: the noise, the last state's, and the new ones.
     let mut rows = [[Dual::ZERO; 2 * MAX_STATES + 1]; MAX_STATES + 1];
     let mut weights = [nugget; 2 * MAX_STATES + 1];

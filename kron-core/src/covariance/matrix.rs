@@ -5,9 +5,11 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use faer::diag::Diag;
+use faer::diag::{Diag, DiagMut, DiagRef};
 use faer::dyn_stack::MemStack;
-use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
+use faer::linalg::evd::{
+    ComputeEigenvectors, EvdError, self_adjoint_evd, self_adjoint_evd_scratch, tridiagonal_self_adjoint_evd,
+};
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::reborrow::Reborrow;
@@ -61,16 +63,18 @@ pub fn gram(rows: MatRef<'_, f64>) -> Mat<f64> {
 
 /// The eigenvalues, ascending, and the eigenvectors of the symmetric matrix whose lower triangle is given.
 pub fn eigen(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
+    if is_mirrored(matrix) { eigen_by_halves(matrix) } else { eigen_of_any(matrix) }
+}
+
+/// Whether [`eigen_by_halves`] takes this square matrix.
+pub(super) fn is_mirrored(matrix: MatRef<'_, f64>) -> bool {
     /// A smaller matrix gains nothing by being split.
     const SPLIT_SIZE: usize = 16;
     let n = matrix.nrows();
     let is_mirrored = |j: usize| (j..n - j).all(|i| matrix[(i, j)] == matrix[(n - 1 - j, n - 1 - i)]);
     // Sums of two entries must not overflow.
     let is_moderate = || (0..n).all(|j| (j..n).all(|i| matrix[(i, j)].abs() < f64::MAX / 4.0));
-    match n >= SPLIT_SIZE && (0..n / 2).all(is_mirrored) && is_moderate() {
-        true => eigen_by_halves(matrix),
-        false => eigen_of_any(matrix),
-    }
+    n >= SPLIT_SIZE && (0..n / 2).all(is_mirrored) && is_moderate()
 }
 
 /// For a matrix that stays the same when its rows and columns are reversed, as a stationary kernel's does on an even
@@ -104,26 +108,37 @@ fn eigen_by_halves(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
 
 #[inline(never)]
 fn eigen_of_any(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
-    let (n, failed) = (matrix.nrows(), || Error::EigenFailed { factor: 0 });
-    Structure::Lower.check(matrix).map_err(|_| failed())?;
+    let n = matrix.nrows();
+    Structure::Lower.check(matrix).map_err(|_| Error::EigenFailed { factor: 0 })?;
     // The iteration squares entries and has absolute thresholds. A power of two rescales exactly.
     let largest = (0..n).flat_map(|j| (j..n).map(move |i| matrix[(i, j)].abs())).fold(0.0, f64::max);
     let scale = largest.log2().floor().clamp(-1000.0, 1000.0).exp2();
-    let (mut scaled, mut vectors) = (size::zero_matrix(n, n)?, size::zero_matrix(n, n)?);
+    let mut scaled = size::zero_matrix(n, n)?;
     (0..n).for_each(|j| (j..n).for_each(|i| scaled[(i, j)] = matrix[(i, j)] / scale));
+    decompose(n, scale, |values, vectors, stack| {
+        self_adjoint_evd(scaled.as_ref(), values, Some(vectors), Par::Seq, stack, Default::default())
+    })
+}
+
+/// The same for a tridiagonal matrix whose largest entries are near 1.
+pub(super) fn eigen_of_tridiagonal(diagonal: &[f64], beside: &[f64]) -> Result<(Vec<f64>, Mat<f64>)> {
+    let [own, beside] = [diagonal, beside].map(DiagRef::from_slice);
+    decompose(diagonal.len(), 1.0, |values, vectors, stack| {
+        tridiagonal_self_adjoint_evd(own, beside, values, Some(vectors), Par::Seq, stack, Default::default())
+    })
+}
+
+/// Lets `solve` fill in the eigenvalues over `scale`, and the eigenvectors.
+fn decompose(
+    n: usize,
+    scale: f64,
+    solve: impl FnOnce(DiagMut<'_, f64>, MatMut<'_, f64>, &mut MemStack) -> Result<(), EvdError>,
+) -> Result<(Vec<f64>, Mat<f64>)> {
+    let (mut vectors, failed) = (size::zero_matrix(n, n)?, || Error::EigenFailed { factor: 0 });
     let request =
         self_adjoint_evd_scratch::<f64>(n.max(1), ComputeEigenvectors::Yes, Par::Seq, Default::default());
     let (mut values, mut buffer) = (Diag::<f64>::zeros(n), size::buffer(request)?);
-    let stack = MemStack::new(&mut buffer);
-    self_adjoint_evd(
-        scaled.as_ref(),
-        values.as_mut(),
-        Some(vectors.as_mut()),
-        Par::Seq,
-        stack,
-        Default::default(),
-    )
-    .map_err(|_| failed())?;
+    solve(values.as_mut(), vectors.as_mut(), MemStack::new(&mut buffer)).map_err(|_| failed())?;
     let values: Vec<f64> = values.column_vector().iter().map(|value| value * scale).collect();
     let is_finite = |values: &[f64]| values.iter().all(|value| value.is_finite());
     match is_finite(&values) && (0..n).all(|j| is_finite(vectors.col_as_slice(j))) {

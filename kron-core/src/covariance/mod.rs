@@ -3,20 +3,26 @@
 //! A structure is one file here. It implements [`Form`], which factorises it, and [`Basis`], which is all that a
 //! plan knows of the result. Everything is in `f64`, whatever the type of the tensors.
 
+pub(crate) mod blocks;
 mod dense;
 mod diagonal;
 mod filter;
 pub mod matrix;
+mod reflections;
 pub(crate) mod rounding;
+mod smoother;
 mod spectral;
 mod state_space;
 mod triangular;
+mod tridiagonal;
 
 use std::fmt::Debug;
 use std::sync::Arc;
 
 use faer::{Mat, MatRef};
 
+use blocks::Blocks;
+pub use blocks::Plan;
 pub use dense::Factorization;
 pub(crate) use diagonal::Diagonal;
 pub(crate) use spectral::Spectral;
@@ -35,22 +41,36 @@ use crate::{Factor, Result};
 /// | [`identity`](Self::identity) | nothing | empty |
 /// | [`state_space`](Self::state_space) | `n` to factorise, about 16 per value | a column, by the logarithm of each parameter |
 #[derive(Clone, Debug)]
-pub struct Covariance<'a>(pub(crate) Arc<dyn Form + 'a>);
+pub struct Covariance<'a> {
+    pub(crate) form: Arc<dyn Form + 'a>,
+    pub(crate) diagonalized: Option<bool>,
+}
 
-impl Covariance<'_> {
+impl<'a> Covariance<'a> {
+    fn of(form: impl Form + 'a) -> Self {
+        Self { form: Arc::new(form), diagonalized: None }
+    }
+
+    /// Whether a dense factor is diagonalised where there is noise, or else takes the [tridiagonal](Plan::Tridiagonal)
+    /// plan wherever that is possible. Unless this is said, the solver takes the cheaper.
+    #[must_use]
+    pub fn diagonalized(self, diagonalized: bool) -> Self {
+        Self { diagonalized: Some(diagonalized), ..self }
+    }
+
     /// The number of rows and of columns.
     pub fn size(&self) -> usize {
-        self.0.size()
+        self.form.size()
     }
 
     /// Whether a [staircase](crate::Pattern::staircase) may put its indices in another order.
     pub fn is_sortable(&self) -> bool {
-        self.0.is_sortable()
+        self.form.is_sortable()
     }
 
     /// Its Cholesky factor, for the calls on slices: see [`Cholesky::from_lower`](crate::Cholesky::from_lower).
     pub fn lower<T: crate::Real>(&self) -> Result<Factor<T>> {
-        self.0.triangular(None, Setting::on(Cpu::new()))?.step(Move::Colour)?.1.cast()
+        self.form.triangular(None, Setting::on(Cpu::new()))?.step(Move::Colour)?.1.cast()
     }
 }
 
@@ -85,6 +105,16 @@ pub(crate) trait Form: Debug + Send + Sync {
 
     /// A `W` that makes both this matrix and `diag(noise)` diagonal. No `noise` stands for the identity.
     fn spectral(&self, noise: Option<&[f64]>, setting: Setting<'_>) -> Result<Arc<dyn Basis>>;
+
+    /// The plan of its [`blocks`](Self::blocks), if they are better than eigenvectors for so many `fibres`.
+    fn offer(&self, _fibres: usize, _diagonalized: Option<bool>) -> Option<Plan> {
+        None
+    }
+
+    /// A basis that has [`Blocks`], if this matrix and this `noise` allow them.
+    fn blocks(&self, noise: Option<&[f64]>, setting: Setting<'_>) -> Result<Arc<dyn Basis>> {
+        self.spectral(noise, setting)
+    }
 }
 
 /// What a plan does along one mode, where `W K Wᵀ` is diagonal.
@@ -138,10 +168,19 @@ pub(crate) trait Basis: Debug + Send + Sync {
     fn step(&self, step: Move) -> Result<Step>;
 
     /// What `W` adds to a log-determinant in which index `i` stands `counts[i]` times.
-    fn log_det(&self, counts: &[f64]) -> f64;
+    fn log_det(&self, _counts: &[f64]) -> f64 {
+        0.0
+    }
 
     /// The derivative of `tr(diag(counts) W K Wᵀ) − Σ zᵀ W K Wᵀ z` over the `fibres` `z`, with `W` held fixed.
-    fn derivative(&self, counts: &[f64], fibres: &dyn Fibres) -> Result<Mat<f64>>;
+    fn derivative(&self, _counts: &[f64], _fibres: &dyn Fibres) -> Result<Mat<f64>> {
+        Ok(Mat::new())
+    }
+
+    /// What stands in the middle of the plan for this mode, and gives the two above, if it is not diagonalised.
+    fn blocks(&self) -> Option<&dyn Blocks> {
+        None
+    }
 
     /// The diagonals of `W K Wᵀ` and of `W diag(noise) Wᵀ`, if it came from [`Form::spectral`]. Else the first is 1.
     fn spectra(&self) -> Option<[&[f64]; 2]> {

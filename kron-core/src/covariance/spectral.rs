@@ -22,15 +22,17 @@ pub(crate) struct Spectral {
     jitter: f64,
 }
 
-/// Eigenvalues below the rounding error of the largest are raised to it.
+/// Eigenvalues below their own error are raised to it. That is the rounding of the largest, or what a negative one shows.
 pub(super) fn floored(values: Vec<f64>) -> Vec<f64> {
     let largest = values.iter().copied().fold(1e-100, f64::max);
-    let floor = (values.len() as f64).sqrt() * f64::EPSILON * largest;
+    let floor = values
+        .iter()
+        .fold((values.len() as f64).sqrt() * f64::EPSILON * largest, |floor, value| floor.max(-value));
     values.into_iter().map(|value| value.max(floor)).collect()
 }
 
 impl Spectral {
-    /// Decomposes the lower triangle of `matrix`. Beyond rounding, an eigenvalue may be `−limit` times their mean.
+    /// Decomposes the lower triangle of `matrix`. Beyond rounding, an eigenvalue is raised by at most `limit` times their mean.
     pub(super) fn of(
         matrix: MatRef<'_, f64>,
         limit: f64,
@@ -43,7 +45,7 @@ impl Spectral {
             let (values, vectors) = matrix::eigen(matrix)?;
             let mut jitter = 0.0;
             if let Err(error) = rounding::check_semidefinite(&values, rounding::share(size, f64::EPSILON)) {
-                jitter = -values[0] / values.iter().map(|value| value.abs() / size as f64).sum::<f64>();
+                jitter = -2.0 * values[0] / values.iter().map(|value| value.abs() / size as f64).sum::<f64>();
                 let share = rounding::share(size, rounding::own_epsilon(matrix, setting.epsilon));
                 if jitter > limit && rounding::check_semidefinite(&values, share).is_err() {
                     return Err(error);
@@ -61,9 +63,16 @@ impl Spectral {
             let shift = jitter * (0..size).map(|i| matrix[(i, i)].abs() / size as f64).sum::<f64>();
             (0..size).for_each(|i| signal[(i, i)] += shift);
         }
-        let total = matrix::map(signal.as_ref(), |i, j, k| if i == j { k + noise[i] } else { k });
+        // Noise that dwarfs the matrix is scaled down for this, since other modes may scale it down too.
+        let [largest, least] = [
+            (0..size).map(|i| signal[(i, i)]).fold(0.0, f64::max),
+            noise.iter().copied().fold(f64::INFINITY, f64::min),
+        ];
+        let share = if (largest / least).is_normal() { (largest / least).min(1.0) } else { 1.0 };
+        let total = matrix::map(signal.as_ref(), |i, j, k| if i == j { k + share * noise[i] } else { k });
         let total = Cholesky::within_rounding(total.as_ref(), setting)?;
-        let mut noise_root = matrix::map(matrix, |i, j, _| if i == j { noise[i].sqrt() } else { 0.0 });
+        let mut noise_root =
+            matrix::map(matrix, |i, j, _| if i == j { (share * noise[i]).sqrt() } else { 0.0 });
         total.solve_lower(noise_root.as_mut())?;
         let (noise, mut vectors) = matrix::eigen(matrix::gram(noise_root.as_ref()).as_ref())?;
         let inverse = matrix::product(total.lower()?.as_ref(), vectors.as_ref());
@@ -71,7 +80,7 @@ impl Spectral {
         let image = matrix::product(signal.as_ref(), vectors.as_ref());
         let value = |j: usize| crate::backend::entries::dot(vectors.col_as_slice(j), image.col_as_slice(j));
         let (values, noise) =
-            ((0..size).map(value).collect(), noise.iter().map(|own| own.max(0.0)).collect());
+            ((0..size).map(value).collect(), noise.iter().map(|own| own.max(0.0) / share).collect());
         Ok(Self {
             jitter: jitter + total.jitter(),
             ..Self::new(vectors, Some(inverse), values, noise, host)?

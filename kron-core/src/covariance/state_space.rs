@@ -4,8 +4,11 @@ use std::sync::Arc;
 
 use faer::Mat;
 
-use super::filter::{self, Dual, MAX_STATES, Term};
+use super::Plan;
+use super::filter::{self, Dual, Term};
+use super::smoother::Smoother;
 use super::{Basis, Covariance, Fibres, Form, Move, Setting, Step};
+use crate::kernel::kalman::{Band, MAX_STATES};
 use crate::mode::Recurrence;
 use crate::{Error, Factor, Result, size};
 
@@ -32,7 +35,7 @@ impl<'a> Covariance<'a> {
     /// The sum of `terms` at strictly ascending `points`, plus `nugget` on the diagonal, in linear time and memory.
     ///
     /// Its parameters are the length scale and the variance of each term in turn, then the nugget. It keeps the
-    /// order of its points, and takes no noise beside the nugget.
+    /// order of its points. With noise it takes [filters](crate::Plan::Filters), which only one factor may do.
     ///
     /// ```
     /// use kron_core::{Cholesky, Covariance, Kron, Matern};
@@ -49,14 +52,14 @@ impl<'a> Covariance<'a> {
     /// # Ok::<(), kron_core::Error>(())
     /// ```
     pub fn state_space(points: &'a [f64], terms: &[Matern], nugget: f64) -> Self {
-        Self(Arc::new(Line { points, kernel: Kernel { terms: terms.to_vec(), nugget } }))
+        Self::of(Line { points, kernel: Kernel { terms: terms.to_vec(), nugget } })
     }
 }
 
 #[derive(Clone, Debug)]
-struct Kernel {
-    terms: Vec<Matern>,
-    nugget: f64,
+pub(super) struct Kernel {
+    pub(super) terms: Vec<Matern>,
+    pub(super) nugget: f64,
 }
 
 impl Kernel {
@@ -74,7 +77,40 @@ impl Kernel {
         filter::steps(&terms, seeded(2 * terms.len(), self.nugget), gaps)
     }
 
-    fn states(&self) -> usize {
+    pub(super) fn lower(&self, gaps: &[f64]) -> Result<Factor<f64>> {
+        let steps = self.filter(gaps, [])?.into_iter().map(|entry| entry.value).collect();
+        Ok(Factor::from_recurrence(Recurrence::new(gaps.len(), self.states(), steps)))
+    }
+
+    /// The first state of each term, and the steps of the filters with noise, up to the one that repeats.
+    pub(super) fn bands(&self, gaps: &[f64]) -> Result<(Vec<usize>, Vec<Band>)> {
+        let term = |&Matern { states, length_scale, variance }: &Matern| Term {
+            states,
+            length_scale: Dual::new(length_scale, [length_scale]),
+            variance: Dual::new(variance, [0.0]),
+        };
+        let (terms, gaps) = (Vec::from_iter(self.terms.iter().map(term)), &gaps[..=filter::even_from(gaps)]);
+        let (mut steps, count) = (Vec::new(), size::product([gaps.len(), self.states()])?);
+        steps
+            .try_reserve(count)
+            .map_err(|_| Error::OutOfMemory { bytes: count.saturating_mul(size_of::<Band>()) })?;
+        gaps.iter().for_each(|&gap| terms.iter().for_each(|term| steps.extend(term.bands(gap))));
+        Ok((
+            terms.iter().scan(0, |next, term| Some(std::mem::replace(next, *next + term.states))).collect(),
+            steps,
+        ))
+    }
+
+    /// The covariance of two points at this `distance`.
+    pub(super) fn at(&self, distance: f64) -> f64 {
+        let term = |term: &Matern| {
+            let t = (((2 * term.states - 1) as f64).sqrt() * distance / term.length_scale).min(1e3);
+            term.variance * ([1.0, t, t * t / 3.0][..term.states].iter().sum::<f64>() * (-t).exp())
+        };
+        self.terms.iter().map(term).sum::<f64>() + f64::from(distance == 0.0) * self.nugget
+    }
+
+    pub(super) fn states(&self) -> usize {
         self.terms.iter().map(|term| term.states).sum()
     }
 }
@@ -120,27 +156,38 @@ impl Form for Line<'_> {
     }
 
     fn triangular(&self, order: Option<&[usize]>, _: Setting<'_>) -> Result<Arc<dyn Basis>> {
-        let kernel = &self.kernel;
         if order.is_some() {
             return Err(unsuitable("has a state-space form, whose points cannot be sorted: make it dense"));
         }
-        if !(1..=MAX_STATES).contains(&kernel.states()) {
+        let gaps = self.checked_gaps()?;
+        Ok(Arc::new(Filtered { lower: self.kernel.lower(&gaps)?, source: Some((self.kernel.clone(), gaps)) }))
+    }
+
+    fn spectral(&self, _: Option<&[f64]>, _: Setting<'_>) -> Result<Arc<dyn Basis>> {
+        Err(unsuitable("has a state-space form, which only one factor may have with noise: make it dense"))
+    }
+
+    fn offer(&self, _: usize, _: Option<bool>) -> Option<Plan> {
+        Some(Plan::Filters)
+    }
+
+    fn blocks(&self, noise: Option<&[f64]>, setting: Setting<'_>) -> Result<Arc<dyn Basis>> {
+        Ok(Arc::new(Smoother::new(self.kernel.clone(), self.checked_gaps()?, noise, setting)?))
+    }
+}
+
+impl Line<'_> {
+    fn checked_gaps(&self) -> Result<Vec<f64>> {
+        if !(1..=MAX_STATES).contains(&self.kernel.states()) {
             return Err(unsuitable("needs at least one term, and at most `Matern::MAX_STATES` states"));
         }
-        Error::check_parameter("the nugget", kernel.nugget)?;
-        for term in &kernel.terms {
+        Error::check_parameter("the nugget", self.kernel.nugget)?;
+        for term in &self.kernel.terms {
             Error::check_parameter("a variance", term.variance)?;
             Error::check_parameter("a length scale", term.length_scale)?;
             Error::check_parameter("the reciprocal of a length scale", term.length_scale.recip())?;
         }
-        let gaps = gaps(self.points)?;
-        let steps = kernel.filter(&gaps, [])?.into_iter().map(|entry| entry.value).collect();
-        let lower = Factor::from_recurrence(Recurrence::new(gaps.len(), kernel.states(), steps));
-        Ok(Arc::new(Filtered { lower, source: Some((kernel.clone(), gaps)) }))
-    }
-
-    fn spectral(&self, _: Option<&[f64]>, _: Setting<'_>) -> Result<Arc<dyn Basis>> {
-        Err(unsuitable("has a state-space form, which takes no noise: give it a nugget, or make it dense"))
+        gaps(self.points)
     }
 }
 

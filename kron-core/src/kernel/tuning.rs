@@ -124,3 +124,30 @@ pub(crate) const GROUP_SHEETS: usize = 4;
 
 /// A smaller matrix is factorised and inverted on one thread.
 pub(crate) const THREAD_ROWS: usize = 256;
+
+/// Fibres that are filtered side by side: whole vectors on every instruction set.
+pub(crate) const FILTER_FIBRES: usize = 8;
+
+/// Points between a filter's checkpoints. Their records stay in L2.
+pub(crate) const FILTER_POINTS: usize = 64;
+
+/// Values that are worth a thread of filters.
+pub(crate) const FILTER_THREAD_VALUES: usize = 1 << 14;
+
+/// A smaller factor is diagonalised, whatever its fibres.
+pub(crate) const TRIDIAGONAL_SIZE: usize = 32;
+
+/// With more fibres than this for each row, the eigenvectors repay their cost.
+pub(crate) const TRIDIAGONAL_FIBRES: usize = 3;
+
+/// A step of the reduction is cut into one piece for so many rows, whatever the threads, so that its sums are the same.
+pub(crate) const REDUCTION_ROWS: usize = 256;
+
+/// Reflections that are applied at once, as matrix products.
+pub(crate) const REFLECTIONS: usize = 48;
+
+/// The rows or columns that one such product takes.
+pub(crate) const REFLECTED_ROWS: usize = 96;
+
+/// Rows of the tridiagonal inverses that are summed by one matrix product.
+pub(crate) const INVERSE_ROWS: usize = 24;

@@ -41,7 +41,14 @@ impl<T: Real> Solver<T> {
         let sorted =
             order.map(|order| Mat::from_fn(expected, cross.nrows(), |a, new| cross[(new, order[a])]));
         let columns = sorted.as_ref().map_or(cross.transpose(), Mat::as_ref);
-        let mut loadings = Resident::columns(&self.device, self.step(mode, Move::Whiten)?, columns)?;
+        // The least eigenvalues would magnify any rounding beyond their own.
+        let mut loadings = if self.spectra.is_some() && T::EPSILON > f64::EPSILON {
+            let mut columns = columns.to_owned();
+            matrix::apply(&self.modes[mode].basis.step(Move::Whiten)?, columns.as_mut(), self.host())
+                .map(|()| columns)?
+        } else {
+            Resident::columns(&self.device, self.step(mode, Move::Whiten)?, columns)?
+        };
         if let Some(spectra) = &self.spectra {
             for new in 0..loadings.ncols() {
                 loadings
@@ -57,8 +64,9 @@ impl<T: Real> Solver<T> {
     /// `cross · K⁻¹` for the factor `K` of `mode`: the weights that krige values along it to new indices.
     pub fn kriging_weights(&self, mode: usize, cross: MatRef<'_, f64>) -> Result<Mat<f64>> {
         Error::check_indices("the mode", &[mode], self.modes.len())?;
-        let back = self.step(mode, Move::WhitenTransposed)?;
-        let weights = Resident::columns(&self.device, back, self.loadings(mode, cross)?.as_ref())?;
+        let solver = if self.is_whitened(mode) { self } else { self.for_predictions()? };
+        let back = solver.step(mode, Move::WhitenTransposed)?;
+        let weights = Resident::columns(&self.device, back, solver.loadings(mode, cross)?.as_ref())?;
         Ok(matrix::map(cross, |new, old, _| weights[(self.pattern.place(mode, old), new)]))
     }
 }
@@ -126,21 +134,29 @@ impl<T: Real> Forecast<'_, T> {
         let mut variances = expanded(&terms[usize::from(terms.len() > 1)..], Power::One)?;
         let needs_tensors = !self.add_sparse_holes(&mut variances)?;
         let mut variances = solver.device.upload(variances)?;
-        if let Some(hidden) = self.posterior.hidden()? {
+        let (mut shape, filtered) = (solver.pattern.shape().to_vec(), self.hidden_at_new_points()?);
+        if let Some(hidden) =
+            filtered.as_ref().map_or_else(|| self.posterior.hidden(), |own| Ok(Some(own)))?
+        {
+            solver.fibrewise().into_iter().for_each(|kept| shape[kept.mode] = self.shape[kept.mode]);
             let square = |(own, _): &(Mat<f64>, _)| {
                 solver.device.map(matrix::map(own.transpose(), |_, _, u| u * u).as_ref())
             };
-            let squares = self
-                .loadings
-                .iter()
-                .map(|own| own.as_ref().map(square).transpose())
-                .collect::<Result<Vec<_>>>()?;
+            let square =
+                |mode: usize| self.loadings[mode].as_ref().filter(|_| solver.is_whitened(mode)).map(square);
+            let squares = (0..modes).map(|mode| square(mode).transpose()).collect::<Result<Vec<_>>>()?;
             let map = |mode: usize| {
                 Ok((mode, squares[mode].as_ref().map_or_else(|| solver.step(mode, Move::ColourSquared), Ok)?))
             };
             variances.add(
                 1.0,
-                &hidden.through(solver.pattern.shape(), &(0..modes).map(map).collect::<Result<Vec<_>>>()?)?,
+                &hidden.through(
+                    &shape,
+                    &(0..modes)
+                        .filter(|&mode| solver.is_whitened(mode))
+                        .map(map)
+                        .collect::<Result<Vec<_>>>()?,
+                )?,
             )?;
         }
         if needs_tensors {
@@ -219,11 +235,7 @@ impl<T: Real> Forecast<'_, T> {
     fn explained_variances(&self, mode: usize) -> Result<Vec<f64>> {
         let (solver, signal) = (self.solver(), self.solver().signal(mode));
         let Some((loadings, _)) = &self.loadings[mode] else {
-            return solver
-                .device
-                .upload(signal)?
-                .along(solver.step(mode, Move::ColourSquared)?, 1)?
-                .download();
+            return solver.diagonal(mode, signal);
         };
         let explained =
             |new| loadings.col_as_slice(new).iter().zip(&signal).map(|(u, value)| u * u * value).sum();

@@ -30,10 +30,16 @@ impl Derivatives {
         &self.terms[0]
     }
 
-    /// The same for the noise, as a Kronecker product of its own. Only its mode's is not empty, and that has the
-    /// derivative by each variance on its diagonal, or in its one column.
+    /// The same for the noise, as a Kronecker product of its own. Only those of its modes are not empty, and each has
+    /// the derivative by each variance on its diagonal, or in its one column.
     pub fn noise(&self) -> &[Mat<f64>] {
         &self.terms[1]
+    }
+
+    /// The derivative by each variance of the noise along `mode`. It is empty for a mode that was given none.
+    pub fn noise_variances(&self, mode: usize) -> Vec<f64> {
+        let entries = |own: &Mat<f64>| (0..own.nrows()).map(|i| own[(i, i.min(own.ncols() - 1))]).collect();
+        self.terms[1].get(mode).map_or_else(Vec::new, entries)
     }
 }
 
@@ -41,6 +47,8 @@ impl Derivatives {
 struct Along<'a, T: Real> {
     solver: &'a Solver<T>,
     white: &'a Resident<T>,
+    /// What takes the place of each second `z`, where the other modes do not weigh the fibres one by one.
+    image: Option<&'a Resident<T>>,
     mode: usize,
     size: usize,
     inner: usize,
@@ -56,13 +64,14 @@ impl<T: Real> Fibres for Along<'_, T> {
     }
 
     fn gram(&self) -> Result<Mat<f64>> {
-        self.white.gram(self.size, self.inner)
+        self.white.gram(self.image.unwrap_or(self.white), self.size, self.inner)
     }
 
     fn gram_of_solved(&self) -> Result<Mat<f64>> {
-        self.white
-            .mapped(self.solver.step(self.mode, Move::WhitenTransposed)?, self.inner)?
-            .gram(self.size, self.inner)
+        let back =
+            |x: &Resident<T>| x.mapped(self.solver.step(self.mode, Move::WhitenTransposed)?, self.inner);
+        let (solved, image) = (back(self.white)?, self.image.map(back).transpose()?);
+        solved.gram(image.as_ref().unwrap_or(&solved), self.size, self.inner)
     }
 
     fn squares(&self) -> Result<Vec<f64>> {
@@ -73,7 +82,9 @@ impl<T: Real> Fibres for Along<'_, T> {
         }
         let sum = |count: usize| self.solver.device.map(Mat::from_fn(1, count, |_, _| 1.0).as_ref());
         let shape = [self.count() / self.inner, self.size, self.inner];
-        self.white.squared()?.through(&shape, &[(0, &sum(shape[0])?), (2, &sum(shape[2])?)])?.download()
+        let mut squares = self.white.duplicate()?;
+        squares.multiply(self.image.unwrap_or(self.white))?;
+        squares.through(&shape, &[(0, &sum(shape[0])?), (2, &sum(shape[2])?)])?.download()
     }
 
     fn form(&self, factor: &Factor<f64>) -> Result<f64> {
@@ -131,26 +142,47 @@ impl<T: Real> Solver<T> {
     /// Each basis' derivative, for the signal and for the noise.
     fn reduce(&self, white: Resident<T>, weight: f64, wanted: &[bool]) -> Result<[Vec<Mat<f64>>; 2]> {
         let (shape, counts) = (self.pattern.shape(), &self.pattern.sorted.counts);
-        let Slopes { solved: white, traces } = match &self.spectra {
-            Some(spectra) => spectra.middle.slopes(self, &spectra.terms, white, weight)?,
+        let Slopes { solved: white, traces, mut fibrewise } = match &self.spectra {
+            Some(spectra) => spectra.middle.slopes(self, &spectra.terms, white, weight, wanted)?,
             None => {
                 let counts = counts.iter().map(|own| own.iter().map(|count| weight * count).collect());
-                Slopes { solved: white, traces: [counts.collect(), Vec::new()] }
+                Slopes { solved: white, traces: [counts.collect(), Vec::new()], fibrewise: None }
             }
         };
         let mut terms = [(); 2].map(|()| vec![Mat::new(); shape.len()]);
         for (term, mode) in self.slots().filter(|&(term, mode)| term == 1 || wanted[mode]) {
-            // The other modes weigh each value by their own diagonals.
+            if let Some((_, own)) = fibrewise.as_mut().filter(|_| !self.is_whitened(mode)) {
+                terms[term][mode] = std::mem::replace(&mut own[term], Mat::new());
+                continue;
+            }
+            // The other modes weigh each value by their own diagonals: its image, or else both sides by the root.
             let mut others =
                 self.spectra.as_ref().map_or_else(Vec::new, |spectra| spectra.terms[term].clone());
             others.get_mut(mode).into_iter().for_each(|own| own.fill(1.0));
-            let mut scaled = None;
+            let (image, mut scaled) =
+                (fibrewise.as_ref().filter(|_| term == 0).map(|(image, _)| image), None);
             if others.iter().flatten().any(|&entry| entry != 1.0) {
-                others.iter_mut().flatten().for_each(|entry| *entry = entry.sqrt());
-                scaled.insert(white.duplicate()?).scale(&spectrum(&[others])?, Power::One)?;
+                others
+                    .iter_mut()
+                    .flatten()
+                    .filter(|_| image.is_none())
+                    .for_each(|entry| *entry = entry.sqrt());
+                scaled
+                    .insert(image.unwrap_or(&white).duplicate()?)
+                    .scale(&spectrum(&[others])?, Power::One)?;
             }
-            let (size, inner) = (shape[mode], self.pattern.inner(mode));
-            let fibres = Along { solver: self, white: scaled.as_ref().unwrap_or(&white), mode, size, inner };
+            let (white, image) = match image {
+                Some(image) => (&white, Some(scaled.as_ref().unwrap_or(image))),
+                None => (scaled.as_ref().unwrap_or(&white), None),
+            };
+            let fibres = Along {
+                solver: self,
+                white,
+                image,
+                mode,
+                size: shape[mode],
+                inner: self.pattern.inner(mode),
+            };
             terms[term][mode] = self.modes[mode].basis.derivative(&traces[term][mode], &fibres)?;
         }
         Ok(terms)

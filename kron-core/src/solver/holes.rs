@@ -5,7 +5,9 @@ use std::sync::OnceLock;
 
 use faer::{Mat, MatMut};
 
+use super::filtered::between;
 use super::loadings::{self, Loadings};
+use super::middle::Fibrewise;
 use super::pattern::unravel;
 use super::{Resident, Solver, finite};
 use crate::algebra::{Convergence, Matrix, Stop, conjugate_gradients};
@@ -20,6 +22,8 @@ const BLOCK: usize = 1024;
 const BLOCK_ENTRIES: usize = 1 << 27;
 /// Past the exact limit: the draws that stand for the covariance of the holes.
 const DRAWS: usize = 64;
+/// The most values that filters go through for exact holes, which cost them a tensor each.
+const FILTERED_VALUES: usize = 1 << 27;
 const MAX_ITERATIONS: usize = 2000;
 /// A draw needs few digits.
 const DRAW_TOLERANCE: f64 = 1e-3;
@@ -42,6 +46,9 @@ impl Holes {
         if pattern.holes() == 0 {
             return Ok(holes);
         }
+        if let Some(kept) = solver.fibrewise() {
+            return Self::of_filters(solver, kept);
+        }
         // Holes at different indices of a diagonal mode are independent.
         let (apart, coupled): (Vec<_>, Vec<_>) =
             (0..shape.len()).partition(|&mode| solver.modes[mode].basis.is_diagonal());
@@ -54,11 +61,8 @@ impl Holes {
         let cut = coupled.iter().rev().skip(1).copied().max_by_key(|&mode| shape[mode]).unwrap_or(0);
         places.sort_by_key(|place| (flat(place, &apart), place[cut]));
 
-        let columns = |&mode: &usize| {
-            let whiten = solver.modes[mode].basis.step(Move::Whiten)?;
-            Loadings::new(&places, mode, |indices| matrix::columns_of(&whiten, indices, solver.host()))
-        };
-        let loadings = coupled.iter().map(columns).collect::<Result<Vec<_>>>()?;
+        let loadings =
+            coupled.iter().map(|&mode| solver.whitener(mode, &places)).collect::<Result<Vec<_>>>()?;
         let roots = apart
             .iter()
             .map(|&mode| Ok(solver.modes[mode].basis.step(Move::Colour)?.1))
@@ -109,6 +113,44 @@ impl Holes {
         Ok(holes)
     }
 
+    /// The exact block takes a solve for each point that has a hole. Where that costs too much, a block has the holes
+    /// at one point, for which the diagonal of `D` is enough.
+    fn of_filters<T: Real>(solver: &Solver<T>, kept: &Fibrewise) -> Result<Self> {
+        let (pattern, mode, fibres) = (&solver.pattern, kept.mode, kept.scales.len());
+        let (size, inner, mut indices) =
+            (pattern.shape()[mode], pattern.inner(mode), pattern.sorted.holes.clone());
+        indices.sort_unstable_by_key(|&hole| (hole / inner % size, hole));
+        let places = Vec::from_iter(indices.iter().map(|&hole| unravel(pattern.shape(), hole)));
+        let points = Vec::from_iter(places.chunk_by(|a, b| a[mode] == b[mode]));
+        let is_exact = places.len() <= pattern.exact_limit
+            && places.len().saturating_mul(solver.len()) <= FILTERED_VALUES;
+        let factorize = |entries: Mat<f64>| Cholesky::within_rounding(entries.as_ref(), solver.setting());
+        let blocks = if is_exact {
+            let keys =
+                Vec::from_iter(points.iter().enumerate().flat_map(|(key, own)| own.iter().map(move |_| key)));
+            vec![factorize(between(&solver.shapes(mode, &places)?, &keys, |key| {
+                let unit = Vec::from_iter((0..size).map(|point| f64::from(point == points[key][0][mode])));
+                let solved = kept.each(solver, Weigh::Precision, &unit)?;
+                Ok(Mat::from_fn(fibres, points.len(), |j, other| solved[j * size + points[other][0][mode]]))
+            })?)?]
+        } else {
+            let (weights, others) = (solver.weights()?.unwrap_or_default(), solver.whiteners(mode, &places)?);
+            let block = |places: &[Vec<usize>]| {
+                let (shapes, first) = (shapes(&others, places)?, places[0][mode] * inner);
+                let weighted = matrix::map(shapes.as_ref(), |j, _, own| {
+                    own * weights[j / inner * size * inner + first + j % inner]
+                });
+                factorize(matrix::product(shapes.transpose(), weighted.as_ref()))
+            };
+            points
+                .iter()
+                .flat_map(|own| own.chunks(BLOCK.min(pattern.exact_limit).max(1)))
+                .map(block)
+                .collect::<Result<_>>()?
+        };
+        Ok(Self { indices, blocks, is_exact, ..Self::default() })
+    }
+
     pub(super) fn log_det(&self) -> f64 {
         self.blocks.iter().map(Cholesky::log_det).sum()
     }
@@ -143,6 +185,15 @@ impl Holes {
     }
 }
 
+/// The unit vector of each of the `places`, whitened along the modes of these `whiteners`.
+fn shapes(whiteners: &[(usize, Loadings)], places: &[Vec<usize>]) -> Result<Mat<f64>> {
+    let slots = |place: &Vec<usize>| whiteners.iter().map(|(mode, own)| own.slot(place[*mode])).collect();
+    loadings::shapes(
+        &Vec::from_iter(whiteners.iter().map(|(_, own)| own).enumerate()),
+        &Vec::from_iter(places.iter().map(slots)),
+    )
+}
+
 /// A seeded sign for each `index`, by SplitMix64.
 fn sign(index: u64) -> f64 {
     let mut bits = index.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
@@ -156,7 +207,24 @@ impl<T: Real> Solver<T> {
         cached(&self.holes, || Holes::new(self))
     }
 
-    /// Whether the holes are within the pattern's [limit](crate::Pattern::with_exact_limit).
+    /// The columns of `W` at the `places`, for all modes but one.
+    fn whiteners(&self, but: usize, places: &[Vec<usize>]) -> Result<Vec<(usize, Loadings)>> {
+        let modes = (0..self.modes.len()).filter(|&mode| mode != but);
+        modes.map(|mode| Ok((mode, self.whitener(mode, places)?))).collect()
+    }
+
+    fn whitener(&self, mode: usize, places: &[Vec<usize>]) -> Result<Loadings> {
+        let whiten = self.modes[mode].basis.step(Move::Whiten)?;
+        Loadings::new(places, mode, |indices| matrix::columns_of(&whiten, indices, self.host()))
+    }
+
+    /// A column for each of the `places`: its unit vector, whitened along all modes but one.
+    pub(super) fn shapes(&self, but: usize, places: &[Vec<usize>]) -> Result<Mat<f64>> {
+        shapes(&self.whiteners(but, places)?, places)
+    }
+
+    /// Whether the holes are within the pattern's [limit](crate::Pattern::with_exact_limit). With
+    /// [filters](crate::Plan::Filters), their number times that of all values must also be at most 2²⁷.
     pub fn is_exact(&self) -> Result<bool> {
         Ok(self.holes()?.is_exact)
     }
@@ -218,7 +286,7 @@ impl<T: Real> Solver<T> {
         }
         let mut x = self.device.upload(white)?;
         self.weigh(&mut x, Weigh::RootTransposed)?;
-        let pull = self.of_holes(&self.moved(Move::WhitenTransposed, x, |_| true)?)?;
+        let pull = self.of_holes(&self.moved(Move::WhitenTransposed, x, |mode| self.is_whitened(mode))?)?;
         self.solve_holes(pull, DRAW_TOLERANCE)
             .and_then(|(values, shortfall)| shortfall.map_or(Ok(values), Err))
     }

@@ -75,9 +75,12 @@ impl<T: Real> Forecast<'_, T> {
                 .iter()
                 .map(|place| Vec::from_iter(loadings.iter().zip(place).map(|(own, &at)| own.slot(at)))),
         );
-        let mut covariance = match solver.hidden_variances()? {
-            Some(hidden) => loadings::weighted(&Vec::from_iter(&loadings), &hidden, &slots)?,
-            None => size::zero_matrix(indices.len(), indices.len())?,
+        let mut covariance = match solver.fibrewise() {
+            Some(kept) => solver.hidden_between(kept, &loadings, &slots)?,
+            None => match solver.hidden_variances()? {
+                Some(hidden) => loadings::weighted(&Vec::from_iter(&loadings), &hidden, &slots)?,
+                None => size::zero_matrix(indices.len(), indices.len())?,
+            },
         };
         for (mode, prior) in whole.into_iter().enumerate().filter_map(|(mode, prior)| Some((mode, prior?))) {
             known[mode] = remainder(prior.as_ref(), self.trends[mode], &known[mode]);
@@ -139,8 +142,8 @@ impl<T: Real> Forecast<'_, T> {
                 spectrum::<f64>(&[variances])?,
             ));
         }
-        let hidden =
-            solver.hidden_variances()?.map(|variances| Vec::from_iter(variances.into_iter().map(f64::sqrt)));
+        let hidden = if solver.fibrewise().is_some() { None } else { solver.hidden_variances()? };
+        let hidden = hidden.map(|variances| Vec::from_iter(variances.into_iter().map(f64::sqrt)));
         Ok(Box::new(move |normals| {
             let mut sum = solver.device.zeros(self.shape.iter().product())?;
             for (maps, shape, variances) in &terms {
@@ -162,10 +165,14 @@ impl<T: Real> Forecast<'_, T> {
                     .into_iter()
                     .zip(spreads)
                     .map(|(normal, spread)| normal * spread);
-                let x = solver.moved(Move::Colour, solver.device.upload(white.collect())?, |mode| {
-                    self.loadings[mode].is_none()
-                })?;
-                sum.add(1.0, &self.read_out(&x)?)?;
+                sum.add(
+                    1.0,
+                    &self
+                        .read_out(&solver.turn(solver.device.upload(white.collect())?, &self.new_modes())?)?,
+                )?;
+            } else if let Some(spectra) = &solver.spectra {
+                let x = solver.draw_hidden(&spectra.terms, normals)?;
+                sum.add(1.0, &self.read_out(&solver.turn(x, &self.new_modes())?)?)?;
             }
             if solver.pattern.holes() > 0 {
                 let shifts = solver.root_times(false, &draw(normals, solver.root_columns(false)?)?)?;

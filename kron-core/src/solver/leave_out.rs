@@ -6,7 +6,6 @@
 
 use faer::{Mat, MatRef};
 
-use super::loadings::Loadings;
 use super::pattern::unravel;
 use super::{Posterior, Resident, Solver, expanded};
 use crate::backend::entries::{add, dot};
@@ -157,21 +156,7 @@ impl Refill {
     fn new<T: Real>(fibres: &Fibres<'_, T>) -> Result<Self> {
         let (solver, holes) = (fibres.solver, fibres.solver.holes()?);
         let places = Vec::from_iter(holes.indices.iter().map(|&hole| unravel(solver.pattern.shape(), hole)));
-        let mut shapes = size::zero_matrix(fibres.count(), places.len())?;
-        let mut columns = Vec::new();
-        for mode in (0..solver.modes.len()).filter(|&mode| mode != fibres.mode) {
-            let whiten = solver.modes[mode].basis.step(Move::Whiten)?;
-            columns.push((
-                mode,
-                Loadings::new(&places, mode, |indices| matrix::columns_of(&whiten, indices, solver.host()))?,
-            ));
-        }
-        for (at, place) in places.iter().enumerate() {
-            let outer = |left: Vec<f64>, (mode, own): &(usize, Loadings)| {
-                left.iter().flat_map(|a| own.column(place[*mode]).iter().map(move |b| a * b)).collect()
-            };
-            shapes.col_as_slice_mut(at).copy_from_slice(&columns.iter().fold(vec![1.0], outer));
-        }
+        let shapes = solver.shapes(fibres.mode, &places)?;
         let owners = Vec::from_iter(places.iter().map(|place| place[fibres.mode]));
         let distinct = Vec::from_iter(std::collections::BTreeSet::from_iter(owners.iter().copied()));
         Ok(Self {
@@ -240,6 +225,9 @@ impl<T: Real> Posterior<T> {
     /// It gives the tensors of the errors, observed minus predicted, and of their variances, with any noise. Both are
     /// zero where values are missing. The cost is that of a solve and of inverting that mode's factor. Holes add the
     /// cube of their number for each group, and past their limit give [`Error::TooManyHoles`].
+    ///
+    /// With [filters](crate::Plan::Filters) it costs a prediction for each group, or the eigendecomposition of the
+    /// state-space factor if that is less. Leaving out points of that factor always takes the second.
     pub fn leave_out(&self, mode: usize, groups: &[Vec<usize>]) -> Result<[Resident<T>; 2]> {
         let (solver, pattern) = (&self.solver, &self.solver.pattern);
         Error::check_indices("the mode", &[mode], solver.modes.len())?;
@@ -247,6 +235,9 @@ impl<T: Real> Posterior<T> {
         Error::check_distinct("an index of a group", &groups.concat(), size)?;
         if pattern.holes() > pattern.exact_limit {
             return Err(Error::TooManyHoles { holes: pattern.holes() });
+        }
+        if let Some(kept) = solver.fibrewise() {
+            return self.leave_out_with_filters(kept.mode, mode, groups);
         }
         let whitener = solver.modes[mode].basis.transposed_whitener(solver.host())?;
         let fibres = Fibres { solver, mode, size, inner, whitener, weights: Default::default() };
@@ -282,13 +273,8 @@ impl<T: Real> Posterior<T> {
         }
         drop(pulls);
         if cancel {
-            let diagonal = |own: usize| match own == mode {
-                true => Ok(vec![1.0; size]),
-                false => solver
-                    .device
-                    .upload(solver.signal(own))?
-                    .along(solver.step(own, Move::ColourSquared)?, 1)?
-                    .download(),
+            let diagonal = |own: usize| {
+                if own == mode { Ok(vec![1.0; size]) } else { solver.diagonal(own, solver.signal(own)) }
             };
             let scales =
                 expanded(&[(0..solver.modes.len()).map(diagonal).collect::<Result<_>>()?], Power::One)?;

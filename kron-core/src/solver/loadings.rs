@@ -32,14 +32,25 @@ impl Loadings {
         self.indices.partition_point(|&own| own < index)
     }
 
-    pub(super) fn column(&self, index: usize) -> &[f64] {
-        self.columns.col_as_slice(self.slot(index))
-    }
-
     /// `Uᵀ U`, by slots.
     pub(super) fn gram(&self) -> Mat<f64> {
         matrix::gram(self.columns.transpose())
     }
+}
+
+/// For each of the `slots`, the Kronecker product of its columns in these modes.
+pub(super) fn shapes(modes: &[(usize, &Loadings)], slots: &[Vec<usize>]) -> Result<Mat<f64>> {
+    let mut shapes =
+        size::zero_matrix(size::product(modes.iter().map(|(_, own)| own.columns.nrows()))?, slots.len())?;
+    for (at, slot) in slots.iter().enumerate() {
+        let outer = |left: Vec<f64>, (mode, own): &(usize, &Loadings)| {
+            left.iter()
+                .flat_map(|a| own.columns.col_as_slice(slot[*mode]).iter().map(move |b| a * b))
+                .collect()
+        };
+        shapes.col_as_slice_mut(at).copy_from_slice(&modes.iter().fold(vec![1.0], outer));
+    }
+    Ok(shapes)
 }
 
 /// The entries of the Kronecker product of `matrices` between the `slots`, each of which has one for each mode.

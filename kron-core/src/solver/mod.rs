@@ -1,11 +1,13 @@
 //! What a Gaussian process asks of its covariance, on any back end.
 //!
-//! Every plan writes `M⁻¹ = Wᵀ D W`, with a Kronecker product `W` and a diagonal `D`. For Cholesky factors `D` is the
-//! identity, for a staircase its mask, and with noise the reciprocal spectrum. Holes are a dense block on top. So each
-//! question is answered once, here, and only a factor's own [`Basis`] knows its structure.
+//! Every plan writes `M⁻¹ = Wᵀ D W`, with a Kronecker product `W`. For Cholesky factors `D` is the identity, and for
+//! a staircase its mask. With noise it is the `middle`: a reciprocal spectrum, or a block for each fibre of one mode.
+//! Holes are a dense block on top. So each question is answered once, here, and only a factor's own
+//! [`Basis`] knows its structure.
 //!
 //! Inside, each mode is in the order of the [`Pattern`]. Callers see their own order.
 
+mod filtered;
 mod forecast;
 mod gradient;
 mod holes;
@@ -29,13 +31,13 @@ pub use posterior::Posterior;
 pub use resident::Resident;
 
 use self::holes::Holes;
-use self::middle::Spectra;
+use self::middle::{Fibrewise, Spectra};
 use self::resident::{Device, Placed};
 use crate::backend::{Backend, Cpu};
 use crate::covariance::{Basis, Move, Setting, Weigh};
 use crate::mode::Mode;
 use crate::size::{self, cached};
-use crate::{Covariance, Error, Factorization, Power, Real, Result, Spectrum};
+use crate::{Covariance, Error, Factorization, Plan, Power, Real, Result, Spectrum};
 
 /// A mode, and the variance of the independent noise at each of its indices.
 pub type Noise<'a> = (usize, &'a [f64]);
@@ -72,6 +74,8 @@ pub struct Solver<T: Real> {
     /// The modes whose factor of the noise has a derivative.
     noisy: Vec<usize>,
     holes: Arc<OnceLock<Holes>>,
+    /// [`diagonalized`](Self::diagonalized), once it has been needed.
+    eigen: Arc<OnceLock<Self>>,
 }
 
 /// One mode's basis, with each step once it has been needed on the back end.
@@ -105,24 +109,62 @@ fn expanded(terms: &[Vec<Vec<f64>>], power: Power) -> Result<Vec<f64>> {
 impl<T: Real> Solver<T> {
     /// Factorises one of the `factors` for each mode of `pattern`.
     ///
-    /// With no `noise` these are Cholesky factorisations. With it they are eigendecompositions, and every missing
-    /// value is a hole.
+    /// With no `noise` these are Cholesky factorisations. With it the solver takes the cheapest [`Plan`], and every
+    /// missing value is a hole.
     pub fn new(
         backend: Arc<dyn Backend<T>>,
         pattern: &Pattern,
         factors: &[Covariance<'_>],
         noise: Option<Noise<'_>>,
     ) -> Result<Self> {
+        Self::with_separable_noise(backend, pattern, factors, noise.as_slice())
+    }
+
+    /// The same, where the variance of a value's `noise` is the product of one for each of several modes.
+    ///
+    /// ```
+    /// use std::sync::Arc;
+    /// use kron_core::{Covariance, Matern, Pattern, Plan, Solver, backend::Cpu, faer::mat};
+    ///
+    /// // Two long series. The noise grows along them, and the second has four times as much.
+    /// let times = Vec::from_iter((0..20_000).map(f64::from));
+    /// let growth = Vec::from_iter(times.iter().map(|t| 1.0 + t / 1e4));
+    /// let (tasks, terms) = (mat![[1.0, 0.8], [0.8, 1.0]], [Matern::new(2.5, 500.0, 1.0).unwrap()]);
+    /// let factors = [Covariance::dense(tasks.as_ref()), Covariance::state_space(&times, &terms, 0.0)];
+    /// let (pattern, noise) = (Pattern::complete(&[2, 20_000])?, [(0, &[0.01, 0.04][..]), (1, &growth)]);
+    /// let solver = Solver::with_separable_noise(Arc::new(Cpu::new()), &pattern, &factors, &noise)?;
+    /// assert_eq!(solver.plan(), Plan::Filters);
+    ///
+    /// let y = Vec::from_iter((0..40_000).map(|at| if at % 2 == 0 { 0.9 } else { 1.1_f64 }));
+    /// let mean = solver.condition(&solver.upload(&y)?)?.at(&[None, None])?.mean()?.to_vec()?;
+    /// assert!((mean[10_000] - 1.0).abs() < 1e-3);
+    /// # Ok::<(), kron_core::Error>(())
+    /// ```
+    pub fn with_separable_noise(
+        backend: Arc<dyn Backend<T>>,
+        pattern: &Pattern,
+        factors: &[Covariance<'_>],
+        noise: &[Noise<'_>],
+    ) -> Result<Self> {
         let mut solver =
-            Self::empty(backend, if noise.is_some() { pattern.flattened()? } else { pattern.clone() });
-        solver.refill(&Vec::from_iter(factors.iter().cloned().map(Some)), noise)?;
+            Self::empty(backend, if noise.is_empty() { pattern.clone() } else { pattern.flattened()? });
+        solver.refill_separable(&Vec::from_iter(factors.iter().cloned().map(Some)), noise)?;
         Ok(solver)
     }
 
     fn empty(backend: Arc<dyn Backend<T>>, pattern: Pattern) -> Self {
         let (device, mask, holes) =
             (Device::new(backend, pattern.sorted.len), Arc::default(), Arc::default());
-        Self { device, pattern, mask, modes: Vec::new(), spectra: None, noisy: Vec::new(), holes }
+        Self {
+            device,
+            pattern,
+            mask,
+            modes: Vec::new(),
+            spectra: None,
+            noisy: Vec::new(),
+            holes,
+            eigen: Arc::default(),
+        }
     }
 
     /// Takes new `factors` and `noise`, as a step of a fit does, and keeps the tensors that it works in.
@@ -130,10 +172,20 @@ impl<T: Real> Solver<T> {
     /// A factor that is `None` stays as it is. The noise's mode must be given, and all must be if the noise moves to
     /// another mode, comes or goes. After an error the solver is as it was.
     pub fn refill(&mut self, factors: &[Option<Covariance<'_>>], noise: Option<Noise<'_>>) -> Result<()> {
-        let (shape, noisy) = (self.pattern.shape(), Vec::from_iter(noise.map(|(mode, _)| mode)));
+        self.refill_separable(factors, noise.as_slice())
+    }
+
+    /// The same for [separable noise](Self::with_separable_noise). The factor of each of its modes must be given.
+    pub fn refill_separable(
+        &mut self,
+        factors: &[Option<Covariance<'_>>],
+        noise: &[Noise<'_>],
+    ) -> Result<()> {
+        let (shape, mut noisy) = (self.pattern.shape(), Vec::from_iter(noise.iter().map(|&(mode, _)| mode)));
         Error::check_size("the number of factors", shape.len(), factors.len())?;
-        if let Some((mode, variances)) = noise {
-            Error::check_indices("the mode of the noise", &noisy, shape.len())?;
+        Error::check_distinct("the mode of the noise", &noisy, shape.len())?;
+        noisy.sort_unstable();
+        for &(mode, variances) in noise {
             Error::check_size("the number of noise variances", shape[mode], variances.len())?;
             variances.iter().try_for_each(|&variance| Error::check_parameter("the noise", variance))?;
             if self.pattern.sorted.steps.is_some() {
@@ -145,17 +197,22 @@ impl<T: Real> Solver<T> {
         }
         let setting =
             Setting { accelerator: &|matrix| self.device.backend.cholesky(matrix), ..self.setting() };
+        let kept = if noise.is_empty() { None } else { self.mode_to_keep(factors) };
         let side = |mode: usize| match &factors[mode] {
             Some(factor) if factor.size() != shape[mode] => {
                 Err(Error::FactorShape { factor: mode, expected: shape[mode], found: factor.size() })
             }
-            Some(Covariance(form)) => Ok(Side::new(match noise {
-                None => form.triangular(self.pattern.order(mode), setting)?,
-                Some((own, variances)) => form.spectral((own == mode).then_some(variances), setting)?,
-            })),
+            Some(Covariance { form, .. }) => {
+                let variances = noise.iter().find(|&&(own, _)| own == mode).map(|&(_, variances)| variances);
+                Ok(Side::new(match (noise.is_empty(), kept == Some(mode)) {
+                    (true, _) => form.triangular(self.pattern.order(mode), setting)?,
+                    (false, false) => form.spectral(variances, setting)?,
+                    (false, true) => form.blocks(variances, setting)?,
+                }))
+            }
             None if noisy == self.noisy
                 && !noisy.contains(&mode)
-                && self.spectra.is_some() == noise.is_some() =>
+                && self.spectra.is_none() == noise.is_empty() =>
             {
                 Ok(self.modes[mode].clone())
             }
@@ -168,14 +225,61 @@ impl<T: Real> Solver<T> {
         self.install(modes.collect::<Result<_>>()?, noisy)
     }
 
-    fn install(&mut self, modes: Vec<Arc<Side<T>>>, noisy: Vec<usize>) -> Result<()> {
-        let term = |which: usize| {
-            modes.iter().map(|side| Some(side.basis.spectra()?[which].to_vec())).collect::<Option<Vec<_>>>()
+    /// The mode that is not to be diagonalised: that of a state-space factor, or else the largest that gains by it.
+    /// Holes need the entries of `D`, which only filters give.
+    fn mode_to_keep(&self, factors: &[Option<Covariance<'_>>]) -> Option<usize> {
+        let offer = |(mode, &size): (usize, &usize)| {
+            let plan = match &factors[mode] {
+                Some(factor) => factor.form.offer(self.len() / size, factor.diagonalized)?,
+                None => self.modes.get(mode)?.basis.blocks()?.plan(),
+            };
+            let is_filtered = plan == Plan::Filters;
+            (is_filtered || self.pattern.holes() == 0).then_some((
+                is_filtered,
+                is_filtered && factors[mode].is_none(),
+                size,
+                mode,
+            ))
         };
-        let spectra = term(0).zip(term(1)).map(|terms| Spectra::new(terms.into()).map(Arc::new));
-        (self.spectra, self.modes, self.noisy, self.holes) =
-            (spectra.transpose()?, modes, noisy, Arc::default());
+        self.pattern.shape().iter().enumerate().filter_map(offer).max().map(|(.., mode)| mode)
+    }
+
+    fn install(&mut self, mut modes: Vec<Arc<Side<T>>>, noisy: Vec<usize>) -> Result<()> {
+        self.spectra = Spectra::new(self, &mut modes)?.map(Arc::new);
+        (self.modes, self.noisy, self.holes, self.eigen) = (modes, noisy, Arc::default(), Arc::default());
         Ok(())
+    }
+
+    /// How it has factorised the covariance. A [`refill`](Self::refill) chooses again.
+    pub fn plan(&self) -> Plan {
+        let kept = self.modes.iter().find_map(|side| side.basis.blocks());
+        kept.map_or(if self.spectra.is_some() { Plan::Eigen } else { Plan::Cholesky }, |blocks| blocks.plan())
+    }
+
+    fn fibrewise(&self) -> Option<&Fibrewise> {
+        self.spectra.as_ref()?.middle.fibrewise()
+    }
+
+    /// Whether `W` acts along `mode`.
+    fn is_whitened(&self, mode: usize) -> bool {
+        self.fibrewise().is_none_or(|kept| kept.mode != mode)
+    }
+
+    /// The same covariance with every factor diagonalised, unless it has no noise.
+    fn diagonalized(&self) -> Result<&Self> {
+        let Some(kept) = self.fibrewise() else { return Ok(self) };
+        cached(&self.eigen, || {
+            let (mut solver, mut modes) = (self.clone(), self.modes.clone());
+            modes[kept.mode] = Side::new(
+                kept.blocks()?.diagonalized(self.setting()).map_err(|error| error.in_factor(kept.mode))?,
+            );
+            solver.install(modes, self.noisy.clone()).map(|()| solver)
+        })
+    }
+
+    /// The solver that answers more than solves and gradients.
+    fn for_predictions(&self) -> Result<&Self> {
+        if self.plan() == Plan::Tridiagonal { self.diagonalized() } else { Ok(self) }
     }
 
     /// The same factorisations on another back end.
@@ -189,7 +293,12 @@ impl<T: Real> Solver<T> {
     /// The same, with the holes taken as observed: for values that [`Posterior::filled`] has completed.
     #[must_use]
     pub fn without_holes(&self) -> Self {
-        Self { pattern: self.pattern.without_holes(), holes: Arc::default(), ..self.clone() }
+        Self {
+            pattern: self.pattern.without_holes(),
+            holes: Arc::default(),
+            eigen: Arc::default(),
+            ..self.clone()
+        }
     }
 
     /// The back end.
@@ -210,7 +319,7 @@ impl<T: Real> Solver<T> {
     /// The factorisation of a dense factor. The others cost no more to factorise than to read.
     pub fn factorization(&self, mode: usize) -> Result<Option<Factorization>> {
         Error::check_indices("the mode", &[mode], self.modes.len())?;
-        self.modes[mode].basis.factorization()
+        self.for_predictions()?.modes[mode].basis.factorization()
     }
 
     /// Copies `values` to the back end.
@@ -244,7 +353,9 @@ impl<T: Real> Solver<T> {
     pub fn colour(&self, x: &Resident<T>) -> Result<Resident<T>> {
         let mut x = self.sort(x)?;
         self.weigh(&mut x, Weigh::InverseRoot)?;
-        self.leave(self.moved(Move::Colour, x, |_| true)?, self.pattern.shape(), |_| true)
+        self.leave(self.moved(Move::Colour, x, |mode| self.is_whitened(mode))?, self.pattern.shape(), |_| {
+            true
+        })
     }
 
     fn host(&self) -> Cpu {
@@ -340,13 +451,18 @@ impl<T: Real> Solver<T> {
 
     /// `W x`, weighed by the middle.
     fn white(&self, x: Resident<T>, weigh: Weigh) -> Result<Resident<T>> {
-        let mut x = self.moved(Move::Whiten, x, |_| true)?;
+        let mut x = self.moved(Move::Whiten, x, |mode| self.is_whitened(mode))?;
         self.weigh(&mut x, weigh).map(|()| x)
     }
 
     /// `P x`, where `P = Wᵀ D W` is the precision with the holes in.
     fn precision(&self, x: Resident<T>) -> Result<Resident<T>> {
-        self.moved(Move::WhitenTransposed, self.white(x, Weigh::Precision)?, |_| true)
+        self.moved(Move::WhitenTransposed, self.white(x, Weigh::Precision)?, |mode| self.is_whitened(mode))
+    }
+
+    /// The diagonal of `W⁻¹ diag(values) W⁻ᵀ` for one mode.
+    fn diagonal(&self, mode: usize, values: Vec<f64>) -> Result<Vec<f64>> {
+        self.device.upload(values)?.along(self.step(mode, Move::ColourSquared)?, 1)?.download()
     }
 
     /// The diagonal of `W K Wᵀ` for one mode.

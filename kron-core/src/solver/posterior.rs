@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use super::{Resident, Solver, finite};
 use crate::covariance::{Move, Weigh};
 use crate::size::cached;
-use crate::{Error, Real, Result};
+use crate::{Error, Plan, Real, Result};
 
 /// A Gaussian process given one tensor of observations, from [`Solver::condition`].
 #[derive(Debug)]
@@ -28,6 +28,9 @@ impl<T: Real> Solver<T> {
     /// Conditions on the observed values of `y`.
     pub fn condition(&self, y: &Resident<T>) -> Result<Posterior<T>> {
         Error::check_size("the length of the tensor", self.len(), y.size())?;
+        if self.plan() == Plan::Tridiagonal {
+            return self.diagonalized()?.condition(y);
+        }
         let values = self.enter(y)?;
         finite(values.dot(&values)?)?;
         let (values, shortfall) = self.try_fill(values)?;
@@ -40,10 +43,16 @@ impl<T: Real> Solver<T> {
         if self.is_plain() {
             return self.moved(Move::Whiten, x, |mode| new[mode]);
         }
-        self.moved(Move::Colour, self.white(x, Weigh::Signal)?, |mode| !new[mode])
+        self.turn(self.white(x, Weigh::Signal)?, new)
     }
 
-    /// The variances of `z` given the data, unless they are all zero.
+    /// Takes values from the basis of the middle to `z` along the `new` modes, and to the grid along the others.
+    pub(super) fn turn(&self, x: Resident<T>, new: &[bool]) -> Result<Resident<T>> {
+        let x = self.moved(Move::Whiten, x, |mode| new[mode] && !self.is_whitened(mode))?;
+        self.moved(Move::Colour, x, |mode| !new[mode] && self.is_whitened(mode))
+    }
+
+    /// The variances of `z` given the data, unless they are all zero. Along filters they are those of the values.
     pub(super) fn hidden_variances(&self) -> Result<Option<Vec<f64>>> {
         let Some(spectra) = &self.spectra else {
             return Ok(self.weights()?.map(|mask| mask.into_iter().map(|mark| 1.0 - mark).collect()));

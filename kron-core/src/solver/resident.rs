@@ -36,7 +36,7 @@ impl<T: Real> Device<T> {
     }
 
     /// A tensor of any values, to overwrite.
-    fn blank(self: &Arc<Self>, len: usize) -> Result<Resident<T>> {
+    pub(super) fn blank(self: &Arc<Self>, len: usize) -> Result<Resident<T>> {
         let spare =
             (len == self.len).then(|| self.spares.lock().unwrap_or_else(PoisonError::into_inner).pop());
         spare.flatten().map_or_else(|| self.zeros(len), |tensor| Ok(self.wrap(tensor, len)))
@@ -158,6 +158,17 @@ impl<T: Real> Resident<T> {
         Ok(self.to_vec()?.into_iter().map(T::to_f64).collect())
     }
 
+    /// Lets `work` change the values on the host, where they lie if they are there in `f64`.
+    pub(super) fn on_host<R>(&mut self, work: impl FnOnce(&mut [f64]) -> Result<R>) -> Result<R> {
+        if let (Some(_), Ok(values)) = (self.device.backend.as_cpu(), self.tensor.storage_mut::<Vec<f64>>()) {
+            return work(values);
+        }
+        let mut values = self.download()?;
+        let result = work(&mut values)?;
+        *self = self.device.upload(values)?;
+        Ok(result)
+    }
+
     pub(super) fn duplicate(&self) -> Result<Self> {
         self.device.copy(self)
     }
@@ -257,8 +268,8 @@ impl<T: Real> Resident<T> {
         self.device.backend.scatter(self.mode(size, inner)?, indices, &part.tensor, &mut self.tensor)
     }
 
-    pub(super) fn gram(&self, size: usize, inner: usize) -> Result<Mat<f64>> {
-        Ok(matrix::widen(self.device.backend.gram(self.mode(size, inner)?, &self.tensor, &self.tensor)?))
+    pub(super) fn gram(&self, other: &Self, size: usize, inner: usize) -> Result<Mat<f64>> {
+        Ok(matrix::widen(self.device.backend.gram(self.mode(size, inner)?, &self.tensor, &other.tensor)?))
     }
 
     /// Takes the columns of `matrix` through a square `step` on `device`.

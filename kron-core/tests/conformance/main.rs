@@ -1,5 +1,6 @@
 //! The conformance suite on the CPU. kron-cuda's tests include the same `suite` and `plans`.
 
+mod large;
 mod minimal;
 mod plans;
 mod suite;

@@ -49,6 +49,7 @@ impl<T: Real> Middle<T> for Diagonal<T> {
         terms: &Terms,
         mut white: Resident<T>,
         weight: f64,
+        _: &[bool],
     ) -> Result<Slopes<T>> {
         let (mut traces, mut weights) = (solver.zero_traces(), Vec::new());
         if weight != 0.0 {
@@ -60,6 +61,6 @@ impl<T: Real> Middle<T> for Diagonal<T> {
                 }
             });
         }
-        white.scale(&self.0, Power::MinusHalf).map(|()| Slopes { solved: white, traces })
+        white.scale(&self.0, Power::MinusHalf).map(|()| Slopes { solved: white, traces, fibrewise: None })
     }
 }

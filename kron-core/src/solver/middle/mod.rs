@@ -1,12 +1,17 @@
 //! The `D` of `M⁻¹ = Wᵀ D W`, where there is noise.
 
 mod diagonal;
+mod fibrewise;
 
 use std::fmt::Debug;
+use std::sync::Arc;
 
-use super::{Resident, Solver};
+use faer::Mat;
+
+pub(super) use self::fibrewise::Fibrewise;
+use super::{Resident, Side, Solver};
 use crate::covariance::Weigh;
-use crate::{Real, Result};
+use crate::{Plan, Real, Result};
 
 /// `W M Wᵀ`, and its inverse.
 #[derive(Debug)]
@@ -19,13 +24,36 @@ pub(super) struct Spectra<T> {
 pub(super) type Terms = [Vec<Vec<f64>>; 2];
 
 impl<T: Real> Spectra<T> {
-    pub(super) fn new(terms: Terms) -> Result<Self> {
-        Ok(Self { middle: Box::new(diagonal::Diagonal::new(&terms)?), terms })
+    /// `None` with no noise. Any of the `modes` whose blocks cannot serve is diagonalised.
+    pub(super) fn new(solver: &Solver<T>, modes: &mut [Arc<Side<T>>]) -> Result<Option<Self>> {
+        let term =
+            |which: usize| modes.iter().map(|side| Some(side.basis.spectra()?[which].to_vec())).collect();
+        let (Some(signal), Some(noise)) = (term(0), term(1)) else { return Ok(None) };
+        let terms = [signal, noise];
+        let kept =
+            Vec::from_iter((0..modes.len()).filter_map(|mode| Some((mode, modes[mode].basis.blocks()?))));
+        let Some(&(mode, blocks)) = kept.iter().min_by_key(|(_, blocks)| blocks.plan() == Plan::Filters)
+        else {
+            return Ok(Some(Self { middle: Box::new(diagonal::Diagonal::new(&terms)?), terms }));
+        };
+        if kept.len() == 1
+            && let Some(middle) = Fibrewise::new(solver, &terms, mode, modes[mode].basis.clone())?
+        {
+            return Ok(Some(Self { middle: Box::new(middle), terms }));
+        }
+        modes[mode] =
+            Side::new(blocks.diagonalized(solver.setting()).map_err(|error| error.in_factor(mode))?);
+        Self::new(solver, modes)
     }
 }
 
 /// All that the `solver` asks of `D`.
 pub(super) trait Middle<T: Real>: Debug + Send + Sync {
+    /// Its blocks, unless it is diagonal. `W` leaves their mode alone.
+    fn fibrewise(&self) -> Option<&Fibrewise> {
+        None
+    }
+
     fn apply(&self, solver: &Solver<T>, terms: &Terms, weigh: Weigh, x: &mut Resident<T>) -> Result<()>;
 
     /// `−ln |D|`.
@@ -38,8 +66,14 @@ pub(super) trait Middle<T: Real>: Debug + Send + Sync {
     fn hidden(&self, solver: &Solver<T>, terms: &Terms) -> Result<Vec<f64>>;
 
     /// Its part in the gradient of `−weight · ln |D| + ‖white‖²`.
-    fn slopes(&self, solver: &Solver<T>, terms: &Terms, white: Resident<T>, weight: f64)
-    -> Result<Slopes<T>>;
+    fn slopes(
+        &self,
+        solver: &Solver<T>,
+        terms: &Terms,
+        white: Resident<T>,
+        weight: f64,
+        wanted: &[bool],
+    ) -> Result<Slopes<T>>;
 }
 
 pub(super) struct Slopes<T: Real> {
@@ -47,4 +81,6 @@ pub(super) struct Slopes<T: Real> {
     pub(super) solved: Resident<T>,
     /// For the signal and the noise, each mode and each index: `weight` times the sum of `D` times the other modes.
     pub(super) traces: Terms,
+    /// With blocks: `solved` times their factor, and the derivatives by that factor and by its noise.
+    pub(super) fibrewise: Option<(Resident<T>, [Mat<f64>; 2])>,
 }

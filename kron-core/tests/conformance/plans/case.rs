@@ -1,10 +1,11 @@
 //! Small random problems of every structure and pattern, with their dense counterparts.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use kron_core::backend::Backend;
 use kron_core::faer::Mat;
-use kron_core::{Covariance, Matern, Pattern, Real, Resident, Solver, reference};
+use kron_core::{Covariance, Matern, Noise, Pattern, Real, Resident, Solver, reference};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
@@ -28,6 +29,7 @@ pub(super) struct Side {
     pub(super) parameters: Vec<f64>,
     pub(super) matrix: Mat<f64>,
     diagonal: Vec<f64>,
+    is_tridiagonal: bool,
 }
 
 impl Side {
@@ -46,10 +48,11 @@ impl Side {
         let diagonal = (0..size)
             .map(|_| if kind == Kind::Identity { 1.0 } else { random.random_range(0.5..2.0) })
             .collect();
-        Self { kind, points, smoothness, parameters, matrix: Mat::new(), diagonal }.with_matrix()
+        Self { kind, points, smoothness, parameters, matrix: Mat::new(), diagonal, is_tridiagonal: false }
+            .with_matrix()
     }
 
-    pub(super) fn with_matrix(mut self) -> Self {
+    fn with_matrix(mut self) -> Self {
         let (size, nugget) = (self.points.len(), self.parameters[self.parameters.len() - 1]);
         let smooth = self.between(&self.points, &self.points);
         self.matrix = Mat::from_fn(size, size, |i, j| match self.kind {
@@ -69,10 +72,22 @@ impl Side {
         })
     }
 
+    /// The derivative of the matrix by the logarithm of one of its parameters.
+    pub(super) fn slope(&self, parameter: usize) -> Mat<f64> {
+        let (size, own) = (self.points.len(), &self.parameters[parameter / 2 * 2..]);
+        Mat::from_fn(size, size, |i, j| {
+            let Some(&nu) = self.smoothness.get(parameter / 2) else { return own[0] * f64::from(i == j) };
+            let z = (2.0 * nu).sqrt() * (self.points[i] - self.points[j]).abs() / own[0];
+            let shapes = [[z, 1.0], [z * z, 1.0 + z], [z * z * (1.0 + z) / 3.0, 1.0 + z + z * z / 3.0]];
+            own[1] * shapes[nu as usize][parameter % 2] * (-z).exp()
+        })
+    }
+
     pub(super) fn covariance(&self) -> Covariance<'_> {
         let term = |(&nu, own): (&f64, &[f64])| Matern::new(nu, own[0], own[1]).unwrap();
         let terms = Vec::from_iter(self.smoothness.iter().zip(self.parameters.chunks(2)).map(term));
         match self.kind {
+            Kind::Dense if self.is_tridiagonal => Covariance::dense(self.matrix.as_ref()).diagonalized(false),
             Kind::Dense => Covariance::dense(self.matrix.as_ref()),
             Kind::Diagonal => Covariance::diagonal(&self.diagonal),
             Kind::Identity => Covariance::identity(self.points.len()),
@@ -100,10 +115,12 @@ impl Side {
 pub(super) struct Case {
     pub(super) sides: Vec<Side>,
     pub(super) shape: Vec<usize>,
-    pub(super) noise: Option<(usize, Vec<f64>)>,
+    pub(super) noise: Vec<(usize, Vec<f64>)>,
     /// NaN where missing.
     pub(super) values: Vec<f64>,
     pub(super) observed: Vec<usize>,
+    /// A bound on the condition number.
+    pub(super) condition: f64,
 }
 
 impl Case {
@@ -136,7 +153,61 @@ impl Case {
             values[0] = 0.5;
         }
         let observed = (0..values.len()).filter(|&at| !values[at].is_nan()).collect();
-        Self { sides, shape, noise: has_noise.then_some((mode, noise)), values, observed }
+        let noise = Vec::from_iter(has_noise.then_some((mode, noise)));
+        // The nuggets keep each factor's condition number under 30, and that of a product of small ones under 2,000.
+        Self { sides, shape, noise, values, observed, condition: 2000.0 }
+    }
+
+    /// Separable noise, and one factor that is reduced or filtered. Every third pair has holes.
+    fn with_middle(seed: usize, random: &mut Random) -> Self {
+        let mut case = Self::new(seed / 6 % 4 * 12 + if seed % 6 < 4 { 8 } else { 10 }, random);
+        let mode = random.random_range(0..case.shape.len());
+        case.keep(mode, seed, random);
+        case
+    }
+
+    fn keep(&mut self, mode: usize, seed: usize, random: &mut Random) {
+        let side = Side::new([Kind::Dense, Kind::StateSpace][seed % 2], self.shape[mode], random);
+        self.sides[mode] = Side { is_tridiagonal: true, ..side };
+        for (own, &size) in
+            self.shape.iter().enumerate().filter(|&(own, _)| own != self.noise[0].0).collect::<Vec<_>>()
+        {
+            if random.random_bool(0.5) {
+                self.noise.push((own, (0..size).map(|_| random.random_range(0.5..2.0)).collect()));
+            }
+        }
+    }
+
+    /// A long, smooth factor with no nugget, under noise from 1e-10 to 1e2 of the signal. The values are a sample.
+    fn ill_conditioned(seed: usize, random: &mut Random) -> Self {
+        let (size, level) = (random.random_range(66..80), 10_f64.powi(seed as i32 / 2 % 7 * 2 - 10));
+        let (shape, mode) = [(vec![2, size], 1), (vec![size, 2], 0), (vec![size], 0)][seed % 3].clone();
+        let sides = shape.iter().map(|&size| Side::new(Kind::Dense, size, random)).collect();
+        let noise = vec![(0, (0..shape[0]).map(|_| level * random.random_range(1.0..2.0)).collect())];
+        let len = shape.iter().product();
+        let mut case =
+            Self { sides, shape, noise, values: Vec::new(), observed: (0..len).collect(), condition: 0.0 };
+        case.keep(mode, seed, random);
+        let mut side = case.sides[mode].clone();
+        if seed % 4 < 2 {
+            (side.smoothness, side.parameters) = (vec![[1.5, 2.5][seed / 4 % 2]], vec![2.0, 1.0, 0.0]);
+        }
+        side.parameters.iter_mut().step_by(2).for_each(|length| *length *= 100.0);
+        side.parameters[2 * side.smoothness.len()] = 0.0;
+        case.sides[mode] = side.with_matrix();
+        let (dense, white) = (case.dense(), Vec::from_iter((0..len).map(|_| random.random_range(-1.7..1.7))));
+        case.values = reference::matvec(&reference::cholesky(&dense).unwrap(), &white)
+            .iter()
+            .map(|&y| f64::from(y as f32))
+            .collect();
+        // No eigenvalue is above the trace, or below the least noise.
+        case.condition = 2000.0 + (0..len).map(|at| dense[(at, at)]).sum::<f64>() / (0.5 * level);
+        case
+    }
+
+    #[track_caller]
+    pub(super) fn assert_close<T: Real>(&self, what: &str, found: &[f64], expected: &[f64]) {
+        assert_within(what, found, expected, self.condition * T::EPSILON);
     }
 
     pub(super) fn pattern(&self) -> Pattern {
@@ -149,16 +220,16 @@ impl Case {
         .unwrap()
     }
 
-    pub(super) fn noise(&self) -> Option<(usize, &[f64])> {
-        self.noise.as_ref().map(|(mode, variances)| (*mode, &variances[..]))
+    pub(super) fn noise(&self) -> Vec<Noise<'_>> {
+        self.noise.iter().map(|(mode, variances)| (*mode, &variances[..])).collect()
     }
 
     pub(super) fn solver<T: Real>(&self, backend: &Arc<dyn Backend<T>>, pattern: &Pattern) -> Solver<T> {
-        Solver::new(
+        Solver::with_separable_noise(
             backend.clone(),
             pattern,
             &Vec::from_iter(self.sides.iter().map(Side::covariance)),
-            self.noise(),
+            &self.noise(),
         )
         .unwrap()
     }
@@ -170,8 +241,10 @@ impl Case {
     /// The covariance of the whole grid, with the noise.
     pub(super) fn dense(&self) -> Mat<f64> {
         let mut dense = reference::kron(&self.factors());
-        for (flat, (mode, variances)) in (0..dense.nrows()).filter_map(|flat| Some((flat, self.noise()?))) {
-            dense[(flat, flat)] += variances[unravel(&self.shape, flat)[mode]];
+        for flat in 0..if self.noise.is_empty() { 0 } else { dense.nrows() } {
+            let place = unravel(&self.shape, flat);
+            dense[(flat, flat)] +=
+                self.noise.iter().map(|(mode, variances)| variances[place[*mode]]).product::<f64>();
         }
         dense
     }
@@ -191,10 +264,18 @@ impl Case {
     }
 }
 
-pub(super) fn each_case(seeds: std::ops::Range<usize>, mut check: impl FnMut(&Case, &mut Random)) {
+/// The seeds of [`Case::with_middle`] and of [`Case::ill_conditioned`].
+pub(super) const MIDDLES: Range<usize> = 96..144;
+pub(super) const ILL_CONDITIONED: Range<usize> = 144..158;
+
+pub(super) fn each_case(seeds: impl IntoIterator<Item = usize>, mut check: impl FnMut(&Case, &mut Random)) {
     for seed in seeds {
         let random = &mut Random::seed_from_u64(seed as u64);
-        let case = Case::new(seed, random);
+        let case = match seed {
+            _ if MIDDLES.contains(&seed) => Case::with_middle(seed, random),
+            _ if ILL_CONDITIONED.contains(&seed) => Case::ill_conditioned(seed, random),
+            _ => Case::new(seed, random),
+        };
         println!(
             "seed {seed}: {:?} {:?}",
             case.shape,
@@ -231,12 +312,6 @@ pub(super) fn upload<T: Real>(backend: &Arc<dyn Backend<T>>, values: &[f64]) -> 
 
 pub(super) fn download<T: Real>(x: kron_core::Result<Resident<T>>) -> Vec<f64> {
     x.unwrap().to_vec().unwrap().into_iter().map(T::to_f64).collect()
-}
-
-/// The nuggets keep each factor's condition number under 30, and that of a product of small ones under 2,000.
-#[track_caller]
-pub(super) fn assert_close<T: Real>(what: &str, found: &[f64], expected: &[f64]) {
-    assert_within(what, found, expected, 2000.0 * T::EPSILON);
 }
 
 #[track_caller]

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use kron_core::backend::Backend;
 use kron_core::faer::Mat;
-use kron_core::{Covariance, Error, Factor, Kron, Pattern, Posterior, Real, Solver, reference};
+use kron_core::{Covariance, Error, Factor, Kron, Pattern, Plan, Posterior, Real, Solver, reference};
 use rand::RngExt;
 
 use super::case::*;
 
-/// Each pattern with one to four factors, twice.
-const SEEDS: std::ops::Range<usize> = 0..96;
+/// Each pattern with one to four factors, twice, and then the other plans for noise.
+const SEEDS: std::ops::Range<usize> = 0..ILL_CONDITIONED.end;
 
 fn posterior<T: Real>(case: &Case, backend: &Arc<dyn Backend<T>>) -> Posterior<T> {
     case.solver(backend, &case.pattern()).condition(&upload(backend, &case.values)).unwrap()
@@ -22,25 +22,39 @@ fn log_det(case: &Case) -> f64 {
 
 fn check_solve<T: Real>(case: &Case, solver: &Solver<T>) {
     let (alpha, y) = (case.precision(&case.observed).1, upload(solver.backend(), &case.values.repeat(2)));
-    assert_close::<T>("solve", &download(solver.solve(&y)), &alpha.repeat(2));
-    assert_close::<T>("log-determinant", &[solver.log_det().unwrap()], &[log_det(case)]);
+    case.assert_close::<T>("solve", &download(solver.solve(&y)), &alpha.repeat(2));
+    case.assert_close::<T>("log-determinant", &[solver.log_det().unwrap()], &[log_det(case)]);
 }
 
 pub(super) fn solves_and_likelihoods<T: Real>(backend: &Arc<dyn Backend<T>>) {
-    let mut kinds = std::collections::BTreeSet::new();
+    let (mut kinds, mut plans) = (std::collections::BTreeSet::new(), Vec::new());
     each_case(SEEDS, |case, _| {
         let (posterior, y) = (posterior(case, backend), upload(backend, &case.values));
-        let (solver, form) =
-            (posterior.solver(), dot(&case.precision(&case.observed).1, &case.zero_filled()));
+        let (solver, form) = (
+            &case.solver(backend, &case.pattern()),
+            dot(&case.precision(&case.observed).1, &case.zero_filled()),
+        );
         check_solve(case, solver);
+        plans.push(solver.plan());
+        if case.observed.len() == case.values.len() {
+            // A small residual holds at any condition number.
+            let (dense, alpha) = (case.dense(), download(solver.solve(&y)));
+            let scale = (0..alpha.len()).map(|at| dense[(at, at)]).sum::<f64>() * dot(&alpha, &alpha).sqrt();
+            assert_within(
+                "residual",
+                &reference::matvec(&dense, &alpha),
+                &case.values,
+                16.0 * scale * T::EPSILON,
+            );
+        }
         let white = solver.whiten(&y).unwrap();
-        assert_close::<T>("form", &[white.dot(&white).unwrap()], &[form]);
+        case.assert_close::<T>("form", &[white.dot(&white).unwrap()], &[form]);
         let back = download(solver.colour(&white));
         let pick = |values: &[f64]| Vec::from_iter(case.observed.iter().map(|&at| values[at]));
-        assert_close::<T>("colour", &pick(&back), &pick(&case.values));
+        case.assert_close::<T>("colour", &pick(&back), &pick(&case.values));
         let expected =
             -0.5 * (form + log_det(case) + case.observed.len() as f64 * std::f64::consts::TAU.ln());
-        assert_close::<T>("likelihood", &[posterior.log_likelihood().unwrap()], &[expected]);
+        case.assert_close::<T>("likelihood", &[posterior.log_likelihood().unwrap()], &[expected]);
         let (pattern, missing) = (solver.pattern(), case.values.len() - case.observed.len());
         kinds.insert((
             pattern.holes() > 0,
@@ -48,6 +62,9 @@ pub(super) fn solves_and_likelihoods<T: Real>(backend: &Arc<dyn Backend<T>>) {
             (0..4).any(|mode| pattern.order(mode).is_some()),
         ));
     });
+    let count = |plan, seeds: std::ops::Range<usize>| plans[seeds].iter().filter(|&&own| own == plan).count();
+    assert_eq!([Plan::Tridiagonal, Plan::Filters].map(|plan| count(plan, ILL_CONDITIONED)), [7, 7]);
+    assert!(count(Plan::Tridiagonal, MIDDLES) >= 8 && count(Plan::Filters, MIDDLES) == 24);
     assert_eq!(
         kinds.len(),
         6,
@@ -59,7 +76,11 @@ pub(super) fn gradients<T: Real>(backend: &Arc<dyn Backend<T>>) {
     each_case(SEEDS, |case, _| {
         let (solver, y) = (case.solver(backend, &case.pattern()), upload(backend, &case.values));
         let (found, (inverse, alpha)) = (solver.gradient(&y).unwrap(), case.precision(&case.observed));
-        assert_close::<T>("value", &[found.value()], &[log_det(case) + dot(&alpha, &case.zero_filled())]);
+        case.assert_close::<T>(
+            "value",
+            &[found.value()],
+            &[log_det(case) + dot(&alpha, &case.zero_filled())],
+        );
         let places = Vec::from_iter((0..alpha.len()).map(|flat| unravel(&case.shape, flat)));
         // M⁻¹ − ααᵀ, summed against the other factors.
         let by_entries = |mode: usize, factors: &[Mat<f64>]| {
@@ -78,34 +99,37 @@ pub(super) fn gradients<T: Real>(backend: &Arc<dyn Backend<T>>) {
             solver.gradient_of_white(solver.whiten(&y).unwrap(), 1.0, &vec![true; case.shape.len()]).unwrap();
         for (mode, side) in case.sides.iter().enumerate() {
             let (weights, own) = (by_entries(mode, &case.factors()), entries(&found.factors()[mode]));
-            assert_close::<T>("from white values", &entries(&again.factors()[mode]), &own);
-            let slope = |parameter: usize| {
-                const STEP: f64 = 1e-5;
-                let [up, down] = [STEP, -STEP].map(|step| {
-                    let mut moved = side.clone();
-                    moved.parameters[parameter] *= step.exp();
-                    dot(&entries(&moved.with_matrix().matrix), &entries(&weights))
-                });
-                (up - down) / (2.0 * STEP)
-            };
+            case.assert_close::<T>("from white values", &entries(&again.factors()[mode]), &own);
+            let slope = |parameter: usize| dot(&entries(&side.slope(parameter)), &entries(&weights));
             match side.kind {
-                Kind::Dense => assert_close::<T>("dense", &own, &entries(&weights)),
-                Kind::Diagonal => assert_close::<T>("diagonal", &own, &diagonal(&weights)),
-                Kind::Identity => assert!(own.is_empty() || case.noise.is_some()),
-                // Central differences err by STEP², and by rounding over STEP.
-                Kind::StateSpace => {
-                    let expected = Vec::from_iter((0..side.parameters.len()).map(slope));
-                    assert_within("state space", &own, &expected, 1e-8 + 2000.0 * T::EPSILON);
-                }
+                Kind::Dense => case.assert_close::<T>("dense", &own, &entries(&weights)),
+                Kind::Diagonal => case.assert_close::<T>("diagonal", &own, &diagonal(&weights)),
+                Kind::Identity => assert!(own.is_empty() || !case.noise.is_empty()),
+                Kind::StateSpace => case.assert_close::<T>(
+                    "state space",
+                    &own,
+                    &Vec::from_iter((0..side.parameters.len()).map(slope)),
+                ),
             }
         }
-        if let Some((mode, _)) = case.noise {
-            let identities = Vec::from_iter(case.shape.iter().map(|&size| Mat::identity(size, size)));
-            assert_close::<T>(
+        let mut noises = Vec::from_iter(case.shape.iter().map(|&size| Mat::identity(size, size)));
+        for (mode, variances) in &case.noise {
+            variances.iter().enumerate().for_each(|(i, &variance)| noises[*mode][(i, i)] = variance);
+        }
+        for &(mode, _) in &case.noise {
+            assert_eq!(found.noise_variances(mode), diagonal(&found.noise()[mode]));
+            case.assert_close::<T>(
                 "noise",
-                &diagonal(&found.noise()[mode]),
-                &diagonal(&by_entries(mode, &identities)),
+                &found.noise_variances(mode),
+                &diagonal(&by_entries(mode, &noises)),
             );
+        }
+        // A second tensor adds as much again.
+        let twice = solver.gradient(&upload(backend, &case.values.repeat(2))).unwrap();
+        for (both, one) in
+            twice.factors().iter().zip(found.factors()).chain(twice.noise().iter().zip(found.noise()))
+        {
+            case.assert_close::<T>("two tensors", &entries(both), &entries(&one.map(|slope| 2.0 * slope)));
         }
     });
 }
@@ -158,12 +182,12 @@ impl Target {
 pub(super) fn forecasts<T: Real>(backend: &Arc<dyn Backend<T>>) {
     each_case(SEEDS, |case, random| {
         let (posterior, target) = (posterior(case, backend), Target::new(case, random));
-        assert_close::<T>("mean", &download(target.at(&posterior).mean()), &target.mean);
+        case.assert_close::<T>("mean", &download(target.at(&posterior).mean()), &target.mean);
         let [found, expected] = target.variances(&posterior);
-        assert_close::<T>("variances", &found, &expected);
+        case.assert_close::<T>("variances", &found, &expected);
         let chosen = Vec::from_iter((0..12).map(|_| random.random_range(0..target.mean.len())));
         let found = target.at(&posterior).covariance(&target.priors(), &chosen).unwrap();
-        assert_close::<T>(
+        case.assert_close::<T>(
             "covariance",
             &entries(&found),
             &entries(&select(&target.covariance, &chosen, &chosen)),
@@ -172,7 +196,7 @@ pub(super) fn forecasts<T: Real>(backend: &Arc<dyn Backend<T>>) {
             target.modes.iter().enumerate().filter_map(|(mode, own)| Some((mode, own.as_ref()?)))
         {
             let weights = posterior.solver().kriging_weights(mode, cross.as_ref()).unwrap();
-            assert_close::<T>(
+            case.assert_close::<T>(
                 "kriging",
                 &entries(&product(&weights, &case.sides[mode].matrix)),
                 &entries(cross),
@@ -191,14 +215,14 @@ fn covariance_of(draws: impl Fn(usize, &mut dyn FnMut(usize) -> Vec<f64>) -> Vec
 }
 
 pub(super) fn samples<T: Real>(backend: &Arc<dyn Backend<T>>) {
-    each_case(12..36, |case, random| {
+    each_case((12..36).chain(102..114), |case, random| {
         let (posterior, target) = (posterior(case, backend), Target::new(case, random));
         let (forecast, solver) = (target.at(&posterior), posterior.solver());
         let found = covariance_of(|count, normals| {
             let draw = forecast.deviations(&target.priors()).unwrap();
             (0..count).map(|_| download(draw(normals))).collect()
         });
-        assert_close::<T>("samples", &found, &entries(&target.covariance));
+        case.assert_close::<T>("samples", &found, &entries(&target.covariance));
         if solver.pattern().holes() + case.observed.len() == case.values.len() {
             let (dense, inverse) = (case.dense(), case.precision(&case.observed).0);
             let known = entries(&product(&product(&dense, &inverse), &dense));
@@ -207,7 +231,7 @@ pub(super) fn samples<T: Real>(backend: &Arc<dyn Backend<T>>) {
             let found = covariance_of(|count, normals| {
                 (0..count).map(|_| download(solver.sample_holes(normals))).collect()
             });
-            assert_close::<T>("holes", &found, &expected);
+            case.assert_close::<T>("holes", &found, &expected);
         }
     });
 }
@@ -215,8 +239,8 @@ pub(super) fn samples<T: Real>(backend: &Arc<dyn Backend<T>>) {
 pub(super) fn leaving_out<T: Real>(backend: &Arc<dyn Backend<T>>) {
     each_case(SEEDS, |case, random| {
         let mode = random.random_range(0..case.shape.len());
-        let labels =
-            Vec::from_iter((0..case.shape[mode]).map(|_| random.random_range(0..2 * case.shape[mode])));
+        let count = if case.shape[mode] < 30 { 2 * case.shape[mode] } else { 3 };
+        let labels = Vec::from_iter((0..case.shape[mode]).map(|_| random.random_range(0..count)));
         let members = |label| Vec::from_iter((0..labels.len()).filter(|&index| labels[index] == label));
         let groups = Vec::from_iter((0..2 * labels.len()).map(members).filter(|group| !group.is_empty()));
         let ([mut errors, mut variances], dense) =
@@ -232,13 +256,13 @@ pub(super) fn leaving_out<T: Real>(backend: &Arc<dyn Backend<T>>) {
             }
         }
         let [found_errors, found_variances] = posterior(case, backend).leave_out(mode, &groups).unwrap();
-        assert_close::<T>("errors", &download(Ok(found_errors)), &errors);
-        assert_close::<T>("variances", &download(Ok(found_variances)), &variances);
+        case.assert_close::<T>("errors", &download(Ok(found_errors)), &errors);
+        case.assert_close::<T>("variances", &download(Ok(found_variances)), &variances);
     });
 }
 
 pub(super) fn saved_and_extended_factors<T: Real>(backend: &Arc<dyn Backend<T>>) {
-    each_case(0..48, |case, _| {
+    each_case((0..48).chain(102..120), |case, _| {
         let (solver, modes) = (case.solver(backend, &case.pattern()), 0..case.shape.len());
         let saved = Vec::from_iter(modes.clone().map(|mode| solver.factorization(mode).unwrap()));
         let orders = Vec::from_iter(modes.clone().map(|mode| solver.pattern().order(mode)));
@@ -248,9 +272,13 @@ pub(super) fn saved_and_extended_factors<T: Real>(backend: &Arc<dyn Backend<T>>)
         let restore = |mode: usize| {
             saved[mode].as_ref().map_or_else(|| case.sides[mode].covariance(), Covariance::factorized)
         };
-        let mut restored =
-            Solver::new(backend.clone(), &pattern, &Vec::from_iter(modes.clone().map(restore)), case.noise())
-                .unwrap();
+        let mut restored = Solver::with_separable_noise(
+            backend.clone(),
+            &pattern,
+            &Vec::from_iter(modes.clone().map(restore)),
+            &case.noise(),
+        )
+        .unwrap();
         check_solve(case, &restored);
 
         for (mode, side) in case.sides.iter().enumerate().filter(|(_, side)| side.kind == Kind::Dense) {
@@ -262,7 +290,7 @@ pub(super) fn saved_and_extended_factors<T: Real>(backend: &Arc<dyn Backend<T>>)
             let mut factors = vec![None; case.shape.len()];
             case.noise.iter().for_each(|&(own, _)| factors[own] = Some(case.sides[own].covariance()));
             factors[mode] = Some(Covariance::extending(&earlier, side.matrix.as_ref(), 0.0));
-            restored.refill(&factors, case.noise()).unwrap();
+            restored.refill_separable(&factors, &case.noise()).unwrap();
             check_solve(case, &restored);
         }
     });
@@ -270,7 +298,7 @@ pub(super) fn saved_and_extended_factors<T: Real>(backend: &Arc<dyn Backend<T>>)
 
 pub(super) fn holes_past_the_limit<T: Real>(backend: &Arc<dyn Backend<T>>) {
     let mut tried = 0;
-    each_case(22..36, |case, random| {
+    each_case((22..36).chain([107, 113, 119, 131, 137]), |case, random| {
         let solver = case.solver(backend, &case.pattern().with_exact_limit(2));
         if solver.is_exact().unwrap() {
             return;
@@ -308,7 +336,7 @@ pub(super) fn plans_for_slices<T: Real>(backend: &Arc<dyn Backend<T>>) {
         let cross = Vec::from_iter(case.sides.iter().map(|side| side.target(random)[0].clone()));
         let (product, x) =
             (Kron::new(cross.iter().map(narrow)).unwrap().on(backend.clone()).unwrap(), case.zero_filled());
-        assert_close::<T>(
+        case.assert_close::<T>(
             "product",
             &download(product.apply(&upload(backend, &x))),
             &reference::kron_product(&cross, &x),
@@ -316,13 +344,13 @@ pub(super) fn plans_for_slices<T: Real>(backend: &Arc<dyn Backend<T>>) {
 
         let (k, is_complete) =
             (Kron::new(case.factors().iter().map(narrow)).unwrap(), case.observed.len() == x.len());
-        let noise = |(mode, &size): (usize, &usize)| match case.noise() {
+        let noise = |(mode, &size): (usize, &usize)| match case.noise().pop() {
             Some((own, variances)) if own == mode => {
                 Factor::diagonal(&Vec::from_iter(variances.iter().map(|&v| T::from_f64(v)))).unwrap()
             }
             _ => Factor::identity(size),
         };
-        let eigen = match case.noise {
+        let eigen = match case.noise.first() {
             Some(_) => {
                 k.generalized_eigen(&Kron::from_factors(case.shape.iter().enumerate().map(noise)).unwrap())
             }
@@ -344,14 +372,14 @@ pub(super) fn plans_for_slices<T: Real>(backend: &Arc<dyn Backend<T>>) {
             );
             let expected = expected.gradient(&upload(backend, &x)).unwrap();
             for mode in (0..case.shape.len()).filter(|&mode| case.sides[mode].kind == Kind::Dense) {
-                assert_close::<T>(
+                case.assert_close::<T>(
                     "gradient",
                     &entries(&found.factors()[mode]),
                     &entries(&expected.factors()[mode]),
                 );
             }
         }
-        if is_complete && case.noise.is_none() {
+        if is_complete && case.noise.is_empty() {
             check_solve(case, &k.cholesky().unwrap().on(backend.clone()).unwrap());
             let lower =
                 Kron::from_factors(case.sides.iter().map(|side| side.covariance().lower::<T>().unwrap()))

@@ -50,7 +50,21 @@ pub(super) fn bad_input_is_named<T: Real>(backend: &Arc<dyn Backend<T>>) {
         refusal(Covariance::state_space(&[0.0, 1.0], &terms, -0.1), None),
         Error::Parameter { .. }
     ));
-    assert!(matches!(refusal(line.clone(), Some((0, &[0.1, 0.1]))), Error::Unsuitable { factor: 1, .. }));
+    let separable = |factors: &[Covariance<'_>], modes: [usize; 2]| {
+        Solver::with_separable_noise(
+            backend.clone(),
+            &whole,
+            factors,
+            &modes.map(|mode| (mode, &[0.1, 0.1][..])),
+        )
+    };
+    assert!(matches!(
+        separable(&[line.clone(), line.clone()], [0, 1]),
+        Err(Error::Unsuitable { factor: 0, .. })
+    ));
+    assert!(matches!(separable(&[first.clone(), line.clone()], [1, 1]), Err(Error::Index { index: 1, .. })));
+    let reduced = Covariance::dense(broken.as_ref()).diagonalized(false);
+    assert!(matches!(refusal(reduced, Some((0, &[0.1, 0.1]))), Error::NonFinite { factor: 1, row: 1, .. }));
     assert!(matches!(refusal(first.clone(), Some((2, &[0.1, 0.1]))), Error::Index { index: 2, .. }));
     assert!(matches!(refusal(first.clone(), Some((0, &[0.1]))), Error::Shape { expected: 2, found: 1, .. }));
     let sorted = Pattern::staircase(&[2, 2], &[true, true, false, true], &[true, true]).unwrap();
@@ -104,7 +118,8 @@ pub(super) fn only_rounding_is_repaired<T: Real>(backend: &Arc<dyn Backend<T>>) 
         let refusal = with(Covariance::dense(lopsided.as_ref()), noise).unwrap_err();
         assert!(matches!(refusal, Error::NotSymmetric { factor: 1, row: 1, column: 0, .. }));
         assert_eq!(with(Covariance::dense(half.as_ref()), noise).unwrap().jitter(), [0.0; 2]);
-        let refusal = with(Covariance::dense(indefinite(1e-4).as_ref()), noise).unwrap_err();
+        let refusal =
+            with(Covariance::dense(indefinite(1e-4).as_ref()).diagonalized(false), noise).unwrap_err();
         assert!(matches!(
             refusal,
             Error::Indefinite { factor: 1, .. } | Error::NotPositiveDefinite { factor: 1, .. }
@@ -115,7 +130,7 @@ pub(super) fn only_rounding_is_repaired<T: Real>(backend: &Arc<dyn Backend<T>>) 
         if noise.is_some() {
             let (single, double) = (indefinite(f32::EPSILON.into()), indefinite(1e-7));
             let jitter = with(Covariance::dense(single.as_ref()), noise).unwrap().jitter()[1];
-            assert!((jitter / f64::from(f32::EPSILON) - 1.0).abs() < 1e-6);
+            assert!((jitter / f64::from(f32::EPSILON) - 2.0).abs() < 1e-6);
             assert_eq!(with(Covariance::dense(double.as_ref()), noise).is_ok(), T::EPSILON > 1e-7);
         }
     }
