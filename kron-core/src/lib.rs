@@ -30,6 +30,7 @@
 //! | a whole Gaussian process, on the CPU or a GPU | [`Solver`], from [`Covariance`]s or from a plan's `on` |
 //! | runs cut short | [`Pattern::staircase`] |
 //! | long curves in linear time | [`Covariance::state_space`] |
+//! | noise that varies by task, run and point | [`Solver::with_separable_noise`], [`Plan`] |
 //! | one mode at a time | [`mode`], [`backend`] |
 //!
 //! # Noise, gradients and predictions
