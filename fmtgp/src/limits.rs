@@ -13,6 +13,8 @@ pub(crate) const POINTS: usize = 10_000_000;
 pub(crate) const TASKS: usize = 10_000;
 /// Inputs in a data set, scalars included.
 pub(crate) const INPUTS: usize = 100_000;
+/// Cells of a workbook's sheet.
+pub(crate) const CELLS: usize = 100_000_000;
 /// Bytes of one file.
 pub(crate) const FILE_BYTES: u64 = 4_000_000_000;
 /// Bytes of a model file, which holds a factor of runs × runs.

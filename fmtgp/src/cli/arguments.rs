@@ -115,6 +115,9 @@ pub(super) struct Example {
     /// How the files are laid out
     #[arg(long, default_value = "wide")]
     pub layout: LayoutName,
+    /// Also replace tables that `example` did not write, or that were changed since
+    #[arg(long)]
+    pub force: bool,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -151,6 +154,9 @@ pub(super) struct Import {
     /// Each column is a run, and --outputs or --inputs gives the name of the quantity
     #[arg(long)]
     pub transposed: bool,
+    /// Add the runs to those in the folder; one whose id is there already is replaced
+    #[arg(long)]
+    pub append: bool,
 }
 
 #[derive(Debug, Args)]

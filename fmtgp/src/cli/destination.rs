@@ -2,27 +2,57 @@
 
 use std::fs;
 use std::io::{self, ErrorKind};
-use std::path::{Path, is_separator};
+use std::path::{Component, Path, PathBuf, is_separator};
 
-use crate::{Error, Result};
+use crate::{Error, Result, files};
 
-/// Checks that `path` can become a file, and is none of the `sources` that the command reads.
+/// Checks that `path` can become a file, and is [apart](check_apart) from the `sources` that the command reads.
 pub(super) fn check_file<'a>(path: &Path, sources: impl IntoIterator<Item = &'a Path>) -> Result<()> {
-    let refuse = |kind, reason| Err(Error::io(path, io::Error::new(kind, reason)));
     if path.is_dir() || path.file_name().is_none() || path.to_string_lossy().ends_with(is_separator) {
-        return refuse(ErrorKind::IsADirectory, "this names a folder; give the name of a file");
+        let reason = "this names a folder; give the name of a file";
+        return Err(Error::io(path, io::Error::new(ErrorKind::IsADirectory, reason)));
     }
-    let target = match fs::metadata(path) {
+    match fs::metadata(path) {
         // A device or a pipe is written directly.
         Ok(old) if !old.is_file() => return Ok(()),
-        Ok(_) => fs::canonicalize(path).map_err(|source| Error::io(path, source))?,
-        Err(error) if error.kind() == ErrorKind::NotFound => path.to_owned(),
-        Err(error) => return Err(unwritable(path, error)),
-    };
-    if sources.into_iter().any(|source| fs::canonicalize(source).is_ok_and(|source| source == target)) {
-        return refuse(ErrorKind::AlreadyExists, "the command reads this file; write to another");
+        Err(error) if error.kind() != ErrorKind::NotFound => return Err(unwritable(path, error)),
+        _ => check_apart(path, sources)?,
     }
+    let target = resolved(path);
     probe(target.parent().unwrap_or(&target)).map_err(|error| unwritable(path, error))
+}
+
+/// Checks that a file at `path` would replace none of the `sources`, nor be part of a data set among them.
+pub(super) fn check_apart<'a>(path: &Path, sources: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+    let target = resolved(path);
+    for source in sources {
+        let reason = match fs::canonicalize(source) {
+            Ok(real) if real == target => "the command reads this file; write to another".to_owned(),
+            Ok(real) if files::is_part_of(&real, &target) => {
+                format!(
+                    "this belongs to the data set {}, which the command reads; write elsewhere",
+                    source.display()
+                )
+            }
+            _ => continue,
+        };
+        return Err(Error::io(path, io::Error::new(ErrorKind::AlreadyExists, reason)));
+    }
+    Ok(())
+}
+
+/// The absolute path without links or `..`, of a file that need not exist.
+pub(super) fn resolved(path: &Path) -> PathBuf {
+    let mut real = PathBuf::new();
+    for part in std::path::absolute(path).as_deref().unwrap_or(path).components() {
+        if part == Component::ParentDir {
+            real.pop();
+        } else {
+            real.push(part);
+            real = fs::canonicalize(&real).unwrap_or(real);
+        }
+    }
+    real
 }
 
 /// Checks that `path` is a folder that takes new files, or can be made one.

@@ -97,6 +97,18 @@ impl Earlier {
     }
 }
 
+/// The files that every prediction of these `tasks` has, relative to its folder.
+pub(super) fn main_files(layout: Layout, tasks: &[String]) -> Vec<String> {
+    let stems = file_stems(tasks.iter().map(String::as_str));
+    match layout {
+        Layout::Wide => {
+            stems.iter().flat_map(|stem| ["mean", "sd"].map(|part| format!("{part}/{stem}.csv"))).collect()
+        }
+        Layout::Long => vec!["mean.csv".into(), "sd.csv".into()],
+        Layout::Npz => vec!["predictions.npz".into()],
+    }
+}
+
 fn names_in(folder: &Path) -> Vec<String> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
     let mut names: Vec<_> = entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();

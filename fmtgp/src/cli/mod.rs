@@ -4,6 +4,7 @@
 
 mod account;
 mod arguments;
+mod claim;
 mod commands;
 mod compute;
 mod destination;
@@ -40,11 +41,12 @@ pub fn status(arguments: Vec<OsString>) -> u8 {
         Ok(arguments) => arguments,
         Err(usage) => return terminal::print_usage(&usage, &arguments),
     };
-    run(arguments).inspect_err(terminal::print_failure).map_or(1, |()| 0)
+    failure::within_memory(|| run(arguments)).inspect_err(terminal::print_failure).map_or(1, |()| 0)
 }
 
 fn run(Arguments { command, threads, backend, json, named_points }: Arguments) -> Result<()> {
     let terminal = Terminal::default();
+    interrupt::survive_file_size_limit();
     compute::start_threads(threads, &terminal)?;
     let reading = crate::ReadOptions::default().named_points(named_points);
     let (backend, device) = backend.open()?;

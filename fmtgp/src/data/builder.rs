@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::gaps::fill_gaps;
 use super::grid::check_names;
 use super::resample::place_curves;
-use super::{Dataset, Grid, Input, Outputs, Steps, line};
+use super::{Dataset, Grid, Input, Outputs, Steps, line, text};
 use crate::{Error, Result, limits, sort};
 
 /// Collects the arrays of a [`Dataset`]. Each is `runs × points`, row-major.
@@ -45,7 +45,19 @@ impl DatasetBuilder {
     }
 
     /// Adds an input of one word per run, such as a material. Two runs are alike in it, or equally unlike.
+    /// Words that differ only in case or spacing are one, with a notice.
     pub fn category(
+        mut self,
+        name: impl Into<String>,
+        words: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
+        let (name, mut words) = (name.into(), Vec::from_iter(words.into_iter().map(Into::into)));
+        self.notices.extend(text::unify(&name, &mut words));
+        self.exact_category(name, words)
+    }
+
+    /// As [`category`](Self::category), for the words of a model, which stay apart if it was fitted so.
+    pub(crate) fn exact_category(
         mut self,
         name: impl Into<String>,
         words: impl IntoIterator<Item = impl Into<String>>,

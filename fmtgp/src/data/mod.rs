@@ -10,6 +10,7 @@ pub(crate) mod resample;
 pub(crate) mod spelling;
 mod spelt;
 pub(crate) mod stamps;
+pub(crate) mod text;
 
 pub use builder::DatasetBuilder;
 pub(crate) use dataset::Steps;

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::line::{self, Source};
 use super::matching::find_points;
+use super::text::folded;
 use super::{Grid, Input, Outputs, spell};
 use crate::{Error, Result, limits};
 
@@ -29,7 +30,12 @@ pub(crate) fn resample_input<'a>(input: &'a Input, onto: Option<&Grid>) -> Resul
 fn indicate(name: &str, words: &[&str], known: &[String]) -> Result<Vec<f64>> {
     /// The most words that an error lists.
     const LISTED: usize = 40;
-    if let Some(word) = words.iter().find(|word| known.iter().all(|own| own != *word)) {
+    let place = |word: &&str| {
+        let alike = || known.iter().position(|own| folded(own) == folded(word));
+        known.iter().position(|own| own == word).or_else(alike)
+    };
+    let places: Vec<_> = words.iter().map(place).collect();
+    if let Some((word, _)) = words.iter().zip(&places).find(|(_, place)| place.is_none()) {
         let more =
             if known.len() > LISTED { format!(" and {} more", known.len() - LISTED) } else { String::new() };
         let listed = known[..known.len().min(LISTED)].join("`, `");
@@ -38,7 +44,10 @@ fn indicate(name: &str, words: &[&str], known: &[String]) -> Result<Vec<f64>> {
         )));
     }
     limits::check_memory(8.0 * words.len() as f64 * known.len() as f64, &format!("holding `{name}`"))?;
-    Ok(words.iter().flat_map(|word| known.iter().map(move |own| f64::from(own == word))).collect())
+    Ok(places
+        .iter()
+        .flat_map(|&place| (0..known.len()).map(move |own| f64::from(Some(own) == place)))
+        .collect())
 }
 
 /// The source among the points of an `input` of numbers, for each point of the training grid `onto`.

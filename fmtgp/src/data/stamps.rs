@@ -52,8 +52,11 @@ fn parse<'a>(date: &str, text: &'a str) -> Option<Stamp<'a>> {
         (Date::new(year, parts.month()?, parts.day().unwrap_or(1)).ok()?, text.get(length..)?)
     };
     let (joiner, clock) = rest.split_at(rest.len() - rest.trim_start_matches(JOINERS).len());
+    // Meters stamp an hour by its end, so a day's last is `24:00`.
+    let late = clock.strip_prefix("24").filter(|_| !date.is_empty()).map(|rest| format!("00{rest}"));
+    let day = if late.is_some() { day.tomorrow().ok()? } else { day };
     let read = |time: &'static str| {
-        let (parts, length) = BrokenDownTime::parse_prefix(time, clock).ok()?;
+        let (parts, length) = BrokenDownTime::parse_prefix(time, late.as_deref().unwrap_or(clock)).ok()?;
         let zone = clock.get(length..)?;
         Some((parts.to_time().ok()?, time, zone, offset(zone.trim())?))
     };

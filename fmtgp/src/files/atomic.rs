@@ -1,5 +1,6 @@
 //! Files that appear whole or not at all.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -38,17 +39,68 @@ impl<'a> Job<'a> {
 
 /// Writes the files in parallel, and replaces the old ones only when all are on disk.
 pub(super) fn write_together(jobs: Vec<Job>) -> Result<()> {
-    let stage = |(at, Job { path, fill })| {
-        let staged = Staged::write(&path, fill)
-            .and_then(|staged| if at < MOST_OPEN { Ok(staged) } else { staged.name() });
-        staged.map(|staged| (path.clone(), staged)).map_err(|source| Error::io(path, source))
-    };
-    let staged = jobs.into_par_iter().enumerate().map(stage).collect::<Result<Vec<_>>>()?;
-    let name = |(path, staged): (PathBuf, Staged)| {
-        Ok((staged.name().map_err(|source| Error::io(&path, source))?, path))
-    };
-    let named = staged.into_iter().map(name).collect::<Result<Vec<_>>>()?;
-    named.into_iter().try_for_each(|(staged, path)| staged.commit().map_err(|source| Error::io(path, source)))
+    Batch::stage(jobs)?.commit()
+}
+
+/// Complete files that wait beside their places. Dropping it deletes them, and the folders that were made for them.
+pub(crate) struct Batch {
+    files: Vec<(Staged, PathBuf)>,
+    new_folders: BTreeSet<PathBuf>,
+}
+
+impl Batch {
+    pub(super) fn stage(jobs: Vec<Job>) -> Result<Self> {
+        let absent = jobs.iter().flat_map(|job| job.path.ancestors().skip(1).take_while(|at| !at.exists()));
+        let mut batch = Self { files: Vec::new(), new_folders: absent.map(PathBuf::from).collect() };
+        let stage = |(at, Job { path, fill })| {
+            let staged = Staged::write(&path, fill)
+                .and_then(|staged| if at < MOST_OPEN { Ok(staged) } else { staged.name() });
+            staged.map(|staged| (path.clone(), staged)).map_err(|source| Error::io(path, source))
+        };
+        let staged = jobs.into_par_iter().enumerate().map(stage).collect::<Result<Vec<_>>>()?;
+        for (path, staged) in staged {
+            batch.files.push((staged.name().map_err(|source| Error::io(&path, source))?, path));
+        }
+        Ok(batch)
+    }
+
+    pub(crate) fn commit(mut self) -> Result<()> {
+        let commit = |(staged, path): (Staged, _)| staged.commit().map_err(|source| Error::io(path, source));
+        self.files.drain(..).try_for_each(commit)?;
+        self.new_folders.clear();
+        Ok(())
+    }
+}
+
+#[cfg(feature = "cli")]
+impl Batch {
+    pub(crate) fn of_text(path: PathBuf, text: &str) -> Result<Self> {
+        Self::stage(vec![Job::new(path, |file| file.write_all(text.as_bytes()))])
+    }
+
+    pub(crate) fn and(mut self, mut other: Self) -> Self {
+        self.files.append(&mut other.files);
+        self.new_folders.append(&mut other.new_folders);
+        self
+    }
+
+    /// Where each file waits, and where it will go.
+    pub(crate) fn paths(&self) -> impl Iterator<Item = (&Path, &Path)> {
+        self.files.iter().filter_map(|(staged, path)| match staged {
+            Staged::Named { temporary, .. } => Some((&**temporary, &**path)),
+            _ => None,
+        })
+    }
+}
+
+impl Drop for Batch {
+    fn drop(&mut self) {
+        self.files.clear();
+        for folder in self.new_folders.iter().rev() {
+            // This fails, as it should, for a folder that holds anything.
+            let _ = fs::remove_dir(folder);
+        }
+    }
 }
 
 /// A complete file that is not yet in its place. Dropping it deletes it.
@@ -87,7 +139,12 @@ impl Staged {
             // Some file systems have no permissions, which is no reason to lose the result.
             let _ = file.set_permissions(old.permissions());
         }
-        fill(&file)?;
+        fill(&file).map_err(|error| match error.kind() {
+            kind @ io::ErrorKind::FileTooLarge => {
+                io::Error::new(kind, "the file would be larger than `ulimit -f` or the file system allows")
+            }
+            _ => error,
+        })?;
         file.sync_all()?;
         Ok(match temporary {
             Some(temporary) => Self::Named { temporary, target },

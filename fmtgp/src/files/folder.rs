@@ -145,6 +145,28 @@ impl Folder {
     }
 }
 
+/// Whether a file at `target` is read with the data set in `folder`, or would be, or would lie among its tables.
+/// Both paths are free of links.
+#[cfg(feature = "cli")]
+pub(crate) fn is_part_of(folder: &Path, target: &Path) -> bool {
+    let Ok(opened) = Folder::open(folder) else { return false };
+    let is_part = |path: &Path| {
+        let parts = ["inputs", "outputs", "scalars", "noise"];
+        path.file_stem().is_some_and(|stem| parts.iter().any(|part| stem.eq_ignore_ascii_case(part)))
+            && (path.extension().is_none()
+                || [&TABLES[..], &WORKBOOKS, &TEXTS].iter().any(|known| has_extension(path, known)))
+    };
+    let has_tables = opened.0.iter().any(|path| is_part(path));
+    let is_read =
+        |path: &Path| if has_tables { is_part(path) } else { is_part(path) || has_extension(path, &["npz"]) };
+    // The tables and their folders may be links to other places.
+    let parts = || opened.0.iter().filter(|path| is_read(path));
+    let tables = parts().filter_map(|path| Folder::open(path).ok()).flat_map(|inner| inner.0);
+    let mut places = parts().cloned().chain(tables).filter_map(|path| fs::canonicalize(path).ok());
+    target.ancestors().any(|path| path.parent() == Some(folder) && is_read(path))
+        || places.any(|place| target.starts_with(place))
+}
+
 pub(super) fn has_extension(path: &Path, extensions: &[&str]) -> bool {
     path.extension().is_some_and(|own| extensions.iter().any(|extension| own.eq_ignore_ascii_case(extension)))
 }

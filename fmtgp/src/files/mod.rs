@@ -18,7 +18,9 @@ pub(crate) use read::fuzzing;
 pub(crate) use read::read_whole;
 pub(crate) use write::{Curves, write_curves};
 #[cfg(feature = "cli")]
-pub(crate) use {names::file_stems, read::header_grid, table::words::time_rank};
+pub(crate) use {
+    atomic::Batch, folder::is_part_of, names::file_stems, read::header_grid, table::words::time_rank,
+};
 
 /// How curves are laid out in files.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -76,7 +76,7 @@ pub(super) fn runs(
     for (at, InputRecord { name, grid: own, words }) in inputs.iter().enumerate() {
         if let Some(words) = words {
             require(own.is_none(), "a category has no grid")?;
-            builder = builder.category(name, words);
+            builder = builder.exact_category(name, words);
             continue;
         }
         let own =

@@ -3,7 +3,7 @@
 use crate::workspace::Workspace;
 
 /// Files of one run, whose curve is 1, `Y`, 3 at 0, 0.5 and 1, with the name that takes it.
-const ONE_RUN: [(&str, &str, &str); 27] = [
+const ONE_RUN: &[(&str, &str, &str)] = &[
     (
         "OpenFOAM",
         "Cd",
@@ -113,6 +113,11 @@ const ONE_RUN: [(&str, &str, &str); 27] = [
     ),
     ("stopped within a number", "f", "time,f,g\n0,1,9.0e-03\n0.5,Y,9.0e-03\n1,3,9.0e-03\n1.5,4,9.0"),
     ("Unix seconds", "f", "timestamp,f\n1741910340,1\n1741910340.5,Y\n1741910341,3\n"),
+    ("a wall clock", "f", "Time_Iter,Time(sec),Cur_Time,f\n0,0.31,0,1\n1,0.22,0.5,Y\n2,0.27,1,3\n"),
+    ("a wall clock that falls", "f", "Time(sec),Cur_Time,f\n0.31,0,1\n0.28,0.5,Y\n0.27,1,3\n"),
+    ("rows in no order", "f", "index,time,f\n1,0.5,Y\n2,1,3\n3,0,1\n"),
+    ("a line along y", "f", "Step,x,f\n0,7,1\n0.5,7,Y\n1,7,3\n"),
+    ("the 24th hour", "f", "time,f\n2025-03-31 23:59:59.5,1\n2025-03-31 24:00,Y\n2025-04-01 00:00:00.5,3\n"),
     ("no header", "2", "0 1\n0.5 Y\n1 3\n"),
     ("rows from last to first", "force", "strain,force\n1,3\n0.5,Y\n0,1\n"),
 ];
@@ -128,7 +133,7 @@ fn only_output(workspace: &Workspace, folder: &str) -> String {
 #[test]
 fn a_file_per_run_in_each_layout() {
     let workspace = Workspace::new();
-    for (at, (layout, name, text)) in ONE_RUN.into_iter().enumerate() {
+    for (at, (layout, name, text)) in ONE_RUN.iter().enumerate() {
         for (id, value) in [("a", "2"), ("b", "-7")] {
             workspace.write(
                 &format!("{id}/post/0/out.dat"),
@@ -278,6 +283,8 @@ fn what_could_be_misread_is_refused_and_nothing_is_written() {
         ("time f g\n0 1?5\n1 2 6\n2 3 4\n", "--outputs f", "row 2"),
         ("strain,f\n%,N\n0,1\n1,2\n", "--outputs f", "`strain (%)`"),
         ("time,f\n2025-03-13 23:59,#REF!\n2025-03-14 00:00,2\n2025-03-14 00:01,3\n", "--outputs f", "row 2"),
+        ("time,f\n2025-02-28 23:00,1\n2025-02-30 00:00,2\n2025-03-01 01:00,3\n", "--outputs f", "row 3"),
+        ("time,f,g\n0.31,1,5\n0.22,2,6\n0.28,3,5\n0.21,4,5\n", "--outputs f", "`--along`"),
         ("time,f,f\n0,1,5\n1,2,6\n", "--outputs f", "column 2"),
         ("time,f,g\n0,1,5\n1,2,6\n", "--outputs f --scalars g", "`--inputs`"),
         ("time,f,g\n0,1,0\n1,2,2\n2,3,1\n3,4,0\n", "--outputs f --along g", "rises and falls"),
@@ -321,4 +328,24 @@ fn with_no_columns_named_it_proposes_a_command_that_works_and_fit_points_to_it()
     }
     workspace.write("train/outputs/stress.csv", workspace.read("sweep.csv"));
     workspace.refuses("fit train -o model", 1, "fmtgp import");
+}
+
+#[test]
+fn no_row_of_numbers_goes_unnamed() {
+    let workspace = Workspace::new();
+    for (at, ids) in
+        [["#1", "*2", "%3", "!4"], ["1", "2", "#3", "4"], ["A1", "A2", "/3", "#4"]].into_iter().enumerate()
+    {
+        let rows = ids.map(|id| format!("{id},5,1,2\n")).concat();
+        workspace.write("all.csv", format!("id,gain,f_1,f_2\n{rows}# old,5,1,2\nTotal,20,4,8\n"));
+        let printed = workspace.json(&format!("import all.csv --scalars gain --outputs f -o {at}"));
+        assert_eq!(printed["ids"], serde_json::json!(ids));
+        assert!(
+            ["starts with `#`", "`Total`"].iter().all(|part| printed["notices"].to_string().contains(part)),
+            "{printed}"
+        );
+        assert_eq!(fmtgp::Dataset::read(workspace.path(&at.to_string())).unwrap().ids(), ids);
+    }
+    workspace.write("one.csv", "time,f\n0,1\n#0.5,2\n1,3\n");
+    assert!(workspace.run("import one.csv --outputs f -o one").1.contains("`#0.5,2`"));
 }

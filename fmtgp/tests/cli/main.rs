@@ -5,6 +5,7 @@
 mod backend;
 mod commands;
 mod import;
+mod keeping;
 mod predictions;
 #[cfg(unix)]
 mod process;

@@ -5,6 +5,7 @@ mod building;
 mod folders;
 mod headers;
 mod long_tables;
+mod meanings;
 mod refusals;
 mod saved_forms;
 mod scratch;

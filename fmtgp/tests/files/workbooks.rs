@@ -49,3 +49,34 @@ fn matlab_and_hdf5_files_get_a_way_in() {
     }
     assert_refused(read(&[("inputs/load.dat", b"\x89HDF\r\n\x1a\n\0")]), &["h5py"]);
 }
+
+#[test]
+fn the_zero_that_a_program_saves_for_a_formula_is_refused() {
+    assert_refused(read(&[("inputs/x.xlsx", book("uncalculated.xlsx"))]), &["`=B2+1`", "formula"]);
+}
+
+#[test]
+fn times_go_on_past_midnight_and_below_a_millisecond() {
+    for (name, times) in
+        [("midnight.xlsx", [82_800.0, 86_400.0, 90_000.0]), ("microseconds.xlsx", [25e-5, 5e-4, 75e-5])]
+    {
+        let data = read(&[("inputs/x.xlsx", book(name))]).unwrap();
+        assert_eq!(data.inputs()[0].grid().unwrap().coordinates(), times);
+        assert_eq!(data.inputs()[0].values(), [1.0, 2.0, 3.0]);
+    }
+}
+
+#[test]
+fn a_stray_cell_in_the_last_corner_is_named() {
+    assert_refused(
+        read(&[("inputs/x.xlsx", book("stray.xlsx"))]),
+        &["row 1048576, column 16384", "`checked`"],
+    );
+}
+
+#[test]
+fn an_id_that_is_merged_over_its_rows_holds_for_each() {
+    let data = read(&[("inputs.xlsx", book("merged.xlsx"))]).unwrap();
+    assert_eq!(data.ids(), ["a", "b"]);
+    assert_eq!(data.inputs()[0].values(), [1.0, 2.0, 3.0, 1.0, -7.0, 3.0]);
+}

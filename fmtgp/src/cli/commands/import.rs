@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use super::Context;
 use crate::cli::arguments::Import;
+use crate::cli::claim::Claim;
 use crate::cli::failure::{Failure, Result};
 use crate::cli::progress::Bar;
 use crate::cli::terminal::Outcome;
@@ -16,13 +17,14 @@ use crate::files::import::{self, Imported, Request, Survey, split_names};
 
 pub(super) fn run(arguments: &Import, context: &Context) -> Result<Outcome> {
     let names = |lists: &[String]| lists.iter().flat_map(|list| split_names(list)).collect::<Vec<_>>();
-    let request = Request {
+    let mut request = Request {
         outputs: names(&arguments.outputs),
         inputs: names(&arguments.inputs),
         scalars: names(&arguments.scalars),
         along: arguments.along.clone(),
         parameters: arguments.parameters.clone(),
         transposed: arguments.transposed,
+        earlier: Vec::new(),
     };
     let output = arguments.output.as_deref();
     let files = import::files(&arguments.files, &request, output)?;
@@ -39,20 +41,30 @@ pub(super) fn run(arguments: &Import, context: &Context) -> Result<Outcome> {
         Failure::flag("--output", "name the folder to write the data set into, as in `-o train`")
     })?;
     destination::check_folder(output)?;
+    let _claim = Claim::wait_for(output, &context.terminal);
+    if arguments.append {
+        request.earlier = import::ids_in_folder(output)?;
+    }
     let mut imported = {
         let bar = Bar::new();
         let message =
             |done| if done < files.len() { "reading the files" } else { "bringing the runs to one grid" };
         import::read(&files, &request, &|done| bar.show(done, files.len(), message(done)))?
     };
-    imported.fit_into(output, &files)?;
-    context.terminal.notices(&imported.notices);
-    interrupt::held_back(|| imported.write(output))?;
-    Ok(account(&imported, files.len(), output))
+    let sources = Vec::from_iter(files.iter().chain(&request.parameters).cloned());
+    let (all, warning) = match arguments.append {
+        true => (imported.append_to(output, &sources)?, None),
+        false => (None, imported.fit_into(output, &sources)?),
+    };
+    all.iter().chain([&imported]).rev().for_each(|own| context.terminal.notices(&own.notices));
+    warning.into_iter().for_each(|warning| context.terminal.warning(warning));
+    let all = all.as_ref().unwrap_or(&imported);
+    interrupt::held_back(|| all.write(output))?;
+    Ok(account(&imported, files.len(), output, all.ids.len()))
 }
 
 /// What was taken for runs, grid, inputs and outputs.
-fn account(imported: &Imported, files: usize, output: &Path) -> Outcome {
+fn account(imported: &Imported, files: usize, output: &Path, total: usize) -> Outcome {
     let Imported { ids, parted_by, along, curves, scalars, left_out, .. } = imported;
     let row = |cells: [&str; 3]| cells.map(String::from).to_vec();
     let mut rows = vec![row([
@@ -81,6 +93,9 @@ fn account(imported: &Imported, files: usize, output: &Path) -> Outcome {
     if !left_out.is_empty() {
         text.line(format!("Left out: {}.", some_of(left_out)));
     }
+    if total > ids.len() {
+        text.line(format!("The folder now has {}.", count(total, "run")));
+    }
     text.line(format!("Data set: {}", output.display()));
     let side = |outputs: bool| -> Vec<Value> {
         let own = curves.iter().filter(|own| own.is_output() == outputs);
@@ -88,6 +103,7 @@ fn account(imported: &Imported, files: usize, output: &Path) -> Outcome {
     };
     let json = json!({
         "runs": ids.len(),
+        "total_runs": total,
         "ids": ids,
         "left_out": left_out,
         "inputs": side(false),

@@ -1,10 +1,12 @@
 //! `fmtgp predict`
 
+use std::path::Path;
+
 use serde_json::json;
 
 use super::Context;
 use crate::cli::arguments::Predict;
-use crate::cli::earlier::Earlier;
+use crate::cli::earlier::{Earlier, main_files};
 use crate::cli::failure::Result;
 use crate::cli::page::{Page, short_name};
 use crate::cli::terminal::Outcome;
@@ -16,9 +18,18 @@ use crate::{Layout, report};
 pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
     let Predict { output, bounds, samples, seed, latent, prior, report, .. } = arguments;
     destination::check_folder(output)?;
-    report.iter().try_for_each(|path| destination::check_file(path, [&*arguments.model, &arguments.data]))?;
+    let sources = || arguments.grid.iter().map(Path::new).chain([&*arguments.model, &arguments.data]);
+    report.iter().try_for_each(|path| destination::check_file(path, sources()))?;
     let model = context.load(&arguments.model)?;
     let training = model.training_data().outputs();
+    let written = main_files(arguments.layout.into(), training.map_or(&[], |outputs| outputs.tasks()));
+    // The header of an earlier prediction may give the grid of the one that replaces it.
+    let data = || {
+        sources().filter(|path| {
+            path.is_dir() || arguments.grid.as_deref().is_none_or(|grid| Path::new(grid) != *path)
+        })
+    };
+    written.iter().try_for_each(|file| destination::check_apart(&output.join(file), data()))?;
     let grid = arguments.grid.as_ref().zip(training).map(|(text, outputs)| grid::read(text, outputs.grid()));
     let grid = grid.transpose()?;
     let data = context.read_for(&model, &arguments.data, true)?;

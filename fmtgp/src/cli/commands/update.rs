@@ -4,6 +4,7 @@ use serde_json::json;
 
 use super::Context;
 use crate::cli::arguments::Update;
+use crate::cli::claim::Claim;
 use crate::cli::failure::Result;
 use crate::cli::terminal::Outcome;
 use crate::cli::text::Text;
@@ -12,9 +13,12 @@ use crate::digits::count;
 
 pub(super) fn run(Update { model, data, output }: &Update, context: &Context) -> Result<Outcome> {
     destination::check_file(output, [&**data])?;
+    let in_place = destination::resolved(model) == destination::resolved(output);
+    let claim = in_place.then(|| Claim::wait_for(output, &context.terminal));
     let old = context.load(model)?;
     let new = old.update(&context.read_for(&old, data, false)?)?;
     context.tell(&new);
+    claim.iter().try_for_each(Claim::check_unchanged)?;
     interrupt::held_back(|| new.save(output))?;
 
     let added = new.training_data().runs().saturating_sub(old.training_data().runs());

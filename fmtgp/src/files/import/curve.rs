@@ -1,9 +1,7 @@
 //! One quantity of one run, from its rows in the order of the file to an ascending line.
 
-use crate::files::read::instants::{Repeats, same_value};
+use crate::files::read::instants::{MOST_RESTARTS, Repeats, same_value};
 
-/// With more steps back than this share of the rows, they are in no order, and the steps are no restarts.
-const MOST_RESTARTS: f64 = 0.1;
 /// A grid that falls, row after row, by more than this share of its range is unloading and not noise.
 const MOST_NOISE: f64 = 0.1;
 

@@ -7,14 +7,12 @@ use super::curve::Curve;
 use super::plan::{Layout, Plan, Scalar, Taken, Use};
 use super::{Request, Value, listed};
 use crate::data::spelling::{Reading, Style};
+use crate::data::text::composed;
 use crate::files::read::instants::count_from_start;
 use crate::files::table::cell::{show, unguard};
 use crate::files::table::listing::{Block, Key, Line, Listing, in_header};
-use crate::files::table::{is_missing, words};
+use crate::files::table::{LEAST_SERIAL, is_missing, words};
 use crate::{Error, Result, limits};
-
-/// A date as a number is above this: a spreadsheet's day 10,000 was in 1927.
-const LEAST_SERIAL: f64 = 1e4;
 
 #[derive(Debug, Default)]
 pub(super) struct Run {
@@ -62,6 +60,7 @@ impl Extract {
             keys.retain(|old| block.keys.iter().all(|new| new.head.name() != old.head.name()));
             keys.extend(&block.keys);
             let plan = Plan::new(&listing, block, &keys, request, alone, &mut reader.extract.taken)?;
+            plan.iter().flat_map(|plan| &plan.notices).for_each(|notice| reader.notice(notice.clone()));
             match plan {
                 Some(plan) if request.transposed => reader.read_columns(block, &plan, request)?,
                 Some(plan) => reader.read_rows(block, &plan)?,
@@ -94,7 +93,7 @@ impl Reader<'_> {
 
     /// The run with this id, or with these scalars if there is no id. `None` if the id has other scalars already.
     fn find_run(&mut self, id: Option<&str>, scalars: Vec<(String, Value)>) -> Result<Option<usize>> {
-        let key = id.map_or_else(|| format!("{scalars:?}"), String::from);
+        let key = id.map_or_else(|| format!("{scalars:?}"), |id| composed(id).into_owned());
         if let Some(&run) = self.known.get(&key) {
             return Ok((self.extract.runs[run].scalars == scalars).then_some(run));
         }
@@ -181,14 +180,24 @@ impl Reader<'_> {
         }
         for (at, row) in block.rows.iter().enumerate() {
             listing.cells(block, row, &mut cells)?;
+            if let Some(id) = plan.id.map(|column| cells[column]).filter(|id| words::names_total(id)) {
+                self.notice(format!(
+                    "its row {} is taken to add up the others, and was passed over",
+                    show(id)
+                ));
+                continue;
+            }
             // What holds for a whole run is often written in its first row only.
-            for &column in telling.iter().filter(|_| grid.is_some() && at > 0) {
+            for &column in telling.iter().filter(|_| grid.is_some() && !last.is_empty()) {
                 if cells[column].is_empty() {
                     cells[column] = last[column];
                 }
             }
             let id = plan.id.map(|column| unguard(cells[column]));
-            if at == 0 || grid.is_none() || telling.iter().any(|&column| cells[column] != last[column]) {
+            if last.is_empty()
+                || grid.is_none()
+                || telling.iter().any(|&column| cells[column] != last[column])
+            {
                 if id.is_some_and(str::is_empty) {
                     return Err(listing.error(row, plan.id, "this row has no run id"));
                 }

@@ -39,7 +39,7 @@ pub(crate) struct Scalars {
 }
 
 /// What was understood of the files.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Imported {
     pub ids: Vec<String>,
     /// What tells the runs apart, and where the grid comes from, in words.
@@ -72,6 +72,7 @@ impl Imported {
         files: &[PathBuf],
         mut extracts: Vec<Extract>,
         parameters: Option<Parameters>,
+        known: &[String],
         notices: Vec<String>,
     ) -> Result<Self> {
         let mut campaign = Campaign { notices, ..Campaign::default() };
@@ -85,7 +86,7 @@ impl Imported {
         }
         let mut extracts: Vec<_> = files.iter().map(PathBuf::as_path).zip(extracts).collect();
         campaign.join_restarts(&mut extracts);
-        campaign.name_runs(extracts)?;
+        campaign.name_runs(extracts, known)?;
         campaign.leave_out_failed()?;
         let ids: Vec<_> = campaign.runs.iter().map(|(_, run)| id_of(run).to_owned()).collect();
         let mut scalars = campaign.scalars()?;
@@ -104,7 +105,7 @@ impl Imported {
     }
 
     /// Refuses what `fit` would: two inputs of one name, a stray word among numbers, a gap in an input.
-    fn check(&self) -> Result<()> {
+    pub(super) fn check(&self) -> Result<()> {
         let inputs = || self.curves.iter().filter(|curves| !curves.is_output());
         let mut seen = HashSet::new();
         if let Some(name) = inputs()
@@ -182,9 +183,11 @@ impl<'a> Campaign<'a> {
         extracts.retain(|(path, _)| !joined.contains(path));
     }
 
-    fn name_runs(&mut self, extracts: Vec<(&'a Path, Extract)>) -> Result<()> {
-        let (ids, alone) =
-            (paths::ids(&extracts.iter().map(|(path, _)| *path).collect::<Vec<_>>()), extracts.len() == 1);
+    /// Runs that come with no id are named and numbered to go with the `earlier` ones of the folder.
+    fn name_runs(&mut self, extracts: Vec<(&'a Path, Extract)>, earlier: &[String]) -> Result<()> {
+        let (files, alone) = (Vec::from_iter(extracts.iter().map(|(path, _)| *path)), extracts.len() == 1);
+        let ids = paths::ids_like(&files, earlier).unwrap_or_else(|| paths::ids(&files));
+        let last = earlier.iter().filter_map(|id| id.parse::<u32>().ok()).max().unwrap_or(0) as usize;
         let mut known = HashMap::<String, usize>::new();
         for ((path, extract), file_id) in extracts.into_iter().zip(ids) {
             if extract.runs.is_empty() {
@@ -199,8 +202,11 @@ impl<'a> Campaign<'a> {
             for (at, mut run) in extract.runs.into_iter().enumerate() {
                 let id = match run.id.take() {
                     Some(id) if alone || extract.transposed => id,
+                    None if alone && last > 0 && file_id.parse::<u32>().is_err() => {
+                        (last + at + 1).to_string()
+                    }
                     _ if single => file_id.clone(),
-                    None if alone => (at + 1).to_string(),
+                    None if alone => (last + at + 1).to_string(),
                     own => format!("{file_id}/{}", own.unwrap_or_else(|| (at + 1).to_string())),
                 };
                 let Some((other, earlier)) = known.get(&id).map(|&at| &mut self.runs[at]) else {

@@ -1,9 +1,10 @@
 //! From what solvers and test rigs write to a wide folder.
 //!
 //! `paths` names the files' runs, `select` and `plan` find the wanted columns of a `Listing`, `extract` reads one file's runs,
-//! `gather` brings all of them to common grids, and `save` adds them to a folder.
+//! `gather` brings all of them to common grids, and `save` or `append` adds them to a folder.
 
 mod advice;
+mod append;
 mod curve;
 mod extract;
 mod gather;
@@ -21,6 +22,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use rayon::prelude::*;
 
 pub(super) use self::advice::advise;
+pub(crate) use self::append::ids_in_folder;
 use self::extract::Extract;
 pub(crate) use self::gather::Imported;
 use self::parameters::Parameters;
@@ -39,6 +41,8 @@ pub(crate) struct Request {
     pub along: Option<String>,
     pub parameters: Option<PathBuf>,
     pub transposed: bool,
+    /// The ids of the runs that these are appended to.
+    pub earlier: Vec<String>,
 }
 
 impl Request {
@@ -97,7 +101,7 @@ pub(crate) fn read(
     let extracts: Vec<_> = files.par_iter().map(extract).collect();
     let extracts = extracts.into_iter().collect::<Result<Vec<_>>>()?;
     notices.extend(told_once(files, &extracts));
-    Imported::gather(files, extracts, parameters, notices)
+    Imported::gather(files, extracts, parameters, &request.earlier, notices)
 }
 
 /// Each distinct notice of the files, with the first that has it.
@@ -140,7 +144,7 @@ pub fn import_bytes(bytes: &[u8]) -> Result<Vec<(usize, crate::Grid, Vec<f64>)>>
             Request { outputs, inputs, scalars: survey.scalars.clone(), transposed, ..Request::default() };
         let extracts: Result<_> =
             files.iter().map(|path| Extract::read(path, bytes, &request, files.len() == 1)).collect();
-        match extracts.and_then(|extracts| Imported::gather(&files, extracts, None, Vec::new())) {
+        match extracts.and_then(|extracts| Imported::gather(&files, extracts, None, &[], Vec::new())) {
             Ok(data) => {
                 curves.extend(data.curves.into_iter().map(|own| (data.ids.len(), own.grid, own.values)))
             }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use super::gather::Scalars;
 use super::select::{self, Found};
 use super::{Value, listed};
+use crate::data::text::composed;
 use crate::files::read_whole;
 use crate::files::table::cell::show;
 use crate::files::table::listing::Head;
@@ -96,7 +97,9 @@ impl Parameters {
         }
         let (used, rows): (HashSet<_>, Vec<_>) =
             (rows.iter().flatten().copied().collect(), rows[..ids.len()].iter().flatten().copied().collect());
-        if let Some((id, &row)) = ids.iter().zip(&rows).find(|&(id, &row)| *id != self.ids[row]) {
+        if let Some((id, &row)) =
+            ids.iter().zip(&rows).find(|&(id, &row)| composed(id) != composed(&self.ids[row]))
+        {
             notices.push(format!(
                 "{shown}: runs are matched by a part of their ids, such as {} to {}",
                 show(id),
@@ -124,7 +127,7 @@ impl Parameters {
 /// list share, as `Specimen_07` matches `7`; or else by their first folder.
 pub(super) fn match_ids(ids: &[String], others: &[String]) -> Vec<Option<usize>> {
     type Keys = fn(&[String]) -> Vec<String>;
-    let as_they_are = |ids: &[String]| ids.to_vec();
+    let as_they_are = |ids: &[String]| ids.iter().map(|id| composed(id).into_owned()).collect();
     let first_folders = |ids: &[String]| {
         cores(&ids.iter().map(|id| id.split('/').next().unwrap_or(id).to_owned()).collect::<Vec<_>>())
     };
@@ -156,7 +159,7 @@ pub(super) fn match_ids(ids: &[String], others: &[String]) -> Vec<Option<usize>>
 /// The ids without the leading and trailing words that all share, and with whole numbers spelt plainly.
 fn cores(ids: &[String]) -> Vec<String> {
     let split = |id: &'_ String| -> Vec<String> {
-        let id = id.strip_suffix(".0").unwrap_or(id);
+        let id = composed(id.strip_suffix(".0").unwrap_or(id));
         id.split(['_', '-', ' ', '.']).map(String::from).collect()
     };
     let words: Vec<_> = ids.iter().map(split).collect();

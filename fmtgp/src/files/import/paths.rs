@@ -11,6 +11,8 @@ use crate::{Error, Result};
 const REPORTS: [&str; 4] = ["out", "rpt", "prn", "xy"];
 /// Deeper than any solver's results, and an end to links that lead in a circle.
 const DEEPEST: usize = 8;
+/// The earlier runs that are looked for on disk.
+const SIBLINGS: usize = 8;
 
 /// The files of `given` in their order, with the tables under a folder in its place, and without those `apart`.
 pub(super) fn expand<'a>(given: &[PathBuf], apart: impl Iterator<Item = &'a Path>) -> Result<Vec<PathBuf>> {
@@ -73,13 +75,7 @@ fn natural_key(name: &str) -> Vec<(usize, Vec<u8>)> {
 
 /// The whole folder names, or the stem, in which the paths differ. A single file gives its stem.
 pub(super) fn ids(paths: &[&Path]) -> Vec<String> {
-    let parts = |path: &&Path| {
-        let whole = std::path::absolute(path).unwrap_or_else(|_| path.to_path_buf());
-        let whole = if path.is_dir() { whole } else { whole.with_extension("") };
-        let names = whole.components().filter(|part| !matches!(part, Component::RootDir));
-        names.map(|part| part.as_os_str().to_string_lossy().into_owned()).collect()
-    };
-    let parts: Vec<Vec<String>> = paths.iter().map(parts).collect();
+    let parts: Vec<_> = paths.iter().map(|path| parts(path)).collect();
     let is_shared =
         |pick: &dyn Fn(&Vec<String>) -> Option<&String>| parts.iter().all(|own| pick(own) == pick(&parts[0]));
     let longest = parts.iter().map(Vec::len).max().unwrap_or(0);
@@ -99,6 +95,47 @@ pub(super) fn ids(paths: &[&Path]) -> Vec<String> {
         if id.is_empty() { own.last().cloned().unwrap_or_default() } else { id.join("/") }
     };
     ids.into_iter().zip(&parts).map(id).collect()
+}
+
+/// The ids in the manner of the `earlier` ones, for a further batch whose paths differ in less, or not at all: the
+/// parts of each path that those ids stand beside on disk, or else look like but for their digits.
+pub(super) fn ids_like(paths: &[&Path], earlier: &[String]) -> Option<Vec<String>> {
+    let depth = earlier.first()?.split('/').count();
+    let looks: HashSet<_> = earlier.iter().map(|id| without_digits(id)).collect();
+    let id = |path: &&Path| {
+        let (whole, names) = (std::path::absolute(path).ok()?, parts(path));
+        let places = || (0..=names.len().saturating_sub(depth)).rev();
+        let id = |at: usize| names[at..names.len().min(at + depth)].join("/");
+        // Numbers also name the folders of restarts, which lie deeper than those of runs.
+        let is_time = |at: usize| at + 2 == names.len() && is_function_object(path);
+        let has_sibling = |&at: &usize| {
+            let folder = whole.ancestors().nth(names.len() - at);
+            let is_there =
+                |own: &String| *own != id(at) && folder.is_some_and(|folder| folder.join(own).is_dir());
+            !is_time(at) && (earlier.contains(&id(at)) || earlier.iter().take(SIBLINGS).any(is_there))
+        };
+        let looks_alike = |&at: &usize| !is_time(at) && looks.contains(&without_digits(&id(at)));
+        places().find(looks_alike).or_else(|| places().find(has_sibling)).map(id)
+    };
+    let ids: Vec<_> = paths.iter().map(id).collect::<Option<_>>()?;
+    (HashSet::<&String>::from_iter(&ids).len() == ids.len()).then_some(ids)
+}
+
+pub(super) fn without_digits(name: &str) -> String {
+    name.replace(|letter: char| letter.is_ascii_digit(), "").to_lowercase()
+}
+
+/// Whether the file lies in OpenFOAM's folder of function objects.
+fn is_function_object(path: &Path) -> bool {
+    parts(path).iter().any(|part| part.eq_ignore_ascii_case("postProcessing"))
+}
+
+/// The folder names of the absolute path, and the stem of a file.
+fn parts(path: &Path) -> Vec<String> {
+    let whole = std::path::absolute(path).unwrap_or_else(|_| path.to_path_buf());
+    let whole = if path.is_dir() { whole } else { whole.with_extension("") };
+    let names = whole.components().filter(|part| !matches!(part, Component::RootDir));
+    names.map(|part| part.as_os_str().to_string_lossy().into_owned()).collect()
 }
 
 /// The time that names the folder of a file, and the path without it. OpenFOAM starts such a folder at each restart.

@@ -5,10 +5,11 @@ use std::collections::HashSet;
 use super::select::{self, Found};
 use super::{Request, Value, listed};
 use crate::files::folder::Side;
+use crate::files::read::instants::Course;
 use crate::files::table::cell::{show, unguard};
 use crate::files::table::is_missing;
 use crate::files::table::listing::{Block, Head, Key, Line, Listing};
-use crate::files::table::words::{names_counter, names_remarks, time_rank};
+use crate::files::table::words::{names_counter, names_remarks, names_runs, names_total, time_rank};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,6 +29,8 @@ pub(super) struct Taken {
     pub(super) head: Head,
     /// Where it comes from, in words.
     pub(super) source: String,
+    /// It is a grid in place of a column with a likelier name, so no other time may stand for it.
+    is_second_choice: bool,
 }
 
 impl Taken {
@@ -43,7 +46,7 @@ impl Taken {
         let is_time = |head: &Head| time_rank(head.full()).is_some();
         if self.role == Use::Grid
             && !self.head.name().eq_ignore_ascii_case(known.name())
-            && !(is_time(known) && is_time(&self.head))
+            && (self.is_second_choice || all[at].is_second_choice || !(is_time(known) && is_time(&self.head)))
         {
             return Err(format!("the grid is {own} here and {other} before; name one with `--along`"));
         }
@@ -99,6 +102,9 @@ impl Value {
             None if cell.is_empty() || is_missing(cell) && !cell.eq_ignore_ascii_case("none") => {
                 Err("is no value, and a scalar cannot be missing")
             }
+            None if cell.starts_with('=') => {
+                Err("is a formula that was never calculated; save the file from a spreadsheet")
+            }
             None => Ok(Self::Word(unguard(cell).to_owned())),
         }
     }
@@ -111,6 +117,7 @@ pub(super) struct Plan {
     pub(super) curves: Vec<Source>,
     /// The quantity whose rows show when the grid starts again: the first curve, or with none the grid itself.
     pub(super) leading: usize,
+    pub(super) notices: Vec<String>,
 }
 
 /// The key called `name`, and its value.
@@ -177,6 +184,7 @@ struct Planner<'a> {
     listing: &'a Listing<'a>,
     heads: &'a [Head],
     taken: &'a mut Vec<Taken>,
+    notices: Vec<String>,
 }
 
 impl Planner<'_> {
@@ -185,7 +193,14 @@ impl Planner<'_> {
     }
 
     fn take(&mut self, role: Use, [name, asked]: [&str; 2], head: &Head, source: String) -> Result<usize> {
-        let taken = Taken { role, name: name.into(), asked: asked.into(), head: head.clone(), source };
+        let taken = Taken {
+            role,
+            name: name.into(),
+            asked: asked.into(),
+            head: head.clone(),
+            source,
+            is_second_choice: false,
+        };
         taken.among(self.taken).map_err(|reason| self.refuse(reason))
     }
 
@@ -253,6 +268,36 @@ impl Planner<'_> {
         self.take(Use::Grid, ["", ""], &self.heads[grid], format!("the column `{}`", self.heads[grid]))
     }
 
+    /// The column among the `free` ones that is named as a grid and can be one: the wall clock of a step cannot.
+    fn rising_grid(
+        &mut self,
+        block: &Block,
+        free: &[usize],
+        telling: &[usize],
+        named: usize,
+    ) -> Result<usize> {
+        let (heads, candidates) = (self.heads, select::named_grids(self.heads, free));
+        let earlier = self.taken.iter().find(|taken| taken.is_second_choice);
+        let earlier =
+            earlier.and_then(|taken| candidates.iter().copied().find(|&at| heads[at] == taken.head));
+        let head = show(heads[named].full());
+        let wanders = || select::course(self.listing, block, telling, named) == Course::Wanders;
+        let is_time = time_rank(heads[named].full()).is_some();
+        match earlier.or_else(|| select::rising_grid(self.listing, block, telling, &candidates)) {
+            // A position that goes to and fro is refused later, with its own remedy.
+            Some(grid) if grid != named && (is_time || !wanders()) => {
+                self.notices.push(format!("{head} does not rise, so {} is the grid", show(heads[grid].full())));
+                let at = self.take_grid(grid)?;
+                self.taken[at].is_second_choice = true;
+                Ok(grid)
+            }
+            None if is_time && wanders() => Err(self.refuse(format!(
+                "{head} does not rise from row to row; name the grid with `--along`, which may be this column if the rows are in no order"
+            ))),
+            _ => Ok(named),
+        }
+    }
+
     fn source(&self, column: usize, quantity: usize, grid: usize) -> Source {
         let own =
             (0..column).rfind(|&at| self.heads[at] == self.heads[grid] && !self.heads[at].full().is_empty());
@@ -260,11 +305,20 @@ impl Planner<'_> {
     }
 
     /// Every column but the grid is a run of the one quantity that the file holds.
-    fn transposed(&mut self, request: &Request) -> Result<Plan> {
+    fn transposed(mut self, block: &Block, request: &Request) -> Result<Plan> {
         let (heads, path) = (self.heads, self.listing.path);
         let all: Vec<_> = (0..heads.len()).collect();
         let is_counter = |at: usize| names_counter(heads[at].full());
-        let grid = self.given_grid(request)?.or(select::evident_grid(heads, &all)).unwrap_or(0);
+        let grid = match (self.given_grid(request)?, select::evident_grid(heads, &all)) {
+            (None, Some(named)) => self.rising_grid(block, &all, &[], named)?,
+            (given, _) => given.unwrap_or(0),
+        };
+        let is_total = |at: usize| names_total(heads[at].name());
+        let totals = all.iter().filter(|&&at| is_total(at)).map(|&at| show(heads[at].full()));
+        self.notices.extend(
+            totals
+                .map(|head| format!("its column {head} is taken to add up the others, and was passed over")),
+        );
         self.take_grid(grid)?;
         let names: Vec<_> = request.curves().collect();
         let by_stem = names
@@ -277,6 +331,7 @@ impl Planner<'_> {
             heads[at] != heads[grid]
                 && !heads[at].full().is_empty()
                 && !is_counter(at)
+                && !is_total(at)
                 && !names_remarks(heads[at].full())
         };
         let take = |column: usize| {
@@ -287,7 +342,14 @@ impl Planner<'_> {
             Ok(self.source(column, quantity, grid))
         };
         let curves = all.into_iter().filter(is_run).map(take).collect::<Result<_>>()?;
-        Ok(Plan { layout: Layout::Along(grid), id: None, scalars: Vec::new(), curves, leading: 0 })
+        Ok(Plan {
+            layout: Layout::Along(grid),
+            id: None,
+            scalars: Vec::new(),
+            curves,
+            leading: 0,
+            notices: self.notices,
+        })
     }
 
     /// The numbered columns of a name are its curve, and a single column is a curve of one point.
@@ -333,9 +395,9 @@ impl Plan {
         taken: &mut Vec<Taken>,
     ) -> Result<Option<Self>> {
         let heads = &*block.heads;
-        let mut planner = Planner { listing, heads, taken };
+        let mut planner = Planner { listing, heads, taken, notices: Vec::new() };
         if request.transposed {
-            return planner.transposed(request).map(Some);
+            return planner.transposed(block, request).map(Some);
         }
         let find = |(side, name)| {
             Ok((side, name, select::find(name, heads).map_err(|reason| planner.refuse(reason))?))
@@ -361,10 +423,7 @@ impl Plan {
         let numbers_rows = named_id.map_or(Ok(false), |id| all_differ(listing, block, id))?;
         let has_family = wanted.iter().any(|(.., found)| matches!(found, Found::Family(_)));
         let evident = select::evident_grid(heads, &free);
-        // `Sample` and `No.` number the instants of a rig. These words number runs, whatever the other columns are called.
-        let of_runs = |at: usize| {
-            ["id", "run", "case", "eval"].iter().any(|word| heads[at].full().to_lowercase().contains(word))
-        };
+        let of_runs = |at: usize| names_runs(heads[at].full());
         let is_whole = alone || block.rows.len() == 1;
         let row_per_run = is_whole
             && (numbers_rows && named_id.is_some_and(of_runs) && (has_family || wanted.is_empty())
@@ -382,17 +441,29 @@ impl Plan {
                 return Err(planner.refuse("no column is left to be the grid; name it with `--along`"));
             }
             let curves = planner.curves_in_rows(&wanted)?;
-            return Ok(Some(Self { layout: Layout::RowPerRun, id: named_id, scalars, curves, leading: 0 }));
+            let notices = planner.notices;
+            return Ok(Some(Self {
+                layout: Layout::RowPerRun,
+                id: named_id,
+                scalars,
+                curves,
+                leading: 0,
+                notices,
+            }));
         };
+        let id = named_id.filter(|_| !numbers_rows);
+        let telling =
+            Vec::from_iter(id.into_iter().chain(scalars.iter().filter_map(|(_, own)| own.column())));
+        let by_name = given.is_none() && evident.is_some();
+        let grid = if by_name { planner.rising_grid(block, &free, &telling, grid)? } else { grid };
         let (leading, mut curves) = (planner.take_grid(grid)?, Vec::new());
         for (side, name, found) in &wanted {
             let columns = planner.take_columns(Use::Curve(*side), name, found)?;
             curves
                 .extend(columns.into_iter().map(|(column, quantity)| planner.source(column, quantity, grid)));
         }
-        let (id, leading) =
-            (named_id.filter(|_| !numbers_rows), curves.first().map_or(leading, |curve| curve.quantity));
-        Ok(Some(Self { layout: Layout::Along(grid), id, scalars, curves, leading }))
+        let leading = curves.first().map_or(leading, |curve| curve.quantity);
+        Ok(Some(Self { layout: Layout::Along(grid), id, scalars, curves, leading, notices: planner.notices }))
     }
 
     /// Refuses a curve that no block of the file has.

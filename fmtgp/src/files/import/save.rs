@@ -15,51 +15,79 @@ use crate::files::table::{Heads, Table};
 use crate::files::write::write_into;
 use crate::{Error, Result, limits};
 
+/// The tables of the data set in `folder`, if there is one.
+pub(super) fn tables_in(folder: &Path) -> Result<Vec<DataFile>> {
+    let Some(opened) = folder.is_dir().then(|| Folder::open(folder)).transpose()? else {
+        return Ok(Vec::new());
+    };
+    Ok([opened.tables(Side::Inputs, &mut Vec::new())?, opened.tables(Side::Outputs, &mut Vec::new())?]
+        .concat())
+}
+
+/// The ids of the first of `tables` if it is an input, which has every run, and else those of all.
+pub(super) fn ids_in(tables: &[DataFile]) -> Result<Vec<String>> {
+    let (mut known, mut seen) = (Vec::new(), HashSet::new());
+    let is_input = tables.first().is_some_and(|first| first.side == Side::Inputs);
+    for file in tables.iter().take(if is_input { 1 } else { tables.len() }) {
+        let bytes = read_whole(&file.path, limits::FILE_BYTES)?;
+        let heads = if let Content::Wide(_) = file.content { Heads::GridPoints } else { Heads::Names };
+        Table::open(&file.path, &bytes, heads, &mut Vec::new())?.for_each_row(&mut Vec::new(), |_, id| {
+            known.extend(seen.insert(id.to_owned()).then(|| id.to_owned()));
+            Ok(())
+        })?;
+    }
+    Ok(known)
+}
+
 impl Imported {
     /// Brings the runs into line with the tables that stay in `folder`, so that it reads as one data set.
-    /// No file of `sources` is replaced.
-    pub(crate) fn fit_into(&mut self, folder: &Path, sources: &[PathBuf]) -> Result<()> {
-        if !folder.is_dir() {
-            return Ok(());
-        }
-        let opened = Folder::open(folder)?;
-        let files =
-            [opened.tables(Side::Inputs, &mut Vec::new())?, opened.tables(Side::Outputs, &mut Vec::new())?]
-                .concat();
-        let (mut staying, mut old_scalars) = (Vec::new(), None);
-        for file in &files {
-            let refuse = |reason| Err(Error::file(&file.path, None, None, reason));
-            let own = self.own_path(folder, file);
-            let is_source = || {
-                fs::canonicalize(&file.path).is_ok_and(|path| {
-                    sources.iter().any(|source| fs::canonicalize(source).is_ok_and(|source| source == path))
-                })
-            };
-            match own {
-                None => staying.push(file),
-                Some(own) if own != file.path => {
-                    return refuse(
-                        "this file and the import would give the same curves or scalars; remove it or write to another folder",
-                    );
-                }
-                Some(_) if is_source() => {
-                    return refuse("the command reads this file; write to another folder");
-                }
-                Some(_) if file.content == Content::Scalars => {
-                    let old = Parameters::read(&file.path, &mut Vec::new(), &mut Vec::new())?;
-                    let is_new = |name: &str| self.scalars.iter().any(|own| own.name == name);
-                    old_scalars = old.without(is_new);
-                    staying.extend(old_scalars.is_some().then_some(file));
-                }
-                Some(_) => self.notices.push(format!("{} is replaced", file.path.display())),
+    /// No file of `sources` is replaced. Returns a warning if runs of the folder will be lost.
+    pub(crate) fn fit_into(&mut self, folder: &Path, sources: &[PathBuf]) -> Result<Option<String>> {
+        let (mut staying, mut replaced, mut old_scalars) = (Vec::new(), Vec::new(), None);
+        for file in tables_in(folder)? {
+            let mut stays = !self.check_replaceable(folder, &file, sources)?;
+            if !stays && file.content == Content::Scalars {
+                let old = Parameters::read(&file.path, &mut Vec::new(), &mut Vec::new())?;
+                old_scalars = old.without(|name| self.scalars.iter().any(|own| own.name == name));
+                stays = old_scalars.is_some();
             }
+            if stays { &mut staying } else { &mut replaced }.push(file);
         }
+        self.notices.extend(replaced.iter().map(|file| format!("{} is replaced", file.path.display())));
+        // A table that cannot be read has no runs to lose.
+        let (old, new) = (ids_in(&replaced).unwrap_or_default(), HashSet::<&String>::from_iter(&self.ids));
+        let lost: Vec<_> = old.iter().filter(|id| staying.is_empty() && !new.contains(id)).collect();
         self.conform(&staying)?;
         self.kept = old_scalars
             .map(|old| old.of_runs(&self.ids, &[], &mut Vec::new()))
             .transpose()?
             .unwrap_or_default();
-        Ok(())
+        Ok((!lost.is_empty()).then(|| {
+            let (folder, lost) = (folder.display(), listed(lost));
+            format!("the import replaces the runs that {folder} had, and lacks {lost}; `--append` adds runs to a folder")
+        }))
+    }
+
+    /// Whether this import writes what `file` holds. It refuses to do so beside it, or over one of its `sources`.
+    pub(super) fn check_replaceable(
+        &self,
+        folder: &Path,
+        file: &DataFile,
+        sources: &[PathBuf],
+    ) -> Result<bool> {
+        let refuse = |reason| Err(Error::file(&file.path, None, None, reason));
+        let is_source = || {
+            fs::canonicalize(&file.path).is_ok_and(|path| {
+                sources.iter().any(|source| fs::canonicalize(source).is_ok_and(|source| source == path))
+            })
+        };
+        match self.own_path(folder, file) {
+            Some(own) if own != file.path => refuse(
+                "this file and the import would give the same curves or scalars; remove it or write to another folder",
+            ),
+            Some(_) if is_source() => refuse("the command reads this file; write to another folder"),
+            own => Ok(own.is_some()),
+        }
     }
 
     /// Where this import writes what `file` holds, if it does.
@@ -77,22 +105,9 @@ impl Imported {
     }
 
     /// Takes the ids and the order of the `staying` tables: those of an input, or else of all outputs.
-    fn conform(&mut self, staying: &[&DataFile]) -> Result<()> {
+    fn conform(&mut self, staying: &[DataFile]) -> Result<()> {
         let Some(first) = staying.first() else { return Ok(()) };
-        let (mut known, mut seen) = (Vec::new(), HashSet::new());
-        for file in staying.iter().take(if first.side == Side::Inputs { 1 } else { staying.len() }) {
-            let (bytes, heads) = (
-                read_whole(&file.path, limits::FILE_BYTES)?,
-                if let Content::Wide(_) = file.content { Heads::GridPoints } else { Heads::Names },
-            );
-            Table::open(&file.path, &bytes, heads, &mut Vec::new())?.for_each_row(
-                &mut Vec::new(),
-                |_, id| {
-                    known.extend(seen.insert(id.to_owned()).then(|| id.to_owned()));
-                    Ok(())
-                },
-            )?;
-        }
+        let known = ids_in(staying)?;
         let rows = match_ids(&known, &self.ids);
         let used: HashSet<_> = rows.iter().flatten().copied().collect();
         let extra: Vec<_> =
@@ -106,7 +121,8 @@ impl Imported {
                 &first.path,
                 None,
                 None,
-                reason + "; import the same runs, or write to another folder",
+                reason
+                    + "; import the same runs, or all tables of new runs with `--append`, or write to another folder",
             ))
         };
         match (extra.first(), lacking.first()) {

@@ -1,7 +1,8 @@
 //! Which columns and keys a name on the command line means.
 
+use crate::files::read::instants::Course;
 use crate::files::table::cell::show;
-use crate::files::table::listing::Head;
+use crate::files::table::listing::{Block, Head, Listing};
 use crate::files::table::words::{names_counter, names_ids, names_position, time_rank};
 
 /// The columns that a name stands for.
@@ -100,17 +101,52 @@ pub(super) fn find(name: &str, heads: &[Head]) -> Result<Found, String> {
     ))
 }
 
-/// The column among the `free` ones whose name says that it is the grid: a time, or else a position or a counter.
-pub(super) fn evident_grid(heads: &[Head], free: &[usize]) -> Option<usize> {
-    let time = free.iter().filter_map(|&at| Some((time_rank(heads[at].full())?, at))).min().map(|(_, at)| at);
+/// The columns among the `free` ones whose names say that they are a grid, the surest first: times, then positions and counters.
+pub(super) fn named_grids(heads: &[Head], free: &[usize]) -> Vec<usize> {
+    let mut times: Vec<_> = free.iter().filter_map(|&at| Some((time_rank(heads[at].full())?, at))).collect();
+    times.sort_unstable();
     // Further right, `x` and `u` are results.
-    let leading = || {
-        free.iter().copied().take_while(|&at| {
-            names_counter(heads[at].full())
-                || names_position(heads[at].full()) && numbered(&heads[at]).is_none()
-        })
-    };
-    time.or_else(|| leading().find(|&at| !names_counter(heads[at].full()))).or_else(|| leading().next())
+    let leading = free.iter().copied().take_while(|&at| {
+        names_counter(heads[at].full())
+            || time_rank(heads[at].full()).is_some()
+            || names_position(heads[at].full()) && numbered(&heads[at]).is_none()
+    });
+    let (counters, positions): (Vec<_>, Vec<_>) = leading
+        .filter(|&at| time_rank(heads[at].full()).is_none())
+        .partition(|&at| names_counter(heads[at].full()));
+    times.into_iter().map(|(_, at)| at).chain(positions).chain(counters).collect()
+}
+
+/// The first of [`named_grids`].
+pub(super) fn evident_grid(heads: &[Head], free: &[usize]) -> Option<usize> {
+    named_grids(heads, free).first().copied()
+}
+
+/// How a column of `block` goes within the runs that the `telling` columns part.
+pub(super) fn course(listing: &Listing, block: &Block, telling: &[usize], column: usize) -> Course {
+    Course::of(|most| {
+        let (mut cells, mut run, mut rows) = (Vec::new(), vec![""; telling.len()], Vec::new());
+        for row in block.rows.iter().take(most) {
+            // A faulty row is refused when it is read.
+            if listing.cells(block, row, &mut cells).is_ok() {
+                let given = run.iter_mut().zip(telling).filter(|(_, at)| !cells[**at].is_empty());
+                given.for_each(|(cell, &at)| *cell = cells[at]);
+                rows.push((run.clone(), listing.notation.value(cells[column]).unwrap_or(f64::NAN)));
+            }
+        }
+        rows
+    })
+}
+
+/// The first of the `named` columns whose values can be a grid.
+pub(super) fn rising_grid(
+    listing: &Listing,
+    block: &Block,
+    telling: &[usize],
+    named: &[usize],
+) -> Option<usize> {
+    let named: Vec<_> = named.iter().map(|&at| (at, block.heads[at].full())).collect();
+    Course::choose(&named, |column| course(listing, block, telling, column))
 }
 
 /// The column among the `free` ones that is headed as run ids are.

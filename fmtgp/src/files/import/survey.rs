@@ -88,6 +88,9 @@ impl Survey {
         let others: Vec<_> = free.iter().filter(|&&at| changes[at].is_some()).map(|&at| &heads[at]).collect();
         let has_family = families(&others).any(|family| family.len() > 1);
         let evident = select::evident_grid(heads, &free).filter(|_| !has_family || id.is_none());
+        let rising =
+            || select::rising_grid(&listing, block, id.as_slice(), &select::named_grids(heads, &free));
+        let evident = evident.map(|named| rising().unwrap_or(named));
         let grid = evident.or(free.first().copied().filter(|_| !has_family));
 
         let mut seen = HashSet::new();

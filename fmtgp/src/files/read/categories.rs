@@ -69,7 +69,7 @@ fn is_word(table: &Table, row: &Row, column: usize) -> bool {
         || table.value(row, column).is_err()
             && !is_numeric(cell)
             && cell.parse::<f64>().is_err()
-            && !cell.starts_with('#')
+            && !cell.starts_with(['#', '='])
 }
 
 /// What follows the number that `word` starts with, unless that is none or has more digits than an exponent's one.

@@ -68,6 +68,9 @@ pub(super) fn read(path: &Path, bytes: &[u8], side: Side, named: bool) -> Result
         return wide::scalars(&table, side, notices);
     };
     let names = wide::column_names(&table, &roles.quantities)?;
+    if side == Side::Outputs {
+        limits::check_count(names.len(), limits::TASKS, "tasks")?;
+    }
     let mut long = Long::read(&table, side, &roles, named, &mut notices)?;
     long.place_labels(&mut notices)?;
     long.sort(&mut notices)?;

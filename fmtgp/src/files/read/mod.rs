@@ -131,6 +131,11 @@ fn read(path: &Path, sides: &[Side], named: bool) -> Result<Dataset> {
         };
         return Err(Error::file(path, None, None, format!("there are no inputs here: {EXPECTED}{hint}")));
     }
+    for (side, limit, what) in
+        [(Side::Inputs, limits::INPUTS, "inputs"), (Side::Outputs, limits::TASKS, "tasks")]
+    {
+        limits::check_count(files.iter().filter(|file| file.side == side).count(), limit, what)?;
+    }
     let bytes = files.iter().map(|file| checked_size(&file.path, limits::FILE_BYTES)).sum::<Result<u64>>()?;
     // The text, and its values twice, at the usual eight letters or more for each.
     limits::check_memory(3.0 * bytes as f64, &format!("reading {}", path.display()))?;
@@ -160,6 +165,15 @@ pub(crate) fn read_whole(path: &Path, limit: u64) -> Result<Vec<u8>> {
 pub(crate) fn header_grid(path: &Path, bytes: &[u8], named: bool) -> Result<Grid> {
     let table = super::table::Table::open(path, bytes, super::table::Heads::GridPoints, &mut Vec::new())?;
     Ok(wide::header_grid(&table, named, &mut Vec::new())?.0)
+}
+
+/// The ids, the grid and the values of a curve file.
+pub(super) fn read_curve_table(path: &Path) -> Result<(Vec<String>, Grid, Vec<f64>)> {
+    let bytes = read_whole(path, limits::FILE_BYTES)?;
+    let table = super::table::Table::open(path, &bytes, super::table::Heads::GridPoints, &mut Vec::new())?;
+    let (grid, columns) = wide::header_grid(&table, false, &mut Vec::new())?;
+    let (runs, values) = wide::read_rows(&table, &columns, &mut Vec::new())?;
+    Ok((runs.ids, grid, values))
 }
 
 fn read_table(DataFile { path, side, content }: &DataFile, named: bool) -> Result<Sheet> {

@@ -1,5 +1,6 @@
 //! Which column of a long table is the grid, and which hold quantities.
 
+use super::instants::Course;
 use crate::Result;
 use crate::data::stamps::is_stamp;
 use crate::files::table::Table;
@@ -40,6 +41,12 @@ impl Roles {
             _ if ids_repeat => first,
             _ => return Ok(None),
         };
+        let named = grid;
+        let grid = if Some(grid) == time && table.head(grid) != "grid" {
+            rising(table, grid, notices)
+        } else {
+            grid
+        };
         if grid != first || time.is_none() && !names_position(table.head(first)) {
             notices.push(format!("its column {} is taken as the grid", show(table.head(grid))));
         }
@@ -47,7 +54,8 @@ impl Roles {
             dates != grid
                 && first_is(table, grid, |cell| cell.contains(':') && !cell.contains([' ', 'T', '-', '/']))
         });
-        let mut quantities: Vec<_> = table.columns.iter().copied().filter(|&column| column != grid).collect();
+        let mut quantities: Vec<_> =
+            table.columns.iter().copied().filter(|&column| column != grid && column != named).collect();
         // Our own tables say `grid`, and each of their other columns is a quantity.
         if time.is_some() && table.head(grid) != "grid" {
             let stamps =
@@ -68,6 +76,37 @@ impl Roles {
         }
         Ok(Some(Self { grid, dates, quantities }))
     }
+}
+
+/// The column `named` as the time, unless it does not rise and another time, or the first column, does.
+fn rising(table: &Table, named: usize, notices: &mut Vec<String>) -> usize {
+    let course = |column: usize| {
+        Course::of(|most| {
+            let mut rows = Vec::new();
+            table.scan(|row| {
+                rows.push((
+                    row.cell(table.id_column).to_owned(),
+                    table.value(row, column).unwrap_or(f64::NAN),
+                ));
+                rows.len() < most
+            });
+            rows
+        })
+    };
+    let mut others: Vec<_> =
+        table.columns.iter().filter_map(|&at| Some((time_rank(table.head(at))?, at))).collect();
+    others.sort_unstable();
+    let columns = [named].into_iter().chain(others.into_iter().map(|own| own.1)).chain([table.columns[0]]);
+    let chosen = Course::choose(&Vec::from_iter(columns.map(|at| (at, table.head(at)))), course);
+    let head = show(table.head(named));
+    match chosen {
+        Some(chosen) if chosen == named => {}
+        Some(_) => notices.push(format!("its column {head} does not rise within a run, and was passed over")),
+        None => notices.push(format!(
+            "its column {head} does not rise within a run and differs between runs; the rows are sorted by it, so check that it is the grid"
+        )),
+    }
+    chosen.unwrap_or(named)
 }
 
 /// Whether a column holds only whole numbers, none negative, as the size of a time step would not.

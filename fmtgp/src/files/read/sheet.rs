@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
+use crate::data::text::composed;
 use crate::data::{DatasetBuilder, Steps};
 use crate::files::folder::Side;
 use crate::files::table::cell::show;
-use crate::files::table::words::names_summary;
+use crate::files::table::words::names_mean;
 use crate::files::table::{Row, Table};
 use crate::{Dataset, Error, Grid, Result, limits};
 
@@ -50,11 +51,11 @@ impl Runs {
     /// The position of the run `id`, which is added if it is new.
     pub(super) fn position(&mut self, row: &Row, id: &str) -> Result<usize> {
         if self.ids.get(self.last).is_none_or(|last| last != id) {
-            self.last = self.positions.get(id).copied().unwrap_or(self.ids.len());
+            self.last = self.positions.get(&*composed(id)).copied().unwrap_or(self.ids.len());
         }
         if self.last == self.ids.len() {
             limits::check_count(self.last + 1, limits::RUNS, "runs")?;
-            self.positions.insert(id.to_owned(), self.last);
+            self.positions.insert(composed(id).into_owned(), self.last);
             self.ids.push(id.to_owned());
             self.offsets.push(row.offset);
         }
@@ -88,18 +89,29 @@ pub(super) struct Sheet {
 }
 
 impl Sheet {
-    pub(super) fn new(
-        table: &Table,
-        runs: Runs,
-        quantities: Vec<Quantity>,
-        mut notices: Vec<String>,
-    ) -> Self {
-        if let Some(id) = runs.ids.last().filter(|id| names_summary(id)) {
-            notices
-                .push(format!("the last row, `{id}`, is read as a run; remove it if it sums up the others"));
-        }
+    pub(super) fn new(table: &Table, runs: Runs, quantities: Vec<Quantity>, notices: Vec<String>) -> Self {
         let (path, lines) = (table.path.to_owned(), table.lines(&runs.offsets));
         Self { path, ids: runs.ids, lines, id_column: table.id_column + 1, quantities, notices }
+    }
+
+    /// Whether the values of a run are the means of the others, to the rounding of a sheet.
+    fn is_mean(&self, run: usize) -> bool {
+        const ROUNDING: f64 = 0.01;
+        let holds = |Quantity { values, .. }: &Quantity| {
+            let points = values.len() / self.ids.len();
+            let largest = values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+            (0..points).all(|point| {
+                let others = (0..self.ids.len())
+                    .filter(|&other| other != run)
+                    .map(|other| values[other * points + point]);
+                let (sum, count) = others
+                    .filter(|value| !value.is_nan())
+                    .fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+                let off = (values[run * points + point] - sum / count).abs();
+                off.is_nan() || off <= ROUNDING * largest
+            })
+        };
+        self.ids.len() > 2 && self.quantities.iter().all(holds)
     }
 
     fn id_error(&self, run: usize, fault: &str) -> Error {
@@ -108,8 +120,32 @@ impl Sheet {
     }
 }
 
+/// A row called `mean` sums up the others if its outputs say so. Otherwise it is a run, such as that of the mean inputs.
+fn pass_over_means(sheets: &mut [(Side, Sheet)]) -> Result<()> {
+    let row = |sheet: &Sheet| sheet.ids.iter().position(|id| names_mean(id));
+    let outputs = sheets.iter().filter(|(side, _)| *side == Side::Outputs);
+    let sums_up = outputs.filter_map(|(_, sheet)| Some(sheet.is_mean(row(sheet)?))).reduce(|a, b| a && b);
+    for (_, sheet) in sheets {
+        let Some(run) = row(sheet) else { continue };
+        let id = show(&sheet.ids[run]);
+        if sums_up == Some(true) {
+            let rows: Vec<_> = (0..sheet.ids.len()).filter(|&other| other != run).map(Some).collect();
+            sheet.quantities.iter_mut().try_for_each(|quantity| reorder(quantity, &rows))?;
+            sheet.ids.remove(run);
+            sheet.lines.remove(run);
+            sheet.notices.push(format!("its row {id} holds the means of the others, and was passed over"));
+        } else if run + 1 == sheet.ids.len() {
+            sheet
+                .notices
+                .push(format!("the last row, {id}, is read as a run; remove it if it sums up the others"));
+        }
+    }
+    Ok(())
+}
+
 /// Matches the runs of `sheets` by id, in the order of the first, which holds inputs.
 pub(super) fn join(mut sheets: Vec<(Side, Sheet)>, mut builder: DatasetBuilder) -> Result<Dataset> {
+    pass_over_means(&mut sheets)?;
     let ((_, first), others) =
         sheets.split_first_mut().ok_or_else(|| Error::data("a data set needs at least one input"))?;
     let mut has_outputs = vec![others.iter().all(|(side, _)| *side == Side::Inputs); first.ids.len()];
@@ -164,14 +200,14 @@ fn match_runs(first: &Sheet, sheet: &mut Sheet) -> Result<Vec<Option<usize>>> {
             .filter(|value: &f64| value.fract() == 0.0 && value.abs() < 1e15)
             .map(|value| value as i64)
     };
-    let by_text: HashMap<_, _> = first.ids.iter().zip(0..).collect();
+    let by_text: HashMap<_, _> = first.ids.iter().map(|id| composed(id)).zip(0..).collect();
     let mut by_value = HashMap::new();
     for (run, value) in first.ids.iter().enumerate().filter_map(|(run, id)| Some((run, whole(id)?))) {
         by_value.entry(value).and_modify(|run| *run = None).or_insert(Some(run));
     }
     let (mut rows, mut respelt) = (vec![None; first.ids.len()], None);
     for (row, id) in sheet.ids.iter().enumerate() {
-        let Some(run) = by_text.get(id).copied().or_else(|| *by_value.get(&whole(id)?)?) else {
+        let Some(run) = by_text.get(&composed(id)).copied().or_else(|| *by_value.get(&whole(id)?)?) else {
             let fault =
                 format!("is not in {}, whose ids start with {}", first.path.display(), show(&first.ids[0]));
             return Err(sheet.id_error(row, &fault));
@@ -182,7 +218,7 @@ fn match_runs(first: &Sheet, sheet: &mut Sheet) -> Result<Vec<Option<usize>>> {
                 &format!("is also in row {}, as {}", sheet.lines[other], show(&sheet.ids[other])),
             ));
         }
-        if *id != first.ids[run] {
+        if composed(id) != composed(&first.ids[run]) {
             respelt.get_or_insert_with(|| {
                 format!("ids are matched as numbers, such as `{id}` to `{}`", first.ids[run])
             });
@@ -193,7 +229,9 @@ fn match_runs(first: &Sheet, sheet: &mut Sheet) -> Result<Vec<Option<usize>>> {
 }
 
 fn reorder(quantity: &mut Quantity, rows: &[Option<usize>]) -> Result<()> {
-    if rows.iter().enumerate().all(|(run, &row)| row == Some(run)) {
+    let points = quantity.grid.as_ref().map_or(1, Grid::size);
+    let held = quantity.words.len().max(quantity.values.len() / points);
+    if rows.iter().copied().eq((0..held).map(Some)) {
         return Ok(());
     }
     quantity.steps = reordered(std::mem::take(&mut quantity.steps), rows);
@@ -201,7 +239,6 @@ fn reorder(quantity: &mut Quantity, rows: &[Option<usize>]) -> Result<()> {
     if quantity.values.is_empty() {
         return Ok(());
     }
-    let points = quantity.grid.as_ref().map_or(1, Grid::size);
     limits::check_memory(8.0 * rows.len() as f64 * points as f64, &format!("holding `{}`", quantity.name))?;
     let mut values = vec![f64::NAN; rows.len() * points];
     for (curve, row) in values.chunks_mut(points).zip(rows) {

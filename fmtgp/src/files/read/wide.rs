@@ -16,6 +16,7 @@ use crate::{Grid, Result, limits};
 pub(super) fn read_curves(path: &Path, bytes: &[u8], name: &str, named: bool) -> Result<Sheet> {
     let mut notices = Vec::new();
     let table = Table::open(path, bytes, Heads::GridPoints, &mut notices)?;
+    table.check_runs()?;
     let (grid, columns) = header_grid(&table, named, &mut notices)?;
     let (runs, values) = read_rows(&table, &columns, &mut notices)?;
     check_orientation(&table, &runs)?;
@@ -31,6 +32,7 @@ pub(super) fn read_scalars(path: &Path, bytes: &[u8]) -> Result<Sheet> {
 
 /// Each column as one value per run, or for an input, one word.
 pub(super) fn scalars(table: &Table, side: Side, mut notices: Vec<String>) -> Result<Sheet> {
+    table.check_runs()?;
     let named = table.columns.iter().copied().zip(column_names(table, &table.columns)?);
     let worded = if side == Side::Inputs { categories::find(table) } else { Vec::new() };
     let (worded, numeric): (Vec<_>, Vec<_>) = named.partition(|(column, _)| worded.contains(column));
@@ -89,7 +91,11 @@ pub(super) fn header_grid(
     Ok((grid, order.into_iter().map(|at| table.columns[at]).collect()))
 }
 
-fn read_rows(table: &Table, columns: &[usize], notices: &mut Vec<String>) -> Result<(Runs, Vec<f64>)> {
+pub(super) fn read_rows(
+    table: &Table,
+    columns: &[usize],
+    notices: &mut Vec<String>,
+) -> Result<(Runs, Vec<f64>)> {
     let (mut runs, mut values) = (Runs::default(), Vec::with_capacity(table.cells));
     table.for_each_row(notices, |row, id| {
         runs.add_new(table, row, id)?;

@@ -24,8 +24,10 @@ pub(super) use self::number::{is_missing, is_numeric};
 pub(super) use self::rows::Row;
 use self::rows::Rows;
 pub(super) use self::text::foreign_format;
-use self::words::names_ids;
-use crate::{Error, Result};
+use self::words::{names_ids, names_total};
+pub(super) use self::workbook::LEAST_SERIAL;
+use crate::data::text::composed;
+use crate::{Error, Result, limits};
 
 /// A table whose header, id column and notation are known. Columns count from 0.
 pub(super) struct Table<'a> {
@@ -71,8 +73,8 @@ impl Table<'_> {
         notices: &mut Vec<String>,
         mut visit: impl FnMut(&Row, &str) -> Result<()>,
     ) -> Result<()> {
-        let (mut rows, mut commented, mut visited) =
-            (Rows::new(&self.text, self.body, self.separator), 0, false);
+        let mut rows = Rows::new(&self.text, self.body, self.separator);
+        let (mut commented, mut total, mut visited) = (Vec::new(), None, false);
         while let Some(row) = rows.advance() {
             if self.is_comment(row) {
                 if row.spans_lines() {
@@ -82,7 +84,9 @@ impl Table<'_> {
                         "a quote opens in this comment and hides the next rows",
                     ));
                 }
-                commented += usize::from(row.cells().skip(1).any(is_numeric));
+                commented.extend(row.cells().skip(1).any(is_numeric).then(|| show(row.cell(0))));
+            } else if self.is_total(row) {
+                total = Some(row.cell(self.id_column).to_owned());
             } else if !self.repeats_header(row) {
                 self.check_width(row)?;
                 let id = unguard(row.cell(self.id_column));
@@ -96,19 +100,38 @@ impl Table<'_> {
         if !visited {
             return Err(self.no_runs());
         }
-        if commented > 0 {
+        if let Some(first) = commented.first() {
+            let count = commented.len();
             notices.push(format!(
-                "rows that start with `#` are comments; {commented} with numbers were passed over"
+                "rows that start with `#` are comments; {count} with numbers were passed over, first {first}"
             ));
         }
+        notices.extend(total.map(|id| {
+            format!("its row `{id}` is taken to add up the others, and was passed over; write `'{id}'` for a run of that name")
+        }));
         Ok(())
+    }
+
+    /// Refuses more rows than there may be runs, by a count that reads no cell.
+    pub(super) fn check_runs(&self) -> Result<()> {
+        if self.cells <= limits::RUNS {
+            return Ok(());
+        }
+        let lines = self.text.as_bytes()[self.body..].split(|byte| matches!(byte, b'\n' | b'\r'));
+        let is_run =
+            |line: &&[u8]| line.iter().any(u8::is_ascii_alphanumeric) && (self.hashed_ids || line[0] != b'#');
+        limits::check_count(
+            lines.filter(is_run).count(),
+            limits::RUNS,
+            &format!("runs in {}", self.path.display()),
+        )
     }
 
     /// Whether any id heads more than one row.
     pub(super) fn ids_repeat(&self) -> bool {
         let (mut seen, mut distinct) = (HashSet::new(), true);
         self.scan(|row| {
-            distinct = seen.insert(row.cell(self.id_column).to_owned());
+            distinct = seen.insert(composed(row.cell(self.id_column)).into_owned());
             distinct
         });
         !distinct
@@ -166,7 +189,11 @@ impl Table<'_> {
     }
 
     fn is_data(&self, row: &Row) -> bool {
-        !self.is_comment(row) && !self.repeats_header(row)
+        !self.is_comment(row) && !self.repeats_header(row) && !self.is_total(row)
+    }
+
+    fn is_total(&self, row: &Row) -> bool {
+        names_total(row.cell(self.id_column))
     }
 
     fn is_comment(&self, row: &Row) -> bool {

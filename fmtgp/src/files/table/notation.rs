@@ -133,6 +133,9 @@ impl Notation {
             Some(value) => Ok(value),
             None if cell.is_empty() || is_missing(cell) => Ok(f64::NAN),
             None if is("true") || is("false") => Ok(f64::from(u8::from(is("true")))),
+            None if cell.starts_with('=') => Err(
+                "is a formula that was never calculated; open the file in a spreadsheet, calculate it and save it",
+            ),
             None => Err("is not a number; give a number, or a blank for a missing value"),
         }
     }

@@ -207,6 +207,23 @@ fn numbers(cell: &str) -> impl Iterator<Item = number::Number> {
     cell.split('|').filter_map(|part| scan(part.trim()))
 }
 
+/// Refuses a first row with too many cells before it is split, which takes many times its size.
+fn check_width(path: &Path, text: &str, separator: u8, heads: Heads) -> Result<()> {
+    /// Columns of ids, row numbers and notes, and the titles above a header.
+    const SPARE: usize = 16;
+    let (limit, what) = match heads {
+        Heads::GridPoints => (limits::POINTS, "grid points"),
+        Heads::Names => (limits::INPUTS, "columns of quantities"),
+    };
+    let cells = |line: &str| match separator {
+        b' ' => line.split_ascii_whitespace().count(),
+        _ => text::count(line.trim_end_matches(char::from(separator)).as_bytes(), separator),
+    };
+    let widest = text.split(['\n', '\r']).take(SPARE).filter(|line| line.len() > limit).map(cells).max();
+    let widest = widest.filter(|&cells| cells > limit + SPARE).unwrap_or(0);
+    limits::check_count(widest, limit, &format!("{what} in {}", path.display()))
+}
+
 /// Tries the likeliest separator. Another must give a header that names the ids.
 fn find_header<'a>(
     path: &Path,
@@ -217,6 +234,9 @@ fn find_header<'a>(
     let mut failure = None;
     let candidates = known.map_or_else(|| separator::candidates(&text), |separator| vec![separator]);
     for (attempt, separator) in candidates.into_iter().enumerate() {
+        if attempt == 0 {
+            check_width(path, &text, separator, heads)?;
+        }
         let tabbed = (separator == b' ').then(|| separator::spaces_to_tabs(&text));
         let (current, separator) = tabbed.as_deref().map_or((&*text, separator), |tabbed| (tabbed, b'\t'));
         match header::find(current, separator, heads) {

@@ -17,6 +17,11 @@ pub(in crate::files) fn names_ids(name: &str) -> bool {
     name == "#" || words(name).next().is_some() && words(name).all(|word| is_among(word, WORDS))
 }
 
+/// Those of them that number runs, whatever the other columns are called.
+pub(in crate::files) fn names_runs(name: &str) -> bool {
+    names_ids(name) && ["id", "run", "case", "eval"].iter().any(|word| name.to_lowercase().contains(word))
+}
+
 /// No name, or the one that pandas or R gives to a column of row numbers.
 pub(super) fn names_index(name: &str) -> bool {
     name.is_empty()
@@ -58,7 +63,7 @@ pub(in crate::files) fn names_counter(name: &str) -> bool {
                             index idx counter row scan";
     let name = without_unit(name);
     let counts = |word| is_among(word, COUNTERS);
-    let qualifies = |word| is_among(word, "time load sub no nr num number count id n i");
+    let qualifies = |word| is_among(word, "time load sub inner outer no nr num number count id n i");
     words(name).any(counts)
         && words(name).all(|word| counts(word) || qualifies(word))
         && !name.eq_ignore_ascii_case("step time")
@@ -114,7 +119,13 @@ pub(super) fn is_unit(cell: &str) -> bool {
         || !is_name && symbols().next().is_some() && symbols().all(|symbol| is_among(symbol, UNITS))
 }
 
-/// What stands in the id column of a row that sums up the others.
-pub(in crate::files) fn names_summary(name: &str) -> bool {
-    is_among(name, "total totals sum mean average")
+/// What stands in the id column of a row that adds up the others.
+pub(in crate::files) fn names_total(name: &str) -> bool {
+    let name = name.trim_end_matches(':');
+    is_among(name, "total totals sum subtotal summe gesamt") || name.eq_ignore_ascii_case("grand total")
+}
+
+/// The same for their mean, although a run may be called so too.
+pub(in crate::files) fn names_mean(name: &str) -> bool {
+    is_among(name.trim_end_matches(':'), "mean average avg mittelwert")
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use self::archive::Array;
 use super::Layout;
-use super::atomic::{Job, write_together};
+use super::atomic::{Batch, Job, write_together};
 use super::folder::{Folder, Side, has_extension};
 use super::names::file_stems;
 use crate::{Dataset, Error, Grid, Result};
@@ -51,7 +51,7 @@ pub(crate) fn write_curves(dir: &Path, curves: &Curves, layout: Layout) -> Resul
                 .flat_map(keyed)
                 .map(|(key, column, grid)| (key, Array::curves(grid, column.values))),
         );
-        return write_archive(dir.join("predictions.npz"), &arrays);
+        return stage_archive(dir.join("predictions.npz"), &arrays)?.commit();
     }
     write_together(table_jobs(dir, &tables::id_cells(ids), &groups, layout, tables::point_cells)?)
 }
@@ -66,7 +66,11 @@ impl Dataset {
     ///
     /// If a file cannot be written, or the folder holds other tables that would be read as part of this data set.
     pub fn write(&self, path: impl AsRef<Path>, layout: Layout) -> Result<()> {
-        let path = path.as_ref();
+        self.stage(path.as_ref(), layout)?.commit()
+    }
+
+    /// The files of [`write`](Self::write), not yet in their places.
+    pub(crate) fn stage(&self, path: &Path, layout: Layout) -> Result<Batch> {
         let (mut curves, mut scalars, mut categories) = (Vec::new(), Vec::new(), Vec::new());
         for input in self.inputs() {
             let column = Column { name: input.name(), values: input.values() };
@@ -96,10 +100,10 @@ impl Dataset {
                 numbers.chain(categories.iter().map(|(name, words)| (*name, Array::Texts(words)))).unzip();
             arrays.extend(file_stems(names).iter().map(|stem| format!("scalars/{stem}")).zip(columns));
             if has_extension(path, &["npz"]) {
-                return write_archive(path.to_owned(), &arrays);
+                return stage_archive(path.to_owned(), &arrays);
             }
             check_no_other_tables(path, &[])?;
-            return write_archive(path.join("data.npz"), &arrays);
+            return stage_archive(path.join("data.npz"), &arrays);
         }
         let ids = tables::id_cells(self.ids());
         let mut jobs = table_jobs(path, &ids, &groups, layout, tables::exact_point_cells)?;
@@ -109,7 +113,7 @@ impl Dataset {
             }));
         }
         check_no_other_tables(path, &jobs)?;
-        write_together(jobs)
+        Batch::stage(jobs)
     }
 }
 
@@ -179,8 +183,8 @@ fn table_jobs<'a>(
     groups.iter().flat_map(keyed).map(job).collect()
 }
 
-fn write_archive(path: PathBuf, arrays: &[(String, Array)]) -> Result<()> {
-    write_together(vec![Job::new(path, |file| archive::write(file, arrays))])
+fn stage_archive(path: PathBuf, arrays: &[(String, Array)]) -> Result<Batch> {
+    Batch::stage(vec![Job::new(path, |file| archive::write(file, arrays))])
 }
 
 /// Tables left from another data set would silently become part of this one, and they are not ours to delete.

@@ -7,13 +7,13 @@ use std::io::{self, Write};
 use super::Column;
 use crate::Grid;
 use crate::files::table::cell::{guard, guard_label, marked};
+use crate::files::table::words::names_total;
 
-/// The ids as cells. Among others, one that starts with `#` would read back as a comment.
+/// The ids as cells. Among others, one that starts with `#` would read back as a comment, and `total` as a sum.
 pub(super) fn id_cells(ids: &[String]) -> Vec<String> {
     let all_hashed = ids.iter().all(|id| id.starts_with('#') && guard(id) == **id);
-    ids.iter()
-        .map(|id| quote(if id.starts_with('#') && !all_hashed { marked(id) } else { guard(id) }))
-        .collect()
+    let needs_mark = |id: &str| id.starts_with('#') && !all_hashed || names_total(id);
+    ids.iter().map(|id| quote(if needs_mark(id) { marked(id) } else { guard(id) })).collect()
 }
 
 /// Quotes whatever a spreadsheet might split at, so that no later part of the text starts a cell of its own.

@@ -38,7 +38,7 @@ pub(crate) fn join(old: &Dataset, new: &Dataset) -> Result<Dataset> {
     let mut builder = Dataset::builder().ids(old.ids().iter().chain(new.ids()));
     for (input, more) in old.inputs().iter().zip(new.inputs()) {
         builder = match input.words().zip(more.words()) {
-            Some((words, more)) => builder.category(input.name(), words.into_iter().chain(more)),
+            Some((words, more)) => builder.exact_category(input.name(), words.into_iter().chain(more)),
             None => builder.like(input, [input.values(), more.values()].concat()),
         };
     }

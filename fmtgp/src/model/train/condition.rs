@@ -31,9 +31,13 @@ pub(super) fn check_fit_memory(data: &Dataset, config: &Config) -> Result<()> {
         (Noise::None, _) => 6.0,
         _ => 7.0,
     };
+    // The search keeps its last steps in every entry of a full task covariance. From fits of 600 tasks.
+    let is_full = config.tasks.covariance.is_none() && config.tasks.rank.is_none();
+    let steps = if is_full && config.fit.optimizer != Optimizer::None { 32.0 } else { 0.0 };
     let input_values: usize = data.inputs().iter().map(|input| input.values().len()).sum();
     let values = runs * data.inputs().len() as f64
         + copies * (tasks + runs + points)
+        + steps * tasks
         + 8.0 * shape.values() as f64
         + 3.0 * input_values as f64;
     check_memory(

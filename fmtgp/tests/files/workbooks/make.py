@@ -1,10 +1,11 @@
-"""Writes the workbooks in this folder, each with another program. Needs openpyxl, xlwt, odfpy and pandas."""
+"""Writes the workbooks in this folder, each with another program. Needs openpyxl, XlsxWriter, xlwt, odfpy and pandas."""
 
 from datetime import datetime
 from pathlib import Path
 
 import openpyxl
 import pandas as pd
+import xlsxwriter
 import xlwt
 
 HERE = Path(__file__).parent
@@ -33,3 +34,20 @@ for i, cells in enumerate(ROWS):
 old.save(HERE / "table.xls")
 
 pd.DataFrame([row + [None] * (4 - len(row)) for row in ROWS], dtype=object).to_excel(HERE / "table.ods", header=False, index=False)
+
+
+def written(name, rows, times=None, stray=None):
+    with xlsxwriter.Workbook(HERE / name) as book:
+        sheet = book.add_worksheet()
+        for at, row in enumerate(rows):
+            sheet.write_row(at, 0, row, book.add_format({"num_format": times}) if times and at == 0 else None)
+        if stray:
+            sheet.write(stray, "checked")
+
+
+written("uncalculated.xlsx", [["id", 0, 1], ["a", 1, "=B2+1"]])
+written("midnight.xlsx", [["id", 23 / 24, 1, 25 / 24], ["a", 1, 2, 3]], "h:mm")
+written("microseconds.xlsx", [["id", *(k * 250e-6 / 86400 for k in (1, 2, 3))], ["a", 1, 2, 3]], "h:mm:ss.000")
+written("stray.xlsx", [["id", 0, 1], ["a", 1, 2]], stray="XFD1048576")
+INDEX = pd.MultiIndex.from_product([["a", "b"], [0, 0.5, 1]], names=["id", "time"])
+pd.DataFrame({"force": [1, 2, 3, 1, -7, 3]}, INDEX).to_excel(HERE / "merged.xlsx")

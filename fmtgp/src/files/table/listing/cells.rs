@@ -3,7 +3,7 @@
 use super::Line;
 use crate::data::stamps::is_stamp;
 use crate::files::table::cell::trim;
-use crate::files::table::words::names_ids;
+use crate::files::table::words::{names_ids, names_runs};
 use crate::files::table::{is_missing, is_numeric, separator};
 
 /// The lines from which the look of a row is learnt, spread over the file. The separator's vote takes as many.
@@ -109,12 +109,37 @@ pub(super) struct Shape {
     lead: usize,
     pub(super) worded: bool,
     width: usize,
+    /// Where a header ends whose first column holds run ids. Below it, any text there is an id.
+    pub(super) ids_from: Option<usize>,
+}
+
+/// Whether a comment's mark is joined to a word, as in the id `#2`.
+fn is_marked_word(line: &str) -> bool {
+    let mut letters = line.trim_start().chars();
+    letters.next().is_some_and(|mark| COMMENT_MARKS.contains(&mark))
+        && letters.next().is_some_and(char::is_alphanumeric)
+}
+
+/// Whether a line is a header that starts with the run ids. `Sample` and `No.` number the instants of a rig.
+fn heads_ids(line: &str) -> bool {
+    let line = uncommented(line).trim_start();
+    let parts: &[char] = if line.contains([',', ';', '\t']) { &[',', ';', '\t'] } else { &[' '] };
+    let mut cells =
+        line.split(parts).map(|cell| cell.trim().trim_matches('"')).filter(|cell| !cell.is_empty());
+    cells.next().is_some_and(names_runs) && cells.take(2).filter(|cell| !is_value(cell)).count() == 2
 }
 
 impl Shape {
     pub(super) fn find(text: &str, lines: &[Line], known: Option<u8>) -> Self {
-        let has_digits =
-            |line: &&str| !is_comment(line) && line.contains(|letter: char| letter.is_ascii_digit());
+        let ids_from = lines
+            .iter()
+            .take(super::HEADER_LINES)
+            .find(|&line| heads_ids(&text[line.clone()]))
+            .map(|line| line.end);
+        let has_digits = |line: &&str| {
+            (!is_comment(line) || ids_from.is_some() && is_marked_word(line))
+                && line.contains(|letter: char| letter.is_ascii_digit())
+        };
         // A long preamble must not outvote a short table, so half of the sample is the end.
         let from_end = || lines.iter().rev().map(|line| &text[line.clone()]).filter(has_digits);
         let spread = from_end().skip(SAMPLE / 2).step_by(lines.len() / SAMPLE + 1).take(SAMPLE / 2);
@@ -135,8 +160,14 @@ impl Shape {
         };
         let is_mixed = separator == Some(b'\t') && sample.iter().any(|line| line.split('\t').any(is_spaced));
         let separator = if is_mixed { Some(b' ') } else { separator };
-        let mut shape =
-            Self { separator: separator.unwrap_or(b','), vectors, lead: 0, worded: false, width: 0 };
+        let mut shape = Self {
+            separator: separator.unwrap_or(b','),
+            vectors,
+            lead: 0,
+            worded: false,
+            width: 0,
+            ids_from,
+        };
 
         let look = |line: &&str| {
             let mut cells = Vec::new();
@@ -165,6 +196,28 @@ impl Shape {
         let mut cells = Vec::new();
         self.split(line, &mut cells);
         cells.len() == self.width
+    }
+
+    /// Whether a line is a row that only its id sets apart: one that starts like a comment, or the first of a run
+    /// whose other rows leave the id blank.
+    pub(super) fn is_row_with_id<'a>(
+        self,
+        line: &'a str,
+        start: usize,
+        follows: bool,
+        cells: &mut Vec<&'a str>,
+    ) -> bool {
+        let has_ids = self.ids_from.is_some_and(|end| start > end);
+        if !(has_ids || self.worded && follows) || is_comment(line) && !is_marked_word(line) {
+            return false;
+        }
+        self.split(line, cells);
+        let values = cells.iter().skip(1).filter(|cell| is_value(cell)).count();
+        cells.len() == self.width
+            && 2 * values >= cells.len()
+            && !cells[0].is_empty()
+            && !heads_ids(line)
+            && !names_ids(cells[0])
     }
 
     /// Whether a line is a row of numbers. One that `follows` such a row needs only to start as it does, so that a

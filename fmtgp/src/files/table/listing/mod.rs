@@ -141,7 +141,10 @@ impl<'a> Listing<'a> {
     fn stretches(&self, lines: Vec<Line>) -> Vec<Stretch> {
         let (mut stretches, mut current, mut cells) = (Vec::new(), Stretch::default(), Vec::new());
         for line in lines {
-            if self.shape.is_row(&self.text[line.clone()], !current.rows.is_empty(), &mut cells) {
+            let (text, follows) = (&self.text[line.clone()], !current.rows.is_empty());
+            if self.shape.is_row(text, follows, &mut cells)
+                || self.shape.is_row_with_id(text, line.start, follows, &mut cells)
+            {
                 current.rows.push(line);
                 continue;
             }
@@ -179,7 +182,7 @@ impl<'a> Listing<'a> {
     }
 
     fn find_blocks(&mut self, stretches: Vec<Stretch>, notices: &mut Vec<String>) -> Result<()> {
-        let (mut blocks, mut keys, mut passed) = (Vec::<Block>::new(), Vec::new(), None);
+        let (mut blocks, mut keys, mut passed) = (Vec::<Block>::new(), Vec::new(), Vec::new());
         let mut header_text = "";
         let longest = stretches.iter().map(|stretch| stretch.rows.len()).max().unwrap_or(0);
         for Stretch { above, rows } in stretches {
@@ -207,8 +210,13 @@ impl<'a> Listing<'a> {
                     let reason = format!("{start} stands among the rows, but does not start as they do");
                     return Err(self.error(line, None, reason));
                 }
-                passed = passed.or(Some(line.clone()));
             }
+            passed.extend(
+                among
+                    .iter()
+                    .filter(|line| self.looks_like_row(line, width) || self.is_hidden_row(line, width))
+                    .cloned(),
+            );
             if let Some((_, lines)) = header.as_ref().filter(|(_, lines)| !lines.is_empty()) {
                 header_text = texts.drain(lines.clone()).next().unwrap_or_default();
             }
@@ -228,11 +236,12 @@ impl<'a> Listing<'a> {
                 blocks.push(Block { heads, keys: std::mem::take(&mut keys), rows });
             }
         }
-        if let Some(line) = passed {
-            notices.push(format!(
-                "a line that starts with {} is no row of the table, and was passed over",
-                show(self.text[line].split_whitespace().next().unwrap_or(""))
-            ));
+        if let Some(line) = passed.first() {
+            let start = show(self.text[line.clone()].split_whitespace().next().unwrap_or(""));
+            notices.push(match passed.len() - 1 {
+                0 => format!("a line that starts with {start} is no row of the table, and was passed over"),
+                more => format!("a line that starts with {start} and {more} more with numbers are no rows of the table, and were passed over"),
+            });
         }
         (self.blocks, self.last_keys) = (blocks, keys);
         Ok(())
@@ -242,12 +251,30 @@ impl<'a> Listing<'a> {
     fn looks_like_row(&self, line: &Line, width: usize) -> bool {
         let (line, mut cells) = (&self.text[line.clone()], Vec::new());
         self.shape.split(line, &mut cells);
+        // Such as a time stamp that is none: what follows it is no key, whatever its marks.
+        if cells.len() == width
+            && cells[0].starts_with(|first: char| first.is_ascii_digit())
+            && cells.iter().any(|cell| is_numeric(cell))
+        {
+            return true;
+        }
         (cells.len() >= width || width < usize::MAX && cells.first().is_some_and(|cell| is_numeric(cell)))
             && (cells.iter().any(|cell| is_numeric(cell))
                 || cells.first().is_some_and(|cell| is_measured(cell)))
             && !line.contains('=')
             && cells.iter().all(|cell| !cell.contains(':') || is_value(cell))
             && !cells::is_comment(line)
+    }
+
+    /// Whether a line would be a row but for a comment's mark, or for a label in its first cell.
+    fn is_hidden_row(&self, line: &Line, width: usize) -> bool {
+        let mut cells = Vec::new();
+        self.shape.split(cells::uncommented(&self.text[line.clone()]), &mut cells);
+        // With two cells, a label and a number are a key.
+        let others = cells.iter().skip(usize::from(width > 2));
+        cells.len() == width
+            && others.clone().all(|cell| cell.is_empty() || is_value(cell))
+            && others.into_iter().any(|cell| is_numeric(cell))
     }
 
     /// A solver that is stopped leaves half a row.
