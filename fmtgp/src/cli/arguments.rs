@@ -136,7 +136,7 @@ pub(super) struct Import {
     /// The folder to write the data set into, or to add to
     #[arg(short, long, value_name = "DATA", value_hint = ValueHint::DirPath)]
     pub output: Option<PathBuf>,
-    /// Columns that are output curves; `force` also takes force_1, force_2... [default: list the columns]
+    /// Columns that are output curves; `force` also takes force_1, force_2..., and `moment.x` is x in the table moment [default: list the columns]
     #[arg(long, value_name = "NAME,...")]
     pub outputs: Vec<String>,
     /// Columns that are input curves
@@ -154,6 +154,9 @@ pub(super) struct Import {
     /// Each column is a run, and --outputs or --inputs gives the name of the quantity
     #[arg(long)]
     pub transposed: bool,
+    /// Each file is a run, even where every folder has files of the same names
+    #[arg(long)]
+    pub file_per_run: bool,
     /// Add the runs to those in the folder; one whose id is there already is replaced
     #[arg(long)]
     pub append: bool,

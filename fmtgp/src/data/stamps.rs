@@ -29,6 +29,32 @@ pub(crate) fn is_stamp(text: &str) -> bool {
         && date_patterns(text).next().is_some()
 }
 
+/// Whether `text` is a day such as `03/01` with no year, perhaps before a time, as building simulations write it.
+pub(crate) fn lacks_year(text: &str) -> bool {
+    let (day, time) = text.split_at_checked(5).unwrap_or_default();
+    matches!(day.as_bytes(), [b'0'..=b'3', _, b'/', b'0'..=b'3', _])
+        && !time.starts_with(|first| first != ' ')
+        && is_stamp(&format!("{day}/2000{time}"))
+}
+
+/// Gives years to stamps that have none: a leap year where there is a leap day, and the next after December.
+pub(crate) fn add_years(texts: &mut [String]) {
+    if !texts.first().is_some_and(|first| lacks_year(first)) {
+        return;
+    }
+    let is_day = |text: &String, days: [&str; 2]| days.iter().any(|day| text.starts_with(day));
+    let mut years = vec![0; texts.len()];
+    for at in 1..texts.len() {
+        years[at] = years[at - 1]
+            + i32::from(is_day(&texts[at - 1], ["12/31", "31/12"]) && texts[at].starts_with("01/01"));
+    }
+    let first =
+        texts.iter().position(|text| is_day(text, ["02/29", "29/02"])).map_or(2001, |at| 2004 - years[at]);
+    for (text, year) in texts.iter_mut().zip(years).filter(|(text, _)| text.is_char_boundary(5)) {
+        text.insert_str(5, &format!("/{}", first + year));
+    }
+}
+
 /// The parts of a stamp.
 struct Stamp<'a> {
     /// Since 1970 in UTC, which is taken where no offset is given; or since midnight for a time alone.

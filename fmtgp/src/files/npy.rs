@@ -4,6 +4,18 @@
 
 use std::io::{self, Read, Write};
 
+use crate::data::stamps::DAY;
+
+const TICKS: [(&str, f64); 8] = [
+    ("W", 7.0 * DAY),
+    ("D", DAY),
+    ("h", 3600.0),
+    ("m", 60.0),
+    ("s", 1.0),
+    ("ms", 1e-3),
+    ("us", 1e-6),
+    ("ns", 1e-9),
+];
 const MAGIC: &[u8] = b"\x93NUMPY";
 const LONGEST_HEADER: usize = 65_535;
 
@@ -22,6 +34,8 @@ pub(super) struct Header {
     kind: char,
     /// Bytes of one element.
     width: usize,
+    /// The seconds in a unit of a date or a duration.
+    tick: f64,
 }
 
 impl Header {
@@ -57,24 +71,38 @@ impl Header {
         let descr =
             quoted.ok_or_else(|| invalid("it has named fields; save each field as an array of its own"))?;
         let mut letters = descr.trim_start_matches(['<', '>', '|', '=']).chars();
-        let (kind, width) =
-            match (letters.next(), letters.as_str().parse::<u32>().map(|width| width as usize)) {
-                (Some('O'), _) => {
-                    return Err(invalid(
-                        "it holds pickled Python objects; save it with `.astype(float)` or `.astype(str)`",
-                    ));
-                }
-                (Some(kind @ 'f'), Ok(width @ (4 | 8)))
-                | (Some(kind @ ('i' | 'u')), Ok(width @ (1 | 2 | 4 | 8)))
-                | (Some(kind @ 'b'), Ok(width @ 1))
-                | (Some(kind @ 'S'), Ok(width @ 1..=LONGEST_HEADER)) => (kind, width),
-                (Some(kind @ 'U'), Ok(letters @ 1..=LONGEST_HEADER)) => (kind, 4 * letters),
-                _ => {
-                    return Err(invalid(format!(
-                        "its type {descr:?} is not supported; save it with `.astype(float)`"
-                    )));
-                }
-            };
+        let (kind, (width, unit)) =
+            (letters.next(), letters.as_str().split_once('[').unwrap_or((letters.as_str(), "s]")));
+        let tick = TICKS.iter().find(|own| unit.strip_suffix(']') == Some(own.0)).map(|own| own.1);
+        let (kind, width) = match (kind, width.parse::<u32>().map(|width| width as usize)) {
+            (Some('c'), _) => {
+                return Err(invalid(
+                    "it holds complex numbers; save `.real` and `.imag`, or magnitude and phase, as two arrays",
+                ));
+            }
+            (Some(kind @ ('M' | 'm')), _) if tick.is_none() => {
+                let name = if kind == 'M' { "datetime64" } else { "timedelta64" };
+                return Err(invalid(format!(
+                    "its unit of time is not supported; save it with `.astype(\"{name}[s]\")`"
+                )));
+            }
+            (Some('O'), _) => {
+                return Err(invalid(
+                    "it holds pickled Python objects; save it with `.astype(float)` or `.astype(str)`",
+                ));
+            }
+            (Some(kind @ 'f'), Ok(width @ (2 | 4 | 8)))
+            | (Some(kind @ ('i' | 'u')), Ok(width @ (1 | 2 | 4 | 8)))
+            | (Some(kind @ ('M' | 'm')), Ok(width @ 8))
+            | (Some(kind @ 'b'), Ok(width @ 1))
+            | (Some(kind @ 'S'), Ok(width @ 1..=LONGEST_HEADER)) => (kind, width),
+            (Some(kind @ 'U'), Ok(letters @ 1..=LONGEST_HEADER)) => (kind, 4 * letters),
+            _ => {
+                return Err(invalid(format!(
+                    "its type {descr:?} is not supported; save it with `.astype(float)`"
+                )));
+            }
+        };
         let (sides, _) =
             shape?.strip_prefix('(').and_then(|rest| rest.split_once(')')).ok_or_else(damaged)?;
         let sides =
@@ -89,7 +117,12 @@ impl Header {
             big_endian: descr.starts_with('>'),
             kind,
             width,
+            tick: tick.unwrap_or(1.0),
         })
+    }
+
+    pub(super) fn is_dates(&self) -> bool {
+        self.kind == 'M'
     }
 
     pub(super) fn is_text(&self) -> bool {
@@ -116,6 +149,19 @@ impl Header {
             let text = match self.kind {
                 'U' => bytes.chunks(4).map(|letter| char::from_u32(self.bits(letter) as u32)).collect(),
                 'S' => String::from_utf8(bytes.to_vec()).ok(),
+                'M' => {
+                    let nanos = i128::from(self.signed(bytes)) * (self.tick * 1e9).round() as i128;
+                    let instant = jiff::SignedDuration::try_from_nanos_i128(nanos)
+                        .and_then(|since| jiff::Timestamp::from_duration(since).ok());
+                    let instant = instant
+                        .filter(|_| self.signed(bytes) != i64::MIN)
+                        .ok_or_else(|| invalid("one of its dates is missing or out of range"))?;
+                    Some(
+                        instant
+                            .strftime(if self.tick < DAY { "%Y-%m-%d %H:%M:%S%.f" } else { "%Y-%m-%d" })
+                            .to_string(),
+                    )
+                }
                 'i' => Some(self.signed(bytes).to_string()),
                 'u' => Some(self.bits(bytes).to_string()),
                 _ => Some(self.number(bytes).to_string()),
@@ -145,6 +191,13 @@ impl Header {
 
     fn number(&self, bytes: &[u8]) -> f64 {
         match (self.kind, bytes.len()) {
+            ('M' | 'm', _) => match self.signed(bytes) {
+                i64::MIN => f64::NAN,
+                // A division rounds once, where a product with a thousandth would twice.
+                count if self.tick < 1.0 => count as f64 / self.tick.recip().round(),
+                count => count as f64 * self.tick,
+            },
+            ('f', 2) => kron_core::f16::from_bits(self.bits(bytes) as u16).into(),
             ('f', 4) => f32::from_bits(self.bits(bytes) as u32).into(),
             ('f', _) => f64::from_bits(self.bits(bytes)),
             ('i', _) => self.signed(bytes) as f64,

@@ -10,6 +10,7 @@ mod predictions;
 #[cfg(unix)]
 mod process;
 mod refusals;
+mod solvers;
 mod spelling;
 #[cfg(all(feature = "cuda", target_os = "linux"))]
 #[path = "../../../kron-cuda/tests/stand_in/mod.rs"]

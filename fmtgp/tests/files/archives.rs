@@ -70,3 +70,11 @@ fn declared_sizes_are_not_trusted() {
     bomb[size..][..4].copy_from_slice(&4_200_000_000u32.to_le_bytes());
     assert_refused(read_archive(&bomb), &["decompressed", "4.2 GB"]);
 }
+
+#[test]
+fn half_precision_and_dates_are_read_and_complex_numbers_are_not_cast() {
+    let data = read_archive(&sample("half_dates")).unwrap();
+    assert_eq!(data.inputs()[0].grid().unwrap().coordinates(), [86_400.5, 108_000.0]);
+    assert_eq!([data.inputs()[0].values(), data.inputs()[1].values()], [&[0.5, -1000.0][..], &[1.5]]);
+    assert_refused(read_archive(&sample("complex")), &["input_load", "`.real` and `.imag`"]);
+}

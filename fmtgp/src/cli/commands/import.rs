@@ -24,10 +24,12 @@ pub(super) fn run(arguments: &Import, context: &Context) -> Result<Outcome> {
         along: arguments.along.clone(),
         parameters: arguments.parameters.clone(),
         transposed: arguments.transposed,
+        file_per_run: arguments.file_per_run,
         earlier: Vec::new(),
     };
     let output = arguments.output.as_deref();
-    let files = import::files(&arguments.files, &request, output)?;
+    let found = import::files(&arguments.files, &request, output)?;
+    let files = &found.tables;
     let adds_parameters =
         request.parameters.is_some() && output.is_some_and(|folder| folder.join("outputs").is_dir());
     if request.outputs.is_empty()
@@ -35,7 +37,7 @@ pub(super) fn run(arguments: &Import, context: &Context) -> Result<Outcome> {
         && request.scalars.is_empty()
         && !adds_parameters
     {
-        return Ok(list(&Survey::read(&files)?, arguments, files.len()));
+        return Ok(list(&Survey::of_tables(files)?, arguments, files.len()));
     }
     let output = output.ok_or_else(|| {
         Failure::flag("--output", "name the folder to write the data set into, as in `-o train`")
@@ -49,7 +51,7 @@ pub(super) fn run(arguments: &Import, context: &Context) -> Result<Outcome> {
         let bar = Bar::new();
         let message =
             |done| if done < files.len() { "reading the files" } else { "bringing the runs to one grid" };
-        import::read(&files, &request, &|done| bar.show(done, files.len(), message(done)))?
+        import::read(&found, &request, &|done| bar.show(done, files.len(), message(done)))?
     };
     let sources = Vec::from_iter(files.iter().chain(&request.parameters).cloned());
     let (all, warning) = match arguments.append {
@@ -120,7 +122,7 @@ fn list(survey: &Survey, arguments: &Import, files: usize) -> Outcome {
     let mut command = format!("fmtgp import {}", pattern(&arguments.files));
     let transposed = arguments.transposed || survey.is_transposed() && files == 1;
     let name = [survey.path.file_stem().unwrap_or_default().to_string_lossy().into_owned()];
-    let outputs = if transposed { &name[..] } else { &survey.curves };
+    let outputs = if transposed && !survey.is_transposed() { &name[..] } else { &survey.curves };
     command += if transposed { " --transposed" } else { "" };
     for (flag, names) in
         [("--along", arguments.along.as_slice()), ("--scalars", &survey.scalars), ("--outputs", outputs)]

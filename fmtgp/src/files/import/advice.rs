@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::paths::tables_under;
+use super::search::Files;
 use super::survey::{Kind, Survey};
 use crate::Error;
 use crate::files::table::cell::show;
@@ -25,12 +25,13 @@ pub(in crate::files) fn advise(error: Error) -> Error {
 }
 
 fn advice(path: &Path) -> Option<String> {
-    let mut files = Vec::new();
+    let mut found = Files::default();
     if path.is_dir() {
-        tables_under(path, DEPTH, SAMPLE, &|_| false, &mut files).ok()?;
+        found.add_under(path, DEPTH, SAMPLE, &|_| false).ok()?;
     } else {
-        files.push(path.to_owned());
+        found.tables.push(path.to_owned());
     }
+    let mut files = found.tables;
     files.retain(|file| file.metadata().is_ok_and(|file| file.len() <= LARGEST_BYTES));
     let mut surveys = files.chunks(1).filter_map(|file| Survey::read(file).ok());
     let survey = surveys.find(|survey| survey.kind != Kind::Other).or_else(|| {

@@ -51,7 +51,7 @@ impl Imported {
 
         let mut curves = Vec::new();
         for file in &tables {
-            if let Some(own) = self.curves.iter().find(|own| own.is_in(file)) {
+            if let Some(own) = self.curves.iter().chain(&self.blank).find(|own| own.is_in(file)) {
                 curves.push(own.after(file, &ids, &rows, &mut notices)?);
             }
         }
@@ -78,7 +78,9 @@ impl Imported {
         let names = |scalars: &[Scalars]| Vec::from_iter(scalars.iter().map(|own| own.name.clone()));
         let old: Vec<_> = tables.iter().filter_map(curve).chain(names(scalars)).collect();
         let own = self.curves.iter().map(|own| format!("{}/{}", own.side.stem(), own.name));
-        let new: Vec<_> = own.chain(names(&self.scalars)).collect();
+        let blank =
+            self.blank.iter().map(|own| format!("outputs/{}", own.name)).filter(|name| old.contains(name));
+        let new: Vec<_> = own.chain(blank).chain(names(&self.scalars)).collect();
         if HashSet::<&String>::from_iter(&old) == HashSet::from_iter(&new) {
             return Ok(());
         }

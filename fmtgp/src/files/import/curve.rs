@@ -17,6 +17,11 @@ impl Curve {
         self.values.push(value);
     }
 
+    /// Removes the last row if it is at `place`.
+    pub(super) fn drop_last_at(&mut self, place: f64) -> bool {
+        self.places.pop_if(|last| *last == place).and_then(|_| self.values.pop()).is_some()
+    }
+
     pub(super) fn append(&mut self, mut later: Self) {
         self.places.append(&mut later.places);
         self.values.append(&mut later.values);

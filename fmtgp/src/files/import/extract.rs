@@ -1,18 +1,24 @@
 //! The runs of one file.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use super::curve::Curve;
-use super::plan::{Layout, Plan, Scalar, Taken, Use};
+use super::plan::{Layout, Plan, Scalar};
+use super::taken::{Taken, Use};
 use super::{Request, Value, listed};
 use crate::data::spelling::{Reading, Style};
+use crate::data::stamps;
 use crate::data::text::composed;
 use crate::files::read::instants::count_from_start;
 use crate::files::table::cell::{show, unguard};
 use crate::files::table::listing::{Block, Key, Line, Listing, in_header};
 use crate::files::table::{LEAST_SERIAL, is_missing, words};
 use crate::{Error, Result, limits};
+
+/// What OpenFOAM writes for no value: this or less, or the second in single precision.
+const UNSET: f64 = -1e300;
+const UNSET_SINGLE: f64 = -1e37;
 
 #[derive(Debug, Default)]
 pub(super) struct Run {
@@ -34,6 +40,9 @@ pub(super) struct Extract {
     /// The runs are columns, which other files may go on with.
     pub(super) transposed: bool,
     pub(super) notices: Vec<String>,
+    /// The names that it lacks, and why it could not be opened. Neither is an error if its run does not need it.
+    pub(super) lacks: Vec<(String, Error)>,
+    pub(super) fault: Option<Error>,
 }
 
 struct Reader<'a> {
@@ -43,6 +52,8 @@ struct Reader<'a> {
     known: HashMap<String, usize>,
     /// The style of a grid of time stamps.
     stamps: Option<Style>,
+    /// The `X0` of the last block that had no grid column, and the place after its rows.
+    counted: Option<(f64, f64)>,
     alone: bool,
 }
 
@@ -50,20 +61,26 @@ impl Extract {
     /// A file that is imported `alone` may hold many runs with nothing between them.
     pub(super) fn read(path: &Path, bytes: &[u8], request: &Request, alone: bool) -> Result<Self> {
         let mut extract = Self { transposed: request.transposed, ..Self::default() };
-        let listing = Listing::open(path, bytes, &mut extract.notices)?;
+        let listing = match Listing::open(path, bytes, &mut extract.notices) {
+            Err(error @ Error::File { .. }) if !alone => {
+                return Ok(Self { fault: Some(error), ..Self::default() });
+            }
+            listing => listing?,
+        };
         if listing.blocks.is_empty() {
             return Ok(Self::default());
         }
-        let mut reader = Reader { listing: &listing, extract, known: HashMap::new(), stamps: None, alone };
+        let mut reader =
+            Reader { listing: &listing, extract, known: HashMap::new(), stamps: None, counted: None, alone };
         let mut keys: Vec<&Key> = Vec::new();
         for block in &listing.blocks {
             keys.retain(|old| block.keys.iter().all(|new| new.head.name() != old.head.name()));
             keys.extend(&block.keys);
             let plan = Plan::new(&listing, block, &keys, request, alone, &mut reader.extract.taken)?;
-            plan.iter().flat_map(|plan| &plan.notices).for_each(|notice| reader.notice(notice.clone()));
+            plan.iter().flat_map(|plan| &plan.notices).for_each(|notice| reader.notice(notice));
             match plan {
                 Some(plan) if request.transposed => reader.read_columns(block, &plan, request)?,
-                Some(plan) => reader.read_rows(block, &plan)?,
+                Some(plan) => reader.read_rows(block, &plan, &keys)?,
                 None => reader.notice(format!(
                     "a table with the columns {} was passed over",
                     listed(block.heads.iter().map(|head| head.full()))
@@ -73,16 +90,82 @@ impl Extract {
         if reader.extract.runs.is_empty() && listing.is_preamble() && !alone {
             return Ok(Self::default());
         }
-        Plan::check_found(&listing, request, &reader.extract.taken)?;
+        reader.extract.lacks = Plan::lacks(&listing, request, &reader.extract.taken);
+        if alone && !reader.extract.lacks.is_empty() {
+            return Err(reader.extract.lacks.remove(0).1);
+        }
         reader.finish()
+    }
+
+    /// Whether it has rows of what is called `name` on the command line.
+    pub(super) fn gives(&self, name: &str) -> bool {
+        !self.runs.is_empty() && self.lacks.iter().all(|own| own.0 != name)
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.runs.is_empty() && self.lacks.is_empty() && self.fault.is_none()
+    }
+
+    pub(super) fn take_lack(&mut self, name: &str) -> Option<Error> {
+        // The name stays among those that it lacks.
+        let (_, error) = self.lacks.iter_mut().find(|own| own.0 == name)?;
+        Some(std::mem::replace(error, Error::data("")))
     }
 }
 
 impl Reader<'_> {
-    fn notice(&mut self, notice: String) {
-        if !self.extract.notices.contains(&notice) {
-            self.extract.notices.push(notice);
+    fn notice(&mut self, notice: impl AsRef<str>) {
+        if !self.extract.notices.iter().any(|own| own == notice.as_ref()) {
+            self.extract.notices.push(notice.as_ref().to_owned());
         }
+    }
+
+    /// The number in a cell of a curve, or NaN for a missing one.
+    #[inline]
+    fn value(&mut self, row: &Line, column: usize, cells: &[&str]) -> Result<f64> {
+        let value = self.listing.value(row, column, cells[column])?;
+        if value <= UNSET || value == UNSET_SINGLE {
+            self.notice("values such as -1e+300, which a probe outside the mesh reads, are missing");
+            return Ok(f64::NAN);
+        }
+        Ok(value)
+    }
+
+    /// The place of each row, if the grid's column is blank and LabVIEW's `X0` and `Delta_X` stand for it.
+    fn counted_places(
+        &mut self,
+        block: &Block,
+        plan: &Plan,
+        keys: &[&Key],
+        grid: usize,
+    ) -> Result<Option<Vec<f64>>> {
+        let mut cells = Vec::new();
+        self.listing.cells(block, &block.rows[0], &mut cells)?;
+        let of_channel = |column: usize| {
+            let key = |name: &str| {
+                keys.iter()
+                    .find(|key| key.head.name().eq_ignore_ascii_case(name))?
+                    .nth(column.checked_sub(grid + 1)?)
+            };
+            Some((key("X0").unwrap_or(0.0), key("Delta_X")?)).filter(|_| cells[grid].is_empty())
+        };
+        let mut channels = plan.curves.iter().map(|curve| of_channel(curve.column));
+        let Some((given, step)) = channels.next().flatten() else { return Ok(None) };
+        if channels.any(|own| own != Some((given, step))) {
+            return Err(self.listing.error(
+                &block.rows[0],
+                None,
+                "these channels differ in `X0` or `Delta_X`; import one at a time",
+            ));
+        }
+        // A segment that counts from its own start goes on after the last.
+        let start = self.counted.filter(|last| last.0 == given).map_or(given, |last| last.1);
+        self.counted = Some((given, start + step * block.rows.len() as f64));
+        self.notice("its grid is counted from `X0` in steps of `Delta_X`");
+        let place = |at: usize| {
+            format!("{:.14e}", start + step * at as f64).parse().ok().filter(|place: &f64| place.is_finite())
+        };
+        Ok((0..block.rows.len()).map(place).collect())
     }
 
     fn start_run(&mut self, id: Option<&str>, scalars: Vec<(String, Value)>) -> Result<usize> {
@@ -130,6 +213,7 @@ impl Reader<'_> {
                 ),
             );
         }
+        stamps::add_years(&mut texts);
         let texts: Vec<_> = texts.iter().map(String::as_str).collect();
         let Some(reading) = Reading::of(&texts) else {
             let style = Reading::of_stamps(&texts[..1]).map(|first| first.style);
@@ -165,16 +249,20 @@ impl Reader<'_> {
     }
 
     /// A row is an instant of a run, or a whole run.
-    fn read_rows(&mut self, block: &Block, plan: &Plan) -> Result<()> {
+    fn read_rows(&mut self, block: &Block, plan: &Plan, keys: &[&Key]) -> Result<()> {
         let listing = self.listing;
         let grid = if let Layout::Along(grid) = plan.layout { Some(grid) } else { None };
-        let spelt = grid.map(|grid| self.spelt_places(block, grid)).transpose()?.flatten();
+        let spelt = match grid.map(|grid| self.counted_places(block, plan, keys, grid)).transpose()?.flatten()
+        {
+            None => grid.map(|grid| self.spelt_places(block, grid)).transpose()?.flatten(),
+            counted => counted,
+        };
         let telling: Vec<_> = plan
             .id
             .into_iter()
             .chain(plan.scalars.iter().filter_map(|(_, scalar)| scalar.column()))
             .collect();
-        let (mut cells, mut last, mut run) = (Vec::new(), Vec::new(), 0);
+        let (mut cells, mut last, mut above, mut run) = (Vec::new(), Vec::new(), Vec::new(), 0);
         if self.extract.parted_by.is_empty() {
             self.extract.parted_by = plan.parted_by(block);
         }
@@ -235,13 +323,25 @@ impl Reader<'_> {
                 let scalars = self.extract.runs[run].scalars.clone();
                 self.known.insert(format!("{scalars:?}"), self.extract.runs.len());
                 run = self.start_run(None, scalars)?;
-                self.notice("a new run is taken to start wherever the grid starts again; name all that differs between runs with `--scalars`".into());
+                self.notice("a new run is taken to start wherever the grid starts again; name all that differs between runs with `--scalars`");
             }
             if plan.curves.is_empty() {
                 self.curve(run, plan.leading).push(place, 0.0);
             }
-            for curve in &plan.curves {
-                let value = listing.value(row, curve.column, cells[curve.column])?;
+            let iterates =
+                !above.is_empty() && plan.iterations.iter().any(|&column| cells[column] != above[column]);
+            if !plan.iterations.is_empty() {
+                above.clone_from(&cells);
+            }
+            for curve in plan
+                .curves
+                .iter()
+                .filter(|own| own.label.as_ref().is_none_or(|(column, word)| cells[*column] == word))
+            {
+                if iterates && self.curve(run, curve.quantity).drop_last_at(place) {
+                    self.notice("of the rows for the iterations of one step, the last stands");
+                }
+                let value = self.value(row, curve.column, &cells)?;
                 let own = match curve.grid.filter(|&own| Some(own) != grid) {
                     Some(own) => self.place(row, &cells, own, [curve.column].into_iter())?,
                     None => Some(place + curve.place),
@@ -258,6 +358,7 @@ impl Reader<'_> {
         let Layout::Along(grid) = plan.layout else { return Ok(()) };
         let spelt = self.spelt_places(block, grid)?;
         self.extract.parted_by = "the columns".into();
+        let mut seen = HashSet::new();
         for curve in &plan.curves {
             let head = &block.heads[curve.column];
             let keys = in_header(head, listing.notation);
@@ -277,8 +378,12 @@ impl Reader<'_> {
                 Ok((name.clone(), key.ok_or_else(absent)?.1))
             };
             let scalars = request.scalars.iter().map(scalar).collect::<Result<_>>()?;
-            let id = if keys.is_empty() { head.name() } else { head.full() };
-            let run = self.find_run(Some(id), scalars)?.filter(|run| !runs.contains(run));
+            let id = match head.swept() {
+                Some((_, keys)) if request.curves().count() > 1 => keys,
+                _ if keys.is_empty() => head.name(),
+                _ => head.full(),
+            };
+            let run = self.find_run(Some(id), scalars)?.filter(|&run| seen.insert((run, curve.quantity)));
             runs.push(run.ok_or_else(|| {
                 Error::file(
                     listing.path,
@@ -296,7 +401,7 @@ impl Reader<'_> {
                     Some(places) => Some(places[at]),
                     None => self.place(row, &cells, own, [curve.column].into_iter())?,
                 };
-                let value = listing.value(row, curve.column, cells[curve.column])?;
+                let value = self.value(row, curve.column, &cells)?;
                 place.into_iter().for_each(|place| self.curve(run, curve.quantity).push(place, value));
             }
         }
@@ -309,7 +414,7 @@ impl Reader<'_> {
             for curve in self.extract.runs.iter_mut().flat_map(|run| &mut run.curves) {
                 count_from_start(std::slice::from_mut(&mut curve.places), style.is_clock(), false);
             }
-            self.notice("its time stamps are counted in seconds from the first row of each run".into());
+            self.notice("its time stamps are counted in seconds from the first row of each run");
         } else if self.extract.taken.iter().any(is_dated) {
             let mut moved = false;
             for curve in self.extract.runs.iter_mut().flat_map(|run| &mut run.curves) {
@@ -319,7 +424,7 @@ impl Reader<'_> {
                 }
             }
             if moved {
-                self.notice("its time stamps are plain numbers, such as a spreadsheet's days or Unix seconds; they are counted in that unit from the first row of each run".into());
+                self.notice("its time stamps are plain numbers, such as a spreadsheet's days or Unix seconds; they are counted in that unit from the first row of each run");
             }
         }
         let Extract { runs, taken, .. } = &self.extract;

@@ -1,13 +1,14 @@
 //! The runs of all files, named and on common grids.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use super::curve::Curve;
 use super::extract::{Extract, Run};
 use super::parameters::Parameters;
-use super::plan::{Taken, Use};
-use super::{Value, listed, paths};
+use super::tables::{self, Source, append};
+use super::taken::{Taken, Use};
+use super::{Request, Value, listed, paths};
 use crate::files::folder::Side;
 use crate::files::read::align::{Alignment, Rows};
 use crate::files::read::instants::Repeats;
@@ -47,6 +48,8 @@ pub(crate) struct Imported {
     pub along: Option<String>,
     pub curves: Vec<Curves>,
     pub scalars: Vec<Scalars>,
+    /// The outputs with no value at all, such as a probe outside the mesh. Only `append` needs them.
+    pub(super) blank: Vec<Curves>,
     /// The scalars of an earlier import that stay beside them.
     pub(super) kept: Vec<Scalars>,
     /// The ids of failed runs.
@@ -68,29 +71,46 @@ fn id_of(run: &Run) -> &str {
 }
 
 impl Imported {
+    /// `others` are the files that were passed over.
     pub(super) fn gather(
-        files: &[PathBuf],
-        mut extracts: Vec<Extract>,
+        mut sources: Vec<Source>,
+        others: &[PathBuf],
+        request: &Request,
         parameters: Option<Parameters>,
-        known: &[String],
         notices: Vec<String>,
     ) -> Result<Self> {
         let mut campaign = Campaign { notices, ..Campaign::default() };
-        let parted_by = match extracts.iter().find(|extract| extract.runs.len() > 1 || extract.transposed) {
-            Some(extract) if files.len() == 1 || extract.transposed => extract.parted_by.clone(),
-            Some(extract) => format!("the files and {}", extract.parted_by),
-            None => "the files".into(),
-        };
-        for (path, extract) in files.iter().zip(&mut extracts) {
+        let parted_by =
+            match sources.iter().map(|own| &own.1).find(|own| own.runs.len() > 1 || own.transposed) {
+                Some(extract) if sources.len() == 1 || extract.transposed => extract.parted_by.clone(),
+                Some(extract) => format!("the files and {}", extract.parted_by),
+                None => "the files".into(),
+            };
+        for (path, extract) in &mut sources {
             campaign.renumber(path, extract)?;
         }
-        let mut extracts: Vec<_> = files.iter().map(PathBuf::as_path).zip(extracts).collect();
-        campaign.join_restarts(&mut extracts);
-        campaign.name_runs(extracts, known)?;
+        tables::join_restarts(&mut sources, &mut campaign.notices);
+        let sources = tables::join(sources, request, &mut campaign.notices)?;
+        campaign.left_out = tables::failed_folders(&sources, others);
+        if !campaign.left_out.is_empty() {
+            campaign.notices.push(format!(
+                "folders with no table of these columns are left out: {}",
+                listed(&campaign.left_out)
+            ));
+        }
+        let (files, extracts): (Vec<_>, Vec<_>) = sources.into_iter().unzip();
+        campaign.name_runs(files.iter().map(PathBuf::as_path).zip(extracts).collect(), &request.earlier)?;
         campaign.leave_out_failed()?;
         let ids: Vec<_> = campaign.runs.iter().map(|(_, run)| id_of(run).to_owned()).collect();
         let mut scalars = campaign.scalars()?;
-        let curves = campaign.curves(&ids)?;
+        let mut curves = campaign.curves(&ids)?;
+        let is_blank = |own: &mut Curves| own.is_output() && own.values.iter().all(|value| value.is_nan());
+        let blank: Vec<_> = curves.extract_if(.., is_blank).collect();
+        campaign.notices.extend(
+            blank.iter().map(|own| {
+                format!("the output {} has no value in any run, and is left out", show(&own.name))
+            }),
+        );
         let Campaign { taken, left_out, mut notices, .. } = campaign;
         scalars.extend(
             parameters
@@ -100,7 +120,8 @@ impl Imported {
                 .flatten(),
         );
         let along = taken.into_iter().find(|taken| taken.role == Use::Grid).map(|grid| grid.source);
-        let imported = Self { ids, parted_by, along, curves, scalars, kept: Vec::new(), left_out, notices };
+        let imported =
+            Self { ids, parted_by, along, curves, blank, scalars, kept: Vec::new(), left_out, notices };
         imported.check().map(|()| imported)
     }
 
@@ -145,44 +166,6 @@ impl<'a> Campaign<'a> {
         Ok(())
     }
 
-    /// A file in a folder named after the time at which it starts goes on with the file of an earlier such folder.
-    fn join_restarts(&mut self, extracts: &mut Vec<(&Path, Extract)>) {
-        let mut groups = BTreeMap::<_, Vec<_>>::new();
-        for (at, (time, group)) in
-            extracts.iter().enumerate().filter_map(|(at, (path, _))| Some((at, paths::restart(path)?)))
-        {
-            groups.entry(group).or_default().push((time, at));
-        }
-        let start = |extract: &Extract| match &extract.runs[..] {
-            [run] => run.curves.iter().find_map(|curve| curve.places.first().copied()),
-            _ => None,
-        };
-        let mut joined = HashSet::new();
-        for mut group in groups.into_values() {
-            group.sort_by(|a, b| a.0.total_cmp(&b.0));
-            let starts: Option<Vec<_>> = group
-                .iter()
-                .map(|&(time, at)| start(&extracts[at].1).filter(|start| *start >= time))
-                .collect();
-            for &(_, at) in group[1..]
-                .iter()
-                .filter(|_| starts.as_ref().is_some_and(|starts| starts.is_sorted_by(|a, b| a < b)))
-            {
-                let later = extracts[at].1.runs.remove(0);
-                append(&mut extracts[group[0].1].1.runs[0], later);
-                joined.insert(extracts[at].0);
-            }
-        }
-        if let Some((first, _)) = extracts.iter().find(|(path, _)| joined.contains(path)) {
-            self.notices.push(format!(
-                "{} of the files, first {}, go on with their run after a restart",
-                joined.len(),
-                first.display()
-            ));
-        }
-        extracts.retain(|(path, _)| !joined.contains(path));
-    }
-
     /// Runs that come with no id are named and numbered to go with the `earlier` ones of the folder.
     fn name_runs(&mut self, extracts: Vec<(&'a Path, Extract)>, earlier: &[String]) -> Result<()> {
         let (files, alone) = (Vec::from_iter(extracts.iter().map(|(path, _)| *path)), extracts.len() == 1);
@@ -202,7 +185,11 @@ impl<'a> Campaign<'a> {
             for (at, mut run) in extract.runs.into_iter().enumerate() {
                 let id = match run.id.take() {
                     Some(id) if alone || extract.transposed => id,
-                    None if alone && last > 0 && file_id.parse::<u32>().is_err() => {
+                    None if alone
+                        && last > 0
+                        && !run.scalars.is_empty()
+                        && file_id.parse::<u32>().is_err() =>
+                    {
                         (last + at + 1).to_string()
                     }
                     _ if single => file_id.clone(),
@@ -345,9 +332,4 @@ impl<'a> Campaign<'a> {
             }
         }
     }
-}
-
-fn append(run: &mut Run, later: Run) {
-    run.curves.resize_with(run.curves.len().max(later.curves.len()), Curve::default);
-    run.curves.iter_mut().zip(later.curves).for_each(|(curve, later)| curve.append(later));
 }

@@ -1,7 +1,8 @@
 //! From what solvers and test rigs write to a wide folder.
 //!
-//! `paths` names the files' runs, `select` and `plan` find the wanted columns of a `Listing`, `extract` reads one file's runs,
-//! `gather` brings all of them to common grids, and `save` or `append` adds them to a folder.
+//! `search` finds the files, `select` and `plan` the wanted columns of a `Listing`, and `extract` reads one file's runs.
+//! `tables` joins the files of a run, `paths` names it, `gather` brings all runs to common grids, and `save` or `append`
+//! adds them to a folder.
 
 mod advice;
 mod append;
@@ -12,8 +13,12 @@ mod parameters;
 mod paths;
 mod plan;
 mod save;
+mod search;
 mod select;
 mod survey;
+mod tables;
+mod taken;
+mod transposed;
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -26,8 +31,10 @@ pub(crate) use self::append::ids_in_folder;
 use self::extract::Extract;
 pub(crate) use self::gather::Imported;
 use self::parameters::Parameters;
+use self::search::Files;
 pub(crate) use self::select::split_names;
 pub(crate) use self::survey::Survey;
+use self::tables::Source;
 use super::folder::Side;
 use super::read_whole;
 use crate::{Result, limits};
@@ -41,11 +48,18 @@ pub(crate) struct Request {
     pub along: Option<String>,
     pub parameters: Option<PathBuf>,
     pub transposed: bool,
+    pub file_per_run: bool,
     /// The ids of the runs that these are appended to.
     pub earlier: Vec<String>,
 }
 
 impl Request {
+    /// The names that make a table worth reading: the curves, or the scalars if there are none.
+    fn wanted(&self) -> Vec<&str> {
+        let curves: Vec<_> = self.curves().map(|(_, name)| name).collect();
+        if curves.is_empty() { self.scalars.iter().map(String::as_str).collect() } else { curves }
+    }
+
     fn curves(&self) -> impl Iterator<Item = (Side, &str)> {
         let inputs = self.inputs.iter().map(|name| (Side::Inputs, &**name));
         inputs.chain(self.outputs.iter().map(|name| (Side::Outputs, &**name)))
@@ -69,20 +83,17 @@ impl Value {
 }
 
 /// The files that `given` stands for: each of its files, and the tables under each of its folders.
-pub(crate) fn files(given: &[PathBuf], request: &Request, output: Option<&Path>) -> Result<Vec<PathBuf>> {
-    paths::expand(given, request.parameters.as_deref().into_iter().chain(output))
+pub(crate) fn files(given: &[PathBuf], request: &Request, output: Option<&Path>) -> Result<Files> {
+    Files::find(given, request.parameters.as_deref().into_iter().chain(output))
 }
 
-/// Reads the runs of `files` in parallel, and tells `progress` how many are done.
-pub(crate) fn read(
-    files: &[PathBuf],
-    request: &Request,
-    progress: &(dyn Fn(usize) + Sync),
-) -> Result<Imported> {
+/// Reads the runs of the files in parallel, and tells `progress` how many are done.
+pub(crate) fn read(found: &Files, request: &Request, progress: &(dyn Fn(usize) + Sync)) -> Result<Imported> {
+    let files = &found.tables;
     let bytes: u64 = files.iter().filter_map(|file| Some(file.metadata().ok()?.len())).sum();
     // At the usual eight letters for a value, with its place, and again on the common grid.
     limits::check_memory(2.0 * bytes as f64, "importing these files")?;
-    let mut notices = Vec::new();
+    let mut notices = found.notices.clone();
     let mut request = request.clone();
     for names in [&mut request.outputs, &mut request.inputs, &mut request.scalars] {
         let mut seen = HashSet::new();
@@ -99,15 +110,20 @@ pub(crate) fn read(
     };
     // Collected whole, so that the error is that of the first file and not of the fastest thread.
     let extracts: Vec<_> = files.par_iter().map(extract).collect();
-    let extracts = extracts.into_iter().collect::<Result<Vec<_>>>()?;
-    notices.extend(told_once(files, &extracts));
-    Imported::gather(files, extracts, parameters, &request.earlier, notices)
+    let mut sources =
+        Vec::from_iter(files.iter().cloned().zip(extracts.into_iter().collect::<Result<Vec<_>>>()?));
+    let passed = tables::pass_over(&mut sources, &request)?;
+    if !passed.is_empty() {
+        notices.push(format!("tables with none of these columns are passed over: {}", files_named(&passed)));
+    }
+    notices.extend(told_once(&sources));
+    Imported::gather(sources, &[&*found.others, &passed].concat(), &request, parameters, notices)
 }
 
 /// Each distinct notice of the files, with the first that has it.
-fn told_once(files: &[PathBuf], extracts: &[Extract]) -> Vec<String> {
+fn told_once(sources: &[Source]) -> Vec<String> {
     let (mut order, mut counts) = (Vec::new(), HashMap::new());
-    for (path, extract) in files.iter().zip(extracts) {
+    for (path, extract) in sources {
         for notice in &extract.notices {
             *counts.entry(notice).or_insert_with(|| {
                 order.push((path, notice));
@@ -130,21 +146,43 @@ fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     names[..names.len().min(SHOWN)].join(", ") + &more
 }
 
-/// Imports `bytes` as one file and as two, with the columns that a survey proposes. Returns each quantity's grid and values.
+/// The distinct names of `files`.
+fn files_named(files: &[PathBuf]) -> String {
+    let mut seen = HashSet::new();
+    listed(
+        files
+            .iter()
+            .filter_map(|path| Some(path.file_name()?.to_string_lossy()))
+            .filter(|name| seen.insert(name.clone())),
+    )
+}
+
+/// Imports `bytes` as one file, as two and as the tables of a run, with the columns that a survey proposes. Returns each quantity's grid and values.
 #[cfg(feature = "fuzzing")]
 pub fn import_bytes(bytes: &[u8]) -> Result<Vec<(usize, crate::Grid, Vec<f64>)>> {
     let survey = Survey::of(Path::new("a.csv"), bytes)?;
     let (mut curves, mut failure) = (Vec::new(), None);
-    for (names, transposed) in [(&["a.csv"][..], false), (&["a.csv", "b.csv"], false), (&["a.csv"], true)] {
-        let files: Vec<_> = names.iter().map(PathBuf::from).collect();
+    let tables = ["a/postProcessing/f/0/f.dat", "a/postProcessing/f/1/f.dat", "a/postProcessing/g/0/g.dat"];
+    for (names, transposed) in
+        [(&["a.csv"][..], false), (&["a.csv", "b.csv"], false), (&["a.csv"], true), (&tables, false)]
+    {
         let mut outputs = survey.curves.clone();
         let inputs = outputs.split_off(outputs.len().min(1));
-        let inputs = if transposed { Vec::new() } else { inputs };
+        let mut inputs = if transposed { Vec::new() } else { inputs };
+        if names == tables {
+            outputs.iter_mut().for_each(|name| name.insert_str(0, "f."));
+            inputs.iter_mut().for_each(|name| name.insert_str(0, "g."));
+        }
         let request =
             Request { outputs, inputs, scalars: survey.scalars.clone(), transposed, ..Request::default() };
-        let extracts: Result<_> =
-            files.iter().map(|path| Extract::read(path, bytes, &request, files.len() == 1)).collect();
-        match extracts.and_then(|extracts| Imported::gather(&files, extracts, None, &[], Vec::new())) {
+        let read = |name: &&str| {
+            Ok((name.into(), Extract::read(Path::new(name), bytes, &request, names.len() == 1)?))
+        };
+        let gather = |mut sources| {
+            let passed = tables::pass_over(&mut sources, &request)?;
+            Imported::gather(sources, &passed, &request, None, Vec::new())
+        };
+        match names.iter().map(read).collect::<Result<_>>().and_then(gather) {
             Ok(data) => {
                 curves.extend(data.curves.into_iter().map(|own| (data.ids.len(), own.grid, own.values)))
             }

@@ -24,7 +24,8 @@ impl Parameters {
     /// The columns that `wanted` names, which are removed from it, or else all of them.
     pub(super) fn read(path: &Path, wanted: &mut Vec<String>, notices: &mut Vec<String>) -> Result<Self> {
         let (bytes, mut own_notices) = (read_whole(path, limits::FILE_BYTES)?, Vec::new());
-        let table = Table::open(path, &bytes, Heads::Names, &mut own_notices)?;
+        let mut table = Table::open(path, &bytes, Heads::Names, &mut own_notices)?;
+        table.takes_marked_ids = true;
         let heads: Vec<_> = table.columns.iter().map(|&column| Head::new(table.head(column), "")).collect();
         let mut chosen = Vec::new();
         for name in std::mem::take(wanted) {

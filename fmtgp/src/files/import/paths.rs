@@ -1,81 +1,18 @@
-//! Which files are imported, and the id that each one's path gives its run.
+//! What a file's path says: the id of its run, the name of its table, and whether it is a restart or a rerun.
 
 use std::collections::HashSet;
-use std::fs;
 use std::path::{Component, Path, PathBuf};
 
-use crate::files::folder::{Folder, TABLES, TEXTS, WORKBOOKS, has_extension};
-use crate::{Error, Result};
+use crate::files::folder::has_extension;
 
-/// What Fluent, Abaqus, Xyce and OpenFOAM call their tables.
-const REPORTS: [&str; 4] = ["out", "rpt", "prn", "xy"];
-/// Deeper than any solver's results, and an end to links that lead in a circle.
-const DEEPEST: usize = 8;
 /// The earlier runs that are looked for on disk.
 const SIBLINGS: usize = 8;
 
-/// The files of `given` in their order, with the tables under a folder in its place, and without those `apart`.
-pub(super) fn expand<'a>(given: &[PathBuf], apart: impl Iterator<Item = &'a Path>) -> Result<Vec<PathBuf>> {
-    let apart: Vec<_> = apart.filter_map(|path| fs::canonicalize(path).ok()).collect();
-    let is_apart = |path: &Path| fs::canonicalize(path).is_ok_and(|path| apart.contains(&path));
-    let mut files = Vec::new();
-    for path in given {
-        if !path.is_dir() {
-            files.extend((given.len() == 1 || !is_apart(path)).then(|| path.clone()));
-            continue;
-        }
-        let before = files.len();
-        tables_under(path, DEEPEST, usize::MAX, &is_apart, &mut files)?;
-        if files.len() == before {
-            // Among others it is the folder of a failed run.
-            if given.len() == 1 {
-                return Err(Error::file(
-                    path,
-                    None,
-                    None,
-                    "there are no tables in this folder; name the files",
-                ));
-            }
-            files.push(path.clone());
-        }
-    }
-    Ok(files)
-}
-
-/// Adds the tables under `folder` until there are `enough`, with `run2` before `run10`.
-pub(super) fn tables_under(
-    folder: &Path,
-    depth: usize,
-    enough: usize,
-    is_apart: &dyn Fn(&Path) -> bool,
-    files: &mut Vec<PathBuf>,
-) -> Result<()> {
-    let mut entries = Folder::open(folder)?.entries().to_vec();
-    entries.sort_by_cached_key(|path| natural_key(&path.file_name().unwrap_or_default().to_string_lossy()));
-    for path in entries.into_iter().filter(|path| !is_apart(path)) {
-        if files.len() >= enough {
-            break;
-        } else if !path.is_dir() {
-            let is_table =
-                [&TABLES[..], &TEXTS, &WORKBOOKS, &REPORTS].iter().any(|known| has_extension(&path, known));
-            files.extend(is_table.then_some(path));
-        } else if depth > 0 {
-            tables_under(&path, depth - 1, enough, is_apart, files)?;
-        }
-    }
-    Ok(())
-}
-
-fn natural_key(name: &str) -> Vec<(usize, Vec<u8>)> {
-    let pieces = name.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
-    pieces
-        .map(|piece| (if piece[0].is_ascii_digit() { piece.len() } else { usize::MAX }, piece.to_vec()))
-        .collect()
-}
-
-/// The whole folder names, or the stem, in which the paths differ. A single file gives its stem.
+/// The whole folder names, or the stem, in which the paths differ. A single file gives its case or its stem.
 pub(super) fn ids(paths: &[&Path]) -> Vec<String> {
-    let parts: Vec<_> = paths.iter().map(|path| parts(path)).collect();
+    let cases: Option<Vec<_>> = paths.iter().map(|path| case_of(path)).collect();
+    let cases = cases.filter(|cases| HashSet::<&Vec<_>>::from_iter(cases).len() == cases.len());
+    let parts = cases.unwrap_or_else(|| paths.iter().map(|path| parts(path)).collect());
     let is_shared =
         |pick: &dyn Fn(&Vec<String>) -> Option<&String>| parts.iter().all(|own| pick(own) == pick(&parts[0]));
     let longest = parts.iter().map(Vec::len).max().unwrap_or(0);
@@ -107,7 +44,7 @@ pub(super) fn ids_like(paths: &[&Path], earlier: &[String]) -> Option<Vec<String
         let places = || (0..=names.len().saturating_sub(depth)).rev();
         let id = |at: usize| names[at..names.len().min(at + depth)].join("/");
         // Numbers also name the folders of restarts, which lie deeper than those of runs.
-        let is_time = |at: usize| at + 2 == names.len() && is_function_object(path);
+        let is_time = |at: usize| at + 2 == names.len() && case_of(path).is_some();
         let has_sibling = |&at: &usize| {
             let folder = whole.ancestors().nth(names.len() - at);
             let is_there =
@@ -125,22 +62,78 @@ pub(super) fn without_digits(name: &str) -> String {
     name.replace(|letter: char| letter.is_ascii_digit(), "").to_lowercase()
 }
 
-/// Whether the file lies in OpenFOAM's folder of function objects.
-fn is_function_object(path: &Path) -> bool {
-    parts(path).iter().any(|part| part.eq_ignore_ascii_case("postProcessing"))
+/// The folder names of the OpenFOAM case, if the file is that of a function object.
+pub(super) fn case_of(path: &Path) -> Option<Vec<String>> {
+    let mut names = folders(path.parent()?);
+    names.truncate(names.iter().rposition(|name| name.eq_ignore_ascii_case("postProcessing"))?);
+    Some(names)
 }
 
-/// The folder names of the absolute path, and the stem of a file.
-fn parts(path: &Path) -> Vec<String> {
-    let whole = std::path::absolute(path).unwrap_or_else(|_| path.to_path_buf());
-    let whole = if path.is_dir() { whole } else { whole.with_extension("") };
+fn folders(path: &Path) -> Vec<String> {
+    let whole = std::path::absolute(Path::new(".").join(path)).unwrap_or_else(|_| path.to_path_buf());
     let names = whole.components().filter(|part| !matches!(part, Component::RootDir));
     names.map(|part| part.as_os_str().to_string_lossy().into_owned()).collect()
 }
 
+/// The folder names of the absolute path, and the stem of a file.
+pub(super) fn parts(path: &Path) -> Vec<String> {
+    match path.parent().filter(|_| !path.is_dir()) {
+        Some(folder) => [folders(folder), vec![stem(path)]].concat(),
+        None => folders(path),
+    }
+}
+
+/// Without the time that marks a rerun. A function object's `alpha.water` has no extension, nor has `log.hot`.
+fn stem(path: &Path) -> String {
+    let is_field = case_of(path).is_some() || path.file_stem().is_some_and(|stem| stem == "log");
+    let is_field = is_field && !has_extension(path, &["dat", "csv", "xy", "txt"]);
+    let stem = if is_field { path.file_name() } else { path.file_stem() };
+    first_of_rerun(path).unwrap_or_else(|| stem.unwrap_or_default().to_string_lossy().into_owned())
+}
+
+/// What a run's table is called, in lower case: its stem, after its function object if it has one.
+pub(super) fn table(path: &Path) -> String {
+    let mut names = parts(path);
+    let own = names.split_off(case_of(path).map_or(names.len().saturating_sub(1), |case| case.len() + 1));
+    let is_time = |at: usize| at + 2 == own.len() && own[at].parse::<f64>().is_ok();
+    Vec::from_iter((0..own.len()).filter(|&at| !is_time(at)).map(|at| own[at].to_lowercase())).join("/")
+}
+
+/// The table and the column of `force.total_x`, if this file is that table: by its stem, its end or its function object.
+pub(super) fn qualified<'a>(name: &'a str, path: &Path) -> Option<(&'a str, &'a str)> {
+    let is_own = |&(given, _): &(&str, &str)| {
+        let (given, table) = (given.to_lowercase(), table(path));
+        table.strip_suffix(&given).is_some_and(|rest| rest.is_empty() || rest.ends_with(['/', '_', '-', '.']))
+            || table.split(['/', '.']).any(|part| part == given)
+    };
+    name.rmatch_indices('.').map(|(at, _)| (&name[..at], &name[at + 1..])).find(is_own)
+}
+
+fn time_of_folder(path: &Path) -> Option<f64> {
+    path.parent()?.file_name()?.to_str()?.parse().ok().filter(|time: &f64| time.is_finite())
+}
+
 /// The time that names the folder of a file, and the path without it. OpenFOAM starts such a folder at each restart.
 pub(super) fn restart(path: &Path) -> Option<(f64, PathBuf)> {
-    let folder = path.parent()?;
-    let time = folder.file_name()?.to_str()?.parse().ok().filter(|time: &f64| time.is_finite())?;
-    Some((time, folder.with_file_name(path.file_name()?)))
+    Some((time_of_folder(path)?, path.parent()?.with_file_name(stem(path))))
+}
+
+/// The stem of `0/force.dat`, if this is `0/force_0.dat`. OpenFOAM overwrites no table, and adds the time to its name.
+pub(super) fn first_of_rerun(path: &Path) -> Option<String> {
+    let (first, time) =
+        path.file_stem()?.to_str()?.rsplit_once('_').filter(|_| has_extension(path, &["dat"]))?;
+    let (time, start) = (time.parse::<f64>().ok()?, time_of_folder(path)?);
+    let has_first = || {
+        path.with_file_name(format!("{first}.{}", path.extension().unwrap_or_default().display())).exists()
+    };
+    let signs = [time == start, has_first(), case_of(path).is_some()];
+    (time >= start && signs.into_iter().filter(|&sign| sign).count() > 1).then(|| first.to_owned())
+}
+
+/// The last rerun of this table, if it has any.
+pub(super) fn latest_rerun(path: &Path) -> Option<PathBuf> {
+    let (_, own) = (time_of_folder(path).filter(|_| has_extension(path, &["dat"]))?, stem(path));
+    let beside = std::fs::read_dir(path.parent()?).ok()?.flatten().map(|entry| entry.path());
+    let reruns = beside.filter(|other| first_of_rerun(other).is_some_and(|first| first == own));
+    reruns.max_by_key(|other| (other.metadata().and_then(|file| file.modified()).ok(), other.clone()))
 }

@@ -3,59 +3,15 @@
 use std::collections::HashSet;
 
 use super::select::{self, Found};
-use super::{Request, Value, listed};
+use super::taken::{Taken, Use};
+use super::{Request, Value, listed, paths};
 use crate::files::folder::Side;
 use crate::files::read::instants::Course;
 use crate::files::table::cell::{show, unguard};
 use crate::files::table::is_missing;
 use crate::files::table::listing::{Block, Head, Key, Line, Listing};
-use crate::files::table::words::{names_counter, names_remarks, names_runs, names_total, time_rank};
+use crate::files::table::words::{names_counter, names_runs, time_rank};
 use crate::{Error, Result};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Use {
-    Grid,
-    Scalar,
-    Curve(Side),
-}
-
-/// A column or a key that was taken.
-#[derive(Clone, Debug)]
-pub(super) struct Taken {
-    pub(super) role: Use,
-    /// What it is called in the data set, and on the command line.
-    pub(super) name: String,
-    asked: String,
-    pub(super) head: Head,
-    /// Where it comes from, in words.
-    pub(super) source: String,
-    /// It is a grid in place of a column with a likelier name, so no other time may stand for it.
-    is_second_choice: bool,
-}
-
-impl Taken {
-    /// Its place in `all`, to which it is added if it is new. The error tells of a unit that changes.
-    pub(super) fn among(&self, all: &mut Vec<Self>) -> Result<usize, String> {
-        let Some(at) = all.iter().position(|other| (other.role, &other.name) == (self.role, &self.name))
-        else {
-            all.push(self.clone());
-            return Ok(all.len() - 1);
-        };
-        let (known, units) = (&all[at].head, [self.head.unit(), all[at].head.unit()]);
-        let (own, other) = (show(self.head.full()), show(known.full()));
-        let is_time = |head: &Head| time_rank(head.full()).is_some();
-        if self.role == Use::Grid
-            && !self.head.name().eq_ignore_ascii_case(known.name())
-            && (self.is_second_choice || all[at].is_second_choice || !(is_time(known) && is_time(&self.head)))
-        {
-            return Err(format!("the grid is {own} here and {other} before; name one with `--along`"));
-        }
-        if units[0] != units[1] && !units.contains(&"") {
-            return Err(format!("it has {own} where earlier runs have {other}; give all runs in one unit"));
-        }
-        Ok(at)
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Layout {
@@ -73,6 +29,8 @@ pub(super) struct Source {
     pub(super) place: f64,
     /// The nearest grid to its left, where the grid's column is repeated.
     pub(super) grid: Option<usize>,
+    /// The column and the word that mark its rows, where each instant has several.
+    pub(super) label: Option<(usize, String)>,
 }
 
 pub(super) enum Scalar {
@@ -117,6 +75,8 @@ pub(super) struct Plan {
     pub(super) curves: Vec<Source>,
     /// The quantity whose rows show when the grid starts again: the first curve, or with none the grid itself.
     pub(super) leading: usize,
+    /// The columns that count iterations within one place of the grid.
+    pub(super) iterations: Vec<usize>,
     pub(super) notices: Vec<String>,
 }
 
@@ -179,20 +139,36 @@ fn all_differ(listing: &Listing, block: &Block, column: usize) -> Result<bool> {
     Ok(true)
 }
 
+/// A curve that is asked for.
+struct Wanted<'a> {
+    side: Side,
+    name: &'a str,
+    found: Found,
+    table: String,
+    /// The one label that it is asked for at, as in `max_inlet`.
+    label: Option<&'a str>,
+}
+
 /// Makes the plan of one block.
-struct Planner<'a> {
-    listing: &'a Listing<'a>,
-    heads: &'a [Head],
-    taken: &'a mut Vec<Taken>,
-    notices: Vec<String>,
+pub(super) struct Planner<'a> {
+    pub(super) listing: &'a Listing<'a>,
+    pub(super) heads: &'a [Head],
+    pub(super) taken: &'a mut Vec<Taken>,
+    pub(super) notices: Vec<String>,
 }
 
 impl Planner<'_> {
-    fn refuse(&self, reason: impl Into<String>) -> Error {
+    pub(super) fn refuse(&self, reason: impl Into<String>) -> Error {
         Error::file(self.listing.path, None, None, reason)
     }
 
-    fn take(&mut self, role: Use, [name, asked]: [&str; 2], head: &Head, source: String) -> Result<usize> {
+    pub(super) fn take(
+        &mut self,
+        role: Use,
+        [name, asked]: [&str; 2],
+        head: &Head,
+        source: String,
+    ) -> Result<usize> {
         let taken = Taken {
             role,
             name: name.into(),
@@ -204,32 +180,45 @@ impl Planner<'_> {
         taken.among(self.taken).map_err(|reason| self.refuse(reason))
     }
 
-    /// The columns that `asked` stands for, each as a quantity of its own.
-    fn take_columns(&mut self, role: Use, asked: &str, found: &Found) -> Result<Vec<(usize, usize)>> {
-        let heads = self.heads;
-        let columns: Vec<_> = match found {
-            Found::Nothing => Vec::new(),
-            Found::One(column) => vec![(asked, *column)],
-            Found::Family(members) => members
-                .iter()
-                .map(|&(_, at)| {
-                    (if heads[at].full().contains('@') { heads[at].full() } else { heads[at].name() }, at)
-                })
-                .collect(),
-        };
-        let take = |(name, column): (&str, usize)| {
-            Ok((
-                column,
-                self.take(role, [name, asked], &heads[column], format!("the column `{}`", heads[column]))?,
-            ))
-        };
-        columns.into_iter().map(take).collect()
+    /// The columns that `name` stands for, and the table before it, as in `force.`, if that is needed to find them.
+    fn find(&self, name: &str) -> Result<(Found, String)> {
+        let find = |name| select::find(name, self.heads).map_err(|reason| self.refuse(reason));
+        Ok(match (find(name)?, paths::qualified(name, self.listing.path)) {
+            (Found::Nothing, Some((table, column))) => (find(column)?, format!("{table}.")),
+            (found, _) => (found, String::new()),
+        })
     }
 
-    fn scalars(&mut self, request: &Request, keys: &[&Key]) -> Result<Vec<(String, Scalar)>> {
+    /// The columns that were found for `asked`, each as a quantity of its own, whose name gets this `ending`.
+    fn take_columns(
+        &mut self,
+        role: Use,
+        asked: &str,
+        found: &Found,
+        [table, ending]: [&str; 2],
+    ) -> Result<Vec<(usize, usize)>> {
+        let heads = self.heads;
+        let take = |column: usize| {
+            let name = match (found, &heads[column]) {
+                (Found::One(_), _) => format!("{asked}{ending}"),
+                (_, head) => format!(
+                    "{table}{}{ending}",
+                    if head.swept().is_some() { head.full() } else { head.name() }
+                ),
+            };
+            Ok((
+                column,
+                self.take(role, [&name, asked], &heads[column], format!("the column `{}`", heads[column]))?,
+            ))
+        };
+        found.columns().into_iter().map(take).collect()
+    }
+
+    /// One that the file lacks may be in another of its run, unless it is `alone`.
+    fn scalars(&mut self, request: &Request, keys: &[&Key], alone: bool) -> Result<Vec<(String, Scalar)>> {
         let (mut scalars, listing) = (Vec::new(), self.listing);
         for name in &request.scalars {
-            let found = select::find(name, self.heads).map_err(|reason| self.refuse(reason))?;
+            let (found, table) = self.find(name)?;
             let below: Vec<_> = listing.last_keys.iter().collect();
             let key = match found {
                 Found::One(_) => None,
@@ -239,10 +228,10 @@ impl Planner<'_> {
             if let Some((key, value)) = key {
                 self.take(Use::Scalar, [name, name], &key.head, format!("the key `{}`", key.head))?;
                 scalars.push((name.clone(), Scalar::Key(value)));
-            } else if found == Found::Nothing {
+            } else if found == Found::Nothing && alone {
                 return Err(unknown(listing, name, true));
             } else {
-                let columns = self.take_columns(Use::Scalar, name, &found)?;
+                let columns = self.take_columns(Use::Scalar, name, &found, [&table, ""])?;
                 scalars.extend(
                     columns
                         .into_iter()
@@ -254,7 +243,7 @@ impl Planner<'_> {
     }
 
     /// The column that `--along` names, if it is given.
-    fn given_grid(&self, request: &Request) -> Result<Option<usize>> {
+    pub(super) fn given_grid(&self, request: &Request) -> Result<Option<usize>> {
         let column = |name: &String| {
             select::matching(name, self.heads.iter())
                 .first()
@@ -264,12 +253,12 @@ impl Planner<'_> {
         request.along.as_ref().map(column).transpose()
     }
 
-    fn take_grid(&mut self, grid: usize) -> Result<usize> {
+    pub(super) fn take_grid(&mut self, grid: usize) -> Result<usize> {
         self.take(Use::Grid, ["", ""], &self.heads[grid], format!("the column `{}`", self.heads[grid]))
     }
 
     /// The column among the `free` ones that is named as a grid and can be one: the wall clock of a step cannot.
-    fn rising_grid(
+    pub(super) fn rising_grid(
         &mut self,
         block: &Block,
         free: &[usize],
@@ -298,66 +287,18 @@ impl Planner<'_> {
         }
     }
 
-    fn source(&self, column: usize, quantity: usize, grid: usize) -> Source {
+    pub(super) fn source(&self, column: usize, quantity: usize, grid: usize) -> Source {
         let own =
             (0..column).rfind(|&at| self.heads[at] == self.heads[grid] && !self.heads[at].full().is_empty());
-        Source { column, quantity, place: 0.0, grid: own }
-    }
-
-    /// Every column but the grid is a run of the one quantity that the file holds.
-    fn transposed(mut self, block: &Block, request: &Request) -> Result<Plan> {
-        let (heads, path) = (self.heads, self.listing.path);
-        let all: Vec<_> = (0..heads.len()).collect();
-        let is_counter = |at: usize| names_counter(heads[at].full());
-        let grid = match (self.given_grid(request)?, select::evident_grid(heads, &all)) {
-            (None, Some(named)) => self.rising_grid(block, &all, &[], named)?,
-            (given, _) => given.unwrap_or(0),
-        };
-        let is_total = |at: usize| names_total(heads[at].name());
-        let totals = all.iter().filter(|&&at| is_total(at)).map(|&at| show(heads[at].full()));
-        self.notices.extend(
-            totals
-                .map(|head| format!("its column {head} is taken to add up the others, and was passed over")),
-        );
-        self.take_grid(grid)?;
-        let names: Vec<_> = request.curves().collect();
-        let by_stem = names
-            .iter()
-            .find(|(_, name)| path.file_stem().is_some_and(|stem| stem.eq_ignore_ascii_case(name)));
-        let Some(&(side, name)) = by_stem.or(names.first().filter(|_| names.len() == 1)) else {
-            return Err(self.refuse("with `--transposed` a file holds one quantity; give its one name to `--outputs` or `--inputs`, or call each file after its quantity"));
-        };
-        let is_run = |&at: &usize| {
-            heads[at] != heads[grid]
-                && !heads[at].full().is_empty()
-                && !is_counter(at)
-                && !is_total(at)
-                && !names_remarks(heads[at].full())
-        };
-        let take = |column: usize| {
-            let head =
-                Head::new(name, if heads[column].full().contains('=') { "" } else { heads[column].unit() });
-            let quantity =
-                self.take(Use::Curve(side), [name, name], &head, "a column for each run".into())?;
-            Ok(self.source(column, quantity, grid))
-        };
-        let curves = all.into_iter().filter(is_run).map(take).collect::<Result<_>>()?;
-        Ok(Plan {
-            layout: Layout::Along(grid),
-            id: None,
-            scalars: Vec::new(),
-            curves,
-            leading: 0,
-            notices: self.notices,
-        })
+        Source { column, quantity, place: 0.0, grid: own, label: None }
     }
 
     /// The numbered columns of a name are its curve, and a single column is a curve of one point.
-    fn curves_in_rows(&mut self, wanted: &[(Side, &str, Found)]) -> Result<Vec<Source>> {
+    fn curves_in_rows(&mut self, wanted: &[Wanted]) -> Result<Vec<Source>> {
         let (heads, mut curves) = (self.heads, Vec::new());
         let has_family =
-            |side| wanted.iter().any(|other| other.0 == side && matches!(other.2, Found::Family(_)));
-        for (side, name, found) in wanted {
+            |side| wanted.iter().any(|other| other.side == side && matches!(other.found, Found::Family(_)));
+        for Wanted { side, name, found, .. } in wanted {
             let members = match found {
                 Found::Nothing => continue,
                 Found::One(_) if *side == Side::Inputs || has_family(*side) => {
@@ -378,6 +319,7 @@ impl Planner<'_> {
                 quantity,
                 place,
                 grid: None,
+                label: None,
             }));
         }
         Ok(curves)
@@ -385,6 +327,11 @@ impl Planner<'_> {
 }
 
 impl Plan {
+    pub(super) fn of(layout: Layout) -> Self {
+        let (scalars, curves, iterations, notices) = Default::default();
+        Self { layout, id: None, scalars, curves, leading: 0, iterations, notices }
+    }
+
     /// `None` for a block that has none of the curves. What it takes is added to `taken`.
     pub(super) fn new(
         listing: &Listing,
@@ -399,29 +346,33 @@ impl Plan {
         if request.transposed {
             return planner.transposed(block, request).map(Some);
         }
+        let labels = select::labels(listing, block, planner.given_grid(request).ok().flatten());
         let find = |(side, name)| {
-            Ok((side, name, select::find(name, heads).map_err(|reason| planner.refuse(reason))?))
+            let ((mut found, mut table), mut label) = (planner.find(name)?, None);
+            for word in labels.iter().flat_map(|(_, words)| words) {
+                let column = name.get(..name.len().saturating_sub(word.len() + 1));
+                let column =
+                    column.filter(|column| name[column.len()..].eq_ignore_ascii_case(&format!("_{word}")));
+                if let (Found::Nothing, Some(column)) = (&found, column) {
+                    ((found, table), label) = (planner.find(column)?, Some(*word));
+                }
+            }
+            Ok(Wanted { side, name, found, table, label })
         };
         let wanted = request.curves().map(find).collect::<Result<Vec<_>>>()?;
-        if !wanted.is_empty() && wanted.iter().all(|(.., found)| *found == Found::Nothing) {
+        if !wanted.is_empty() && wanted.iter().all(|own| own.found == Found::Nothing) {
             return Ok(None);
         }
-        let scalars = planner.scalars(request, keys)?;
+        let scalars = planner.scalars(request, keys, alone)?;
         let mut used: HashSet<_> = scalars.iter().filter_map(|(_, scalar)| scalar.column()).collect();
-        for (.., found) in &wanted {
-            match found {
-                Found::Nothing => {}
-                Found::One(column) => used.extend([*column]),
-                Found::Family(members) => used.extend(members.iter().map(|member| member.1)),
-            }
-        }
+        used.extend(wanted.iter().flat_map(|own| own.found.columns()));
         let given = planner.given_grid(request)?;
         let mut free: Vec<_> =
             (0..heads.len()).filter(|&at| !used.contains(&at) && Some(at) != given).collect();
         let named_id = select::id_column(heads, &free);
         free.retain(|&at| Some(at) != named_id);
         let numbers_rows = named_id.map_or(Ok(false), |id| all_differ(listing, block, id))?;
-        let has_family = wanted.iter().any(|(.., found)| matches!(found, Found::Family(_)));
+        let has_family = wanted.iter().any(|own| matches!(own.found, Found::Family(_)));
         let evident = select::evident_grid(heads, &free);
         let of_runs = |at: usize| names_runs(heads[at].full());
         let is_whole = alone || block.rows.len() == 1;
@@ -442,14 +393,7 @@ impl Plan {
             }
             let curves = planner.curves_in_rows(&wanted)?;
             let notices = planner.notices;
-            return Ok(Some(Self {
-                layout: Layout::RowPerRun,
-                id: named_id,
-                scalars,
-                curves,
-                leading: 0,
-                notices,
-            }));
+            return Ok(Some(Self { id: named_id, scalars, curves, notices, ..Self::of(Layout::RowPerRun) }));
         };
         let id = named_id.filter(|_| !numbers_rows);
         let telling =
@@ -457,22 +401,45 @@ impl Plan {
         let by_name = given.is_none() && evident.is_some();
         let grid = if by_name { planner.rising_grid(block, &free, &telling, grid)? } else { grid };
         let (leading, mut curves) = (planner.take_grid(grid)?, Vec::new());
-        for (side, name, found) in &wanted {
-            let columns = planner.take_columns(Use::Curve(*side), name, found)?;
-            curves
-                .extend(columns.into_iter().map(|(column, quantity)| planner.source(column, quantity, grid)));
+        let labels = labels.filter(|(column, _)| free.contains(column));
+        let words =
+            labels.as_ref().map_or(vec![None], |(_, words)| words.iter().copied().map(Some).collect());
+        for Wanted { side, name, found, table, label } in &wanted {
+            for word in words.iter().filter(|word| label.is_none() || *word == label) {
+                let ending =
+                    word.filter(|_| label.is_none()).map_or_else(String::new, |word| format!("_{word}"));
+                for (column, quantity) in
+                    planner.take_columns(Use::Curve(*side), name, found, [table, &ending])?
+                {
+                    let label = labels.as_ref().zip(*word).map(|(labels, word)| (labels.0, word.to_owned()));
+                    curves.push(Source { label, ..planner.source(column, quantity, grid) });
+                }
+            }
         }
+        let iterates = |&at: &usize| {
+            at != grid && names_counter(heads[at].full()) && heads[at].full().to_lowercase().contains("iter")
+        };
+        let iterations = free.iter().copied().filter(iterates).collect();
         let leading = curves.first().map_or(leading, |curve| curve.quantity);
-        Ok(Some(Self { layout: Layout::Along(grid), id, scalars, curves, leading, notices: planner.notices }))
+        Ok(Some(Self {
+            layout: Layout::Along(grid),
+            id,
+            scalars,
+            curves,
+            leading,
+            iterations,
+            notices: planner.notices,
+        }))
     }
 
-    /// Refuses a curve that no block of the file has.
-    pub(super) fn check_found(listing: &Listing, request: &Request, taken: &[Taken]) -> Result<()> {
-        let is_taken = |&(side, name): &(Side, &str)| {
-            taken.iter().any(|taken| taken.role == Use::Curve(side) && taken.asked == name)
-        };
-        let absent = request.curves().find(|curve| !request.transposed && !is_taken(curve));
-        absent.map_or(Ok(()), |(_, name)| Err(unknown(listing, name, false)))
+    /// The error for each curve and scalar that no block of the file has.
+    pub(super) fn lacks(listing: &Listing, request: &Request, taken: &[Taken]) -> Vec<(String, Error)> {
+        let curves = request.curves().map(|(side, name)| (Use::Curve(side), name));
+        let asked = curves.chain(request.scalars.iter().map(|name| (Use::Scalar, &**name)));
+        let absent = asked.filter(|&own| {
+            !request.transposed && !taken.iter().any(|taken| (taken.role, &*taken.asked) == own)
+        });
+        absent.map(|(role, name)| (name.to_owned(), unknown(listing, name, role == Use::Scalar))).collect()
     }
 
     /// What tells the runs of a file apart, in words.

@@ -1,5 +1,7 @@
 //! Which columns and keys a name on the command line means.
 
+use std::collections::HashSet;
+
 use crate::files::read::instants::Course;
 use crate::files::table::cell::show;
 use crate::files::table::listing::{Block, Head, Listing};
@@ -12,6 +14,16 @@ pub(super) enum Found {
     One(usize),
     /// `force_1`, `force_2` and so on, each with its number, in their order.
     Family(Vec<(f64, usize)>),
+}
+
+impl Found {
+    pub(super) fn columns(&self) -> Vec<usize> {
+        match self {
+            Self::Nothing => Vec::new(),
+            Self::One(column) => vec![*column],
+            Self::Family(members) => members.iter().map(|member| member.1).collect(),
+        }
+    }
 }
 
 /// The names in the value of a flag, which commas part outside brackets.
@@ -40,11 +52,16 @@ fn loosely(name: &str) -> String {
 /// The heads that are called `name`, with or without their unit, by the strictest comparison that finds any.
 pub(super) fn matching<'a>(name: &str, heads: impl Iterator<Item = &'a Head> + Clone) -> Vec<usize> {
     let loose = loosely(name);
-    let tests: [&dyn Fn(&Head) -> bool; 4] = [
+    let tests: [&dyn Fn(&Head) -> bool; 5] = [
         &|head| head.full() == name,
         &|head| head.name() == name,
         &|head| loosely(head.full()) == loose,
         &|head| loosely(head.name()) == loose,
+        &|head| {
+            head.probe().is_some_and(|(field, number)| {
+                [number.into(), format!("{field}{number}")].contains(&name.into())
+            })
+        },
     ];
     let found = |test: &dyn Fn(&Head) -> bool| {
         heads.clone().enumerate().filter(|(_, head)| test(head)).map(|(at, _)| at).collect()
@@ -61,9 +78,10 @@ pub(super) fn numbered(head: &Head) -> Option<(&str, f64)> {
             value
                 .split_whitespace()
                 .next()?
+                .trim_end_matches([',', ';'])
                 .parse()
                 .ok()
-                .filter(|value: &f64| value.is_finite() && head.full().matches('=').count() == 1)?,
+                .filter(|value: &f64| value.is_finite())?,
         ));
     }
     let name = head.name().trim_end_matches([')', ']']);
@@ -86,6 +104,13 @@ pub(super) fn find(name: &str, heads: &[Head]) -> Result<Found, String> {
     };
     let mut family: Vec<_> = heads.iter().enumerate().filter_map(member).collect();
     family.sort_by(|a, b| a.0.total_cmp(&b.0));
+    if family.is_empty() {
+        // The components of a vector, at every probe or at one.
+        let start = format!("{loose}_");
+        let is_probe =
+            |&at: &usize| heads[at].probe().is_some() && loosely(heads[at].full()).starts_with(&start);
+        family.extend((0..heads.len()).filter(is_probe).map(|at| (at as f64, at)));
+    }
     let twice = family.windows(2).find(|pair| pair[0].0 == pair[1].0).map(|pair| [pair[0].1, pair[1].1]);
     let [first, second] = match (&matching(name, heads.iter())[..], twice) {
         (&[at], _) => return Ok(Found::One(at)),
@@ -94,11 +119,10 @@ pub(super) fn find(name: &str, heads: &[Head]) -> Result<Found, String> {
         _ => return Ok(Found::Nothing),
     };
     let (name, [one, other]) = (show(name), [first, second].map(|at| show(heads[at].full())));
-    Err(format!(
-        "{name} could be column {}, {one}, or column {}, {other}; give its whole name, or rename one",
-        first + 1,
-        second + 1
-    ))
+    let remedy = heads[first]
+        .swept()
+        .map_or("give its whole name, or rename one", |_| "`--transposed` takes each as a run");
+    Err(format!("{name} could be column {}, {one}, or column {}, {other}; {remedy}", first + 1, second + 1))
 }
 
 /// The columns among the `free` ones whose names say that they are a grid, the surest first: times, then positions and counters.
@@ -152,4 +176,32 @@ pub(super) fn rising_grid(
 /// The column among the `free` ones that is headed as run ids are.
 pub(super) fn id_column(heads: &[Head], free: &[usize]) -> Option<usize> {
     free.iter().copied().find(|&at| names_ids(heads[at].full()))
+}
+
+/// The column of words, such as patches, that tells apart the rows of each instant, and those words.
+pub(super) fn labels<'a>(
+    listing: &'a Listing,
+    block: &Block,
+    grid: Option<usize>,
+) -> Option<(usize, Vec<&'a str>)> {
+    let grid = grid.or_else(|| evident_grid(&block.heads, &Vec::from_iter(0..block.heads.len())))?;
+    let row = |row| {
+        let mut cells = Vec::new();
+        listing.cells(block, row, &mut cells).ok().map(|()| cells)
+    };
+    let mut rows = block.rows.iter().map_while(row);
+    let (first, second) = (rows.next()?, rows.next()?);
+    let differs = |&at: &usize| {
+        first[at] != second[at]
+            && [first[at], second[at]].iter().all(|cell| listing.notation.value(cell).is_err())
+    };
+    let column = (0..first.len()).find(differs).filter(|_| first[grid] == second[grid])?;
+    let (mut words, mut count) = (vec![first[column], second[column]], 2);
+    let (mut seen, mut instants, mut last) = (HashSet::<_>::from_iter(words.clone()), 1, first[grid]);
+    for cells in rows {
+        words.extend(seen.insert(cells[column]).then_some(cells[column]));
+        (count, instants, last) = (count + 1, instants + usize::from(cells[grid] != last), cells[grid]);
+    }
+    // A state that changes at an event leaves most instants with one row.
+    (2 * count > words.len() * instants + instants).then_some((column, words))
 }

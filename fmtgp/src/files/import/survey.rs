@@ -1,11 +1,12 @@
 //! What a file holds, for a user who has yet to say what to take.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use super::select::{self, numbered};
+use super::tables;
 use crate::files::read_whole;
-use crate::files::table::listing::{Block, Head, Listing};
+use crate::files::table::listing::{Block, Head, Listing, in_header};
 use crate::files::table::words::{names_counter, names_ids, time_rank};
 use crate::{Error, Result, limits};
 
@@ -68,6 +69,35 @@ impl Survey {
         Err(failure.unwrap_or_else(|| Error::data("there is no file to import")))
     }
 
+    /// Of each table that the runs have, if they have several, with its name before its columns. Otherwise as [`read`](Self::read).
+    pub(crate) fn of_tables(files: &[PathBuf]) -> Result<Self> {
+        let mut kinds = BTreeMap::<_, Vec<_>>::new();
+        files.iter().for_each(|path| kinds.entry(tables::kind(path)).or_default().push(path.clone()));
+        kinds.retain(|kind, own| {
+            kind.contains('/') || own.iter().any(|path| path.parent() != own[0].parent())
+        });
+        let surveys: Vec<_> = kinds
+            .values()
+            .filter_map(|own| Self::read(own).ok())
+            .filter(|own| own.kind == Kind::OneRun)
+            .collect();
+        let names = tables::short_names(&Vec::from_iter(surveys.iter().map(|own| &*own.path)));
+        let several = surveys.len() > 1;
+        let named = surveys.into_iter().zip(names).map(|(mut own, table)| {
+            for name in own.columns.iter_mut().chain(&mut own.curves).chain(&mut own.grid).filter(|_| several)
+            {
+                name.insert_str(0, &format!("{table}."));
+            }
+            own
+        });
+        let joined = named.reduce(|mut all, mut own| {
+            all.columns.append(&mut own.columns);
+            all.curves.append(&mut own.curves);
+            all
+        });
+        joined.map_or_else(|| Self::read(files), Ok)
+    }
+
     pub(crate) fn is_transposed(&self) -> bool {
         self.kind == Kind::ColumnPerRun
     }
@@ -81,7 +111,9 @@ impl Survey {
         let id = select::id_column(heads, &all);
         let is_steady = |at: usize| {
             changes[at].is_some_and(|count| {
-                block.rows.len() > 1 && count as f64 <= MOST_CHANGES * block.rows.len() as f64
+                // Patches and iterations give an instant several rows.
+                let is_time = count > 0 && time_rank(heads[at].full()).is_some();
+                !is_time && block.rows.len() > 1 && count as f64 <= MOST_CHANGES * block.rows.len() as f64
             })
         };
         let free: Vec<_> = all.iter().copied().filter(|&at| Some(at) != id && !is_steady(at)).collect();
@@ -125,7 +157,9 @@ impl Survey {
                 None => curves.push(short_name(family[0], heads)),
             }
         }
+        let swept: Vec<_> = heads.iter().filter_map(Head::swept).collect();
         let kind = match (grid, id) {
+            (Some(_), None) if swept.len() > 1 => Kind::ColumnPerRun,
             (None, _) if has_family && (id.is_none() || !scalars.is_empty()) => Kind::RowPerRun,
             (_, Some(id)) if is_steady(id) || evident.is_none() => Kind::Other,
             (Some(_), _) if !scalars.is_empty() => Kind::Sweep,
@@ -133,7 +167,16 @@ impl Survey {
             _ if evident.is_some() => Kind::OneRun,
             _ => Kind::Other,
         };
-        if kind == Kind::ColumnPerRun {
+        if let Some(last) = heads.last().filter(|_| kind == Kind::ColumnPerRun && swept.len() > 1) {
+            let mut seen = HashSet::new();
+            curves = swept
+                .iter()
+                .map(|own| short_name(&own.0, &[]))
+                .filter(|name| seen.insert(name.clone()))
+                .collect();
+            scalars =
+                in_header(last, listing.notation).iter().map(|key| key.head.name().to_owned()).collect();
+        } else if kind == Kind::ColumnPerRun {
             curves = vec![path.file_stem().unwrap_or_default().to_string_lossy().into_owned()];
         }
         let mut seen = HashSet::new();

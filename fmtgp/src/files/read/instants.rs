@@ -85,12 +85,13 @@ impl Course {
         let is_shared = last.len() > 1
             && 2 * equals.len() <= values.len()
             && equals.iter().all(|own| own.len() <= last.len());
-        let is_repeated = equals.iter().all(|own| own.len() == equals[0].len());
+        let is_repeated =
+            rows.len() >= 2 * equals.len() && rows.iter().zip(&rows[equals.len()..]).all(|(a, b)| a.1 == b.1);
         match (up, down) {
             (0, 0) if steps > 0 => Self::Constant,
             _ if up >= 2 * down && back as f64 <= (MOST_RESTARTS * up as f64).max(1.0) => Self::Rises,
             (0, _) => Self::Falls,
-            _ if is_shared || is_repeated && (equals[0].len() > 1 || is_even()) => Self::Shuffled,
+            _ if is_shared || is_repeated || equals.len() == values.len() && is_even() => Self::Shuffled,
             _ => Self::Wanders,
         }
     }

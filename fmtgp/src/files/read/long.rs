@@ -64,6 +64,7 @@ struct Long<'a> {
 pub(super) fn read(path: &Path, bytes: &[u8], side: Side, named: bool) -> Result<Sheet> {
     let mut notices = Vec::new();
     let table = Table::open(path, bytes, Heads::Names, &mut notices)?;
+    table.check_long_runs()?;
     let Some(roles) = Roles::find(&table, &mut notices)? else {
         return wide::scalars(&table, side, notices);
     };

@@ -207,7 +207,7 @@ impl<R: Read + Seek> Archive<'_, R> {
             return Ok((Grid::even(0.0, (size - 1) as f64, size)?, self.load(array, Header::numbers)?));
         };
         let points: Vec<_> = match grid.header.shape[..] {
-            [rows] | [rows, 1] if rows == size && grid.header.is_text() => {
+            [rows] | [rows, 1] if rows == size && (grid.header.is_text() || grid.header.is_dates()) => {
                 self.load(grid, Header::texts)?.into_iter().map(Point::Label).collect()
             }
             [rows] | [rows, 1] | [1, rows] if rows == size => {

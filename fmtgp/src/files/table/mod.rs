@@ -14,6 +14,7 @@ mod workbook;
 
 use std::borrow::Cow;
 use std::collections::HashSet;
+use std::hash::{BuildHasher, RandomState};
 use std::path::Path;
 
 use self::cell::{show, unguard};
@@ -39,6 +40,8 @@ pub(super) struct Table<'a> {
     body: usize,
     /// Every row starts with `#`, so these are ids and not comments.
     hashed_ids: bool,
+    /// A whole row that starts like `#2` is a run too, which is harmless where only the runs that are asked for count.
+    pub(super) takes_marked_ids: bool,
     pub(super) id_column: usize,
     /// The columns that have a header, without ids and row numbers.
     pub(super) columns: Vec<usize>,
@@ -127,6 +130,27 @@ impl Table<'_> {
         )
     }
 
+    /// The same for a long table, by the hashes of its ids, and for the rows of its longest run.
+    pub(super) fn check_long_runs(&self) -> Result<()> {
+        if self.cells <= limits::RUNS || text::line_ends(self.text.as_bytes()) <= limits::RUNS {
+            return Ok(());
+        }
+        let (hasher, mut ids, mut rows, mut longest) = (RandomState::new(), Vec::new(), 0, 0);
+        self.scan(|row| {
+            let id = hasher.hash_one(row.cell(self.id_column)) as usize;
+            if ids.last() != Some(&id) {
+                ids.push(id);
+                rows = 0;
+            }
+            (rows, longest) = (rows + 1, longest.max(rows + 1));
+            true
+        });
+        crate::sort::indices(&mut ids);
+        ids.dedup();
+        limits::check_count(ids.len(), limits::RUNS, &format!("runs in {}", self.path.display()))?;
+        limits::check_count(longest, limits::POINTS, &format!("rows of one run in {}", self.path.display()))
+    }
+
     /// Whether any id heads more than one row.
     pub(super) fn ids_repeat(&self) -> bool {
         let (mut seen, mut distinct) = (HashSet::new(), true);
@@ -197,7 +221,9 @@ impl Table<'_> {
     }
 
     fn is_comment(&self, row: &Row) -> bool {
-        !self.hashed_ids && row.is_comment()
+        let is_marked_id =
+            || row.width() == self.header.cells.len() && row.cell(0)[1..].starts_with(char::is_alphanumeric);
+        !self.hashed_ids && row.is_comment() && !(self.takes_marked_ids && is_marked_id())
     }
 
     /// Files joined end to end repeat their header.

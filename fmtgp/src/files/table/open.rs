@@ -38,6 +38,7 @@ impl<'a> Table<'a> {
             header,
             body: 0,
             hashed_ids: false,
+            takes_marked_ids: false,
             id_column: 0,
             columns: Vec::new(),
             dates: None,
@@ -215,12 +216,16 @@ fn check_width(path: &Path, text: &str, separator: u8, heads: Heads) -> Result<(
         Heads::GridPoints => (limits::POINTS, "grid points"),
         Heads::Names => (limits::INPUTS, "columns of quantities"),
     };
-    let cells = |line: &str| match separator {
-        b' ' => line.split_ascii_whitespace().count(),
-        _ => text::count(line.trim_end_matches(char::from(separator)).as_bytes(), separator),
+    let cells = |line: &str| {
+        let (all, numbered) = line.split(char::from(separator)).filter(|cell| !cell.is_empty()).fold(
+            (0, 0),
+            |(all, numbered), cell| {
+                (all + 1, numbered + usize::from(cell.bytes().any(|byte| byte.is_ascii_digit())))
+            },
+        );
+        usize::max(numbered, usize::saturating_sub(all, SPARE))
     };
-    let widest = text.split(['\n', '\r']).take(SPARE).filter(|line| line.len() > limit).map(cells).max();
-    let widest = widest.filter(|&cells| cells > limit + SPARE).unwrap_or(0);
+    let widest = text.split(['\n', '\r']).take(SPARE).find(|line| line.len() > limit).map_or(0, cells);
     limits::check_count(widest, limit, &format!("{what} in {}", path.display()))
 }
 

@@ -69,13 +69,27 @@ pub(in crate::files) fn names_counter(name: &str) -> bool {
         && !name.eq_ignore_ascii_case("step time")
 }
 
-/// The name before a unit such as ` (s)`, `[kN]` or ` / mm`. The brackets of `der(x)` and `x[1]` are part of a name.
+/// The name before a unit such as ` (s)`, `(V)`, `[kN]` or ` / mm`. The brackets of `der(x)` and `x[1]` are part of a name.
 pub(in crate::files) fn without_unit(name: &str) -> &str {
     let indexed = |at: usize| name[at + 1..].starts_with(|first: char| first.is_ascii_digit());
     let starts = [" (", " [", " / "].into_iter().filter_map(|start| name.find(start));
     let attached = name.find('[').filter(|&at| !indexed(at));
     let timed = name.find(['(', '/']).filter(|&at| is_among(&name[..at], "t time"));
-    starts.chain(attached).chain(timed).filter(|&at| at > 0).min().map_or(name, |at| name[..at].trim_end())
+    let is_joined = |&at: &usize| {
+        let (before, inside) = (&name[..at], &name[at..]);
+        // `der(h)` is a derivative, and `V(in)` the voltage at a node.
+        let is_call = is_among(before, "der v i") && !is_among(inside, "(v) (mv) (a) (ma)");
+        let is_plain = !indexed(at) && (before.len() > 3 || is_unit(inside.trim_matches(['(', ')'])));
+        name.ends_with(')') && !is_call && (is_plain || inside.starts_with("(1/") || inside == "(%)")
+    };
+    let joined = name.find('(').filter(is_joined);
+    starts
+        .chain(attached)
+        .chain(timed)
+        .chain(joined)
+        .filter(|&at| at > 0)
+        .min()
+        .map_or(name, |at| name[..at].trim_end())
 }
 
 pub(in crate::files) fn names_dates(name: &str) -> bool {

@@ -42,3 +42,10 @@ np.savez(
 np.savez(HERE / "transposed.npz", ids=[1, 2], inputs=LOAD.T)
 np.savez(HERE / "misspelt.npz", grid=GRID, grid_laod=2 * GRID, input_load=LOAD)
 np.savez(HERE / "unnamed.npz", LOAD, STRESS)
+np.savez(
+    HERE / "half_dates.npz",
+    grid=np.array(["1970-01-02T00:00:00.5", "1970-01-02T06:00"], dtype="M8[ns]"),
+    input_load=np.array([[0.5, -1000]], dtype="f2"),
+    scalar_age=np.array([1500], dtype="m8[ms]"),
+)
+np.savez(HERE / "complex.npz", input_load=LOAD * 1j)

@@ -1,15 +1,15 @@
 //! The lines of a listing, which of them are rows of numbers, and their cells.
 
 use super::Line;
-use crate::data::stamps::is_stamp;
+use crate::data::stamps::{is_stamp, lacks_year};
 use crate::files::table::cell::trim;
 use crate::files::table::words::{names_ids, names_runs};
 use crate::files::table::{is_missing, is_numeric, separator};
 
 /// The lines from which the look of a row is learnt, spread over the file. The separator's vote takes as many.
 const SAMPLE: usize = 16;
-/// What starts a comment in OpenFOAM and gnuplot, COMSOL and Dakota, Touchstone, SPICE and C.
-const COMMENT_MARKS: [char; 5] = ['#', '%', '!', '*', '/'];
+/// What starts a comment in OpenFOAM and gnuplot, COMSOL and Dakota, Touchstone, SPICE and C, and a command in Grace.
+const COMMENT_MARKS: [char; 6] = ['#', '%', '!', '*', '/', '@'];
 
 /// The lines that hold more than separators. A quoted cell may go on into the next line, as a wrapped heading does.
 pub(super) fn lines(text: &str) -> Vec<Line> {
@@ -60,7 +60,7 @@ pub(super) fn is_value(cell: &str) -> bool {
 
 /// Whether a cell is a number or a time stamp.
 pub(super) fn is_measured(cell: &str) -> bool {
-    is_numeric(cell) || is_stamp(cell)
+    is_numeric(cell) || is_stamp(cell) || lacks_year(cell)
 }
 
 /// Splits at `separator` outside quotes. A space stands for any run of spaces, tabs and the `also` bytes.
@@ -105,6 +105,8 @@ pub(super) struct Shape {
     /// A space stands for any run of spaces and tabs, and of the brackets of any `vectors`.
     pub(super) separator: u8,
     vectors: bool,
+    remarks: bool,
+    is_ragged: bool,
     /// The first column that is not blank, and whether it holds words, such as ids.
     lead: usize,
     pub(super) worded: bool,
@@ -126,24 +128,45 @@ fn heads_ids(line: &str) -> bool {
     let parts: &[char] = if line.contains([',', ';', '\t']) { &[',', ';', '\t'] } else { &[' '] };
     let mut cells =
         line.split(parts).map(|cell| cell.trim().trim_matches('"')).filter(|cell| !cell.is_empty());
-    cells.next().is_some_and(names_runs) && cells.take(2).filter(|cell| !is_value(cell)).count() == 2
+    let is_of_runs = |name: &str| {
+        names_runs(name)
+            || names_ids(name)
+                && !["sample", "no", "nr", "num"].iter().any(|word| name.to_lowercase().starts_with(word))
+    };
+    cells.next().is_some_and(is_of_runs) && cells.take(2).filter(|cell| !is_value(cell)).count() == 2
 }
 
 impl Shape {
     pub(super) fn find(text: &str, lines: &[Line], known: Option<u8>) -> Self {
-        let ids_from = lines
-            .iter()
-            .take(super::HEADER_LINES)
-            .find(|&line| heads_ids(&text[line.clone()]))
-            .map(|line| line.end);
+        let ids = lines.iter().take(super::HEADER_LINES).rfind(|&line| heads_ids(&text[line.clone()]));
         let has_digits = |line: &&str| {
-            (!is_comment(line) || ids_from.is_some() && is_marked_word(line))
+            (!is_comment(line) || ids.is_some() && is_marked_word(line))
                 && line.contains(|letter: char| letter.is_ascii_digit())
         };
         // A long preamble must not outvote a short table, so half of the sample is the end.
         let from_end = || lines.iter().rev().map(|line| &text[line.clone()]).filter(has_digits);
         let spread = from_end().skip(SAMPLE / 2).step_by(lines.len() / SAMPLE + 1).take(SAMPLE / 2);
         let sample: Vec<_> = from_end().take(SAMPLE / 2).chain(spread).collect();
+        let (mut shape, agree) = Self::of(text, lines, &sample, known);
+        shape.ids_from =
+            ids.filter(|&line| shape.has_usual_width(uncommented(&text[line.clone()]))).map(|line| line.end);
+        if 4 * agree >= 3 * sample.len() || shape.ids_from.is_some() {
+            return shape;
+        }
+        // In a log the text may outvote the table, which is then the longest stretch of nothing but numbers.
+        let is_plain = |line: &Line| {
+            let mut cells = text[line.clone()].split([' ', '\t', ',', ';']).filter(|cell| !cell.is_empty());
+            (cells.clone().nth(1).is_some() || text[line.clone()].starts_with(['\t', ',', ';']))
+                && cells.all(|cell| cell.parse::<f64>().is_ok())
+        };
+        let longest = lines.split(|line| !is_plain(line)).max_by_key(|rows| rows.len()).unwrap_or_default();
+        let plain: Vec<_> = longest.iter().take(SAMPLE).map(|line| &text[line.clone()]).collect();
+        let is_table = plain.len() > 1 && (shape.worded || 2 * agree < sample.len());
+        if is_table { Self::of(text, lines, &plain, known).0 } else { shape }
+    }
+
+    /// The shape that most of the `sample` has, and how many do.
+    fn of(text: &str, lines: &[Line], sample: &[&str], known: Option<u8>) -> (Self, usize) {
         let has_vector = |line: &&str| {
             let mut parts = line.split('(');
             !line.contains([',', ';'])
@@ -163,10 +186,12 @@ impl Shape {
         let mut shape = Self {
             separator: separator.unwrap_or(b','),
             vectors,
+            remarks: false,
+            is_ragged: false,
             lead: 0,
             worded: false,
             width: 0,
-            ids_from,
+            ids_from: None,
         };
 
         let look = |line: &&str| {
@@ -184,12 +209,38 @@ impl Shape {
         if let Some(&(look, _)) = looks.iter().rev().max_by_key(|(look, _)| votes(*look)) {
             (shape.lead, shape.worded, shape.width) = look;
         }
-        shape
+        // LabVIEW heads a last column of comments, and gives it a cell only where there is one.
+        let heads_remarks = |line: &Line| {
+            text[line.clone()]
+                .trim_end()
+                .to_lowercase()
+                .strip_suffix("comment")
+                .is_some_and(|rest| rest.starts_with("x_value"))
+        };
+        shape.remarks = lines.iter().take(super::HEADER_LINES).any(heads_remarks);
+        // EnergyPlus ends a row before the columns that it reports less often.
+        let first = lines.first().map_or("", |line| &text[line.clone()]).to_lowercase();
+        if ["(daily)", "(monthly)", "(runperiod)", "(hourly)"]
+            .iter()
+            .any(|often| first.starts_with("date/time") && first.contains(often))
+        {
+            (shape.is_ragged, shape.width) = (true, first.split(char::from(shape.separator)).count());
+            return (shape, sample.len());
+        }
+        (shape, looks.iter().filter(|own| own.0 == (shape.lead, shape.worded, shape.width)).count())
     }
 
     #[inline]
     pub(super) fn split<'a>(self, line: &'a str, cells: &mut Vec<&'a str>) {
         split(line, self.separator, if self.vectors { b"()" } else { b"" }, cells);
+        if self.remarks
+            && cells.len() > self.width
+            && cells[..self.width].iter().all(|cell| cell.is_empty() || is_value(cell))
+        {
+            cells.truncate(self.width);
+        } else if self.is_ragged && cells.len() < self.width {
+            cells.resize(self.width, "");
+        }
     }
 
     pub(super) fn has_usual_width(self, line: &str) -> bool {

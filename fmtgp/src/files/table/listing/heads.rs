@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 use super::cells::{Shape, is_comment, is_measured, is_value, split, uncommented};
+use super::dialects::swept;
 use crate::files::table::cell::unguard;
 use crate::files::table::is_numeric;
 use crate::files::table::words::{is_unit, names_ids, names_position, time_rank, without_unit};
@@ -13,13 +14,34 @@ use crate::files::table::words::{is_unit, names_ids, names_position, time_rank, 
 pub(in crate::files) struct Head {
     /// As it is written, with a unit that stood below it in brackets.
     full: String,
+    /// For a probe, the length of its field's name at the start.
+    field: usize,
 }
 
 impl Head {
     pub(in crate::files) fn new(name: &str, unit: &str) -> Self {
         let name = unguard(name).replace("\"\"", "\"").split_whitespace().collect::<Vec<_>>().join(" ");
         let unit = unit.trim().trim_start_matches(['(', '[']).trim_end_matches([')', ']']);
-        Self { full: if unit.is_empty() || name.is_empty() { name } else { format!("{name} ({unit})") } }
+        Self {
+            full: if unit.is_empty() || name.is_empty() { name } else { format!("{name} ({unit})") },
+            field: 0,
+        }
+    }
+
+    /// The column of this probe in the file of a `field`.
+    pub(super) fn of_field(&self, field: &str) -> Self {
+        Self { full: format!("{field}_{}", self.full), field: field.len() }
+    }
+
+    /// The field and the number of a probe.
+    pub(in crate::files) fn probe(&self) -> Option<(&str, &str)> {
+        (self.field > 0).then(|| (&self.full[..self.field], &self.full[self.field + 1..]))
+    }
+
+    /// The quantity and the keys of a heading such as `q (Pa) @ t=0.1, A0=2`.
+    pub(in crate::files) fn swept(&self) -> Option<(Self, &str)> {
+        let (quantity, keys) = self.full.split_once('@').filter(|(_, keys)| keys.contains('='))?;
+        Some((Self::new(quantity, ""), keys.trim()))
     }
 
     pub(in crate::files) fn full(&self) -> &str {
@@ -181,6 +203,9 @@ impl<'a> Columns<'a> {
             return None;
         }
         let (whole, line, mut cells) = (line, uncommented(line), Vec::new());
+        if let Some(names) = swept(line, self.separator, self.widths[0]).and_then(|names| self.fit(names)) {
+            return Some(names);
+        }
         let owned = |cells: &[&str]| cells.iter().map(|&cell| cell.to_owned()).collect::<Vec<_>>();
         let mut ways = Vec::new();
         if self.separator != b' ' {
@@ -225,8 +250,9 @@ impl<'a> Columns<'a> {
 
     fn fit(&self, mut names: Vec<String>) -> Option<Vec<String>> {
         // LabVIEW heads a column of comments, and gives it no cells.
-        let is_spare =
-            |name: &String| name.is_empty() || name == "Comment" && self.widths[0] == self.widths[1];
+        let is_spare = |name: &String| {
+            name.is_empty() || name.eq_ignore_ascii_case("Comment") && self.widths[0] == self.widths[1]
+        };
         while names.len() > self.widths[0] && names.last().is_some_and(is_spare) {
             names.pop();
         }
@@ -292,7 +318,7 @@ fn rejoined(line: &str, separator: char) -> Vec<String> {
 }
 
 /// Names from words. A unit in brackets goes with the word before it, `(a b)` is `a` and `b`, and `f(a b)` is `f_a` and `f_b`.
-fn words(cells: &[&str]) -> Vec<String> {
+pub(super) fn words(cells: &[&str]) -> Vec<String> {
     let (mut names, mut group) = (Vec::<String>::new(), None);
     for &cell in cells {
         let opens = cell.split_once('(').filter(|_| !cell.contains(')'));

@@ -26,9 +26,16 @@ pub(in crate::files) struct Key {
     pub(in crate::files) text: String,
     /// `None` for words; the fault of a number that cannot be read.
     pub(in crate::files) number: Result<Option<f64>, &'static str>,
+    /// The numbers in the further cells of its line, one for each channel of a rig.
+    further: Vec<f64>,
 }
 
 impl Key {
+    /// Its number for a channel, from 0. A single one holds for all.
+    pub(in crate::files) fn nth(&self, channel: usize) -> Option<f64> {
+        channel.checked_sub(1).and_then(|at| self.further.get(at).copied()).or(self.number.ok()?)
+    }
+
     /// A unit may follow the number in `text`.
     pub(super) fn new(head: Head, text: &str, notation: Notation) -> Self {
         let text = text.trim().trim_matches('"');
@@ -47,10 +54,13 @@ impl Key {
         };
         let read = |at: usize| Some((notation.number(text[..at].trim_end()).transpose()?, &text[at..]));
         match cuts.into_iter().rev().filter(|&at| is_measure(at)).find_map(read) {
-            Some((number, unit)) => {
-                Self { head: Head::new(head.full(), unit), text: text.into(), number: number.map(Some) }
-            }
-            None => Self { head, text: text.into(), number: Ok(None) },
+            Some((number, unit)) => Self {
+                head: Head::new(head.full(), unit),
+                text: text.into(),
+                number: number.map(Some),
+                further: Vec::new(),
+            },
+            None => Self { head, text: text.into(), number: Ok(None), further: Vec::new() },
         }
     }
 }
@@ -87,12 +97,13 @@ pub(super) fn in_line(line: &str, separator: u8, notation: Notation) -> Vec<Key>
             .position(is_number)
             .and_then(|at| key(&words[..at].join(" "), "", &words[at..].join(" "))),
     };
-    found.into_iter().collect()
+    let further = || cells.iter().skip(2).map_while(|cell| notation.number(cell).ok()?).collect();
+    found.map(|key| Key { further: further(), ..key }).into_iter().collect()
 }
 
 /// The keys in the heading of a column, as in `force (N) @ gain=1.2, width=3`.
 pub(in crate::files) fn in_header(head: &Head, notation: Notation) -> Vec<Key> {
-    assignments(head.full(), notation)
+    assignments(head.swept().map_or(head.full(), |(_, keys)| keys), notation)
 }
 
 /// Each `name=value` of a line.

@@ -4,6 +4,7 @@
 //! into as many names as the block has columns, and the keys that hold from there on.
 
 mod cells;
+mod dialects;
 mod heads;
 mod keys;
 
@@ -193,8 +194,14 @@ impl<'a> Listing<'a> {
             let header = match last {
                 _ if rows.is_empty() => None,
                 Some(last) if texts.contains(&header_text) => Some((Rc::clone(last), 0..0)),
-                _ => heads::find(&texts[near..], first, self.shape, last.map(|heads| &**heads))
-                    .map(|(heads, lines)| (heads.into(), near + lines.start..near + lines.end)),
+                _ => {
+                    let found = || heads::find(&texts[near..], first, self.shape, last.map(|heads| &**heads));
+                    let found =
+                        || found().map(|(heads, lines)| (heads, near + lines.start..near + lines.end));
+                    let header =
+                        dialects::legends(&texts, heads::numbered(first, self.shape).len()).or_else(found);
+                    header.map(|(heads, lines)| (dialects::probes(self.path, &texts, heads).into(), lines))
+                }
             };
             let width =
                 header.as_ref().map(|(heads, _)| heads).or(last).map_or(usize::MAX, |heads| heads.len());
