@@ -72,8 +72,10 @@ impl Dense<'_> {
         if rows != columns {
             return Err(Error::NotSquare { factor: 0, rows, columns });
         }
-        let is_filled =
-            |j: usize| matrix.col(j).iter().take(j).fold(false, |any, entry| any | (entry.abs() > 0.0));
+        let is_filled = |j: usize| match matrix.col(j).try_as_col_major() {
+            Some(column) => column.as_slice()[..j].iter().fold(false, |any, entry| any | (entry.abs() > 0.0)),
+            None => matrix.col(j).iter().take(j).any(|entry| entry.abs() > 0.0),
+        };
         match (0..rows).any(is_filled) {
             true => rounding::check_symmetric(matrix, rounding::own_epsilon(matrix, setting.epsilon)),
             false => Ok(()),

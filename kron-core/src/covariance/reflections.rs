@@ -28,12 +28,16 @@ impl Reflections {
     ) -> Result<(Self, [Vec<f64>; 2])> {
         let steps = matrix.nrows() - 1;
         // A block's own products grow with the square of its width, which a small matrix does not repay.
-        let width = (steps / 64 * 8).clamp(16, REFLECTIONS);
+        let width = (steps / 40 * 12).clamp(12, REFLECTIONS);
         let blank = |first: usize| size::zero_matrix(steps - first, width.min(steps - first));
         let mut blocks = (0..steps).step_by(width).map(blank).collect::<Result<Vec<_>>>()?;
-        let diagonals = reduction::reduce(matrix, scales, host, &mut |step, u| {
-            blocks[step / width].col_as_slice_mut(step % width)[step % width..].copy_from_slice(u);
-        })?;
+        let mut reduce = || {
+            reduction::reduce(matrix, scales, host, &mut |step, u| {
+                blocks[step / width].col_as_slice_mut(step % width)[step % width..].copy_from_slice(u);
+            })
+        };
+        // On a worker of the pool, the fork of each step costs no trip through its queue.
+        let diagonals = if threads(steps / 2, host) > 1 { rayon::scope(|_| reduce()) } else { reduce() }?;
         let complete = |u: Mat<f64>| {
             // `Y = U T`, where `T⁻¹` is the identity plus what lies above the diagonal of `Uᵀ U`.
             let (gram, mut triangle) =
@@ -75,12 +79,12 @@ impl Reflections {
     pub(super) fn sandwich(&self, mut matrix: Mat<f64>, host: Cpu) -> Result<Mat<f64>> {
         let (size, threads) = (matrix.nrows(), threads(matrix.nrows(), host));
         // Strips of columns, from their square on the diagonal down. That holds both triangles.
-        let width = if size < THREAD_ROWS * 2 { REFLECTED_ROWS / 2 } else { REFLECTED_ROWS };
+        let width = (size / 500 * 24).clamp(24, REFLECTED_ROWS);
         let strips = (0..size).step_by(width).map(|left| (left, width.min(size - left)));
         strips
             .clone()
             .for_each(|(left, width)| crate::kernel::mirror(matrix.submatrix_mut(left, left, width, width)));
-        let mut sides = size::zero_matrix::<f64>(size, 3 * REFLECTIONS)?;
+        let mut sides = size::zero_matrix::<f64>(size, 3 * self.0.first().map_or(0, |[y, _]| y.ncols()))?;
         for [y, u] in self.0.iter().rev() {
             // With `Z = S U − Y Uᵀ S U / 2`, the block subtracts `Y Zᵀ + Z Yᵀ`. The sides are `Y`, `Z`, `Y`.
             let (first, count) = (size - u.nrows(), u.ncols());

@@ -17,19 +17,12 @@ pub(super) fn own_epsilon(matrix: MatRef<'_, f64>, epsilon: f64) -> f64 {
 
 /// `Ok` if the two triangles of a square `matrix` agree to half the digits of a type with this `epsilon`.
 pub fn check_symmetric(matrix: MatRef<'_, f64>, epsilon: f64) -> Result<()> {
-    /// Rows that are compared with their columns at a time, so that both stay in cache.
-    const BAND: usize = 16;
-    let (size, tolerance) = (matrix.nrows().min(matrix.ncols()), epsilon.sqrt());
-    let roots = Vec::from_iter((0..size).map(|i| matrix[(i, i)].abs().sqrt()));
-    for first in (0..size).step_by(BAND) {
-        for row in first + 1..size {
-            for column in first..row.min(first + BAND) {
-                let below = matrix[(row, column)];
-                if (below - matrix[(column, row)]).abs()
-                    > tolerance * below.abs().max(roots[row] * roots[column])
-                {
-                    return Err(Error::NotSymmetric { factor: 0, row, column });
-                }
+    let (size, root) = (matrix.nrows().min(matrix.ncols()), |i: usize| matrix[(i, i)].abs().sqrt());
+    for column in 0..size {
+        let pairs = matrix.col(column).iter().zip(matrix.row(column).iter()).enumerate().skip(column);
+        for (row, (below, above)) in pairs.filter(|(_, (below, above))| below != above) {
+            if (below - above).abs() > epsilon.sqrt() * below.abs().max(root(row) * root(column)) {
+                return Err(Error::NotSymmetric { factor: 0, row, column });
             }
         }
     }

@@ -106,8 +106,8 @@ impl Tridiagonal {
 
     /// The lower triangle of `Σ wⱼ (weight · (aⱼ T + bⱼ I)⁻¹ − αⱼ αⱼᵀ)`, with the inverses of the first tensor alone.
     ///
-    /// Left of its `diagonals`, a row of an inverse is the entry to its right times a ratio. So a band of rows is a
-    /// matrix product with the row after it.
+    /// Left of its `diagonals`, an entry of an inverse is the one to its right times a ratio. So the entries between two
+    /// spans of indices that touch are a matrix product. The spans start as single indices, and are joined in pairs.
     fn sum(&self, w: &[f64], weight: f64, [ratios, diagonals, solved]: [&Mat<f64>; 3]) -> Result<Mat<f64>> {
         let (size, count) = (self.size(), if weight == 0.0 { 0 } else { diagonals.nrows() });
         let (mut total, mut row) = (size::zero_matrix(size, size)?, size::zero_matrix::<f64>(count, size)?);
@@ -116,36 +116,39 @@ impl Tridiagonal {
                 *entry = if (*entry * by).abs() < NEGLIGIBLE { 0.0 } else { *entry * by };
             }
         };
-        // Past `reach`, the row has died away in every fibre.
-        let (mut reach, mut products) = (size, Mat::zeros(count, INVERSE_ROWS));
-        for first in (0..size).step_by(INVERSE_ROWS).rev() {
-            let (end, mut carried) = (size.min(first + INVERSE_ROWS), vec![1.0; count]);
-            for i in (first..end).rev() {
-                times(&mut carried, ratios.col_as_slice(i));
-                products.col_as_slice_mut(i - first).copy_from_slice(&carried);
-                let own = row.col_as_slice_mut(i).iter_mut().zip(diagonals.col_as_slice(i).iter().zip(w));
-                own.for_each(|(entry, (diagonal, w))| *entry = weight * w * diagonal);
-            }
-            for k in first..end {
-                let mut carried = row.col_as_slice(k).to_vec();
-                total[(k, k)] = carried.iter().sum();
-                for i in (first..k).rev() {
-                    total[(k, i)] = crate::backend::entries::dot(&carried, &ratios.col_as_slice(i)[..count]);
-                    times(&mut carried, ratios.col_as_slice(i));
+        // Within its span, `row` has each diagonal entry times the ratios before it, and `products` the ratios from each on.
+        for k in 0..size {
+            let entries = row.col_as_slice_mut(k).iter_mut().zip(diagonals.col_as_slice(k).iter().zip(w));
+            entries.for_each(|(entry, (diagonal, w))| *entry = weight * w * diagonal);
+            total[(k, k)] = row.col_as_slice(k).iter().sum();
+        }
+        let mut products = size::zero_matrix::<f64>(count, size)?;
+        (0..size)
+            .for_each(|i| products.col_as_slice_mut(i).copy_from_slice(&ratios.col_as_slice(i)[..count]));
+        for width in (0..usize::BITS).map(|level| 1 << level).take_while(|&width| width < size) {
+            for middle in (width..size).step_by(2 * width) {
+                let (first, end) = (middle - width, size.min(middle + width));
+                match width {
+                    ..INVERSE_ROWS => {
+                        for (k, i) in (middle..end).flat_map(|k| (first..middle).map(move |i| (k, i))) {
+                            total[(k, i)] =
+                                crate::backend::entries::dot(row.col_as_slice(k), products.col_as_slice(i));
+                        }
+                    }
+                    _ => {
+                        let corner = total.submatrix_mut(middle, first, end - middle, width);
+                        matrix::add_product(
+                            corner,
+                            1.0,
+                            row.subcols(middle, end - middle).transpose(),
+                            products.subcols(first, width),
+                        );
+                    }
                 }
-                row.col_as_slice_mut(k).copy_from_slice(&carried);
+                let [left, right] = [first, middle].map(|at| products.col_as_slice(at).to_vec());
+                (middle..end).for_each(|k| times(row.col_as_slice_mut(k), &left));
+                (first..middle).for_each(|i| times(products.col_as_slice_mut(i), &right));
             }
-            let band = total.submatrix_mut(end, first, reach - end, end - first);
-            matrix::add_product(
-                band,
-                1.0,
-                row.subcols(end, reach - end).transpose(),
-                products.subcols(0, end - first),
-            );
-            (end..reach).for_each(|k| times(row.col_as_slice_mut(k), &carried));
-            reach = (end..reach)
-                .rfind(|&k| row.col_as_slice(k).iter().any(|&entry| entry != 0.0))
-                .map_or(end, |k| k + 1);
         }
         let roots = Vec::from_iter(w.iter().map(|w| w.sqrt()));
         matrix::add_gram(

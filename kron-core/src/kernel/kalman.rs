@@ -92,14 +92,20 @@ pub(crate) fn run(process: &Process, group: Group<'_>, isa: Isa) {
     struct Job<'a, 'b>(&'a Process, Group<'b>);
     impl Kernel for Job<'_, '_> {
         unsafe fn run<M: Machine>(self, machine: M) {
-            // The usual kernels get loops of a fixed length.
-            match (self.0.states, self.0.outputs.len()) {
-                (2, 1) => sweep::<M, 2>(machine, self.0, self.1),
-                (3, 1) => sweep::<M, 3>(machine, self.0, self.1),
-                _ => sweep::<M, MAX_STATES>(machine, self.0, self.1),
+            if const { size_of::<Vector<M>>() == size_of::<Lanes<M>>() } {
+                unreachable!();
+            } else {
+                // The usual kernels get loops of a fixed length.
+                match (self.0.states, self.0.outputs.len()) {
+                    (2, 1) => sweep::<M, 2>(machine, self.0, self.1),
+                    (3, 1) => sweep::<M, 3>(machine, self.0, self.1),
+                    _ => sweep::<M, MAX_STATES>(machine, self.0, self.1),
+                }
             }
         }
     }
+    // The filter waits for its own results, so one wide vector would gain little for its time to compile.
+    let isa = if isa == Isa::Avx512 { Isa::Avx2 } else { isa };
     // SAFETY: this kernel has no conditions.
     unsafe { machine::run_on(isa, Job(process, group)) }
 }

@@ -1,20 +1,21 @@
 //! Householder's reduction of a symmetric matrix to a tridiagonal one.
 //!
-//! A step passes over the rest of one triangle once. It subtracts the last step's update, and multiplies the result,
-//! as both triangles, by the next reflection's vector. The triangle is packed in the order in which it is read.
+//! A step passes over the rest of one triangle once, and multiplies it, as both triangles, by its reflection's vector.
+//! Every few steps the same pass subtracts the updates that are due. The triangle is packed in the order it is read in.
 
 use faer::MatRef;
 use pulp::Simd;
 
-use super::machine::{self, Kernel, Machine};
+use super::machine::{self, Kernel, Machine, Vector};
 use super::packed::Line;
 use super::share;
-use super::tuning::{BLOCK_ROWS, REDUCTION_ROWS};
+use super::tile::each_row;
+use super::tuning::{BLOCK_ROWS, DUE_UPDATES, REDUCTION_ROWS, UPDATE_ROWS};
 use crate::backend::Cpu;
 use crate::backend::entries::{add, dot};
 use crate::{Result, size};
 
-/// Columns that are taken together. With their sums and factors they fill 16 registers.
+/// Columns that are taken together. Two vectors of each and their sums take 12 of 16 registers.
 const COLUMNS: usize = 4;
 
 /// A block of rows of such a strip. The strip starts with the block on the diagonal, which holds both triangles.
@@ -39,26 +40,34 @@ pub(crate) fn reduce(
         let strip;
         (strip, rest) = rest.split_at_mut((padded - first_row(first)) / BLOCK_ROWS);
         for j in first..size.min(first + COLUMNS) {
-            for (tile, top) in strip.iter_mut().zip((first_row(j)..size).step_by(BLOCK_ROWS)) {
-                for (entry, i) in tile[j - first].iter_mut().zip(top..size) {
-                    *entry = matrix[(i.max(j), i.min(j))] * scales[i] * scales[j];
-                }
-            }
+            let (top, below) = (first_row(j), matrix.col(j).subrows(j, size - j));
+            let entries = matrix.row(j).subcols(top, j - top).iter().chain(below.iter()).zip(&scales[top..]);
+            entries.enumerate().for_each(|(i, (entry, scale))| {
+                strip[i / BLOCK_ROWS][j - first][i % BLOCK_ROWS] = entry * scale * scales[j]
+            });
         }
         strips.push((first, strip));
     }
-    // The update that is due is `v wᵀ + w vᵀ`. Each vector is zero in the rows that are done.
-    let [mut v, mut w, mut u] = [(); 3].map(|()| vec![0.0; padded]);
-    let (mut sums, mut diagonal, mut beside) =
-        (vec![vec![0.0; padded]; size / REDUCTION_ROWS + 1], Vec::new(), Vec::new());
+    // The updates that are due are `v wᵀ + w vᵀ`, for the first `due` pairs. The next `v` is this step's `u`.
+    let mut vectors =
+        size::zeros::<Line>(padded / BLOCK_ROWS * (2 * DUE_UPDATES + 3 + size / REDUCTION_ROWS))?;
+    let mut vectors = Vec::from_iter(bytemuck::cast_slice_mut::<_, f64>(&mut vectors).chunks_mut(padded));
+    let (vectors, sums) = vectors.split_at_mut(2 * DUE_UPDATES + 2);
+    let (pairs, mut due, mut diagonal, mut beside) =
+        (vectors.as_chunks_mut::<2>().0, 0, Vec::new(), Vec::new());
     for step in 0..size {
-        let column = strips[step / COLUMNS].1.iter().map(|tile| &tile[step % COLUMNS]);
+        let (earlier, later) = pairs.split_at_mut(due);
+        let ([u, product], column) =
+            (&mut later[0], strips[step / COLUMNS].1.iter().map(|tile| &tile[step % COLUMNS]));
         u[first_row(step)..]
             .chunks_mut(BLOCK_ROWS)
             .zip(column)
             .for_each(|(own, stored)| own.copy_from_slice(stored));
-        let pairs = v[step..].iter().zip(&w[step..]);
-        u[step..].iter_mut().zip(pairs).for_each(|(entry, (a, b))| *entry -= a * w[step] + b * v[step]);
+        let correct = |target: &mut [f64], [v, w]: &[&mut [f64]; 2], [by_v, by_w]: [f64; 2]| {
+            let terms = v[step..].iter().zip(&w[step..]);
+            target[step..].iter_mut().zip(terms).for_each(|(entry, (v, w))| *entry -= v * by_v + w * by_w);
+        };
+        earlier.iter().for_each(|pair| correct(u, pair, [pair[1][step], pair[0][step]]));
         diagonal.push(u[step]);
         u[..=step].fill(0.0);
         if step + 1 == size {
@@ -67,6 +76,8 @@ pub(crate) fn reduce(
         beside.push(reflect(&mut u[step + 1..]));
         keep(step, &u[step + 1..size]);
 
+        let is_updated = due >= ((size - step) / UPDATE_ROWS).clamp(1, DUE_UPDATES);
+        let (updates, waiting) = earlier.split_at(if is_updated { due } else { 0 });
         let (top, pieces) = (first_row(step + 1), (size - step) / REDUCTION_ROWS + 1);
         let (mut rest, mut jobs) = (&mut strips[(step + 1) / COLUMNS..], Vec::new());
         for (piece, sums) in sums[..pieces].iter_mut().enumerate() {
@@ -80,17 +91,23 @@ pub(crate) fn reduce(
         if step % 2 == 1 {
             jobs.reverse();
         }
-        share(host.par().degree().min(pieces), jobs.into_iter(), |(): &mut (), (strips, sums)| {
+        share(host.par().degree().min(pieces - 1), jobs.into_iter(), |(): &mut (), (strips, sums)| {
             sums[top..].fill(0.0);
             // SAFETY: this kernel has no conditions.
-            unsafe { machine::run_on(host.isa(), Pass { strips, vectors: [&v, &w, &u], sums }) };
+            unsafe { machine::run_on(host.isa(), Pass { strips, updates, u, sums }) };
             Ok(())
         })?;
-        w[..=step].fill(0.0);
-        w[step + 1..].copy_from_slice(&sums[0][step + 1..]);
-        sums[1..pieces].iter().try_for_each(|sums| add(1.0, &sums[step + 1..], &mut w[step + 1..]))?;
-        add(-0.5 * dot(&w[top..], &u[top..]), &u[top..], &mut w[top..])?;
-        std::mem::swap(&mut v, &mut u);
+        product[step + 1..].copy_from_slice(&sums[0][step + 1..]);
+        sums[1..pieces].iter().try_for_each(|sums| add(1.0, &sums[step + 1..], &mut product[step + 1..]))?;
+        waiting
+            .iter()
+            .for_each(|pair| correct(product, pair, [1, 0].map(|side| dot(&pair[side][step..], &u[step..]))));
+        product[..=step].fill(0.0);
+        add(-0.5 * dot(&product[top..], &u[top..]), &u[top..], &mut product[top..])?;
+        if is_updated {
+            pairs.swap(0, std::mem::take(&mut due));
+        }
+        due += 1;
     }
     Ok([diagonal, beside])
 }
@@ -110,63 +127,90 @@ fn reflect(column: &mut [f64]) -> f64 {
     -length
 }
 
-/// Updates `strips` by `v` and `w`, and adds their part of the product with `u` to `sums`.
-struct Pass<'a, 'b> {
+/// Subtracts the `updates` from `strips`, and adds their part of the product with `u` to `sums`.
+struct Pass<'a, 'b, 'c> {
     strips: &'a mut [(usize, &'b mut [Tile])],
-    vectors: [&'a [f64]; 3],
+    updates: &'a [[&'c mut [f64]; 2]],
+    u: &'a [f64],
     sums: &'a mut [f64],
 }
 
-impl Kernel for Pass<'_, '_> {
+impl Kernel for Pass<'_, '_, '_> {
     unsafe fn run<M: Machine>(self, machine: M) {
-        let Self { strips, vectors: [v, w, u], sums } = self;
         machine.enter(
             #[inline(always)]
             move || {
-                for (first, strip) in strips {
-                    let (top, mut dots) = (*first / BLOCK_ROWS * BLOCK_ROWS, [machine.zero(); COLUMNS]);
-                    let end = top + strip.len() * BLOCK_ROWS;
-                    assert!([v.len(), w.len(), u.len(), sums.len()] == [end; 4]);
-                    let mut factors = [[machine.zero(); 3]; COLUMNS];
-                    for j in 0..COLUMNS {
-                        factors[j] = [
-                            machine.splat(w[*first + j]),
-                            machine.splat(v[*first + j]),
-                            machine.splat(u[*first + j]),
-                        ];
-                    }
-                    for (block, tile) in strip.iter_mut().enumerate() {
-                        for part in 0..BLOCK_ROWS / M::lanes::<f64>() {
-                            let (lane, row) = (
-                                part * M::lanes::<f64>(),
-                                top + block * BLOCK_ROWS + part * M::lanes::<f64>(),
-                            );
-                            // SAFETY: the vectors are as long as the strip, and a block is a whole number of lanes.
-                            unsafe {
-                                let (v, w) =
-                                    (machine.load(v.as_ptr().add(row)), machine.load(w.as_ptr().add(row)));
-                                let (u, mut sum) =
-                                    (machine.load(u.as_ptr().add(row)), machine.load(sums.as_ptr().add(row)));
-                                for j in 0..COLUMNS {
-                                    let place = tile[j].as_mut_ptr().add(lane);
-                                    let entry =
-                                        machine.sub_product::<f64>(machine.load(place), v, factors[j][0]);
-                                    let entry = machine.sub_product::<f64>(entry, w, factors[j][1]);
-                                    machine.store(place, entry);
-                                    sum = machine.add_product::<f64>(sum, entry, factors[j][2]);
-                                    dots[j] = machine.add_product::<f64>(dots[j], entry, u);
-                                }
-                                if block > 0 {
-                                    machine.store(sums.as_mut_ptr().add(row), sum);
-                                }
-                            }
-                        }
-                    }
-                    for j in 0..COLUMNS {
-                        sums[*first + j] += machine.simd().reduce_sum_f64s(dots[j]);
-                    }
+                if const { size_of::<Vector<M>>() < size_of::<Line>() } {
+                    self.with::<M, 2>(machine)
+                } else {
+                    self.with::<M, 1>(machine)
                 }
             },
         );
+    }
+}
+
+impl Pass<'_, '_, '_> {
+    #[inline(always)]
+    #[expect(clippy::needless_range_loop, reason = "the indices address registers and memory alike")]
+    fn with<M: Machine, const VECTORS: usize>(self, machine: M) {
+        let (Self { strips, updates, u, sums }, lanes) = (self, M::lanes::<f64>());
+        assert!(updates.iter().flatten().all(|own| own.len() == u.len()) && sums.len() == u.len());
+        for (first, strip) in strips {
+            let (first, top, mut dots) =
+                (*first, *first / BLOCK_ROWS * BLOCK_ROWS, [machine.zero(); COLUMNS]);
+            assert!(top + strip.len() * BLOCK_ROWS == u.len() && first + COLUMNS <= u.len());
+            for at in (0..strip.len() * BLOCK_ROWS).step_by(VECTORS * lanes) {
+                let (tile, row) = (strip[at / BLOCK_ROWS].as_mut_ptr().cast::<f64>(), top + at);
+                let place =
+                    |j: usize, v: usize| tile.wrapping_add(j * BLOCK_ROWS + at % BLOCK_ROWS + v * lanes);
+                let mut entries = [[machine.zero(); VECTORS]; COLUMNS];
+                // SAFETY: the vectors reach as far as the strip, and a block is a whole number of these steps.
+                unsafe {
+                    each_row!(j < COLUMNS, {
+                        for v in 0..VECTORS {
+                            entries[j][v] = machine.load(place(j, v));
+                        }
+                    });
+                    for pair in updates {
+                        for (down, across) in
+                            [(pair[0].as_ptr(), pair[1].as_ptr()), (pair[1].as_ptr(), pair[0].as_ptr())]
+                        {
+                            each_row!(j < COLUMNS, {
+                                for v in 0..VECTORS {
+                                    let (down, across) = (
+                                        machine.load(down.add(row + v * lanes)),
+                                        machine.splat(*across.add(first + j)),
+                                    );
+                                    entries[j][v] = machine.sub_product::<f64>(entries[j][v], down, across);
+                                }
+                            });
+                        }
+                    }
+                    for v in 0..VECTORS {
+                        let target = sums.as_mut_ptr().add(row + v * lanes);
+                        let (down, mut sum) =
+                            (machine.load(u.as_ptr().add(row + v * lanes)), machine.load(target));
+                        each_row!(j < COLUMNS, {
+                            sum = machine.add_product::<f64>(
+                                sum,
+                                entries[j][v],
+                                machine.splat(*u.as_ptr().add(first + j)),
+                            );
+                            dots[j] = machine.add_product::<f64>(dots[j], entries[j][v], down);
+                            if !updates.is_empty() {
+                                machine.store(place(j, v), entries[j][v]);
+                            }
+                        });
+                        if at >= BLOCK_ROWS {
+                            machine.store(target, sum);
+                        }
+                    }
+                }
+            }
+            for j in 0..COLUMNS {
+                sums[first + j] += machine.simd().reduce_sum_f64s(dots[j]);
+            }
+        }
     }
 }

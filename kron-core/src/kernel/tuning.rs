@@ -143,11 +143,15 @@ pub(crate) const TRIDIAGONAL_FIBRES: usize = 3;
 /// A step of the reduction is cut into one piece for so many rows, whatever the threads, so that its sums are the same.
 pub(crate) const REDUCTION_ROWS: usize = 256;
 
+/// A step of it only reads the matrix, until it has one update due for so many rows, or the most that may be.
+pub(crate) const UPDATE_ROWS: usize = 160;
+pub(crate) const DUE_UPDATES: usize = 12;
+
 /// Reflections that are applied at once, as matrix products.
 pub(crate) const REFLECTIONS: usize = 48;
 
 /// The rows or columns that one such product takes.
 pub(crate) const REFLECTED_ROWS: usize = 96;
 
-/// Rows of the tridiagonal inverses that are summed by one matrix product.
-pub(crate) const INVERSE_ROWS: usize = 24;
+/// The fewest rows of the tridiagonal inverses that are summed by a matrix product.
+pub(crate) const INVERSE_ROWS: usize = 4;

@@ -38,22 +38,18 @@ impl Machine for Portable {
         unsafe {
             match E::PRECISION {
                 Precision::F64 | Precision::F32 => from.cast::<Vector<Self>>().read_unaligned(),
-                _ => cast(from.cast::<[E; 4]>().read().map(|value| value.to_f64() as f32)),
+                _ => cast(widen(from.cast::<[E; 4]>().read())),
             }
         }
     }
 
     #[inline(always)]
     unsafe fn store<E: Element>(self, to: *mut E, vector: Vector<Self>) {
-        let round = |value: f32| match E::PRECISION {
-            Precision::F16 => cast(half::f16::from_f32(value)),
-            _ => cast(half::bf16::from_f32(value)),
-        };
         // SAFETY: the caller vouches for a vector's worth, which is four elements of a half type.
         unsafe {
             match E::PRECISION {
                 Precision::F64 | Precision::F32 => to.cast::<Vector<Self>>().write_unaligned(vector),
-                _ => to.cast::<[E; 4]>().write(cast::<_, [f32; 4]>(vector).map(round)),
+                _ => to.cast::<[E; 4]>().write(narrow(cast(vector))),
             }
         }
     }
@@ -69,4 +65,18 @@ impl Machine for Portable {
         // SAFETY: the caller's promise is passed on.
         unsafe { store_through_stack(self, to, vector, count) }
     }
+}
+
+/// These conversions are in software. Inlined at every load and store, they would be most of this path's code.
+#[inline(never)]
+fn widen<E: Element>(values: [E; 4]) -> [f32; 4] {
+    values.map(|value| value.to_f64() as f32)
+}
+
+#[inline(never)]
+fn narrow<E: Element>(values: [f32; 4]) -> [E; 4] {
+    values.map(|value| match E::PRECISION {
+        Precision::F16 => cast(half::f16::from_f32(value)),
+        _ => cast(half::bf16::from_f32(value)),
+    })
 }
