@@ -153,7 +153,7 @@ impl<T: Real> Posterior<T> {
             let (mut smaller, mut marks) = (shape.to_vec(), vec![true; solver.len() / size * rest.len()]);
             smaller[mode] = rest.len();
             entries::gather(Mode::of(shape, mode)?, &rest, &observed, &mut marks)?;
-            let pattern = Pattern::with_holes(&smaller, &marks)?.with_exact_limit(solver.pattern.exact_limit);
+            let pattern = Pattern { sorted: Pattern::with_holes(&smaller, &marks)?.sorted, ..solver.pattern };
             let select = |rows: &[usize], share: f64| {
                 Mat::from_fn(rows.len(), rest.len(), |i, j| share * prior[(rows[i], rest[j])])
             };

@@ -7,15 +7,12 @@
 //! 2. What noise or a staircase hides of `z`.
 //! 3. What the holes would have added.
 
-use std::collections::BTreeMap;
-
 use faer::{Mat, MatRef};
 
-use super::pattern::unravel;
 use super::resident::Placed;
 use super::{Posterior, Resident, Solver, expanded};
-use crate::covariance::Move;
-use crate::covariance::matrix::{self, Cholesky};
+use crate::backend::entries::dot;
+use crate::covariance::{Move, Weigh, matrix};
 use crate::{Error, Power, Real, Result, Structure, size};
 
 /// The noise-free values on a grid, given the observations. It comes from [`Posterior::at`].
@@ -131,78 +128,85 @@ impl<T: Real> Forecast<'_, T> {
                 .for_each(|(own, prior)| *own = (prior + self.trends[mode] - *own).max(0.0));
             terms.push(term);
         }
-        let mut variances = expanded(&terms[usize::from(terms.len() > 1)..], Power::One)?;
-        let needs_tensors = !self.add_sparse_holes(&mut variances)?;
-        let mut variances = solver.device.upload(variances)?;
-        let (mut shape, filtered) = (solver.pattern.shape().to_vec(), self.hidden_at_new_points()?);
+        let mut variances =
+            solver.device.upload(expanded(&terms[usize::from(terms.len() > 1)..], Power::One)?)?;
+        let filtered = self.hidden_at_new_points()?;
         if let Some(hidden) =
             filtered.as_ref().map_or_else(|| self.posterior.hidden(), |own| Ok(Some(own)))?
         {
-            solver.fibrewise().into_iter().for_each(|kept| shape[kept.mode] = self.shape[kept.mode]);
-            let square = |(own, _): &(Mat<f64>, _)| {
-                solver.device.map(matrix::map(own.transpose(), |_, _, u| u * u).as_ref())
-            };
-            let square =
-                |mode: usize| self.loadings[mode].as_ref().filter(|_| solver.is_whitened(mode)).map(square);
-            let squares = (0..modes).map(|mode| square(mode).transpose()).collect::<Result<Vec<_>>>()?;
-            let map = |mode: usize| {
-                Ok((mode, squares[mode].as_ref().map_or_else(|| solver.step(mode, Move::ColourSquared), Ok)?))
-            };
-            variances.add(
-                1.0,
-                &hidden.through(
-                    &shape,
-                    &(0..modes)
-                        .filter(|&mode| solver.is_whitened(mode))
-                        .map(map)
-                        .collect::<Result<Vec<_>>>()?,
-                )?,
-            )?;
+            let whitened = Vec::from_iter((0..modes).map(|mode| solver.is_whitened(mode)));
+            variances.add(1.0, &self.through_squares(hidden, &whitened)?)?;
         }
-        if needs_tensors {
-            let are_apart = (0..modes)
-                .all(|mode| self.loadings[mode].is_none() || !solver.modes[mode].basis.is_diagonal());
-            solver.each_root(are_apart, |root| {
-                let ones = Mat::from_fn(1, root.size() / solver.len(), |_, _| 1.0);
-                let squares = self.response(root)?.squared()?;
-                variances.add(1.0, &squares.along(&solver.device.map(ones.as_ref())?, variances.size())?)
-            })?;
+        if solver.pattern.holes() > 0 {
+            variances
+                .add(1.0, &self.through_squares(&self.variances_of_holes()?, &solver.holes()?.apart)?)?;
         }
         self.leave(variances)
     }
 
-    /// Where `D` is the identity, a hole moves only the values that share its indices in the modes that keep theirs.
-    /// Adds the holes' share that way, if one mode is new. Tells whether nothing is left to add.
-    fn add_sparse_holes(&self, variances: &mut [f64]) -> Result<bool> {
-        let (solver, holes) = (self.solver(), self.solver().holes()?);
-        let mut new =
-            self.loadings.iter().enumerate().filter_map(|(mode, own)| Some((mode, &own.as_ref()?.0)));
-        let is_small = holes.is_exact && holes.indices.len() <= solver.pattern.exact_limit;
-        let (Some((mode, loadings)), None, true) = (new.next(), new.next(), solver.is_plain() && is_small)
-        else {
-            return Ok(holes.indices.is_empty());
+    /// The shape of a tensor that is still `white` along some modes.
+    pub(super) fn mixed_shape(&self, white: &[bool]) -> Vec<usize> {
+        (0..white.len())
+            .map(|mode| if white[mode] { self.solver().pattern.shape()[mode] } else { self.shape[mode] })
+            .collect()
+    }
+
+    /// Takes the `variances` of values that are independent along the `white` modes to the grid.
+    fn through_squares(&self, variances: &Resident<T>, white: &[bool]) -> Result<Resident<T>> {
+        let (solver, modes) = (self.solver(), (0..white.len()).filter(|&mode| white[mode]));
+        let square = |(own, _): &(Mat<f64>, _)| {
+            solver.device.map(matrix::map(own.transpose(), |_, _, u| u * u).as_ref())
         };
-        if holes.indices.is_empty() {
-            return Ok(true);
-        }
+        let squares = modes
+            .clone()
+            .map(|mode| self.loadings[mode].as_ref().map(square).transpose())
+            .collect::<Result<Vec<_>>>()?;
+        let maps = modes.zip(&squares).map(|(mode, own)| {
+            Ok((mode, own.as_ref().map_or_else(|| solver.step(mode, Move::ColourSquared), Ok)?))
+        });
+        variances.through(&self.mixed_shape(white), &maps.collect::<Result<Vec<_>>>()?)
+    }
+
+    /// What the holes add, still white along the modes that are apart.
+    fn variances_of_holes(&self) -> Result<Resident<T>> {
+        let (solver, holes) = (self.solver(), self.solver().holes()?);
+        let len = size::product(self.mixed_shape(&holes.apart))?;
+        let mut new = self
+            .loadings
+            .iter()
+            .enumerate()
+            .filter_map(|(mode, own)| Some((mode, &own.as_ref()?.0)))
+            .filter(|own| !holes.apart[own.0]);
+        let (Some((mode, loadings)), None, true) =
+            (new.next(), new.next(), solver.is_plain() && holes.is_exact)
+        else {
+            let mut variances = solver.device.zeros(len)?;
+            solver.each_root(|root| {
+                let ones = Mat::from_fn(1, root.size() / solver.len(), |_, _| 1.0);
+                variances.add(
+                    1.0,
+                    &self.response(root)?.squared()?.along(&solver.device.map(ones.as_ref())?, len)?,
+                )
+            })?;
+            return Ok(variances);
+        };
+        // Where `D` is the identity and one mode is new, a hole moves only the values of its own fibre along that.
         let weights =
             Resident::columns(&solver.device, solver.step(mode, Move::WhitenTransposed)?, loadings.as_ref())?;
-        let (covariance, inner) = (holes.assembled(Cholesky::inverse)?, solver.pattern.inner(mode));
-        let mut fibres: BTreeMap<usize, Vec<(usize, usize)>> = BTreeMap::new();
-        for (at, &hole) in holes.indices.iter().enumerate() {
-            let place = unravel(&[usize::MAX, weights.nrows(), inner], hole);
-            fibres.entry(place[0] * weights.ncols() * inner + place[2]).or_default().push((at, place[1]));
-        }
-        for (first, own) in fibres {
-            let rows = Mat::from_fn(own.len(), weights.ncols(), |i, new| weights[(own[i].1, new)]);
-            let block = Mat::from_fn(own.len(), own.len(), |i, j| covariance[(own[i].0, own[j].0)]);
-            let spread = matrix::product(block.as_ref(), rows.as_ref());
-            for new in 0..rows.ncols() {
-                variances[first + new * inner] +=
-                    crate::backend::entries::dot(rows.col_as_slice(new), spread.col_as_slice(new)).max(0.0);
+        let (mut variances, (size, count), inner) =
+            (size::zeros(len)?, weights.shape(), solver.pattern.inner(mode));
+        for (indices, covariance) in holes.fibres(solver, mode)? {
+            let rows = Mat::from_fn(indices.len(), count, |i, new| weights[(indices[i] / inner % size, new)]);
+            let (spread, first) = (
+                matrix::product(Mat::as_ref(covariance), rows.as_ref()),
+                indices[0] / inner / size * count * inner + indices[0] % inner,
+            );
+            for new in 0..count {
+                variances[first + new * inner] =
+                    dot(rows.col_as_slice(new), spread.col_as_slice(new)).max(0.0);
             }
         }
-        Ok(true)
+        solver.device.upload(variances)
     }
 
     pub(super) fn solver(&self) -> &Solver<T> {
@@ -248,9 +252,18 @@ impl<T: Real> Forecast<'_, T> {
         settled.through(self.solver().pattern.shape(), &Vec::from_iter(maps))
     }
 
-    /// How the mean moves when the observations move by `x`.
-    pub(super) fn response(&self, x: Resident<T>) -> Result<Resident<T>> {
-        self.read_out(&self.solver().settle(x, &self.new_modes())?)
+    /// How the mean moves with a `root` of the holes. Both are white along the modes that are apart.
+    pub(super) fn response(&self, root: Resident<T>) -> Result<Resident<T>> {
+        let (solver, apart, new) = (self.solver(), &self.solver().holes()?.apart, self.new_modes());
+        let settled = match solver.is_plain() {
+            true => solver.moved(Move::Whiten, root, |mode| new[mode] && !apart[mode])?,
+            false => solver.turn(
+                solver.white_holes(root, Weigh::Signal)?,
+                &Vec::from_iter(new.iter().zip(apart).map(|(new, apart)| new | apart)),
+            )?,
+        };
+        let maps = self.loadings.iter().enumerate().filter_map(|(mode, own)| Some((mode, &own.as_ref()?.1)));
+        settled.through(solver.pattern.shape(), &Vec::from_iter(maps.filter(|&(mode, _)| !apart[mode])))
     }
 
     pub(super) fn leave(&self, x: Resident<T>) -> Result<Resident<T>> {

@@ -43,6 +43,12 @@ impl Derivatives {
     }
 }
 
+/// What a basis makes its derivative of, or the derivative that the middle has made.
+enum Part<'a> {
+    Sums(Vec<f64>, &'a dyn Fibres),
+    Derivative(Mat<f64>),
+}
+
 /// A whitened tensor along one mode.
 struct Along<'a, T: Real> {
     solver: &'a Solver<T>,
@@ -100,7 +106,8 @@ impl<T: Real> Fibres for Along<'_, T> {
 impl<T: Real> Solver<T> {
     /// `ln|M| + yᵀM⁻¹y`, summed over the tensors of `y`, with its derivatives by each factor and by the noise.
     ///
-    /// It is exact for holes too, within their limit, at the cost of one more tensor for each.
+    /// It is exact for holes too, within their limit, at the cost of one more tensor for each of those that depend on
+    /// one another. [`Pattern::with_draws`](crate::Pattern::with_draws) bounds that.
     pub fn gradient(&self, y: &Resident<T>) -> Result<Derivatives> {
         let white = self.white(self.fill(self.enter(y)?)?, Weigh::Root)?;
         self.differentiate(white, (y.size() / self.len()) as f64, &vec![true; self.modes.len()])
@@ -118,15 +125,39 @@ impl<T: Real> Solver<T> {
 
     fn differentiate(&self, white: Resident<T>, weight: f64, wanted: &[bool]) -> Result<Derivatives> {
         let value = finite(weight * self.log_det()? + white.dot(&white)?)?;
-        let mut terms = self.reduce(white, weight, wanted)?;
-        // The precision of the observed values is `P − P E Eᵀ P`, so each column of `E` enters as data does.
-        self.each_root(true, |root| {
-            let more = self.reduce(self.white(root, Weigh::Root)?, 0.0, wanted)?;
-            for (sum, term) in terms.iter_mut().flatten().zip(more.iter().flatten()) {
-                (0..sum.ncols())
-                    .try_for_each(|j| add(weight, term.col_as_slice(j), sum.col_as_slice_mut(j)))?;
+        // The precision of the observed values is `P − P E Eᵀ P`, so each column of `E` enters as data does. Along a
+        // mode that is apart, the columns in one tensor must not meet. That leaves their squares, which are traces.
+        let (mut lost, apart) = (self.zero_traces(), &self.holes()?.apart);
+        let mut terms = [(); 2].map(|()| vec![Mat::<f64>::new(); self.modes.len()]);
+        let mut gain = |term: usize, mode: usize, scale: f64, mut slopes: Mat<f64>| {
+            let sum = &mut terms[term][mode];
+            if sum.ncols() == 0 && scale == 1.0 {
+                std::mem::swap(sum, &mut slopes);
             }
-            Ok(())
+            sum.resize_with(sum.nrows().max(slopes.nrows()), sum.ncols().max(slopes.ncols()), |_, _| 0.0);
+            (0..slopes.ncols()).try_for_each(|j| add(scale, slopes.col_as_slice(j), sum.col_as_slice_mut(j)))
+        };
+        self.each_root(|root| {
+            self.reduce(self.white_holes(root, Weigh::Root)?, 0.0, wanted, &mut |term, mode, part| match part
+            {
+                Part::Sums(_, fibres) if apart[mode] => {
+                    add(weight, &fibres.squares()?, &mut lost[term][mode])
+                }
+                Part::Sums(traces, fibres) => {
+                    gain(term, mode, weight, self.modes[mode].basis.derivative(&traces, fibres)?)
+                }
+                Part::Derivative(slopes) => gain(term, mode, weight, slopes),
+            })
+        })?;
+        self.reduce(white, weight, wanted, &mut |term, mode, part| match part {
+            Part::Sums(mut traces, fibres) => {
+                traces
+                    .iter_mut()
+                    .zip(&lost[term][mode])
+                    .for_each(|(trace, lost)| *trace = (*trace - lost).max(0.0));
+                gain(term, mode, 1.0, self.modes[mode].basis.derivative(&traces, fibres)?)
+            }
+            Part::Derivative(slopes) => gain(term, mode, 1.0, slopes),
         })?;
         for (mode, slopes) in
             terms[0].iter_mut().enumerate().filter(|&(mode, _)| self.pattern.order(mode).is_some())
@@ -139,20 +170,25 @@ impl<T: Real> Solver<T> {
         Ok(Derivatives { value, terms })
     }
 
-    /// Each basis' derivative, for the signal and for the noise.
-    fn reduce(&self, white: Resident<T>, weight: f64, wanted: &[bool]) -> Result<[Vec<Mat<f64>>; 2]> {
+    /// Hands `visit` what each factor of the signal and of the noise needs for its derivative.
+    fn reduce(
+        &self,
+        white: Resident<T>,
+        weight: f64,
+        wanted: &[bool],
+        visit: &mut dyn FnMut(usize, usize, Part<'_>) -> Result<()>,
+    ) -> Result<()> {
         let (shape, counts) = (self.pattern.shape(), &self.pattern.sorted.counts);
-        let Slopes { solved: white, traces, mut fibrewise } = match &self.spectra {
+        let Slopes { solved: white, mut traces, mut fibrewise } = match &self.spectra {
             Some(spectra) => spectra.middle.slopes(self, &spectra.terms, white, weight, wanted)?,
             None => {
                 let counts = counts.iter().map(|own| own.iter().map(|count| weight * count).collect());
                 Slopes { solved: white, traces: [counts.collect(), Vec::new()], fibrewise: None }
             }
         };
-        let mut terms = [(); 2].map(|()| vec![Mat::new(); shape.len()]);
         for (term, mode) in self.slots().filter(|&(term, mode)| term == 1 || wanted[mode]) {
             if let Some((_, own)) = fibrewise.as_mut().filter(|_| !self.is_whitened(mode)) {
-                terms[term][mode] = std::mem::replace(&mut own[term], Mat::new());
+                visit(term, mode, Part::Derivative(std::mem::replace(&mut own[term], Mat::new())))?;
                 continue;
             }
             // The other modes weigh each value by their own diagonals: its image, or else both sides by the root.
@@ -183,9 +219,9 @@ impl<T: Real> Solver<T> {
                 size: shape[mode],
                 inner: self.pattern.inner(mode),
             };
-            terms[term][mode] = self.modes[mode].basis.derivative(&traces[term][mode], &fibres)?;
+            visit(term, mode, Part::Sums(std::mem::take(&mut traces[term][mode]), &fibres))?;
         }
-        Ok(terms)
+        Ok(())
     }
 
     /// The term and the mode of each factor that has a derivative.

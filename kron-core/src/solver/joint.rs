@@ -3,7 +3,7 @@
 use faer::{Mat, MatRef};
 
 use super::loadings::{self, Loadings};
-use super::pattern::unravel;
+use super::pattern::{offsets, unravel};
 use super::{Forecast, Resident, spectrum};
 use crate::covariance::{Move, matrix};
 use crate::{Error, Power, Real, Result, Structure, size};
@@ -88,24 +88,36 @@ impl<T: Real> Forecast<'_, T> {
             covariance = matrix::map(covariance.as_ref(), |i, j, entry| entry + term[(i, j)]);
             known[mode] = prior;
         }
-        let sorted = Vec::from_iter(
-            places
-                .iter()
-                .map(|place| place.iter().zip(&self.shape).fold(0, |flat, (at, size)| flat * size + at)),
-        );
-        solver.each_root(false, |root| {
-            let count = root.size() / solver.len();
-            let shifts = self
-                .response(root)?
-                .gather(&solver.device, &sorted, self.shape.iter().product(), 1)?
-                .download()?;
-            matrix::add_gram(
-                covariance.as_mut(),
-                1.0,
-                MatRef::from_column_major_slice(&shifts, sorted.len(), count),
+        if solver.pattern.holes() > 0 {
+            // Each index of the modes that are apart has holes of its own, which move the values by its loadings.
+            let apart = &solver.holes()?.apart;
+            let (shape, own) =
+                (self.mixed_shape(apart), Vec::from_iter(modes.clone().filter(|&mode| apart[mode])));
+            let shapes =
+                loadings::shapes(&Vec::from_iter(own.iter().map(|&mode| (mode, &loadings[mode]))), &slots)?;
+            let start = |place: &Vec<usize>| {
+                modes
+                    .clone()
+                    .fold(0, |flat, mode| flat * shape[mode] + if apart[mode] { 0 } else { place[mode] })
+            };
+            let offsets = offsets(&shape, &own);
+            let chosen = Vec::from_iter(
+                places.iter().map(start).flat_map(|start| offsets.iter().map(move |offset| start + offset)),
             );
-            Ok(())
-        })?;
+            solver.each_root(|root| {
+                let count = root.size() / solver.len() * offsets.len();
+                let shifts = self
+                    .response(root)?
+                    .gather(&solver.device, &chosen, shape.iter().product(), 1)?
+                    .download()?;
+                let entry = |p: usize, j: usize| {
+                    shapes[(j % offsets.len(), p)]
+                        * shifts[j / offsets.len() * chosen.len() + p * offsets.len() + j % offsets.len()]
+                };
+                matrix::add_gram(covariance.as_mut(), 1.0, Mat::from_fn(places.len(), count, entry).as_ref());
+                Ok(())
+            })?;
+        }
         Ok(matrix::mirrored(covariance))
     }
 
@@ -175,8 +187,8 @@ impl<T: Real> Forecast<'_, T> {
                 sum.add(1.0, &self.read_out(&solver.turn(x, &self.new_modes())?)?)?;
             }
             if solver.pattern.holes() > 0 {
-                let shifts = solver.root_times(false, &draw(normals, solver.root_columns(false)?)?)?;
-                sum.add(1.0, &self.response(solver.at_holes(shifts)?)?)?;
+                let shifts = solver.at_holes(solver.root_times(|count| draw(normals, count))?)?;
+                sum.add(1.0, &self.read_out(&solver.settle(shifts, &self.new_modes())?)?)?;
             }
             self.leave(sum)
         }))

@@ -6,6 +6,7 @@
 
 use faer::{Mat, MatRef};
 
+use super::holes::Holes;
 use super::pattern::unravel;
 use super::{Posterior, Resident, Solver, expanded};
 use crate::backend::entries::{add, dot};
@@ -155,16 +156,13 @@ struct Refill {
 impl Refill {
     fn new<T: Real>(fibres: &Fibres<'_, T>) -> Result<Self> {
         let (solver, holes) = (fibres.solver, fibres.solver.holes()?);
+        let joined = holes.apart.contains(&true).then(|| Holes::new(solver, false)).transpose()?;
+        let holes = joined.as_ref().unwrap_or(holes);
         let places = Vec::from_iter(holes.indices.iter().map(|&hole| unravel(solver.pattern.shape(), hole)));
         let shapes = solver.shapes(fibres.mode, &places)?;
         let owners = Vec::from_iter(places.iter().map(|place| place[fibres.mode]));
         let distinct = Vec::from_iter(std::collections::BTreeSet::from_iter(owners.iter().copied()));
-        Ok(Self {
-            precision: holes.assembled(|block| Ok(matrix::gram(block.lower()?.as_ref())))?,
-            owners,
-            distinct,
-            shapes,
-        })
+        Ok(Self { precision: matrix::gram(holes.blocks[0].lower()?.as_ref()), owners, distinct, shapes })
     }
 
     /// Corrects the `errors` of `group`, and gives what its variances gain in the caller's basis.

@@ -332,12 +332,13 @@ impl<T: Real> Solver<T> {
         let counts = &self.pattern.sorted.counts;
         let own: f64 = self.modes.iter().zip(counts).map(|(side, counts)| side.basis.log_det(counts)).sum();
         let spectrum = self.spectra.as_ref().map_or(Ok(0.0), |spectra| spectra.middle.log_det(self))?;
-        Ok(own + spectrum + self.holes()?.log_det())
+        Ok(own + spectrum + self.holes()?.log_det)
     }
 
     /// `M⁻¹ y` for each tensor of `y`. It is zero where values are missing.
     pub fn solve(&self, y: &Resident<T>) -> Result<Resident<T>> {
-        let mut solved = self.precision(self.fill(self.enter(y)?)?)?;
+        let weighed = self.white(self.fill(self.enter(y)?)?, Weigh::Precision)?;
+        let mut solved = self.moved(Move::WhitenTransposed, weighed, |mode| self.is_whitened(mode))?;
         self.clear_holes(&mut solved)?;
         self.leave(solved, self.pattern.shape(), |_| true)
     }
@@ -453,11 +454,6 @@ impl<T: Real> Solver<T> {
     fn white(&self, x: Resident<T>, weigh: Weigh) -> Result<Resident<T>> {
         let mut x = self.moved(Move::Whiten, x, |mode| self.is_whitened(mode))?;
         self.weigh(&mut x, weigh).map(|()| x)
-    }
-
-    /// `P x`, where `P = Wᵀ D W` is the precision with the holes in.
-    fn precision(&self, x: Resident<T>) -> Result<Resident<T>> {
-        self.moved(Move::WhitenTransposed, self.white(x, Weigh::Precision)?, |mode| self.is_whitened(mode))
     }
 
     /// The diagonal of `W⁻¹ diag(values) W⁻ᵀ` for one mode.

@@ -12,7 +12,8 @@ use crate::{Error, Result, size};
 /// Values are missing in two ways. In a *staircase*, each observed index has every index below it observed, in all
 /// modes, as when runs stop early and the longest come first. The Cholesky factor of the observed block is then the
 /// observed block of `L₁ ⊗ … ⊗ Lₙ`, so all is exact and costs what complete data costs. Any others are *holes*,
-/// which cost a dense block of their number.
+/// which cost a dense block of their number. Where they are whole fibres, as when a task lacks some runs, a fibre
+/// counts as one.
 ///
 /// ```
 /// use std::sync::Arc;
@@ -34,6 +35,7 @@ use crate::{Error, Result, size};
 pub struct Pattern {
     pub(super) sorted: Arc<Sorted>,
     pub(super) exact_limit: usize,
+    pub(super) draws: usize,
 }
 
 /// All but the `orders` is in the sorted order.
@@ -131,7 +133,7 @@ impl Pattern {
             }
         };
         let sorted = Sorted { shape: shape.to_vec(), len, orders, steps, counts, holes };
-        Ok(Self { sorted: Arc::new(sorted), exact_limit: 4096 })
+        Ok(Self { sorted: Arc::new(sorted), exact_limit: 4096, draws: usize::MAX })
     }
 
     /// Treats up to `limit` holes that depend on one another by one exact factorisation. The default is 4,096.
@@ -141,6 +143,23 @@ impl Pattern {
     #[must_use]
     pub fn with_exact_limit(self, limit: usize) -> Self {
         Self { exact_limit: limit, ..self }
+    }
+
+    /// Takes the holes' share of gradients and variances from at most so many seeded `draws`, and at least one. Else
+    /// it costs a tensor for each hole of an exact block.
+    ///
+    /// The relative error of that share is at most about `√(2 / draws)`, and far less where holes lie apart. Within
+    /// the [exact limit](Self::with_exact_limit), solves, means, samples and the likelihood stay exact.
+    #[must_use]
+    pub fn with_draws(self, draws: usize) -> Self {
+        Self { draws: draws.max(1), ..self }
+    }
+
+    /// Whether each fibre along `mode` that has a hole has nothing else.
+    pub(super) fn lacks_whole_fibres(&self, mode: usize) -> bool {
+        let (holes, size, inner) = (&self.sorted.holes, self.shape()[mode], self.inner(mode));
+        let next = |hole: usize| hole - hole % (size * inner) + (hole + inner) % (size * inner);
+        holes.iter().all(|&hole| holes.binary_search(&next(hole)).is_ok())
     }
 
     /// The size of each mode.
@@ -186,7 +205,7 @@ impl Pattern {
         if self.sorted.steps.is_none() {
             return Ok(self.clone());
         }
-        Ok(Self::with_holes(self.shape(), &self.mask()?)?.with_exact_limit(self.exact_limit))
+        Ok(Self { sorted: Self::with_holes(self.shape(), &self.mask()?)?.sorted, ..*self })
     }
 
     /// The same staircase, with its holes taken as observed.
@@ -216,6 +235,14 @@ pub(super) fn unravel(shape: &[usize], mut flat: usize) -> Vec<usize> {
         (*index, flat) = (flat % size, flat / size);
     }
     indices
+}
+
+/// The flat index of each combination of indices in these `modes`, with 0 in the others.
+pub(super) fn offsets(shape: &[usize], modes: &[usize]) -> Vec<usize> {
+    modes.iter().fold(vec![0], |offsets, &mode| {
+        let inner: usize = shape[mode + 1..].iter().product();
+        offsets.iter().flat_map(|first| (0..shape[mode]).map(move |index| first + index * inner)).collect()
+    })
 }
 
 /// The marked values at each index of each mode.

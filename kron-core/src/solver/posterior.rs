@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use super::{Resident, Solver, finite};
 use crate::covariance::{Move, Weigh};
 use crate::size::cached;
-use crate::{Error, Plan, Real, Result};
+use crate::{Convergence, Error, Plan, Real, Result};
 
 /// A Gaussian process given one tensor of observations, from [`Solver::condition`].
 #[derive(Debug)]
@@ -19,6 +19,7 @@ pub struct Posterior<T: Real> {
     /// The observations, with the holes at their conditional mean.
     pub(super) values: Resident<T>,
     has_converged: bool,
+    convergence: Option<Convergence>,
     /// [`Solver::settle`] of the values, for the choices of new modes that have been asked for.
     settled: Mutex<BTreeMap<Vec<bool>, Arc<Resident<T>>>>,
     hidden: OnceLock<Option<Resident<T>>>,
@@ -33,9 +34,17 @@ impl<T: Real> Solver<T> {
         }
         let values = self.enter(y)?;
         finite(values.dot(&values)?)?;
-        let (values, shortfall) = self.try_fill(values)?;
+        let (values, reached) = self.try_fill(values)?;
+        let convergence = (!self.holes()?.is_exact).then(|| reached.unwrap_or_else(|short| short));
         let (settled, hidden) = Default::default();
-        Ok(Posterior { solver: self.clone(), values, has_converged: shortfall.is_none(), settled, hidden })
+        Ok(Posterior {
+            solver: self.clone(),
+            values,
+            has_converged: reached.is_ok(),
+            convergence,
+            settled,
+            hidden,
+        })
     }
 
     /// The mean of `z` for the values `x`, with `W⁻¹` applied again along the modes that are not `new`.
@@ -70,6 +79,11 @@ impl<T: Real> Posterior<T> {
     /// Whether the holes are at their conditional mean. Past the exact limit, conjugate gradients may stop short.
     pub fn has_converged(&self) -> bool {
         self.has_converged
+    }
+
+    /// How far conjugate gradients came with the holes, or `None` if one factorisation has filled them.
+    pub fn convergence(&self) -> Option<Convergence> {
+        self.convergence
     }
 
     /// The observations, with the holes at their conditional mean and zeros outside a staircase.

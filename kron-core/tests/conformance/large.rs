@@ -1,10 +1,10 @@
-//! The plans for noise at sizes that take blocks and threads, against the eigendecomposition of every factor.
+//! Plans at sizes that take blocks and threads, against other ways to the same answers.
 
 use std::sync::Arc;
 
 use kron_core::backend::Cpu;
 use kron_core::faer::Mat;
-use kron_core::{Covariance, Matern, Par, Pattern, Plan, Solver};
+use kron_core::{Covariance, Matern, Par, Pattern, Plan, Solver, reference};
 
 const LENGTH: f64 = 25.0;
 
@@ -83,4 +83,46 @@ fn filters_take_new_points_as_readings_of_huge_noise() {
         [forecast.mean(), forecast.variances(&[])].map(|own| own.unwrap().to_vec().unwrap()).concat()
     });
     assert!(found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= 60.0 / 0.01 * f64::EPSILON));
+}
+
+#[test]
+fn runs_that_a_task_lacks_count_as_one_hole_each() {
+    let (shape, matrices) =
+        ([2, 30, 400], [2, 30, 400].map(|size| line(size).1 + Mat::<f64>::identity(size, size)));
+    let observed = Vec::from_iter((0..2 * 30 * 400).map(|at| at / 400 % 4 != 1));
+    let (pattern, factors) = (
+        Pattern::with_holes(&shape, &observed).unwrap(),
+        matrices.each_ref().map(|own| Covariance::dense(own.as_ref())),
+    );
+    let solver =
+        Solver::<f64>::new(Arc::new(Cpu::new()), &pattern.with_exact_limit(15), &factors, None).unwrap();
+    // What is observed is a Kronecker product too.
+    let (leading, kept) = (reference::kron(&matrices[..2]), Vec::from_iter((0..60).filter(|at| at % 4 != 1)));
+    let leading = Mat::from_fn(45, 45, |i, j| leading[(kept[i], kept[j])]);
+    let expected =
+        400.0 * reference::log_det(&leading).unwrap() + 45.0 * reference::log_det(&matrices[2]).unwrap();
+    assert!(
+        solver.is_exact().unwrap() && (solver.log_det().unwrap() / expected - 1.0).abs() < 1e4 * f64::EPSILON
+    );
+}
+
+#[test]
+fn draws_stand_only_for_the_share_of_the_holes() {
+    let (matrices, observed) =
+        ([line(20).1, line(60).1], Vec::from_iter((0..1200).map(|at| at * at % 101 > 9)));
+    let (pattern, factors) = (
+        Pattern::with_holes(&[20, 60], &observed).unwrap(),
+        matrices.each_ref().map(|own| Covariance::dense(own.as_ref())),
+    );
+    let [exact, drawn, complete] = [pattern.clone(), pattern.clone().with_draws(32), pattern.without_holes()]
+        .map(|pattern| {
+            let solver =
+                Solver::<f64>::new(Arc::new(Cpu::new()), &pattern, &factors, Some((0, &[0.1; 20]))).unwrap();
+            let posterior = solver.condition(&solver.upload(&[1.0; 1200]).unwrap()).unwrap();
+            let variances = posterior.at(&[None, None]).unwrap().variances(&[]).unwrap().to_vec().unwrap();
+            (solver.is_exact().unwrap(), posterior.log_likelihood().unwrap(), variances)
+        });
+    assert!(exact.0 && !drawn.0 && exact.1 == drawn.1);
+    // Four standard deviations of 32 draws are the whole share.
+    assert!((0..1200).all(|at| (drawn.2[at] - exact.2[at]).abs() < exact.2[at] - complete.2[at]));
 }

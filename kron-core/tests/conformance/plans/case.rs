@@ -166,6 +166,24 @@ impl Case {
         case
     }
 
+    /// Whole fibres of one mode are missing, with and without noise, from all values or from a staircase.
+    fn lacking_fibres(seed: usize, random: &mut Random) -> Self {
+        let mut case = Self::new(12 + seed % 3 * 12 + [0, 1, 8, 8][seed / 3 % 4], random);
+        let mode = random.random_range(0..case.shape.len());
+        let fibre = |flat: usize| {
+            let mut place = unravel(&case.shape, flat);
+            place[mode] = 0;
+            place
+        };
+        let gone = [(); 3].map(|()| fibre(random.random_range(0..case.values.len())));
+        let kept = fibre(case.observed[0]);
+        case.observed.retain(|&at| fibre(at) == kept || !gone.contains(&fibre(at)));
+        (0..case.values.len())
+            .filter(|at| !case.observed.contains(at))
+            .for_each(|at| case.values[at] = f64::NAN);
+        case
+    }
+
     fn keep(&mut self, mode: usize, seed: usize, random: &mut Random) {
         let side = Side::new([Kind::Dense, Kind::StateSpace][seed % 2], self.shape[mode], random);
         self.sides[mode] = Side { is_tridiagonal: true, ..side };
@@ -264,9 +282,10 @@ impl Case {
     }
 }
 
-/// The seeds of [`Case::with_middle`] and of [`Case::ill_conditioned`].
+/// The seeds of [`Case::with_middle`], [`Case::ill_conditioned`] and [`Case::lacking_fibres`].
 pub(super) const MIDDLES: Range<usize> = 96..144;
 pub(super) const ILL_CONDITIONED: Range<usize> = 144..158;
+pub(super) const FIBRES: Range<usize> = 158..182;
 
 pub(super) fn each_case(seeds: impl IntoIterator<Item = usize>, mut check: impl FnMut(&Case, &mut Random)) {
     for seed in seeds {
@@ -274,6 +293,7 @@ pub(super) fn each_case(seeds: impl IntoIterator<Item = usize>, mut check: impl 
         let case = match seed {
             _ if MIDDLES.contains(&seed) => Case::with_middle(seed, random),
             _ if ILL_CONDITIONED.contains(&seed) => Case::ill_conditioned(seed, random),
+            _ if FIBRES.contains(&seed) => Case::lacking_fibres(seed, random),
             _ => Case::new(seed, random),
         };
         println!(

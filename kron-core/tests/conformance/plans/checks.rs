@@ -10,7 +10,7 @@ use rand::RngExt;
 use super::case::*;
 
 /// Each pattern with one to four factors, twice, and then the other plans for noise.
-const SEEDS: std::ops::Range<usize> = 0..ILL_CONDITIONED.end;
+const SEEDS: std::ops::Range<usize> = 0..FIBRES.end;
 
 fn posterior<T: Real>(case: &Case, backend: &Arc<dyn Backend<T>>) -> Posterior<T> {
     case.solver(backend, &case.pattern()).condition(&upload(backend, &case.values)).unwrap()
@@ -215,7 +215,7 @@ fn covariance_of(draws: impl Fn(usize, &mut dyn FnMut(usize) -> Vec<f64>) -> Vec
 }
 
 pub(super) fn samples<T: Real>(backend: &Arc<dyn Backend<T>>) {
-    each_case((12..36).chain(102..114), |case, random| {
+    each_case((12..36).chain(102..114).chain(FIBRES.step_by(3)), |case, random| {
         let (posterior, target) = (posterior(case, backend), Target::new(case, random));
         let (forecast, solver) = (target.at(&posterior), posterior.solver());
         let found = covariance_of(|count, normals| {
@@ -306,7 +306,9 @@ pub(super) fn holes_past_the_limit<T: Real>(backend: &Arc<dyn Backend<T>>) {
         tried += 1;
         let (posterior, target) =
             (solver.condition(&upload(backend, &case.values)).unwrap(), Target::new(case, random));
-        assert!(posterior.has_converged());
+        assert!(
+            posterior.has_converged() && posterior.convergence().unwrap().residual() <= T::EPSILON.powf(0.64)
+        );
         assert_within(
             "mean",
             &download(target.at(&posterior).mean()),
