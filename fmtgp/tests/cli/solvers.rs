@@ -238,6 +238,9 @@ fn headings_with_parameters_are_runs() {
         2
     );
     workspace.refuses("import export.txt --outputs q -o data", 1, "--transposed");
+    workspace.write("last.csv", "q @ A0=2,q @ A0=3,X\n1,1,0\n2,-7,0.5\n3,3,1\n");
+    workspace.text("import last.csv --transposed --outputs q -o last");
+    assert_eq!(workspace.curves("last/outputs/q.csv"), [1.0, 2.0, 3.0, 1.0, -7.0, 3.0]);
 }
 
 #[test]
@@ -249,6 +252,9 @@ fn an_id_may_stand_once_for_all_its_rows() {
         workspace.text(&format!("import {file} --outputs force -o {at}"));
         assert_eq!(workspace.read(&format!("{at}/outputs/force.csv")), CURVES);
     }
+    workspace.write("short.csv", "id,time,force\na,0,1\n,1,2\nb,0,3\n,1,4\nTotal,2,10\n");
+    workspace.text("import short.csv --outputs force -o short");
+    assert_eq!(workspace.read("short/outputs/force.csv"), "id,0,1\na,1,2\nb,3,4\n");
 }
 
 #[test]

@@ -6,7 +6,7 @@ use super::{Request, listed, select};
 use crate::Result;
 use crate::files::table::cell::show;
 use crate::files::table::listing::{Block, Head};
-use crate::files::table::words::{names_counter, names_remarks, names_total};
+use crate::files::table::words::{names_counter, names_position, names_remarks, names_total};
 
 impl Planner<'_> {
     /// Every column but the grid is a run of the one quantity that the file holds. Headings such as `q (Pa) @ A0=2`
@@ -14,9 +14,11 @@ impl Planner<'_> {
     pub(super) fn transposed(mut self, block: &Block, request: &Request) -> Result<Plan> {
         let (heads, path) = (self.heads, self.listing.path);
         let (swept, plain): (Vec<_>, Vec<_>) = (0..heads.len()).partition(|&at| heads[at].swept().is_some());
+        let position =
+            plain.iter().copied().find(|&at| !swept.is_empty() && names_position(heads[at].full()));
         let grid = match (self.given_grid(request)?, select::evident_grid(heads, &plain)) {
             (None, Some(named)) => self.rising_grid(block, &plain, &[], named)?,
-            (given, _) => given.unwrap_or(0),
+            (given, _) => given.or(position).or(plain.first().copied()).unwrap_or(0),
         };
         self.take_grid(grid)?;
         let names: Vec<_> = request.curves().collect();

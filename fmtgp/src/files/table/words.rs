@@ -135,8 +135,11 @@ pub(super) fn is_unit(cell: &str) -> bool {
 
 /// What stands in the id column of a row that adds up the others.
 pub(in crate::files) fn names_total(name: &str) -> bool {
+    // Every row of a table is asked, and nearly every id ends in a digit.
     let name = name.trim_end_matches(':');
-    is_among(name, "total totals sum subtotal summe gesamt") || name.eq_ignore_ascii_case("grand total")
+    name.ends_with(char::is_alphabetic)
+        && (is_among(name, "total totals sum subtotal summe gesamt")
+            || name.eq_ignore_ascii_case("grand total"))
 }
 
 /// The same for their mean, although a run may be called so too.

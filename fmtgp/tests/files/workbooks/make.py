@@ -33,10 +33,12 @@ for i, cells in enumerate(ROWS):
         data.write(i, j, cell, xlwt.easyxf(num_format_str="YYYY-MM-DD hh:mm" if cell in STAMPS else "General"))
 old.save(HERE / "table.xls")
 
-pd.DataFrame([row + [None] * (4 - len(row)) for row in ROWS], dtype=object).to_excel(HERE / "table.ods", header=False, index=False)
+pd.DataFrame([row + [None] * (4 - len(row)) for row in ROWS], dtype=object).to_excel(
+    HERE / "table.ods", engine="odf", header=False, index=False
+)
 
 
-def written(name, rows, times=None, stray=None):
+def written(name: str, rows: list[list[object]], times: str = "", stray: str = "") -> None:
     with xlsxwriter.Workbook(HERE / name) as book:
         sheet = book.add_worksheet()
         for at, row in enumerate(rows):

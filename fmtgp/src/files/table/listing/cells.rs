@@ -249,8 +249,8 @@ impl Shape {
         cells.len() == self.width
     }
 
-    /// Whether a line is a row that only its id sets apart: one that starts like a comment, or the first of a run
-    /// whose other rows leave the id blank.
+    /// Whether a line is a row that only its id sets apart: one that starts like a comment, or any of a run
+    /// whose id stands in its first row only.
     pub(super) fn is_row_with_id<'a>(
         self,
         line: &'a str,
@@ -266,7 +266,7 @@ impl Shape {
         let values = cells.iter().skip(1).filter(|cell| is_value(cell)).count();
         cells.len() == self.width
             && 2 * values >= cells.len()
-            && !cells[0].is_empty()
+            && (!cells[0].is_empty() || has_ids && follows)
             && !heads_ids(line)
             && !names_ids(cells[0])
     }

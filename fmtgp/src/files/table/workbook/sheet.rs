@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
 use calamine::{Data, Dimensions, ExcelDateTime};
+use jiff::civil::Date;
 
 use crate::data::stamps::DAY;
 use crate::files::table::number::is_numeric;
@@ -196,10 +197,12 @@ impl Times {
             return clock(shortest(days * DAY));
         }
         let (year, month, day, hour, ..) = moment.to_ymd_hms_milli();
-        // calamine rounds the last instants of a day into the next.
-        let seconds = if hour == 0 && days.fract() > 0.5 { 0.0 } else { shortest(days.fract() * DAY) };
-        let time = if self.timed { format!(" {}", clock(seconds)) } else { String::new() };
-        format!("{year:04}-{month:02}-{day:02}{time}")
+        let (seconds, date) = (shortest(days.fract() * DAY), Date::new(year as i16, month as i8, day as i8));
+        // calamine rounds the last half millisecond of a day into the next.
+        let is_early = hour == 0 && days.fract() > 0.5 && seconds < DAY;
+        let date = date.and_then(|date| if is_early { date.yesterday() } else { Ok(date) });
+        let time = if self.timed { format!(" {}", clock(seconds % DAY)) } else { String::new() };
+        date.map_or_else(|_| days.to_string(), |date| format!("{date}{time}"))
     }
 }
 
