@@ -3,7 +3,7 @@
 use faer::Mat;
 use kron_core::Resident;
 
-use crate::gp::{Likelihood, Parameters, Prior, host};
+use crate::gp::{Likelihood, NoiseShape, Parameters, Prior, Runs, host};
 use crate::kernel::{Distances, Features};
 use crate::{Config, Grid, Result};
 
@@ -51,11 +51,12 @@ impl Problem {
             grid_nugget: self.nugget,
             tasks: self.tasks.clone(),
             noise: vec![self.noise; self.tasks.nrows()],
+            noise_shape: NoiseShape::default(),
         };
         let layout = prior.layout(&parameters, &self.outputs, 0)?;
-        let mut likelihood = Likelihood::new(&backend, (&prior, &distances), (&layout, &outputs), true);
+        let mut likelihood = Likelihood::new(&backend, (&prior, Runs::Free(&distances)), (&layout, &outputs));
         Ok(body(&mut || {
-            let (loss, Parameters { length_scales, nugget, grid, grid_nugget, tasks, noise }) =
+            let (loss, Parameters { length_scales, nugget, grid, grid_nugget, tasks, noise, .. }) =
                 likelihood.evaluate(&parameters)?;
             let entries =
                 (0..tasks.ncols()).flat_map(|j| tasks.col_as_slice(j).iter().zip(self.tasks.col_as_slice(j)));

@@ -15,6 +15,8 @@ pub struct DatasetBuilder {
     ids: Option<Vec<String>>,
     inputs: Vec<Input>,
     outputs: Vec<(String, Grid, Vec<f64>)>,
+    /// Each with the grid that its file gave it.
+    noise: Vec<(String, Option<Grid>, Vec<f64>)>,
     categories: Vec<(String, Vec<String>)>,
     steps: HashMap<String, Vec<Steps>>,
     notices: Vec<String>,
@@ -91,6 +93,25 @@ impl DatasetBuilder {
         self
     }
 
+    /// Adds the known standard deviation of each value of `task`, in its units and on its grid. NaN marks an unknown one.
+    ///
+    /// A model takes the variances as a product of one for each task, each run and each point.
+    pub fn noise(self, task: impl Into<String>, deviations: impl Into<Vec<f64>>) -> Self {
+        self.noise_on(task.into(), None, deviations.into())
+    }
+
+    /// The same from a table, whose `grid` must be that of the task.
+    pub(crate) fn noise_on(mut self, task: String, grid: Option<Grid>, deviations: Vec<f64>) -> Self {
+        self.noise.push((task, grid, deviations));
+        self
+    }
+
+    /// Adds the noise of all these `tasks`, if there is any.
+    pub(crate) fn noise_of(self, tasks: &[String], deviations: Option<&[f64]>) -> Self {
+        let own = deviations.into_iter().flat_map(|all| all.chunks(all.len() / tasks.len()));
+        tasks.iter().zip(own).fold(self, |builder, (task, own)| builder.noise(task, own))
+    }
+
     /// Records something that was changed or passed over on the way here.
     pub(crate) fn notice(mut self, notice: impl Into<String>) -> Self {
         self.notices.push(notice.into());
@@ -105,9 +126,9 @@ impl DatasetBuilder {
     /// # Errors
     ///
     /// If there is no input or no run, an array has the wrong length, a name or an id is empty or repeated, a value is
-    /// infinite, an input has any other gap, or the data is past a limit.
+    /// infinite, an input has any other gap, noise is negative or fits no task, or the data is past a limit.
     pub fn build(self) -> Result<Dataset> {
-        let Self { ids, mut inputs, mut outputs, categories, steps, mut notices } = self;
+        let Self { ids, mut inputs, mut outputs, noise, categories, steps, mut notices } = self;
         for (name, words) in categories {
             inputs.push(Input::category(name, &Vec::from_iter(words.iter().map(String::as_str)))?);
         }
@@ -137,8 +158,13 @@ impl DatasetBuilder {
         for (task, grid, values) in &outputs {
             check_values("task", task, Some(grid), values, &ids)?;
         }
-        let outputs =
-            if outputs.is_empty() { None } else { Some(join_tasks(outputs, steps, runs, &mut notices)?) };
+        check_names(noise.iter().map(|(task, ..)| task), limits::TASKS, "table of noise")?;
+        let noise = noise.into_iter().map(|own| checked_noise(own, &outputs, &ids)).collect::<Result<_>>()?;
+        let outputs = if outputs.is_empty() {
+            None
+        } else {
+            Some(join_tasks(outputs, steps, noise, runs, &mut notices)?)
+        };
         Ok(Dataset { ids, inputs, outputs, notices })
     }
 }
@@ -155,9 +181,42 @@ fn check_values(kind: &str, name: &str, grid: Option<&Grid>, values: &[f64], ids
     Err(Error::data(format!("{kind} `{name}` is infinite in run `{}`{place}", ids[at / points])))
 }
 
+/// The position of the task among the `outputs`, and its deviations.
+fn checked_noise(
+    (task, given, deviations): (String, Option<Grid>, Vec<f64>),
+    outputs: &[(String, Grid, Vec<f64>)],
+    ids: &[String],
+) -> Result<(usize, Vec<f64>)> {
+    let Ok(position) = outputs.binary_search_by(|own| own.0.cmp(&task)) else {
+        return Err(Error::data(format!("there is noise for `{task}`, but no output of that name")));
+    };
+    let grid = &outputs[position].1;
+    let agrees = |given: &Grid| match given.as_line().zip(grid.as_line()) {
+        Some((given, own)) => line::agree(own, given),
+        None => given.coordinates() == grid.coordinates() && given.labels() == grid.labels(),
+    };
+    if let Some(given) = given.filter(|given| !agrees(given)) {
+        let (has, needs) = (given.describe(), grid.describe());
+        return Err(Error::data(format!(
+            "the noise of task `{task}` has {has}, but needs the task's own {needs}, in their order"
+        )));
+    }
+    check_values("the noise of task", &task, Some(grid), &deviations, ids)?;
+    match deviations.iter().position(|&sd| sd < 0.0) {
+        Some(at) => Err(Error::data(format!(
+            "the noise of task `{task}` is {} in run `{}` at {}, but a standard deviation cannot be negative",
+            deviations[at],
+            ids[at / grid.size()],
+            grid.point_name(at % grid.size())
+        ))),
+        None => Ok((position, deviations)),
+    }
+}
+
 fn join_tasks(
     outputs: Vec<(String, Grid, Vec<f64>)>,
     mut steps: HashMap<String, Vec<Steps>>,
+    known: Vec<(usize, Vec<f64>)>,
     runs: usize,
     notices: &mut Vec<String>,
 ) -> Result<Outputs> {
@@ -202,7 +261,13 @@ fn join_tasks(
         steps.remove(task).unwrap_or_else(|| values.chunks(grid.size()).map(on_grid).collect())
     };
     let steps = outputs.iter().filter(|_| is_resampled).flat_map(own_steps).collect();
-    Ok(Outputs { tasks, grid, values, steps })
+    let (mut noise, size) =
+        (vec![f64::NAN; if known.is_empty() { 0 } else { values.len() }], runs * grid.size());
+    for (task, deviations) in known {
+        let (placed, _) = place_curves(&deviations, &outputs[task].1, &grid, "the noise")?;
+        noise[task * size..][..size].copy_from_slice(&placed);
+    }
+    Ok(Outputs { tasks, grid, values, steps, noise })
 }
 
 /// The largest of grids that cannot be interpolated, if it holds the points of all the others.

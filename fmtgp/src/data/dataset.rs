@@ -86,6 +86,8 @@ pub struct Outputs {
     pub(super) values: Vec<f64>,
     /// `tasks × runs` if any value was interpolated, and else empty.
     pub(super) steps: Vec<Steps>,
+    /// As `values` if any noise is known, and else empty.
+    pub(super) noise: Vec<f64>,
 }
 
 impl Outputs {
@@ -107,6 +109,17 @@ impl Outputs {
     /// `tasks × runs × points`, row-major. NaN marks a missing value; none is infinite.
     pub fn values(&self) -> &[f64] {
         &self.values
+    }
+
+    /// The known standard deviation of each of the [`values`](Self::values), if any is known. NaN marks the others.
+    pub fn noise(&self) -> Option<&[f64]> {
+        self.noise.iter().any(|sd| !sd.is_nan()).then_some(&self.noise)
+    }
+
+    /// The same as outputs of their own.
+    pub(crate) fn of_noise(&self) -> Option<Self> {
+        let (tasks, grid, values) = (self.tasks.clone(), self.grid.clone(), self.noise()?.to_vec());
+        Some(Self { tasks, grid, values, steps: Vec::new(), noise: Vec::new() })
     }
 }
 
@@ -153,14 +166,19 @@ impl Dataset {
     /// The runs at these positions, in this order. There must be at least one, and none twice.
     pub fn select_runs(&self, runs: &[usize]) -> Result<Self> {
         let selected = self.select_inputs(runs)?;
-        let outputs = self.outputs.as_ref().map(|Outputs { tasks, grid, values, steps }| Outputs {
-            tasks: tasks.clone(),
-            grid: grid.clone(),
-            values: values
-                .chunks(self.runs() * grid.size())
-                .flat_map(|task| select_rows(task, grid.size(), runs))
-                .collect(),
-            steps: steps.chunks(self.runs()).flat_map(|task| select_rows(task, 1, runs)).collect(),
+        let outputs = self.outputs.as_ref().map(|Outputs { tasks, grid, values, steps, noise }| {
+            let select = |values: &[f64]| {
+                let tasks = values.chunks(self.runs() * grid.size());
+                tasks.flat_map(|task| select_rows(task, grid.size(), runs)).collect()
+            };
+            let steps = steps.chunks(self.runs()).flat_map(|task| select_rows(task, 1, runs)).collect();
+            Outputs {
+                tasks: tasks.clone(),
+                grid: grid.clone(),
+                values: select(values),
+                steps,
+                noise: select(noise),
+            }
         });
         Ok(Self { outputs, notices: self.notices.clone(), ..selected })
     }
@@ -203,10 +221,17 @@ impl Dataset {
         values.for_each(|value| *value = change(*value));
     }
 
+    /// Any known noise is carried along, to first order.
     pub(crate) fn map_task(&mut self, task: usize, change: impl Fn(f64) -> f64) {
-        let Some(Outputs { values, grid, .. }) = &mut self.outputs else { return };
+        let Some(Outputs { values, grid, noise, .. }) = &mut self.outputs else { return };
         let size = self.ids.len() * grid.size();
-        values[task * size..][..size].iter_mut().for_each(|value| *value = change(*value));
+        let values = &mut values[task * size..][..size];
+        for (sd, &value) in noise.iter_mut().skip(task * size).zip(&*values) {
+            let step =
+                f64::EPSILON.sqrt() * value.abs().max(f64::EPSILON.sqrt() * *sd).max(f64::MIN_POSITIVE);
+            *sd *= ((change(value + step) - change(value)) / step).abs();
+        }
+        values.iter_mut().for_each(|value| *value = change(*value));
     }
 
     /// Every run with only the tasks at these positions, which stay in name order. With none, there are no outputs.
@@ -215,15 +240,12 @@ impl Dataset {
         sort::indices(&mut positions);
         let tasks = select_names(self.outputs.as_ref().map_or(&[], Outputs::tasks), &positions, "task")?;
         let outputs = self.outputs.as_ref().filter(|_| !tasks.is_empty()).map(
-            |Outputs { grid, values, steps, .. }| Outputs {
+            |Outputs { grid, values, steps, noise, .. }| Outputs {
                 tasks,
                 grid: grid.clone(),
                 values: select_rows(values, self.runs() * grid.size(), &positions),
-                steps: if steps.is_empty() {
-                    Vec::new()
-                } else {
-                    select_rows(steps, self.runs(), &positions)
-                },
+                steps: select_rows(steps, self.runs(), &positions),
+                noise: select_rows(noise, self.runs() * grid.size(), &positions),
             },
         );
         Ok(Self {
@@ -244,6 +266,8 @@ fn select_names(names: &[String], positions: &[usize], kind: &str) -> Result<Vec
     Ok(selected)
 }
 
+/// A table that is empty stays so.
 fn select_rows<T: Clone>(values: &[T], width: usize, rows: &[usize]) -> Vec<T> {
+    let rows = if values.is_empty() { &[] } else { rows };
     rows.iter().map(|&row| &values[row * width..][..width]).collect::<Vec<_>>().concat()
 }

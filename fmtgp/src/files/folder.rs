@@ -19,6 +19,8 @@ pub(super) const TEXTS: [&str; 2] = ["txt", "dat"];
 pub(super) enum Side {
     Inputs,
     Outputs,
+    /// The known standard deviations of outputs.
+    Noise,
 }
 
 impl Side {
@@ -27,6 +29,7 @@ impl Side {
         match self {
             Self::Inputs => "inputs",
             Self::Outputs => "outputs",
+            Self::Noise => "noise",
         }
     }
 }
@@ -66,7 +69,14 @@ impl Folder {
 
     /// The tables of one side: curves in name order, then scalars.
     pub(super) fn tables(&self, side: Side, notices: &mut Vec<String>) -> Result<Vec<DataFile>> {
-        let mut files = match self.find(side.stem(), true, notices)? {
+        // Noise has no long table, so a file of that name is not ours.
+        let found = match side {
+            Side::Noise => self.0.iter().find(|path| {
+                path.file_name().is_some_and(|own| own.eq_ignore_ascii_case(side.stem())) && path.is_dir()
+            }),
+            _ => self.find(side.stem(), true, notices)?,
+        };
+        let mut files = match found {
             Some(folder) if folder.is_dir() => Self::open(folder)?.curve_files(side, notices)?,
             Some(table) => vec![DataFile { path: table.clone(), side, content: Content::Long }],
             None => Vec::new(),

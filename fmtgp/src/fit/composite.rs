@@ -5,7 +5,7 @@
 //! log-normal prior on the length scales.
 
 use faer::{Mat, MatRef};
-use kron_core::{Covariance, Pattern, Resident, Solver};
+use kron_core::{Covariance, Derivatives, Pattern, Resident, Solver};
 
 use super::restarts::{Goal, Loss, Runner, spread_evenly};
 use super::space::{Role, Slot, Space};
@@ -40,7 +40,17 @@ pub(crate) fn fit_runs(
     distances: &Distances,
     values: &[f64],
 ) -> Result<RunFit> {
-    let mut space = space.clone().only(Role::is_of_runs, false);
+    fit_uneven_runs(runner, prior, space.clone().only(Role::is_of_runs, false), distances, (values, &[]))
+}
+
+/// The same, where each run may also have its share of `noise`. The first task's noise then stands for its level.
+pub(super) fn fit_uneven_runs(
+    runner: &mut Runner<'_>,
+    prior: &Prior,
+    mut space: Space,
+    distances: &Distances,
+    (values, noise): (&[f64], &[f64]),
+) -> Result<RunFit> {
     let mut starts = runner.starts(&space, runner.settings.restarts)?;
     if let Some(second) = starts.get_mut(1) {
         let coordinate = |slot: &Slot| if slot.role == Role::Nugget { SMALL_NUGGET } else { LONG_SCALE };
@@ -57,7 +67,8 @@ pub(crate) fn fit_runs(
     for count in counts {
         let runs = spread_evenly(count, shape.runs);
         let columns = OutputColumns::new(&shape.select_runs(values, &runs), Shape { runs: count, ..shape });
-        let loss = Composite::new(runner.backend, prior, distances.select(&runs), columns, &space)?;
+        let mut loss = Composite::new(runner.backend, prior, distances.select(&runs), columns, &space)?;
+        loss.noise = runs.iter().filter_map(|&run| noise.get(run).copied()).collect();
         let make = || -> Loss<'_> {
             let (loss, mut work) = (&loss, loss.workspace());
             Box::new(move |parameters| loss.evaluate(parameters, &mut work))
@@ -105,6 +116,8 @@ pub(super) struct Composite<'a> {
     modes: f64,
     /// The input and the prior's centre, for each free length scale.
     centres: Vec<(usize, f64)>,
+    /// The share of noise in each run, unless all are alike.
+    pub(super) noise: Vec<f64>,
 }
 
 /// What one start of the search fills again at each step.
@@ -180,6 +193,7 @@ impl<'a> Composite<'a> {
             degrees_of_freedom: (observed - f64::from(prior.trend_variance > 0.0)).max(0.5),
             modes,
             centres: space.slots.iter().filter_map(centre).collect(),
+            noise: Vec::new(),
         })
     }
 
@@ -194,11 +208,13 @@ impl<'a> Composite<'a> {
         Workspace(runs, solvers): &mut Workspace,
     ) -> Result<(f64, Parameters)> {
         runs.fill(self.prior, &self.distances, parameters);
+        let noise = Vec::from_iter(self.noise.iter().map(|share| parameters.noise[0] * share));
+        noise.iter().enumerate().for_each(|(run, noise)| runs.matrix[(run, run)] += noise);
         let (mut quadratic, mut log_det, mut whitened) = (0.0, 0.0, Vec::new());
         let (plans, last) = solvers.split_at_mut(self.blocks.len());
         for (block, solver) in self.blocks.iter().zip(plans) {
             let factors = [Some(runs.covariance()), Some(Covariance::identity(block.pattern.shape()[1]))];
-            let solver = kernel::refill(solver, self.backend, &block.pattern, &factors, None)?;
+            let solver = kernel::refill(solver, self.backend, &block.pattern, &factors, &[])?;
             let white = solver.whiten(&block.values)?;
             (quadratic, log_det) =
                 (quadratic + white.dot(&white)?, log_det + block.weight * solver.log_det()?);
@@ -208,8 +224,7 @@ impl<'a> Composite<'a> {
         if !self.rest.patterns.is_empty() {
             let (pattern, count) =
                 (Pattern::complete(&[runs.matrix.nrows()])?, self.rest.values.ncols() as f64);
-            let plan =
-                kernel::refill(&mut last[0], self.backend, &pattern, &[Some(runs.covariance())], None)?;
+            let plan = kernel::refill(&mut last[0], self.backend, &pattern, &[Some(runs.covariance())], &[])?;
             let (columns, roots, of_holes) = self.fill_rest(plan)?;
             let white = plan.whiten(&plan.upload(&linalg::row_major(columns.transpose()))?)?;
             (quadratic, log_det) =
@@ -219,25 +234,24 @@ impl<'a> Composite<'a> {
 
         let (half, by_quadratic) = (self.modes / 2.0, self.degrees_of_freedom / quadratic);
         let mut loss = half * (self.degrees_of_freedom * quadratic.ln() + log_det / self.width);
-        let (at, mut gradient) = ((&self.distances, parameters), parameters.zeroed());
+        let mut gradient = parameters.zeroed();
+        let mut chain = |derivatives: kron_core::Result<Derivatives>| -> Result<()> {
+            let (derivatives, scale) = (derivatives.map_err(linalg::explain)?, half * by_quadratic);
+            let slopes = &derivatives.factors()[0];
+            runs.chain((&self.distances, parameters), slopes, scale, &mut gradient);
+            let terms = noise.iter().enumerate().map(|(run, noise)| noise * slopes[(run, run)]);
+            gradient.noise[0] += scale * terms.sum::<f64>();
+            Ok(())
+        };
+        let share = (self.width * by_quadratic).recip();
         for (solver, white, weight) in whitened {
-            let derivatives =
-                solver.gradient_of_white(white, weight / (self.width * by_quadratic), &[true, false]);
-            runs.chain(
-                at,
-                &derivatives.map_err(linalg::explain)?.factors()[0],
-                half * by_quadratic,
-                &mut gradient,
-            );
+            chain(solver.gradient_of_white(white, weight * share, &[true, false]))?;
         }
         if let Some((plan, white, roots, count)) = holes {
-            let share = (self.width * by_quadratic).recip();
             let roots = linalg::map(roots.transpose(), |_, _, entry| share.sqrt() * entry);
             let roots = plan.whiten(&plan.upload(&linalg::row_major(roots.as_ref()))?)?;
             let both = plan.upload(&[white.to_vec()?, roots.to_vec()?].concat())?;
-            let derivatives =
-                plan.gradient_of_white(both, count * share, &[true]).map_err(linalg::explain)?;
-            runs.chain(at, &derivatives.factors()[0], half * by_quadratic, &mut gradient);
+            chain(plan.gradient_of_white(both, count * share, &[true]))?;
         }
         for &(input, centre) in &self.centres {
             let deviation = (parameters.length_scales[input] / centre).ln() / PRIOR_SPREAD;

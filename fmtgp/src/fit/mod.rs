@@ -1,6 +1,9 @@
 //! The search for hyperparameters.
 
 mod composite;
+mod differences;
+mod mean;
+mod noisy;
 mod profile;
 mod ranges;
 mod restarts;
@@ -11,6 +14,7 @@ mod tensors;
 mod tests;
 
 pub(crate) use composite::{RunFit, fit_runs};
+pub(crate) use mean::smooth_means;
 pub(crate) use ranges::{Scales, full_space};
 pub(crate) use restarts::{Observer, Runner};
 pub use restarts::{Progress, Stage};

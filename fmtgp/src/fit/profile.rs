@@ -213,7 +213,7 @@ impl<'a> Profile<'a> {
             let leading = pattern.shape()[..POINTS].iter().map(|&size| Covariance::identity(size));
             let factors = Vec::from_iter(leading.chain(grid.covariances()).map(Some));
             let white =
-                kernel::refill(solver, self.backend, pattern, &factors, None)?.whiten(&window.values)?;
+                kernel::refill(solver, self.backend, pattern, &factors, &[])?.whiten(&window.values)?;
             let own = self.backend.gram(self.task_mode(window)?, white.tensor(), white.tensor())?;
             gram = linalg::map(gram.as_ref(), |i, j, sum| sum + own[(i, j)]);
             drop(factors);

@@ -4,11 +4,11 @@ use faer::Mat;
 
 use super::space::{Role, Slot, Space, TaskForm};
 use crate::config::{Config, Noise, Optimizer};
-use crate::gp::{Parameters, Prior, Shape};
+use crate::gp::{NoiseShape, Parameters, Prior, Shape};
 use crate::kernel::{Distances, GridParameter};
 use crate::{Error, Result, linalg};
 
-/// The lower bounds of `τ` and of `ν`: for complete outputs, and with missing values. Those are extrapolated from
+/// The lower bounds of `τ` and of `ν`: for complete outputs, and with missing values and no noise. Those are extrapolated from
 /// their own run, which a nearly singular factor would amplify.
 const LEAST_NUGGET: [f64; 2] = [1e-8, 1e-6];
 const LEAST_GRID_NUGGET: [f64; 2] = [1e-10, 1e-4];
@@ -25,6 +25,8 @@ pub(crate) struct Scales<'a> {
     /// The detrended outputs, NaN where missing.
     pub(crate) values: &'a [f64],
     pub(crate) shape: Shape,
+    /// The variances of their noise, NaN where they are not known.
+    pub(crate) known: Option<&'a [f64]>,
 }
 
 /// How one positive hyperparameter is searched. `start`, `bounds` and `draws` are multiples of the reference.
@@ -83,9 +85,10 @@ pub(crate) fn full_space(config: &Config, prior: &Prior, scales: &Scales<'_>) ->
         grid_nugget: 0.0,
         tasks: Mat::new(),
         noise: vec![0.0; tasks],
+        noise_shape: NoiseShape::default(),
     };
     let mut builder = Builder { config, space: Space { start, slots: Vec::new(), tasks: None } };
-    let gaps = scales.values.iter().any(|value| value.is_nan());
+    let gaps = config.tasks.noise == Noise::None && scales.values.iter().any(|value| value.is_nan());
     for (input, &name) in scales.inputs.iter().enumerate() {
         // At this length, two typical runs are √½ apart, whatever the number of inputs.
         let reference = (2.0 * inputs as f64 * scales.distances.mean(input)).sqrt();
@@ -111,6 +114,14 @@ pub(crate) fn full_space(config: &Config, prior: &Prior, scales: &Scales<'_>) ->
     add_grid(&mut builder, prior, gaps)?;
     let covariance = empirical_covariance(scales)?;
     add_noise(&mut builder, scales, &linalg::diagonal(covariance.as_ref()))?;
+    if let Some(known) = scales.known {
+        let start = &mut builder.space.start;
+        let is_known = start.take_noise(known, &prior.split);
+        builder.space.slots.retain_mut(|slot| match &mut slot.role {
+            Role::Noise(tasks) => (tasks.retain(|&task| !is_known[task]), !tasks.is_empty()).1,
+            _ => true,
+        });
+    }
     add_tasks(&mut builder, prior, covariance)?;
     Ok(builder.space)
 }

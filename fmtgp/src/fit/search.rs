@@ -1,14 +1,17 @@
 //! Fits by likelihood whatever the composite stage has not. A staircase is exact, and holes take stochastic EM.
 
+use std::borrow::Cow;
+
 use kron_core::Resident;
 use rand::SeedableRng;
 
+use super::noisy::{self, Combinations};
 use super::profile::fit_grid;
 use super::restarts::{Goal, Loss, Runner};
 use super::space::Space;
 use super::tensors::{FitData, Tensors};
 use crate::config::Objective;
-use crate::gp::{Likelihood, Observations, Parameters, Random, normals};
+use crate::gp::{self, Likelihood, Observations, Parameters, Random, Runs, normals};
 use crate::kernel::TensorLayout;
 use crate::{Result, linalg};
 
@@ -23,7 +26,13 @@ const FEW_HOLES: f64 = 1e-3;
 /// Fits the free hyperparameters of `space`: all of them, or under a staged objective all but `K_f`'s.
 pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Space) -> Result<Parameters> {
     let staged = runner.settings.objective == Objective::Staged;
-    let mut space = space.clone().only(|role| !(staged && role.is_of_runs()), true);
+    let (mut space, mut combinations) = (space.clone(), None);
+    if staged && space.start.has_noise() && !space.bounds().is_empty() {
+        space = noisy::prepare(runner, data, space)?;
+        combinations = Some(Combinations::new(data, &space.start)?);
+    } else {
+        space = space.only(|role| !(staged && role.is_of_runs()), true);
+    }
     if space.bounds().is_empty() {
         return Ok(space.start);
     }
@@ -31,14 +40,17 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
     let TensorLayout { pattern, recurrent } = data.prior.layout(&space.start, &arranged, exact_limit)?;
     let (holes, layout) =
         (pattern.holes() as f64, TensorLayout { pattern: pattern.without_holes(), recurrent });
-    let backend = runner.backend;
-    let upload = |values: &[f64]| -> Result<Tensors> {
-        Ok(Tensors { layout: layout.clone(), outputs: Resident::new(backend, values)? })
+    let fit = |runner: &mut Runner<'_>, space: &Space, values: Cow<'_, [f64]>, restarts| match &combinations {
+        Some(combinations) => combinations.fit(runner, data, space, (&values, restarts)),
+        None => {
+            let tensors =
+                Tensors { layout: layout.clone(), outputs: Resident::new(runner.backend, &values)? };
+            drop(values);
+            fit_tensors(runner, data, space, &tensors, restarts)
+        }
     };
     if holes == 0.0 {
-        let tensors = upload(&arranged)?;
-        drop(arranged);
-        return fit_tensors(runner, data, &space, &tensors, runner.settings.restarts);
+        return fit(runner, &space, arranged, runner.settings.restarts);
     }
     // The expected loss over the holes is that of their mean, plus the quadratic form of their deviations.
     // The start may have any scale, so the first round takes the mean alone.
@@ -71,8 +83,8 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
         }
         drop((posterior, solver));
         let restarts = if round == 0 { runner.settings.restarts } else { 1 };
-        space.start = fit_tensors(runner, data, &space, &upload(&values)?, restarts)?;
-        if holes < FEW_HOLES * data.values.len() as f64 {
+        space.start = fit(runner, &space, values.into(), restarts)?;
+        if holes < if combinations.is_some() { gp::FEW_HOLES } else { FEW_HOLES } * data.values.len() as f64 {
             break;
         }
     }
@@ -93,7 +105,7 @@ fn fit_tensors(
     if runner.settings.objective == Objective::Staged {
         name = "the grid, task and noise parameters";
         if let Some(form) = &space.tasks {
-            let is_enough = form.rank.is_none() && !space.start.has_noise();
+            let is_enough = form.rank.is_none();
             let (start, is_best) =
                 fit_grid(runner, data, &space, tensors, std::mem::replace(&mut restarts, 1))?;
             if is_enough && is_best {
@@ -102,10 +114,12 @@ fn fit_tensors(
             space.start = start;
         }
     }
-    let (backend, runs_are_free) = (runner.backend, space.run_parameters() > 0);
+    let backend = runner.backend;
+    let runs =
+        if space.run_parameters() > 0 { Runs::Free(data.distances) } else { Runs::Fixed(data.distances) };
     let make = || -> Loss<'_> {
         let outputs = (&tensors.layout, &tensors.outputs);
-        let mut likelihood = Likelihood::new(backend, (data.prior, data.distances), outputs, runs_are_free);
+        let mut likelihood = Likelihood::new(backend, (data.prior, runs), outputs);
         Box::new(move |parameters| likelihood.evaluate(parameters))
     };
     let starts = runner.starts(&space, restarts)?;

@@ -8,7 +8,7 @@ use super::profile::Profile;
 use super::space::Role;
 use super::tensors::Tensors;
 use super::{FitData, Scales, Space, full_space};
-use crate::gp::{self, Likelihood, OutputColumns, Parameters, Prior, Random, Shape, host};
+use crate::gp::{self, Likelihood, OutputColumns, Parameters, Prior, Random, Runs, Shape, host};
 use crate::kernel::{Distances, Features};
 use crate::{Config, Grid, Result};
 
@@ -53,8 +53,14 @@ impl Case {
         let prior = Prior::new(&config, config.tasks.trend_variance.unwrap_or(0.0), grid).unwrap();
         let (values, tasks) =
             (normals(shape.values(), 0), Vec::from_iter((0..shape.tasks).map(|s| s.to_string())));
-        let scales =
-            Scales { inputs: &["a", "b"], tasks: &tasks, distances: &distances, values: &values, shape };
+        let scales = Scales {
+            inputs: &["a", "b"],
+            tasks: &tasks,
+            distances: &distances,
+            values: &values,
+            shape,
+            known: None,
+        };
         let space = full_space(&config, &prior, &scales).unwrap();
         Self { text: text.to_owned(), shape, prior, distances, values, space }
     }
@@ -114,8 +120,8 @@ impl Case {
         let (backend, Tensors { layout, outputs }) = (host(), self.tensors(copies));
         for runs_are_free in [true, false] {
             let space = self.space.clone().only(|role| runs_are_free || !role.is_of_runs(), true);
-            let mut likelihood =
-                Likelihood::new(&backend, (&self.prior, &self.distances), (&layout, &outputs), runs_are_free);
+            let runs = if runs_are_free { Runs::Free(&self.distances) } else { Runs::Fixed(&self.distances) };
+            let mut likelihood = Likelihood::new(&backend, (&self.prior, runs), (&layout, &outputs));
             self.check(&space, |parameters| likelihood.evaluate(parameters));
         }
     }
@@ -234,4 +240,51 @@ fn each_structure_of_the_grid_whole_and_cut_short() {
             case.check_profile(1);
         }
     }
+}
+
+#[test]
+fn losses_where_the_noise_differs_by_run_and_by_point() {
+    for points in [5, 162] {
+        let mut case =
+            Case::new(Shape { points, ..SMALL }, "tasks = { noise = 'per-task', trend_variance = 100 }");
+        let uneven = |count: usize| Vec::from_iter((0..count).map(|at| 0.2 + (at % 3) as f64));
+        case.space.start.noise_shape =
+            gp::NoiseShape { runs: uneven(SMALL.runs), axes: vec![uneven(points)] };
+        case.check_likelihood(1);
+
+        let (Case { prior, distances, values, .. }, backend) = (&case, &host());
+        let space = case.space.clone().only(|role| role.is_of_runs() || *role == Role::Noise(vec![0]), false);
+        let columns = OutputColumns::new(values, case.shape);
+        let mut loss = Composite::new(backend, prior, distances.clone(), columns, &space).unwrap();
+        loss.noise = uneven(SMALL.runs);
+        let mut work = loss.workspace();
+        case.check(&space, |parameters| loss.evaluate(parameters, &mut work));
+
+        let (data, mut space) = (FitData { prior, distances, values }, case.space.clone());
+        let combinations = super::noisy::Combinations::new(&data, &space.start).unwrap();
+        space = space.only(|role| !matches!(role, Role::LengthScale(_)), true);
+        space.start.noise_shape.runs.clear();
+        let Tensors { layout, outputs } = combinations.tensors(backend, &data, &space.start, values).unwrap();
+        let mut likelihood = Likelihood::new(backend, (prior, combinations.runs()), (&layout, &outputs));
+        case.check(&space, |parameters| likelihood.evaluate(parameters));
+    }
+}
+
+#[test]
+fn differences_see_noise_but_neither_smooth_curves_nor_moving_fronts() {
+    let grid = Grid::line(Vec::from_iter((0..200).map(|at| (at as f64 / 199.0).powf(1.3)))).unwrap();
+    let curves = |curve: fn(f64, f64) -> f64| {
+        Vec::from_iter(
+            (0..40).flat_map(|run| grid.coordinates().iter().map(move |&t| curve(run as f64 / 40.0, t))),
+        )
+    };
+    let runs = crate::Dataset::builder()
+        .scalar("x", vec![0.0; 40])
+        .output("flat", &grid, curves(|_, _| 3.0))
+        .output("smooth", &grid, curves(|x, t| 1e200 * ((5.0 + x) * t).sin()))
+        .output("steps", &grid, curves(|x, t| f64::from(t > x)))
+        .output("white", &grid, normals(8000, 1));
+    let shares = super::differences::noise_shares(runs.build().unwrap().outputs().unwrap());
+    // The mean of the steps keeps a fortieth of each.
+    assert!(shares[0] == 0.0 && shares[1] < 1e-9 && shares[2] < 5e-3 && shares[3] > 0.85, "{shares:?}");
 }

@@ -13,6 +13,7 @@ use crate::Result;
 use crate::linalg::{self, Cholesky};
 
 /// Tensors of the error, observed minus predicted, and its variance. Both are NaN where a value is missing.
+#[derive(Default)]
 pub(crate) struct Residuals {
     pub(crate) errors: Vec<f64>,
     pub(crate) variances: Vec<f64>,

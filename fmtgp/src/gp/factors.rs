@@ -37,7 +37,8 @@ impl Observations<'_> {
         };
         let factors =
             Vec::from_iter([kernel::dense(&parameters.tasks), runs].into_iter().chain(grid.covariances()));
-        Solver::new(host(), &layout.pattern, &factors, parameters.noise_term()).map_err(linalg::explain)
+        Solver::with_separable_noise(host(), &layout.pattern, &factors, &parameters.noise_terms())
+            .map_err(linalg::explain)
     }
 
     /// The solver that `factors` were taken from, on `backend`.
@@ -60,7 +61,12 @@ impl Observations<'_> {
         let pairs = factors.0.iter().zip(made.chain(std::iter::repeat(None)));
         let factors =
             pairs.filter_map(|(saved, made)| saved.dense.as_ref().map(Covariance::factorized).or(made));
-        Ok(Solver::new(backend.clone(), &pattern, &Vec::from_iter(factors), parameters.noise_term())?)
+        Ok(Solver::with_separable_noise(
+            backend.clone(),
+            &pattern,
+            &Vec::from_iter(factors),
+            &parameters.noise_terms(),
+        )?)
     }
 }
 

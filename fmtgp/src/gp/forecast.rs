@@ -57,10 +57,17 @@ impl<'a> Forecast<'a> {
         Shape { tasks: self.parameters.noise.len(), runs, points }
     }
 
-    /// `τ` and the noise of each task, as far as they are predicted.
-    fn scatter_variances(&self) -> (f64, Vec<f64>) {
-        let Parameters { nugget, noise, .. } = self.parameters;
-        if self.target.latent { (0.0, vec![0.0; noise.len()]) } else { (*nugget, noise.clone()) }
+    /// `τ`, as far as it is predicted.
+    fn nugget(&self) -> f64 {
+        if self.target.latent && !self.prior.keeps_nugget { 0.0 } else { self.parameters.nugget }
+    }
+
+    /// `tasks × points`: the variance of the noise of an average run, if any is predicted.
+    fn noise(&self) -> Option<Vec<f64>> {
+        let own = (self.parameters.has_noise() && !self.target.latent)
+            .then(|| self.parameters.noise_shape.of_points(&self.prior.split))?;
+        let own = self.target.grid.map_or_else(|| own.clone(), |(_, blend)| blend.apply(&own, own.len()));
+        Some(self.parameters.noise.iter().flat_map(|level| own.iter().map(move |own| level * own)).collect())
     }
 
     /// The covariance of each of the `runs` with each training run.
@@ -125,13 +132,15 @@ impl<'a> Forecast<'a> {
 
     /// The tensors of means and variances. No joint covariance is formed.
     pub(crate) fn moments(&self, runs: &Features) -> Result<(Vec<f64>, Vec<f64>)> {
-        let (forecast, (nugget, noise)) = (self.at(self.run_cross(runs).as_ref())?, self.scatter_variances());
-        let own = vec![1.0 + nugget; runs.runs];
+        let (forecast, own) = (self.at(self.run_cross(runs).as_ref())?, vec![1.0 + self.nugget(); runs.runs]);
         let priors = Vec::from_iter([&own[..]].into_iter().chain(self.crossing.prior_variances()));
         let (mean, mut variance) =
             self.crossing.moments(self.mean(&forecast)?, forecast.variances(&priors)?.to_vec()?);
-        for (task, _, curve) in self.shape(runs.runs).curves_mut(&mut variance) {
-            curve.iter_mut().for_each(|variance| *variance += noise[task]);
+        if let Some(noise) = self.noise() {
+            for (task, _, curve) in self.shape(runs.runs).curves_mut(&mut variance) {
+                let noise = &noise[task * curve.len()..];
+                curve.iter_mut().zip(noise).for_each(|(variance, noise)| *variance += noise);
+            }
         }
         Ok((mean, variance))
     }
@@ -139,7 +148,7 @@ impl<'a> Forecast<'a> {
     /// The prior covariance of the `runs`, then of the new points of each axis.
     fn priors(&self, runs: &Features) -> Result<Vec<Mat<f64>>> {
         let mut own = kernel::cross(&self.prior.run_kernel, &self.parameters.length_scales, runs, runs);
-        linalg::add_to_diagonal(&mut own, self.scatter_variances().0);
+        linalg::add_to_diagonal(&mut own, self.nugget());
         Ok([own].into_iter().chain(self.crossing.priors(&self.parameters.grid)?).collect())
     }
 
@@ -156,8 +165,12 @@ impl<'a> Forecast<'a> {
             let indices = firsts.iter().flat_map(|first| places.iter().map(move |place| first + place));
             Ok(forecast.covariance(&priors, &Vec::from_iter(indices))?)
         })?;
-        let (noise, per_task) = (self.scatter_variances().1, runs.runs * points.len());
-        (0..covariance.nrows()).for_each(|at| covariance[(at, at)] += noise[tasks[at / per_task]]);
+        if let Some(noise) = self.noise() {
+            let (size, per_task) = (self.shape(0).points, runs.runs * points.len());
+            for at in 0..covariance.nrows() {
+                covariance[(at, at)] += noise[tasks[at / per_task] * size + points[at % points.len()]];
+            }
+        }
         Ok(covariance)
     }
 
@@ -169,14 +182,20 @@ impl<'a> Forecast<'a> {
         random: &mut Random,
     ) -> Result<Vec<Vec<f64>>> {
         let (forecast, priors) = (self.at(self.run_cross(runs).as_ref())?, self.priors(runs)?);
-        let (shape, noise) = (self.shape(runs.runs), self.scatter_variances().1);
+        let (shape, noise) = (self.shape(runs.runs), self.noise());
         let draws =
             forecast.deviations(&Vec::from_iter(priors.iter().map(Mat::as_ref))).map_err(linalg::explain)?;
         let mut draw = || {
             let mut sum = vec![0.0; shape.values()];
-            for (task, _, curve) in shape.curves_mut(&mut sum).filter(|(task, ..)| noise[*task] > 0.0) {
-                let pairs = curve.iter_mut().zip(normals(random, shape.points));
-                pairs.for_each(|(value, normal)| *value = noise[task].sqrt() * normal);
+            for (task, _, curve) in shape.curves_mut(&mut sum) {
+                let Some(noise) = noise.as_ref().filter(|_| self.parameters.noise[task] > 0.0) else {
+                    continue;
+                };
+                let terms = normals(random, shape.points).into_iter().zip(&noise[task * shape.points..]);
+                curve
+                    .iter_mut()
+                    .zip(terms)
+                    .for_each(|(value, (normal, noise))| *value = noise.sqrt() * normal);
             }
             let signal = self.crossing.values(draws(&mut |count| normals(random, count))?.to_vec()?);
             sum.iter_mut().zip(signal).for_each(|(sum, value)| *sum += value);

@@ -4,12 +4,17 @@ use std::sync::{Arc, OnceLock};
 
 use kron_core::{Covariance, Factorization, Solver};
 
-use super::{Factors, OutputColumns, Parameters, Prior, RUNS, Residuals, Shape, SharedBackend, cached, host};
+use super::{
+    Factors, OutputColumns, POINTS, Parameters, Prior, RUNS, Residuals, Shape, SharedBackend, cached, host,
+};
 use crate::limits::check_memory;
 use crate::{Result, linalg};
 
 /// The most multiply-adds spent on leaving out runs exactly where there are holes.
 const EXACT_WORK: f64 = 1.5e10;
+/// With noise, holes that are a smaller share of the values may be filled and taken as observed: that moves a variance
+/// by about their share.
+pub(crate) const FEW_HOLES: f64 = 0.02;
 /// Past the exact limit, the preconditioner holds at most this many values.
 const PRECONDITIONER_VALUES: f64 = 1.4e8;
 
@@ -47,24 +52,59 @@ impl Observations<'_> {
     ///
     /// Where the exact form with holes costs too much, a model with no noise predicts each column from that column
     /// alone, and one with noise takes the filled values of other runs as observed.
-    pub(crate) fn leave_out(&self, factors: &Factors, groups: &[Vec<usize>]) -> Result<Residuals> {
+    pub(crate) fn leave_out(
+        &self,
+        factors: &Factors,
+        groups: &[Vec<usize>],
+        latent: Option<&mut Residuals>,
+    ) -> Result<Residuals> {
         let (solver, shape) = (self.restore(factors, &host())?, self.shape());
         let holes = solver.pattern().holes() as f64;
         let work = holes * holes * (groups.len() as f64 * holes / 6.0 + 2.0 * shape.values() as f64);
-        let is_exact = solver.pattern().holes() <= self.exact_limit && work <= EXACT_WORK;
+        let is_exact = solver.pattern().holes() <= self.exact_limit
+            && work <= EXACT_WORK
+            && !(self.parameters.has_noise() && holes < FEW_HOLES * shape.values() as f64);
         if let (Some(runs @ Factorization::Cholesky { .. }), false) = (&factors.0[RUNS].dense, is_exact) {
             return self.by_columns(runs, &solver, groups);
         }
-        let mut posterior = self.condition(&solver)?;
-        if !is_exact {
-            posterior = solver.without_holes().condition(&posterior.filled()?)?;
-        }
+        let whole = self.condition(&solver)?;
+        let filled = (holes > 0.0).then(|| solver.without_holes().condition(&whole.filled()?)).transpose()?;
+        let filled = filled.as_ref().unwrap_or(&whole);
+        let posterior = if is_exact { &whole } else { filled };
         let [errors, variances] = posterior.leave_out(RUNS, groups).map_err(linalg::explain)?.map(|tensor| {
             let mut values = self.prior.split.restore(tensor.to_vec()?);
             values.iter_mut().zip(self.values).filter(|(_, y)| y.is_nan()).for_each(|(value, y)| *value = *y);
             Result::<_>::Ok(values)
         });
-        Ok(Residuals { errors: errors?, variances: variances? })
+        let left_out = Residuals { errors: errors?, variances: variances? };
+        if let Some(latent) = latent {
+            *latent = self.without_noise(filled, &left_out)?;
+        }
+        Ok(left_out)
+    }
+
+    /// What each run's own values add to the prediction of its curves without their noise, and its variance. Unlike the
+    /// errors that are `left_out`, from which it comes, it is not ruled by the noise.
+    fn without_noise(
+        &self,
+        posterior: &kron_core::Posterior<f64>,
+        left_out: &Residuals,
+    ) -> Result<Residuals> {
+        let (shape, split) = (self.shape(), &self.prior.split);
+        let forecast = posterior.at(&vec![None; POINTS + split.sizes.len()])?;
+        let [mut errors, mut variances] =
+            [forecast.mean()?.to_vec()?, forecast.variances(&[])?.to_vec()?].map(|own| split.restore(own));
+        let (Parameters { noise, noise_shape, .. }, points) =
+            (self.parameters, self.parameters.noise_shape.of_points(split));
+        for (task, run, curve) in shape.curves_mut(&mut variances) {
+            let (first, level) = (shape.index(task, run, 0), noise[task] * noise_shape.of_run(run));
+            for ((at, variance), factor) in (first..).zip(curve).zip(&points) {
+                errors[at] += left_out.errors[at] - self.values[at];
+                let rest = left_out.variances[at] - level * factor - *variance;
+                *variance = if rest > 0.0 { rest } else { f64::NAN };
+            }
+        }
+        Ok(Residuals { errors, variances })
     }
 
     /// `runs` is their factor, in the order of the `solver`.

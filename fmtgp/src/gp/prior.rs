@@ -1,9 +1,9 @@
 //! The hyperparameters, and the factors that they define.
 
 use faer::Mat;
-use kron_core::Covariance;
+use kron_core::{Covariance, Noise};
 
-use super::TASKS;
+use super::NoiseShape;
 use crate::config::Config;
 use crate::kernel::{self, Distances, GridFactors, GridKernel, Kernel, Split, TensorLayout};
 use crate::{Grid, Result, linalg};
@@ -21,8 +21,10 @@ pub(crate) struct Parameters {
     pub(crate) grid_nugget: f64,
     /// `K_S`, whole.
     pub(crate) tasks: Mat<f64>,
-    /// The variance for each task.
+    /// The mean variance for each task.
     pub(crate) noise: Vec<f64>,
+    /// It is not searched, and has no gradient.
+    pub(crate) noise_shape: NoiseShape,
 }
 
 impl Parameters {
@@ -31,8 +33,20 @@ impl Parameters {
     }
 
     /// The noise as a solver takes it.
-    pub(super) fn noise_term(&self) -> Option<(usize, &[f64])> {
-        self.has_noise().then_some((TASKS, &self.noise))
+    pub(crate) fn noise_terms(&self) -> Vec<Noise<'_>> {
+        if self.has_noise() { self.noise_shape.terms(&self.noise) } else { Vec::new() }
+    }
+
+    /// Takes the noise from the `known` variances of a tensor. Tells which tasks have any.
+    pub(crate) fn take_noise(&mut self, known: &[f64], split: &Split) -> Vec<bool> {
+        let levels;
+        (levels, self.noise_shape) = NoiseShape::of(known, self.noise.len(), split);
+        self.noise
+            .iter_mut()
+            .zip(&levels)
+            .filter(|(_, known)| !known.is_nan())
+            .for_each(|(own, known)| *own = *known);
+        levels.iter().map(|level| !level.is_nan()).collect()
     }
 
     pub(crate) fn grid_factors<'a>(&'a self, split: &'a Split, recurrent: &[bool]) -> GridFactors<'a> {
@@ -48,6 +62,7 @@ impl Parameters {
             grid_nugget: 0.0,
             tasks: Mat::zeros(self.noise.len(), self.noise.len()),
             noise: vec![0.0; self.noise.len()],
+            noise_shape: NoiseShape::default(),
         }
     }
 }
@@ -62,13 +77,22 @@ pub(crate) struct Prior {
     pub(crate) grid_kernel: GridKernel,
     pub(crate) grid: Grid,
     pub(crate) split: Split,
+    /// Whether a latent curve has its run's own deviation `τ`.
+    pub(crate) keeps_nugget: bool,
 }
 
 impl Prior {
     pub(crate) fn new(config: &Config, trend_variance: f64, grid: Grid) -> Result<Self> {
         let split = Split::new(config, &grid)?;
         let grid_kernel = GridKernel::new(&config.grid.kernel, split.dimensions());
-        Ok(Self { run_kernel: config.inputs.kernel.clone(), trend_variance, grid_kernel, grid, split })
+        Ok(Self {
+            run_kernel: config.inputs.kernel.clone(),
+            trend_variance,
+            grid_kernel,
+            grid,
+            split,
+            keeps_nugget: false,
+        })
     }
 
     /// The layout of `values` that the split has arranged, with NaN where they are missing.

@@ -17,6 +17,8 @@ const RECURRENT_POINTS: usize = 48;
 const JITTER_POINTS: usize = 2000;
 /// The longest line that is made dense so that its points may be sorted into a staircase.
 const SORTED_POINTS: usize = 4096;
+/// With noise, holes cost less beside a dense factor of up to so many points than beside filters.
+const FILTERED_HOLES: usize = 1000;
 /// Each point of a line that has a hole takes a column as long as the line. The default affords so many entries.
 const HOLE_ENTRIES: usize = 1 << 24;
 
@@ -31,34 +33,46 @@ pub(crate) fn refill<'a>(
     backend: &Arc<dyn Backend<f64>>,
     pattern: &Pattern,
     factors: &[Option<Covariance<'_>>],
-    noise: Option<Noise<'_>>,
+    noise: &[Noise<'_>],
 ) -> Result<&'a Solver<f64>> {
     let result = match slot {
-        Some(solver) => solver.refill(factors, noise).map(|()| &*solver),
-        None => {
-            Solver::new(backend.clone(), pattern, &Vec::from_iter(factors.iter().flatten().cloned()), noise)
-                .map(|solver| &*slot.insert(solver))
-        }
+        Some(solver) => solver.refill_separable(factors, noise).map(|()| &*solver),
+        None => Solver::with_separable_noise(
+            backend.clone(),
+            pattern,
+            &Vec::from_iter(factors.iter().flatten().cloned()),
+            noise,
+        )
+        .map(|solver| &*slot.insert(solver)),
     };
     result.map_err(linalg::explain)
 }
 
 impl GridAxis {
     /// Whether the state-space form exists, and is the quicker one.
-    fn prefers_recurrence(&self, [has_nugget, has_noise]: [bool; 2]) -> bool {
-        let least = |states: usize| match has_nugget {
+    fn prefers_recurrence(&self, is_definite: bool) -> bool {
+        let least = |states: usize| match is_definite {
             true => RECURRENT_POINTS.max(POINTS_PER_SQUARED_STATE * states * states),
             false => JITTER_POINTS + 1,
         };
-        !has_noise && self.kernel.states().is_some_and(|states| self.grid.size() >= least(states))
+        self.kernel.states().is_some_and(|states| self.grid.size() >= least(states))
     }
 }
 
 impl Split {
-    /// The entries of its dense factors, in a model that has a nugget along the grid, or noise, as `terms` say.
+    /// Which axes take the state-space form, in a model that has a nugget along the grid, or noise. With noise only one can.
+    fn recurrent(&self, [has_nugget, has_noise]: [bool; 2]) -> Vec<bool> {
+        let longest = (0..self.sizes.len()).max_by_key(|&at| self.sizes[at]);
+        let is_recurrent = |(at, axis): (usize, &GridAxis)| {
+            axis.prefers_recurrence(has_nugget || has_noise) && (!has_noise || longest == Some(at))
+        };
+        self.axes.iter().enumerate().map(is_recurrent).collect()
+    }
+
+    /// The entries of the dense factors of such a model.
     pub(crate) fn dense_entries(&self, terms: [bool; 2]) -> f64 {
-        let dense = self.axes.iter().filter(|axis| !axis.prefers_recurrence(terms));
-        dense.map(|axis| (axis.grid.size() as f64).powi(2)).sum()
+        let dense = self.axes.iter().zip(self.recurrent(terms)).filter(|(_, is_recurrent)| !is_recurrent);
+        dense.map(|(axis, _)| (axis.grid.size() as f64).powi(2)).sum()
     }
 
     /// The number of holes in `values`, if this is a line so long that they cost more than time linear in its points.
@@ -90,7 +104,7 @@ impl TensorLayout {
     }
 
     /// The cheapest exact one for `values` in the order of `split`, with NaN where missing. `leading` has the sizes
-    /// of the modes before the grid's. Noise leaves neither a staircase nor a recurrence.
+    /// of the modes before the grid's. Noise leaves no staircase.
     pub(crate) fn new(
         split: &Split,
         leading: [usize; 2],
@@ -107,9 +121,16 @@ impl TensorLayout {
             };
             Ok(Self { pattern: pattern.with_exact_limit(exact_limit), recurrent })
         };
-        let recurrent = |axis: &GridAxis| axis.prefers_recurrence([has_nugget, has_noise]);
-        let quickest = layout(split.axes.iter().map(recurrent).collect())?;
+        let quickest = layout(split.recurrent([has_nugget, has_noise]))?;
         let longest = split.sizes.iter().copied().max().unwrap_or(0);
+        if has_noise {
+            let is_dense = quickest.pattern.holes() > 0 && longest <= FILTERED_HOLES;
+            return Ok(if is_dense {
+                Self { recurrent: vec![false; split.axes.len()], ..quickest }
+            } else {
+                quickest
+            });
+        }
         // So many holes cost more than a dense factor does. A task on a coarser grid leaves none once it is sorted.
         if quickest.recurrent.contains(&true)
             && longest <= SORTED_POINTS

@@ -45,13 +45,16 @@ pub(super) fn state(mut reader: Reader<'_>, kernels: &[Arc<dyn Correlation>]) ->
         let (prefix, own) = (group_prefix(at), scope.shape(shape));
         let prior = prior(&config, baseline.trend, &scope, &grid)?;
         let counts = [encoders.len(), prior.grid_kernel.parameters().len(), own.tasks];
-        let parameters = process::parameters(file, &prefix, counts)?;
+        let parameters = process::parameters(file, &prefix, counts, (shape.runs, &prior.split.sizes))?;
         solved.push(process::solved(file, &prefix, record.factors, (&prior, &parameters), own)?);
         let parameters_per_column = file.take(&format!("{prefix}calibration/freedom"), &[], NotNegative)?[0];
         groups.push(Group { scope, parameters, parameters_per_column, share });
     }
-    let (columns, rough) = ([shape.tasks, shape.points], "calibration/roughness");
-    let roughness = file.has(rough).then(|| file.take(rough, &columns, NotNegative)).transpose()?;
+    let columns = [shape.tasks, shape.points];
+    let mut optional =
+        |name: &str| file.has(name).then(|| file.take(name, &columns, NotNegative)).transpose();
+    let (roughness, latent_scales) =
+        (optional("calibration/roughness")?, optional("calibration/latent_scales")?);
     let gap = file.take("reach", &[2], NotNegative)?;
     let stages = record.history.into_iter().enumerate().map(|(at, own)| stage(file, at, own));
     let state = State {
@@ -64,6 +67,7 @@ pub(super) fn state(mut reader: Reader<'_>, kernels: &[Arc<dyn Correlation>]) ->
         calibration: Calibration {
             weights,
             scales: file.take("calibration/scales", &columns, NotNegative)?,
+            latent_scales,
             roughness,
         },
         widest_gap: [gap[0], gap[1]],

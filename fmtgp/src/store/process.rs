@@ -9,7 +9,7 @@ use kron_core::Factorization;
 use super::container::Range::{Finite, NotNegative, Positive};
 use super::container::{Reader, Writer, require};
 use super::record::FactorsRecord;
-use crate::gp::{Factors, KeptFactor, POINTS, Parameters, Prior, Shape, TASKS};
+use crate::gp::{Factors, KeptFactor, NoiseShape, POINTS, Parameters, Prior, Shape};
 use crate::model::state::Solved;
 use crate::{Error, Result, limits, linalg};
 
@@ -22,7 +22,7 @@ fn factor_name(prefix: &str, mode: usize) -> String {
 }
 
 pub(super) fn add_parameters<'a>(file: &mut Writer<'a>, prefix: &str, parameters: &'a Parameters) {
-    let Parameters { length_scales, nugget, grid, grid_nugget, tasks, noise } = parameters;
+    let Parameters { length_scales, nugget, grid, grid_nugget, tasks, noise, noise_shape } = parameters;
     let name = |part: &str| format!("{prefix}parameters/{part}");
     file.add(name("length_scales"), &[length_scales.len()], length_scales);
     file.add(name("nugget"), &[], slice::from_ref(nugget));
@@ -30,13 +30,20 @@ pub(super) fn add_parameters<'a>(file: &mut Writer<'a>, prefix: &str, parameters
     file.add(name("grid_nugget"), &[], slice::from_ref(grid_nugget));
     add_matrix(file, &name("task_covariance"), tasks);
     file.add(name("noise"), &[noise.len()], noise);
+    if !noise_shape.runs.is_empty() {
+        file.add(name("noise_runs"), &[noise_shape.runs.len()], &noise_shape.runs);
+    }
+    for (axis, factors) in noise_shape.axes.iter().enumerate() {
+        file.add(name(&format!("noise_points/{axis}")), &[factors.len()], factors);
+    }
 }
 
-/// For so many `inputs`, parameters of the `grid` kernel and `tasks`.
+/// For so many `inputs`, parameters of the `grid` kernel and `tasks`, and so many `runs` and `points` in each factor.
 pub(super) fn parameters(
     file: &mut Reader<'_>,
     prefix: &str,
     [inputs, grid, tasks]: [usize; 3],
+    (runs, points): (usize, &[usize]),
 ) -> Result<Parameters> {
     let name = |part: &str| format!("{prefix}parameters/{part}");
     let covariance = square(file, &name("task_covariance"), tasks)?;
@@ -44,7 +51,16 @@ pub(super) fn parameters(
         &format!("the diagonal of {}", name("task_covariance")),
         &linalg::diagonal(covariance.as_ref()),
     )?;
+    let mut noise_shape = NoiseShape::default();
+    if file.has(&name("noise_runs")) {
+        noise_shape.runs = file.take(&name("noise_runs"), &[runs], Positive)?;
+    }
+    if file.has(&name("noise_points/0")) {
+        let axis = |(axis, &size)| file.take(&name(&format!("noise_points/{axis}")), &[size], Positive);
+        noise_shape.axes = points.iter().enumerate().map(axis).collect::<Result<_>>()?;
+    }
     Ok(Parameters {
+        noise_shape,
         length_scales: file.take(&name("length_scales"), &[inputs], Positive)?,
         nugget: file.take(&name("nugget"), &[], NotNegative)?[0],
         grid: file.take(&name("grid"), &[grid], Positive)?,
@@ -108,15 +124,16 @@ pub(super) fn solved(
     for (mode, &size) in shape.sizes()[..POINTS].iter().chain(&prior.split.sizes).enumerate() {
         let name = factor_name(prefix, mode);
         let axis = mode.checked_sub(POINTS).map(|axis| prior.split.axes.get(axis));
-        let has_structure =
-            axis.is_some_and(|axis| axis.is_none_or(|axis| !has_noise && axis.kernel.states().is_some()));
+        let has_structure = axis.is_some_and(|axis| axis.is_none_or(|axis| axis.kernel.states().is_some()));
         let dense = match has_noise {
             _ if has_structure
                 && !["lower", "vectors"].iter().any(|part| file.has(&format!("{name}/{part}"))) =>
             {
                 None
             }
-            true => Some(eigen(file, &name, size, mode == TASKS)?),
+            true => {
+                Some(eigen(file, &name, size, parameters.noise_terms().iter().any(|term| term.0 == mode))?)
+            }
             false => Some(triangle(file, &name, size)?),
         };
         let is_sorted = !has_noise && file.has(&format!("{name}/order"));

@@ -50,6 +50,9 @@ pub(super) fn grid(file: &mut Reader<'_>, name: &str, record: &GridRecord) -> Re
 pub(super) fn add_runs<'a>(file: &mut Writer<'a>, prefix: &str, data: &'a Dataset) -> Vec<InputRecord> {
     if let Some(outputs) = data.outputs() {
         file.add(format!("{prefix}outputs/values"), &Shape::of(outputs).sizes(), outputs.values());
+        if let Some(noise) = outputs.noise() {
+            file.add(format!("{prefix}outputs/noise"), &Shape::of(outputs).sizes(), noise);
+        }
     }
     let mut records = Vec::new();
     for (at, input) in data.inputs().iter().enumerate() {
@@ -88,8 +91,10 @@ pub(super) fn runs(
             None => builder.scalar(name, values),
         };
     }
-    let values =
-        file.take(&format!("{prefix}outputs/values"), &[tasks.len(), runs, output_grid.size()], WithGaps)?;
+    let (shape, noise) = ([tasks.len(), runs, output_grid.size()], format!("{prefix}outputs/noise"));
+    let values = file.take(&format!("{prefix}outputs/values"), &shape, WithGaps)?;
+    let noise = file.has(&noise).then(|| file.take(&noise, &shape, WithGaps)).transpose()?;
+    builder = builder.noise_of(tasks, noise.as_deref());
     // The builder holds a copy of the grid for each task.
     let grid_bytes = 8 * output_grid.coordinates().len()
         + output_grid.labels().iter().map(|label| 32 + label.len()).sum::<usize>();

@@ -19,7 +19,7 @@ use crate::{Dataset, Error, Result, Stage, limits};
 pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
     let State { config, data, replicates, learnt, solved, calibration, widest_gap, suspects, record } = state;
     let Learnt { transforms, encoders, baseline, groups } = learnt;
-    let Calibration { weights, scales, roughness } = calibration;
+    let Calibration { weights, scales, latent_scales, roughness } = calibration;
     let SuspectRuns { named, set_aside } = suspects;
     let Record { log_marginal_likelihood, stages, choices, notices } = record;
     let (outputs, shape) = (state.outputs()?, Shape::of(state.outputs()?));
@@ -37,6 +37,9 @@ pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
         output_groups.clear();
     }
     file.add("calibration/scales", &[shape.tasks, shape.points], scales);
+    if let Some(scales) = latent_scales {
+        file.add("calibration/latent_scales", &[shape.tasks, shape.points], scales);
+    }
     if let Some(roughness) = roughness {
         file.add("calibration/roughness", &[shape.tasks, shape.points], roughness);
     }

@@ -6,6 +6,7 @@ mod folders;
 mod headers;
 mod long_tables;
 mod meanings;
+mod noise;
 mod refusals;
 mod saved_forms;
 mod scratch;

@@ -14,6 +14,7 @@ mod honesty;
 mod intervals;
 mod invariance;
 mod missing;
+mod noise;
 mod peer;
 mod problem;
 mod random;

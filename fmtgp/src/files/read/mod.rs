@@ -99,7 +99,8 @@ impl ReadOptions {
     ///
     /// Those of [`Dataset::read`].
     pub fn read(self, path: impl AsRef<Path>) -> Result<Dataset> {
-        let sides: &[Side] = if self.inputs_only { &[Side::Inputs] } else { &[Side::Inputs, Side::Outputs] };
+        let sides: &[Side] =
+            if self.inputs_only { &[Side::Inputs] } else { &[Side::Inputs, Side::Outputs, Side::Noise] };
         read(path.as_ref(), sides, self.named_points).map_err(super::import::advise)
     }
 }

@@ -42,6 +42,7 @@ impl Role {
                 Some((word, name)) => Self::Grid(Some(side(word)?), Some(name_of(name))),
                 None => Self::Grid(side(rest), side(rest).is_none().then(|| name_of(rest))),
             },
+            ("noise", Some(name)) => Self::Values(Side::Noise, name_of(name)),
             ("scalar" | "scalars", Some(name)) => Self::Scalar(name_of(name)),
             (word, Some("grid")) if !key.contains('/') => Self::Grid(Some(side(word)?), None),
             (word, name) => Self::Values(side(word)?, name_of(name.unwrap_or(word))),
@@ -98,7 +99,9 @@ pub(super) fn read(
         builder = builder.ids(archive.load(ids, Header::texts)?);
     }
     for (side, name, array, may_be_curves) in quantities {
-        let scopes = [(Some(side), Some(name)), (None, Some(name)), (Some(side), None), (None, None)];
+        // Noise lies on the grid of its task.
+        let owner = if side == Side::Noise { Side::Outputs } else { side };
+        let scopes = [(Some(owner), Some(name)), (None, Some(name)), (Some(owner), None), (None, None)];
         let grid = scopes.into_iter().find_map(|(side, name)| arrays.get(&Role::Grid(side, name.cloned())));
         let (grid, values) = match array.header.shape[..] {
             [rows] | [rows, 1] if rows == runs && side == Side::Inputs && array.header.is_text() => {

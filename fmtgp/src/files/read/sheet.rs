@@ -33,6 +33,7 @@ impl Quantity {
             (Side::Outputs, Some(grid)) => {
                 builder.resampled_from(&self.name, self.steps).output(self.name, &grid, self.values)
             }
+            (Side::Noise, grid) => builder.noise_on(self.name, grid, self.values),
             (Side::Outputs, None) => builder.output(self.name, &Grid::line([0.0])?, self.values),
         })
     }
@@ -157,7 +158,7 @@ pub(super) fn join(mut sheets: Vec<(Side, Sheet)>, mut builder: DatasetBuilder) 
             (Side::Inputs, Some(&run)) => {
                 return Err(first.id_error(run, &format!("has no row in {}", sheet.path.display())));
             }
-            (Side::Outputs, Some(&run)) => sheet.notices.push(format!(
+            (Side::Outputs | Side::Noise, Some(&run)) => sheet.notices.push(format!(
                 "it has no row for {} of the runs, first {}; their values are missing",
                 absent.len(),
                 show(&first.ids[run])

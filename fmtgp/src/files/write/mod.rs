@@ -86,8 +86,13 @@ impl Dataset {
             .outputs()
             .map_or_else(Vec::new, |outputs| by_task(outputs.tasks(), outputs.grid(), outputs.values()));
         let groups = [(Side::Inputs.stem(), curves), (Side::Outputs.stem(), tasks)];
+        let known = self.outputs().and_then(|own| Some(by_task(own.tasks(), own.grid(), own.noise()?)));
+        let noise = [(Side::Noise.stem(), known.unwrap_or_default())];
         if layout == Layout::Npz {
             let mut arrays = vec![("ids".to_owned(), Array::Texts(self.ids()))];
+            arrays.extend(
+                keyed(&noise[0]).map(|(key, column, grid)| (key, Array::curves(grid, column.values))),
+            );
             for (key, column, grid) in groups.iter().flat_map(keyed) {
                 arrays.extend([
                     (format!("grids/{key}"), Array::exact_grid(grid)),
@@ -107,6 +112,7 @@ impl Dataset {
         }
         let ids = tables::id_cells(self.ids());
         let mut jobs = table_jobs(path, &ids, &groups, layout, tables::exact_point_cells)?;
+        jobs.extend(table_jobs(path, &ids, &noise, Layout::Wide, tables::exact_point_cells)?);
         if !(scalars.is_empty() && categories.is_empty()) {
             jobs.push(Job::new(path.join("scalars.csv"), |file| {
                 tables::write_scalars(file, &ids, &categories, &scalars)
@@ -194,7 +200,7 @@ fn check_no_other_tables(path: &Path, jobs: &[Job]) -> Result<()> {
     }
     let folder = Folder::open(path)?;
     let written: std::collections::HashSet<_> = jobs.iter().map(|job| &job.path).collect();
-    for side in [Side::Inputs, Side::Outputs] {
+    for side in [Side::Inputs, Side::Outputs, Side::Noise] {
         if let Some(other) =
             folder.tables(side, &mut Vec::new())?.iter().find(|file| !written.contains(&file.path))
         {

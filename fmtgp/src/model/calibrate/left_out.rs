@@ -10,7 +10,11 @@ use crate::model::state::{Calibration, Group, Solved, State, outputs, prior, spl
 pub(crate) fn calibrate(state: &mut State) -> Result<Residuals> {
     let seen = state.learnt.transforms.of_runs(&state.data)?;
     let (outputs, learnt) = (outputs(&seen)?, &state.learnt);
-    let parts = group_residuals(state, outputs)?;
+    let mut latent = Vec::new();
+    if learnt.groups.iter().all(|group| group.parameters.has_noise()) {
+        latent.resize_with(learnt.groups.len(), Residuals::default);
+    }
+    let parts = group_residuals(state, outputs, &mut latent)?;
     let mut weights = vec![1.0; parts.len()];
     if learnt.scopes().any(|scope| scope.is_component()) {
         let total =
@@ -25,31 +29,41 @@ pub(crate) fn calibrate(state: &mut State) -> Result<Residuals> {
         own().map(|group| group.parameters_per_column).sum::<f64>() / own().count() as f64
     };
     let parameters: Vec<_> = (0..outputs.tasks().len()).map(parameters).collect();
-    let squares: Vec<_> = residuals.errors.iter().zip(&residuals.variances).map(|(e, v)| e * e / v).collect();
-    let scales =
-        intervals::scales(&squares, outputs, &learnt.baseline.pinned, &parameters, &state.replicates);
-    drop(squares);
+    let scales_of = |Residuals { errors, variances }: &Residuals| {
+        let squares = Vec::from_iter(errors.iter().zip(variances).map(|(e, v)| e * e / v));
+        intervals::scales(&squares, outputs, &learnt.baseline.pinned, &parameters, &state.replicates)
+    };
+    let latent = (!latent.is_empty()).then(|| joined(state, latent, &weights)).transpose()?;
+    let (scales, latent_scales) = (scales_of(&residuals), latent.as_ref().map(scales_of));
     let grid = learnt.transforms.of_grid(outputs.grid(), outputs.grid())?;
     let roughness = Some(between::roughness(outputs, &grid, &learnt.baseline.spreads, &residuals.errors));
-    state.calibration = Calibration { weights, scales, roughness };
+    state.calibration = Calibration { weights, scales, latent_scales, roughness };
     Ok(residuals)
 }
 
 /// The standardised error of each training run as the others predict it, and its variance before any scale.
 pub(crate) fn left_out(state: &State) -> Result<Residuals> {
     let seen = state.learnt.transforms.of_runs(&state.data)?;
-    let parts = group_residuals(state, outputs(&seen)?)?;
+    let parts = group_residuals(state, outputs(&seen)?, &mut [])?;
     joined(state, parts, &state.calibration.weights)
 }
 
-/// Each group's leave-one-out errors and their variances, in standardised units.
-fn group_residuals(state: &State, outputs: &Outputs) -> Result<Vec<Residuals>> {
+/// Each group's leave-one-out errors and their variances, in standardised units. Any places in `latent` get those of
+/// the curves without their noise.
+fn group_residuals(state: &State, outputs: &Outputs, latent: &mut [Residuals]) -> Result<Vec<Residuals>> {
     let parts =
         split(state.learnt.scopes(), state.learnt.baseline.held_out_residuals(outputs)?, Shape::of(outputs));
     let (learnt, grid) = (&state.learnt, state.learnt.transforms.of_grid(outputs.grid(), outputs.grid())?);
+    let mut latent = latent.iter_mut();
     let leave_out = |((group, solved), values): ((&Group, &Solved), Vec<f64>)| {
         let prior = prior(&state.config, learnt.baseline.trend, &group.scope, &grid)?;
-        solved.leave_out((&prior, &group.parameters), &values, &state.replicates, &state.config)
+        solved.leave_out(
+            (&prior, &group.parameters),
+            &values,
+            &state.replicates,
+            &state.config,
+            latent.next(),
+        )
     };
     learnt.groups.iter().zip(&state.solved).zip(parts).map(leave_out).collect()
 }

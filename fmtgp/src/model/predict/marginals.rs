@@ -31,7 +31,13 @@ pub(super) fn visit(
 ) -> Result<()> {
     let (state, baseline) = (&model.state, &model.state.learnt.baseline);
     let (shape, known) = (forecasts.shape(new.features.runs), baseline.points());
-    let (centre, scales) = (forecasts.carry(&baseline.centre)?, forecasts.blend(&state.calibration.scales));
+    let scales = state
+        .calibration
+        .latent_scales
+        .as_ref()
+        .filter(|_| target.latent)
+        .unwrap_or(&state.calibration.scales);
+    let (centre, scales) = (forecasts.carry(&baseline.centre)?, forecasts.blend(scales));
     let roughness = state.calibration.roughness.as_ref().filter(|_| !target.prior);
 
     let (training, outputs) = (model.kernel_grid(), state.outputs()?);

@@ -6,7 +6,7 @@ use kron_core::backend::Backend;
 
 use super::prediction::Prediction;
 use crate::fit::Stage;
-use crate::gp::{Residuals, Shape, cached};
+use crate::gp::{Prior, Residuals, Shape, cached, members};
 use crate::kernel::Features;
 use crate::model::calibrate::{self, TrainingDomain};
 use crate::model::state::{Process, State, inputs, prior, split};
@@ -48,8 +48,12 @@ impl Model {
         let left_out = left_out.map(|residuals| Prediction::of_left_out(&state, &residuals)).transpose()?;
         let (learnt, config, grid) = (&state.learnt, &state.config, state.outputs()?.grid());
         let grid = learnt.transforms.of_grid(grid, grid)?;
+        // Beside noise, `τ` is what the kernel misses of the true curves, unless replicates show that runs scatter.
+        let keeps_nugget = state.calibration.latent_scales.is_some()
+            && members(&state.replicates).len() == state.replicates.len();
         let process = |((scope, solved), values)| {
-            Ok(Process::new(prior(config, learnt.baseline.trend, scope, &grid)?, solved, values, config))
+            let prior = Prior { keeps_nugget, ..prior(config, learnt.baseline.trend, scope, &grid)? };
+            Ok(Process::new(prior, solved, values, config))
         };
         let processes = learnt.scopes().zip(&state.solved).zip(parts).map(process).collect::<Result<_>>()?;
         let domain = TrainingDomain::new(learnt, &features, state.widest_gap);

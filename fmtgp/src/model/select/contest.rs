@@ -299,6 +299,7 @@ impl<'a> Contest<'a> {
             distances: &draft.distances.select(&runs),
             values: &shape.select_runs(values, &chosen),
             shape: Shape { runs: runs.len(), ..shape },
+            known: None,
         };
         let replicates: Vec<_> = runs.iter().map(|&run| self.replicates[run]).collect();
         self.search.rough_kernel(&self.sample_prior(draft, shape)?, &scales, &replicates)
@@ -342,7 +343,15 @@ impl<'a> Contest<'a> {
                 .map(|task| outputs.tasks()[task].clone());
             let (shape, inputs) = (scope.shape(shape), &names(&draft.encoders));
             let tasks = &Vec::from_iter(tasks.take(shape.tasks));
-            let scales = Scales { inputs, tasks, distances: &draft.distances, values: &values, shape };
+            let known = draft.baseline.known_noise(outputs, scope);
+            let scales = Scales {
+                inputs,
+                tasks,
+                distances: &draft.distances,
+                values: &values,
+                shape,
+                known: known.as_deref(),
+            };
             visit(at, &prior(self.config(), draft.baseline.trend, scope, &grid)?, &scales)
         };
         scopes.zip(parts).enumerate().map(own).collect()

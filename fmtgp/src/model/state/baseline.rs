@@ -1,5 +1,6 @@
 //! The trend and the units: `y = centre + spread · (response + g)`.
 
+use super::Scope;
 use super::response::Response;
 use super::runs::outputs;
 use crate::config::{Config, Trend};
@@ -101,6 +102,16 @@ impl Baseline {
     /// The same, with each run's trend as a new run would get it. The model is fitted and calibrated on it.
     pub(crate) fn held_out_residuals(&self, outputs: &Outputs) -> Result<Vec<f64>> {
         self.subtract(outputs, self.response.as_ref().map(|response| &response.held_out[..]))
+    }
+
+    /// The standardised variances of the known noise of `outputs`, for the tasks of a group.
+    pub(crate) fn known_noise(&self, outputs: &Outputs, scope: &Scope) -> Option<Vec<f64>> {
+        let (Scope::Tasks(tasks), Some(noise)) = (scope, outputs.noise()) else { return None };
+        let size = noise.len() / self.spreads.len();
+        let own = |&task: &usize| {
+            noise[task * size..][..size].iter().map(move |sd| (sd / self.spreads[task]).powi(2))
+        };
+        Some(tasks.iter().flat_map(own).collect())
     }
 
     fn subtract(&self, outputs: &Outputs, response: Option<&[f64]>) -> Result<Vec<f64>> {

@@ -62,6 +62,8 @@ pub(crate) struct Calibration {
     pub(crate) weights: Vec<f64>,
     /// `tasks × points`: a factor on each standard deviation, 0 or more.
     pub(crate) scales: Vec<f64>,
+    /// The same for the curves without their noise, if the model has any. Formats 1 and 2 have none.
+    pub(crate) latent_scales: Option<Vec<f64>>,
     /// `tasks × points`: the standardised error of interpolation halfway from each point to the task's next.
     /// With it, intervals also widen between points and far from the training runs. Format 1 has none.
     pub(crate) roughness: Option<Vec<f64>>,

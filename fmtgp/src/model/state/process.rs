@@ -65,16 +65,18 @@ impl Solved {
         self.0.jitter()
     }
 
-    /// The errors of `values` when each set of `replicates` is left out, and their variances.
+    /// The errors of `values` when each set of `replicates` is left out, and their variances. With noise, `latent` gets
+    /// the same for the curves without it.
     pub(crate) fn leave_out(
         &self,
         (prior, parameters): (&Prior, &Parameters),
         values: &[f64],
         replicates: &[usize],
         config: &Config,
+        latent: Option<&mut Residuals>,
     ) -> Result<Residuals> {
         let observations = Observations { prior, parameters, values, exact_limit: config.fit.exact_missing };
-        observations.leave_out(&self.0, &gp::members(replicates))
+        observations.leave_out(&self.0, &gp::members(replicates), latent)
     }
 }
 

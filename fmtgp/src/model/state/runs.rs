@@ -43,7 +43,13 @@ pub(crate) fn join(old: &Dataset, new: &Dataset) -> Result<Dataset> {
         };
     }
     let known = outputs(old)?;
-    builder.outputs_like(known, &Shape::of(known).append_runs(known.values(), outputs(new)?.values())).build()
+    let (more, shape) = (outputs(new)?, Shape::of(known));
+    let deviations =
+        |own: &Outputs| own.noise().map_or_else(|| vec![f64::NAN; own.values().len()], <[_]>::to_vec);
+    let noise =
+        known.noise().or(more.noise()).map(|_| shape.append_runs(&deviations(known), &deviations(more)));
+    let builder = builder.noise_of(known.tasks(), noise.as_deref());
+    builder.outputs_like(known, &shape.append_runs(known.values(), more.values())).build()
 }
 
 /// The points of the line `given` within the range of the `model`'s, in its terms. `None` where the model's own serve.

@@ -48,9 +48,9 @@ pub(super) fn check_fit_memory(data: &Dataset, config: &Config) -> Result<()> {
 
 /// `earlier` has each group's result for the first runs, which is extended where that is possible.
 pub(super) fn condition(
-    config: Config,
+    mut config: Config,
     training: Training,
-    learnt: Learnt,
+    mut learnt: Learnt,
     earlier: Option<&[Solved]>,
     mut record: Record,
 ) -> Result<Model> {
@@ -59,6 +59,7 @@ pub(super) fn condition(
     let (outputs, features) = (outputs(&seen)?, inputs::encode(&learnt.encoders, &seen)?);
     let (shape, grid) = (Shape::of(outputs), learnt.transforms.of_grid(outputs.grid(), outputs.grid())?);
     let widest_gap = widest_gap(&distances, &features, &learnt.length_scales(), &replicates);
+    super::noise::settle(&mut learnt, (&seen, &grid), &mut config, &mut record.notices)?;
     let residuals = learnt.baseline.residuals(&seen)?;
     record.log_marginal_likelihood = -log_units(&learnt, &data)?;
     let (parts, mut solved) = (split(learnt.scopes(), residuals, shape), Vec::new());
@@ -81,7 +82,8 @@ pub(super) fn condition(
     drop(seen);
 
     let (weights, scales) = (vec![1.0; solved.len()], vec![1.0; learnt.baseline.centre.len()]);
-    let (calibration, suspects) = (Calibration { weights, scales, roughness: None }, SuspectRuns::default());
+    let (calibration, suspects) =
+        (Calibration { weights, scales, latent_scales: None, roughness: None }, SuspectRuns::default());
     let mut state =
         State { config, data, replicates, learnt, solved, calibration, widest_gap, suspects, record };
     let left_out = state.config.fit.calibrate.then(|| calibrate(&mut state)).transpose()?;

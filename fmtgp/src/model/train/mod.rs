@@ -1,6 +1,7 @@
 //! From a data set to a model: repeated runs, outliers, the conditioning, and updates.
 
 mod condition;
+mod noise;
 mod rounding;
 mod screen;
 mod suspects;

@@ -121,9 +121,12 @@ impl Model {
     }
 }
 
-/// `config` as it applies to the grid of `outputs`, with a notice where the default takes its points as independent.
+/// `config` as it applies to the grid and any known noise of `outputs`, with a notice where the default takes its points as independent.
 fn grid_settings(config: &Config, outputs: &Outputs) -> Result<(Config, Option<String>)> {
     let (grid, shape, mut config) = (outputs.grid(), Shape::of(outputs), config.clone());
+    if outputs.noise().is_some() && config.tasks.noise == Noise::None {
+        config.tasks.noise = Noise::PerTask(None);
+    }
     if config.preset == Preset::Paper || config.grid != Config::auto().grid || grid.dimensions() == 0 {
         return Ok((config, None));
     }

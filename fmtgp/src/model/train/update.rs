@@ -83,6 +83,19 @@ fn aligned(old: &Dataset, new: &Dataset, ids: Vec<String>, notices: &mut Vec<Str
     }
     let (known, more) = (outputs(old)?, outputs(new)?);
     notices.extend(inputs::dropped("the outputs' grid", more.grid(), known.grid()));
+    match (known.noise(), more.of_noise()) {
+        (Some(_), Some(noise)) => {
+            let placed = on_tasks(known.tasks(), &noise, known.grid(), &mut Vec::new())?;
+            builder = builder.noise_of(known.tasks(), Some(&placed));
+        }
+        (Some(_), None) => {
+            notices.push("the new runs have no known noise, and get the mean of the others'".into())
+        }
+        (None, Some(_)) => {
+            notices.push("the model has no known noise, so that of the new runs is not used".into())
+        }
+        (None, None) => {}
+    }
     builder.outputs_like(known, &on_tasks(known.tasks(), more, known.grid(), notices)?).build()
 }
 
