@@ -52,6 +52,7 @@ impl Problem {
             tasks: self.tasks.clone(),
             noise: vec![self.noise; self.tasks.nrows()],
             noise_shape: NoiseShape::default(),
+            smooths_mean: false,
         };
         let layout = prior.layout(&parameters, &self.outputs, 0)?;
         let mut likelihood = Likelihood::new(&backend, (&prior, Runs::Free(&distances)), (&layout, &outputs));

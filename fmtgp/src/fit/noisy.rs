@@ -51,6 +51,7 @@ pub(super) fn prepare(runner: &mut Runner<'_>, data: &FitData<'_>, mut space: Sp
         start_noise(&mut space, data, &errors);
     }
     let Space { start, slots, tasks } = &mut space;
+    start.smooths_mean = true;
     for Slot { role, bounds, .. } in slots {
         if *role == Role::Nugget {
             bounds[1] = nugget.clamp(bounds[0], bounds[1]);

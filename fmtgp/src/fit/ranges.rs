@@ -86,6 +86,7 @@ pub(crate) fn full_space(config: &Config, prior: &Prior, scales: &Scales<'_>) ->
         tasks: Mat::new(),
         noise: vec![0.0; tasks],
         noise_shape: NoiseShape::default(),
+        smooths_mean: false,
     };
     let mut builder = Builder { config, space: Space { start, slots: Vec::new(), tasks: None } };
     let gaps = config.tasks.noise == Noise::None && scales.values.iter().any(|value| value.is_nan());

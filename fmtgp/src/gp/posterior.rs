@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use kron_core::{Covariance, Factorization, Solver};
+use kron_core::{Covariance, Factorization, Plan, Solver};
 
 use super::{
     Factors, OutputColumns, POINTS, Parameters, Prior, RUNS, Residuals, Shape, SharedBackend, cached, host,
@@ -15,6 +15,10 @@ const EXACT_WORK: f64 = 1.5e10;
 /// With noise, holes that are a smaller share of the values may be filled and taken as observed: that moves a variance
 /// by about their share.
 pub(crate) const FEW_HOLES: f64 = 0.02;
+/// Filters cost a prediction for each group that is left out, and eigenvectors the cube of the points. So on a line of
+/// more points than this, runs are left out in so many folds.
+const FOLDED_POINTS: usize = 2000;
+const FOLDS: usize = 8;
 /// Past the exact limit, the preconditioner holds at most this many values.
 const PRECONDITIONER_VALUES: f64 = 1.4e8;
 
@@ -71,11 +75,22 @@ impl Observations<'_> {
         let filled = (holes > 0.0).then(|| solver.without_holes().condition(&whole.filled()?)).transpose()?;
         let filled = filled.as_ref().unwrap_or(&whole);
         let posterior = if is_exact { &whole } else { filled };
-        let [errors, variances] = posterior.leave_out(RUNS, groups).map_err(linalg::explain)?.map(|tensor| {
-            let mut values = self.prior.split.restore(tensor.to_vec()?);
-            values.iter_mut().zip(self.values).filter(|(_, y)| y.is_nan()).for_each(|(value, y)| *value = *y);
-            Result::<_>::Ok(values)
-        });
+        let is_long =
+            solver.plan() == Plan::Filters && self.prior.split.sizes.iter().any(|&size| size > FOLDED_POINTS);
+        let count = if is_long { groups.len().min(FOLDS) } else { groups.len() };
+        let fold = |first: usize| groups[first..].iter().step_by(count).flatten().copied().collect();
+        let [errors, variances] = posterior
+            .leave_out(RUNS, &Vec::from_iter((0..count).map(fold)))
+            .map_err(linalg::explain)?
+            .map(|tensor| {
+                let mut values = self.prior.split.restore(tensor.to_vec()?);
+                values
+                    .iter_mut()
+                    .zip(self.values)
+                    .filter(|(_, y)| y.is_nan())
+                    .for_each(|(value, y)| *value = *y);
+                Result::<_>::Ok(values)
+            });
         let left_out = Residuals { errors: errors?, variances: variances? };
         if let Some(latent) = latent {
             *latent = self.without_noise(filled, &left_out)?;

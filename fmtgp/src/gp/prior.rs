@@ -25,6 +25,8 @@ pub(crate) struct Parameters {
     pub(crate) noise: Vec<f64>,
     /// It is not searched, and has no gradient.
     pub(crate) noise_shape: NoiseShape,
+    /// Whether they were fitted for a mean curve that has its noise taken out.
+    pub(crate) smooths_mean: bool,
 }
 
 impl Parameters {
@@ -63,6 +65,7 @@ impl Parameters {
             tasks: Mat::zeros(self.noise.len(), self.noise.len()),
             noise: vec![0.0; self.noise.len()],
             noise_shape: NoiseShape::default(),
+            smooths_mean: false,
         }
     }
 }

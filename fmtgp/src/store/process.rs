@@ -22,7 +22,8 @@ fn factor_name(prefix: &str, mode: usize) -> String {
 }
 
 pub(super) fn add_parameters<'a>(file: &mut Writer<'a>, prefix: &str, parameters: &'a Parameters) {
-    let Parameters { length_scales, nugget, grid, grid_nugget, tasks, noise, noise_shape } = parameters;
+    let Parameters { length_scales, nugget, grid, grid_nugget, tasks, noise, noise_shape, smooths_mean } =
+        parameters;
     let name = |part: &str| format!("{prefix}parameters/{part}");
     file.add(name("length_scales"), &[length_scales.len()], length_scales);
     file.add(name("nugget"), &[], slice::from_ref(nugget));
@@ -30,6 +31,9 @@ pub(super) fn add_parameters<'a>(file: &mut Writer<'a>, prefix: &str, parameters
     file.add(name("grid_nugget"), &[], slice::from_ref(grid_nugget));
     add_matrix(file, &name("task_covariance"), tasks);
     file.add(name("noise"), &[noise.len()], noise);
+    if *smooths_mean {
+        file.add(name("smooths_mean"), &[], vec![1.0]);
+    }
     if !noise_shape.runs.is_empty() {
         file.add(name("noise_runs"), &[noise_shape.runs.len()], &noise_shape.runs);
     }
@@ -61,6 +65,8 @@ pub(super) fn parameters(
     }
     Ok(Parameters {
         noise_shape,
+        smooths_mean: file.has(&name("smooths_mean"))
+            && file.take(&name("smooths_mean"), &[], Finite)? == [1.0],
         length_scales: file.take(&name("length_scales"), &[inputs], Positive)?,
         nugget: file.take(&name("nugget"), &[], NotNegative)?[0],
         grid: file.take(&name("grid"), &[grid], Positive)?,

@@ -128,17 +128,15 @@ fn noise_is_found_and_left_out_of_the_mean_with_replicates_or_holes() {
     let test = peaks([60, 60, 200], 2);
     for (distinct, share) in [(30, 0.0), (15, 0.0), (30, 0.01)] {
         let (noisy, random) = (measured(&peaks([30, distinct, 200], 1), |_| 0.1), &mut Random::new(3));
-        let model = fit(
-            &edit::outputs(&noisy, |_, y| if random.between(0.0, 1.0) < share { f64::NAN } else { y }),
-            Noise::PerTask(None),
-        );
+        let train = edit::outputs(&noisy, |_, y| if random.between(0.0, 1.0) < share { f64::NAN } else { y });
+        let model = fit(&train, Noise::PerTask(None));
         // 6,000 values tell a deviation to 0.9%.
         assert!((level(&model) / 0.1 - 1.0).abs() < 0.04, "{}", level(&model));
-        // The plain mean of the runs alone would be off by 0.1 / √30.
+        let plain = judge(&fit(&train, Noise::None).predict(&test).unwrap(), &test, 0..200)[0];
         let [error, inside] = judge(&model.at(&test).latent(true).predict().unwrap(), &test, 0..200);
         assert!(
-            error < 0.1 / 30_f64.sqrt() && (0.88..0.999).contains(&inside),
-            "{distinct}: {error}, {inside}"
+            error < 0.6 * plain && (0.88..0.999).contains(&inside),
+            "{distinct}: {error} against {plain}, {inside}"
         );
     }
 }
@@ -178,4 +176,15 @@ fn poor_runs_count_for_little_and_noise_that_is_no_product_gets_a_notice() {
     assert_close("level", &[level(&model).powi(2)], &[(0.09 + 2e-4) / 3.0], 1e-9);
     let odd = known(&|at| if at == 45 { 0.2 } else { sd(at / 40) });
     assert!(mentions(odd.notices(), &["product", "run `2`"]), "{:?}", odd.notices());
+}
+
+#[test]
+fn long_curves_take_filters_and_folds() {
+    let (train, test) = (measured(&peaks([12, 12, 2100], 1), |_| 0.1), peaks([20, 20, 2100], 2));
+    let model = fit(&train, Noise::PerTask(None));
+    assert!((level(&model) / 0.1 - 1.0).abs() < 0.02, "{}", level(&model));
+    let [error, inside] = judge(&model.leave_one_out().unwrap(), &train, 0..2100);
+    assert!((0.098..0.11).contains(&error) && inside > 0.94, "{error}, {inside}");
+    // The plain mean of the runs alone would be off by this much.
+    assert!(judge(&model.predict(&test).unwrap(), &test, 0..2100)[0] < 0.1 / 12_f64.sqrt());
 }

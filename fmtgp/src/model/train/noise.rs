@@ -1,6 +1,6 @@
 //! What noise asks of a model whenever its runs change: known noise for each run, and a mean curve without any.
 
-use crate::config::{Config, Objective, Optimizer, Trend};
+use crate::config::{Config, Trend};
 use crate::data::Outputs;
 use crate::fit::smooth_means;
 use crate::gp::{Parameters, Prior, Shape};
@@ -19,7 +19,6 @@ pub(super) fn settle(
     notices: &mut Vec<String>,
 ) -> Result<()> {
     let outputs = outputs(data)?;
-    let is_staged = config.fit.objective == Objective::Staged && config.fit.optimizer != Optimizer::None;
     for group in groups {
         let (Scope::Tasks(tasks), parameters) = (&group.scope, &mut group.parameters) else { continue };
         let known = baseline.known_noise(outputs, &group.scope);
@@ -32,7 +31,7 @@ pub(super) fn settle(
             parameters.take_noise(&known, &prior.split);
             notices.extend(misfit(&known, (&prior, parameters), tasks, data)?);
         }
-        if is_staged && !matches!(baseline.trend, Trend::Zero | Trend::Constant) {
+        if parameters.smooths_mean && !matches!(baseline.trend, Trend::Zero | Trend::Constant) {
             smooth(baseline, (&prior, parameters), tasks, outputs)?;
             config.tasks.trend_variance.get_or_insert(TREND_VARIANCE);
         }
