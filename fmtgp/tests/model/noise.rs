@@ -183,7 +183,7 @@ fn long_curves_take_filters_and_folds() {
     let (train, test) = (measured(&peaks([12, 12, 2100], 1), |_| 0.1), peaks([20, 20, 2100], 2));
     let model = fit(&train, Noise::PerTask(None));
     assert!((level(&model) / 0.1 - 1.0).abs() < 0.02, "{}", level(&model));
-    let [error, inside] = judge(&model.leave_one_out().unwrap(), &train, 0..2100);
+    let [error, inside] = judge(model.leave_one_out().unwrap(), &train, 0..2100);
     assert!((0.098..0.11).contains(&error) && inside > 0.94, "{error}, {inside}");
     // The plain mean of the runs alone would be off by this much.
     assert!(judge(&model.predict(&test).unwrap(), &test, 0..2100)[0] < 0.1 / 12_f64.sqrt());
