@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use faer::Mat;
 use fmtgp::Grid;
 use fmtgp::benchmark::Problem;
-use kron_core::Kron;
+use kron_core::{Cholesky, Covariance, Factor, Kron, Matern};
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
@@ -17,11 +17,14 @@ use crate::operation::Shape;
 /// The shapes of `tasks × runs × points` that are timed unless others are given.
 pub const SHAPES: [&str; 3] = ["4x78x104", "2x250x100", "2x500x100"];
 
-/// Each model's name, nugget and noise. Noise takes eigendecompositions, and a nugget Cholesky factors.
+/// Each model's name, nugget and noise. Each takes the plan that a fit would.
 pub const MODELS: [(&str, f64, f64); 2] = [("noisy", 0.0, 0.01), ("nugget", 0.01, 0.0)];
 
 /// After this, slow steps are not repeated just to reach a count.
 const PATIENCE: Duration = Duration::from_secs(3);
+
+/// A longer line is checked without its matrix.
+const DENSE_POINTS: usize = 2000;
 
 /// Coefficients in each of the three inputs.
 const WIDTH: usize = 6;
@@ -57,18 +60,42 @@ fn expected_loss(problem: &Problem, scale: f64) -> Result<f64> {
         pairs.map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt()
     };
     let line = problem.grid.coordinates();
-    let k = Kron::new([
+    let mut factors = vec![
         problem.tasks.map(|entry| scale * entry),
         matern(problem.runs(), problem.length_scale, &between_runs),
-        matern(line.len(), problem.grid_length_scale, &|i, j| (line[i] - line[j]).abs()),
-    ])?;
-    let loss = if problem.noise == 0.0 {
-        k.cholesky().and_then(|k| Ok(k.log_det() + k.quadratic_form(&problem.outputs)?))?
+    ];
+    let loss = if line.len() > DENSE_POINTS {
+        loss_by_curves(problem, scale, &Kron::new(factors)?)?
     } else {
-        let k = k.eigen()?.with_noise(scale * problem.noise)?;
-        k.log_det()? + k.quadratic_form(&problem.outputs)?
+        factors.push(matern(line.len(), problem.grid_length_scale, &|i, j| (line[i] - line[j]).abs()));
+        let k = Kron::new(factors)?;
+        if problem.noise == 0.0 {
+            k.cholesky().and_then(|k| Ok(k.log_det() + k.quadratic_form(&problem.outputs)?))?
+        } else {
+            let k = k.eigen()?.with_noise(scale * problem.noise)?;
+            k.log_det()? + k.quadratic_form(&problem.outputs)?
+        }
     };
     Ok(0.5 * (loss + problem.outputs.len() as f64 * TAU.ln()))
+}
+
+/// `ln|M| + yᵀM⁻¹y`. The eigenvectors of the `leading` factors leave independent curves, each with its noise for a nugget.
+fn loss_by_curves(problem: &Problem, scale: f64, leading: &Kron<f64>) -> Result<f64> {
+    let (line, eigen) = (problem.grid.coordinates(), leading.eigen()?);
+    let (vectors, values) = (eigen.eigenvectors().transpose(), &eigen.spectrum().terms()[0]);
+    let rotation = Kron::from_factors([vectors.factors(), &[Factor::identity(line.len())]].concat())?;
+    let variances = values[0].iter().flat_map(|task| values[1].iter().map(move |run| task * run));
+    let loss = |(curve, variance): (&[f64], f64)| {
+        let term = Matern::new(2.5, scale * problem.grid_length_scale, variance);
+        let own = Covariance::state_space(
+            line,
+            term.as_slice(),
+            scale * (variance * problem.nugget + problem.noise),
+        );
+        let own = Cholesky::from_lower(Kron::from_factors([own.lower()?])?)?;
+        Ok(own.log_det() + own.quadratic_form(curve)?)
+    };
+    rotation.apply(&problem.outputs)?.chunks(line.len()).zip(variances).map(loss).sum()
 }
 
 /// The best time of a step over about `budget`, once its loss and its gradient have been checked.

@@ -63,6 +63,7 @@ fn each_structure_is_checked_and_timed() {
 fn the_likelihood_is_timed_on_both_paths() {
     let expected = ["noisy", "nugget"].map(|model| format!("likelihood and gradient, {model} by fmtgp"));
     assert_eq!(results("--likelihood 2x9x5"), expected);
+    assert_eq!(results("--likelihood 2x3x2001"), expected);
     let refused = run("--likelihood 2x9");
     assert!(
         !refused.status.success()

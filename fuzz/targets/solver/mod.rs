@@ -208,7 +208,7 @@ pub(crate) fn answers<T: Real>(source: &mut Unstructured<'_>, isa: Isa) -> Resul
     Ok(())
 }
 
-/// Any bits in the points and the parameters, and any limit on the holes: each call gives a result or a typed error.
+/// Any bits in the points, the parameters and the noise, and any limit on the holes: each call gives a result or a typed error.
 pub(crate) fn wild<T: Real>(source: &mut Unstructured<'_>, isa: Isa) -> Result<()> {
     let mut case = Case::new(source)?;
     for mut side in std::mem::take(&mut case.sides) {
@@ -224,6 +224,11 @@ pub(crate) fn wild<T: Real>(source: &mut Unstructured<'_>, isa: Isa) -> Result<(
             _ => {}
         }
         case.sides.push(side.with_matrix());
+    }
+    for (_, variances) in &mut case.noise {
+        if source.ratio(1, 4)? {
+            variances[0] = source.arbitrary()?;
+        }
     }
     let Some(solver) = accepted(case.solver::<T>(isa, *source.choose(&[48, 3, 0])?)) else { return Ok(()) };
     let y = solver.upload(&convert(&case.y)).unwrap();
