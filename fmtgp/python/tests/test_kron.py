@@ -166,6 +166,7 @@ PLANS = {
     "two products": K.eigen(other=K),
     "masked": K.eigen(0.1).masked(np.ones(SIZE, bool)),
     "solver": kron.Solver([*definite((2, 5)), LINE]),
+    "filters": kron.Solver([*definite((2, 5)), LINE], noise={0: [0.1, 0.2], 2: [1, 2, 3]}),
 }
 
 

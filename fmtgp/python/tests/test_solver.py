@@ -36,6 +36,8 @@ CASES = {
     "diagonal and identity": ([2, RUNS, TIMES + 1], [np.eye(2), RUNS, np.diag(TIMES + 1)], {}),
     "noise": ([TASKS, RUNS, along()[1]], [TASKS, RUNS, along()[1]], {"noise": 0.3}),
     "noise by run": ([TASKS, RUNS, along()[1]], [TASKS, RUNS, along()[1]], {"noise": 0.2 + PLACES / 9, "noise_mode": 1}),
+    "separable noise": ([TASKS, RUNS, along()[1]], [TASKS, RUNS, along()[1]], {"noise": {2: 1 + TIMES / 9, 0: 0.3}}),
+    "filters": ([TASKS, RUNS, along()[0]], [TASKS, RUNS, along()[1]], {"noise": {1: 0.2 + PLACES / 9, 2: 1 + TIMES / 9}}),
 }
 
 
@@ -51,7 +53,10 @@ def close(got, want, dtype=np.float64):
 def test_every_answer_is_the_dense_one(case, observed, dtype):
     factors, matrices, options = CASES[case]
     plan, seen = kron.Solver(factors, observed=observed, dtype=dtype, **options), observed.ravel()
-    signal, noise = reduce(np.kron, matrices), np.broadcast_to(np.reshape(options.get("noise", 0), (-1, 1)), SHAPE).ravel()
+    is_keyed = isinstance(options.get("noise"), dict)
+    by_mode = options["noise"] if is_keyed else {options.get("noise_mode", 0): options.get("noise", 0)}
+    signal = reduce(np.kron, matrices)
+    noise = reduce(np.kron, [np.ones(size) * by_mode.get(mode, 1) for mode, size in enumerate(SHAPE)])
     block, inverse = (signal + np.diag(noise)) * np.outer(seen, seen), np.zeros((SIZE, SIZE))
     inverse[np.ix_(seen, seen)] = np.linalg.inv(block[np.ix_(seen, seen)])
     values = random.standard_normal((SIZE, 2))
@@ -68,9 +73,9 @@ def test_every_answer_is_the_dense_one(case, observed, dtype):
 
     gradient, whole = plan.gradient(y), inverse - np.outer(alpha, alpha)
     close(gradient.factors[1], np.einsum("aibcjd,ac,bd->ij", whole.reshape(SHAPE * 2), matrices[0], matrices[2]), dtype)
-    if options:
-        by_run = np.diag(whole).reshape(SHAPE).sum(axis=(0, 2))
-        close(gradient.noise, by_run if "noise_mode" in options else by_run.sum(), dtype)
+    for mode, variances in by_mode.items() if options else []:
+        by_index = np.moveaxis((np.diag(whole) * noise).reshape(SHAPE), mode, 0).sum(axis=(1, 2)) / variances
+        close(gradient.noise[mode] if is_keyed else gradient.noise, by_index if np.ndim(variances) else by_index.sum(), dtype)
 
     posterior = plan.condition(y)
     close(posterior.log_likelihood(), -0.5 * (values[:, 0] @ alpha + log_det + seen.sum() * np.log(2 * np.pi)), dtype)
@@ -135,6 +140,22 @@ def test_past_the_exact_limit_it_warns():
     assert not plan.is_exact()
 
 
+def test_a_large_factor_is_made_tridiagonal():
+    places, y = np.linspace(0, 50, 600), random.standard_normal(1200)
+    plan = kron.Solver([TASKS, matern(places, places)], noise=0.3).with_factors([None, None], noise=0.5)
+    assert plan.plan == "tridiagonal"
+    close(plan.solve(y), np.linalg.solve(np.kron(TASKS, matern(places, places)) + 0.5 * np.eye(1200), y))
+
+
+def test_float32_factors_are_judged_by_their_own_rounding():
+    places = np.linspace(0, 1, 50, dtype=np.float32)
+    smooth = np.exp(-np.subtract.outer(places, places) ** 2)
+    assert np.linalg.eigvalsh(smooth.astype(float))[0] < -1e-8
+    plan = kron.Solver([smooth, TASKS], noise=0.1)
+    assert plan.dtype == np.float64 and plan.hole_jitter() == 0
+    close(plan.log_det(), np.linalg.slogdet(np.kron(smooth, TASKS) + 0.1 * np.eye(100))[1], np.float32)
+
+
 PLAN = kron.Solver([TASKS, RUNS])
 
 
@@ -144,7 +165,11 @@ PLAN = kron.Solver([TASKS, RUNS])
         (lambda: kron.StateSpace(TIMES, [(2.0, 1, 1)]), fmtgp.DataError, "`terms`"),
         (lambda: kron.Solver([kron.StateSpace(TIMES[::-1], [(0.5, 1, 1)])]), fmtgp.DataError, "`factors`"),
         (lambda: kron.Solver([kron.StateSpace(TIMES, [(0.5, -1, 1)])]), fmtgp.DataError, "`factors`"),
-        (lambda: kron.Solver([along()[0]], noise=0.1), fmtgp.DataError, "noise"),
+        (lambda: kron.Solver([along()[0]] * 2, noise=0.1), fmtgp.DataError, "noise"),
+        (lambda: kron.Solver([TASKS], noise={1: 0.1}), fmtgp.DataError, "key of noise"),
+        (lambda: kron.Solver([TASKS, RUNS], noise={0: 1, 1: 1}).with_factors([None] * 2, 2), fmtgp.DataError, "`noise`"),
+        (lambda: kron.Solver([TASKS + [[0, 0.1], [0, 0]]]), fmtgp.LinAlgError, "symmetric"),
+        (lambda: kron.Solver([TASKS - 0.85 * np.eye(2)], noise=1), fmtgp.LinAlgError, "factor 0"),
         (lambda: kron.Solver([np.ones((2, 3))]), fmtgp.DataError, r"factors\[0\]"),
         (lambda: kron.Solver([-3]), fmtgp.DataError, r"factors\[0\]"),
         (lambda: kron.Solver([0]), fmtgp.DataError, "`factors`"),

@@ -5,11 +5,11 @@ use std::sync::{Arc, OnceLock};
 use fmtgp::faer::Mat;
 use fmtgp::kron_core::{self, Covariance, Factor, Matern};
 use pyo3::prelude::*;
-use pyo3::types::PyInt;
+use pyo3::types::{PyDict, PyInt};
 
 use super::operator::{Modes, Step, share};
 use super::product::product_step;
-use crate::arrays::{Array, Number, spell};
+use crate::arrays::{self, Array, Number, spell};
 use crate::errors::refuse;
 
 /// A sum of Matérn kernels at ascending `points`, plus `nugget` on the diagonal, in linear time and memory.
@@ -104,25 +104,37 @@ impl Given {
     }
 }
 
-/// Independent noise, with one variance for all values or one for each index of `mode`.
+/// One factor of the noise: a variance for all values, or one for each index of `mode`.
 #[derive(Clone)]
 pub(super) struct Noise {
     pub(super) mode: usize,
     pub(super) variances: Vec<f64>,
     pub(super) is_constant: bool,
+    /// Whether it came in a dictionary by mode, as its derivatives then do.
+    pub(super) is_keyed: bool,
 }
 
 impl Noise {
-    pub(super) fn new(value: &Bound<'_, PyAny>, mode: usize, modes: &Modes) -> PyResult<Self> {
-        let (array, size) = (Array::<f64>::tensor(value, "noise")?, modes.side(mode, "noise_mode")?);
+    /// Those in a dictionary, or else the one of `mode`.
+    pub(super) fn all(value: &Bound<'_, PyAny>, mode: usize, modes: &Modes) -> PyResult<Vec<Self>> {
+        let Ok(by_mode) = value.cast::<PyDict>() else {
+            return Ok(vec![Self::new(value, mode, modes, false)?]);
+        };
+        let keys = arrays::indices(&by_mode.keys(), "noise")?;
+        keys.into_iter().zip(by_mode.values()).map(|(mode, own)| Self::new(&own, mode, modes, true)).collect()
+    }
+
+    fn new(value: &Bound<'_, PyAny>, mode: usize, modes: &Modes, is_keyed: bool) -> PyResult<Self> {
+        let size = modes.side(mode, if is_keyed { "a key of noise" } else { "noise_mode" })?;
+        let array = Array::<f64>::tensor(value, "noise")?;
         let is_constant = array.shape().is_empty();
-        let mut variances = crate::arrays::zeros(&[size])?;
+        let mut variances = arrays::zeros(&[size])?;
         match array.values() {
             &[variance] if is_constant => variances.fill(variance),
             given if array.shape() == [size] => variances.copy_from_slice(given),
             _ => return Err(refuse("noise", format!("give one variance, or {size} for mode {mode}"))),
         }
-        Ok(Self { mode, variances, is_constant })
+        Ok(Self { mode, variances, is_constant, is_keyed })
     }
 }
 
@@ -131,7 +143,7 @@ impl Noise {
 pub(super) struct Matrix {
     pub(super) modes: Modes,
     pub(super) factors: Vec<Arc<Given>>,
-    pub(super) noise: Option<Noise>,
+    pub(super) noise: Vec<Noise>,
     pub(super) observed: Option<Arc<[bool]>>,
 }
 
@@ -156,11 +168,14 @@ impl Matrix {
             let mut half = x.clone();
             first(x.as_ref(), half.as_mut(), par)?;
             second(half.as_ref(), y.as_mut(), par)?;
-            let inner: usize =
-                modes.sizes[noise.as_ref().map_or(0, |noise| noise.mode) + 1..].iter().product();
+            let inner =
+                Vec::from_iter(noise.iter().map(|own| modes.sizes[own.mode + 1..].iter().product::<usize>()));
             for (vector, at) in (0..x.ncols()).flat_map(|vector| (0..x.nrows()).map(move |at| (vector, at))) {
-                let variance =
-                    noise.as_ref().map_or(0.0, |own| own.variances[at / inner % own.variances.len()]);
+                let variances = noise
+                    .iter()
+                    .zip(&inner)
+                    .map(|(own, inner)| own.variances[at / inner % own.variances.len()]);
+                let variance = variances.reduce(|a, b| a * b).unwrap_or(0.0);
                 let sum = y[(at, vector)] + T::from_f64(variance) * x[(at, vector)];
                 y[(at, vector)] = if seen(at) { sum } else { T::ZERO };
             }

@@ -24,7 +24,8 @@ pub(crate) struct Gradient {
     pub(super) factors: Vec<Py<PyAny>>,
     /// The same for `other` of `Kron.eigen`.
     pub(super) other_factors: Vec<Py<PyAny>>,
-    /// The derivative by the noise variance, or by each of them. None for a `Solver` with no noise.
+    /// The derivative by the noise variance, or by each of them, in the form that it was given. None for a `Solver`
+    /// with no noise.
     pub(super) noise: Py<PyAny>,
 }
 

@@ -1,5 +1,6 @@
 //! The plan for factors of any structure, with noise and missing values.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use fmtgp::faer::{Mat, MatMut, MatRef, Par};
@@ -8,6 +9,7 @@ use fmtgp::kron_core::{self, Covariance, Derivatives, Pattern, Precision, Reside
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
+use pyo3::types::IntoPyDict;
 
 use super::covariance::{Given, Matrix, Noise};
 use super::factorized::mask;
@@ -20,12 +22,13 @@ use crate::threads;
 
 /// `M`, the covariance of the observed values of `K₁ ⊗ … ⊗ Kₙ + noise`, factorised. As an operator it is `M`.
 ///
-/// A factor is a symmetric matrix, of which the lower triangle is read; a vector, for a diagonal one; an integer, for
-/// the identity of that size; or a `StateSpace`. `noise` is a variance, or one for each index of `noise_mode`.
+/// A factor is a symmetric matrix, or its lower triangle; a vector, for a diagonal one; an integer, for the identity of
+/// that size; or a `StateSpace`. `noise` is a variance, or one for each index of `noise_mode`. In a dictionary of those
+/// by mode, the variance of a value is the product of its indices' variances.
 ///
 /// `observed` is an array of booleans. Tensors keep the full grid's shape, and what they hold elsewhere is never read.
 /// Without noise, runs that stop early and other nested sets cost nothing. Other holes are exact up to `exact_limit`
-/// of them. A dense factor that fails may gain up to `jitter` times its diagonal.
+/// of them, and past it there is a warning. A dense factor that fails may gain up to `jitter` times its diagonal.
 #[pyclass(module = "fmtgp.kron", frozen, extends = Operator)]
 pub(crate) struct Solver {
     plan: Either<kron_core::Solver<f64>, kron_core::Solver<f32>>,
@@ -77,17 +80,18 @@ impl Solver {
             }
         };
         let factors = derivatives.factors().iter().zip(&self.matrix.factors).map(factor);
-        let noise = self.matrix.noise.as_ref().map(|noise| {
-            let slopes = &derivatives.noise()[noise.mode];
-            (
-                noise.is_constant,
-                Vec::from_iter((0..slopes.nrows()).map(|at| slopes[(at, at.min(slopes.ncols() - 1))])),
-            )
-        });
-        let noise = match noise {
-            Some((true, slopes)) => slopes.iter().sum::<f64>().into_pyobject(py)?.into_any().unbind(),
-            Some((false, slopes)) => arrays::flat(py, slopes).unbind(),
-            None => py.None(),
+        let by_noise = |noise: &Noise| match derivatives.noise_variances(noise.mode) {
+            slopes if noise.is_constant => slopes.iter().sum::<f64>().into_py_any(py),
+            slopes => Ok(arrays::flat(py, slopes).unbind()),
+        };
+        let noise = match &self.matrix.noise[..] {
+            [] => py.None(),
+            [only] if !only.is_keyed => by_noise(only)?,
+            all => {
+                let items =
+                    all.iter().map(|own| Ok((own.mode, by_noise(own)?))).collect::<PyResult<Vec<_>>>()?;
+                items.into_py_dict(py)?.into_any().unbind()
+            }
         };
         let (value, factors) = (derivatives.value(), factors.collect::<PyResult<_>>()?);
         Ok(Gradient { value, factors, other_factors: Vec::new(), noise })
@@ -101,8 +105,8 @@ impl Solver {
 }
 
 impl Matrix {
-    fn noise(&self) -> Option<kron_core::Noise<'_>> {
-        self.noise.as_ref().map(|noise| (noise.mode, &*noise.variances))
+    fn noise(&self) -> Vec<kron_core::Noise<'_>> {
+        self.noise.iter().map(|noise| (noise.mode, &*noise.variances)).collect()
     }
 
     fn factorize<T: Number>(
@@ -117,11 +121,11 @@ impl Matrix {
             Some(observed) => Pattern::staircase(sizes, observed, &sortable)?,
             None => Pattern::complete(sizes)?,
         };
-        kron_core::Solver::new(
+        kron_core::Solver::with_separable_noise(
             Arc::new(Cpu::new()),
             &pattern.with_exact_limit(exact_limit),
             &factors,
-            self.noise(),
+            &self.noise(),
         )
     }
 }
@@ -149,7 +153,7 @@ impl Solver {
             factors.iter().zip(0..).map(|(own, at)| Given::new(own, at)).collect::<PyResult<Vec<_>>>()?;
         let modes = Modes::new(factors.iter().map(|factor| factor.covariance(0.0).size()));
         let observed = observed.map(|observed| mask(observed, &modes).map(Arc::from)).transpose()?;
-        let noise = noise.map(|noise| Noise::new(noise, noise_mode, &modes)).transpose()?;
+        let noise = noise.map_or(Ok(Vec::new()), |noise| Noise::all(noise, noise_mode, &modes))?;
         let (cost, matrix) = (modes.cost() + modes.cubic_cost(), Matrix { modes, factors, noise, observed });
         let factorize = |_| match precision {
             Precision::F32 => matrix.factorize(jitter, exact_limit).map(Either::Single),
@@ -177,19 +181,39 @@ impl Solver {
         for (at, factor) in factors.iter().enumerate().filter_map(|(at, own)| Some((at, own.as_ref()?))) {
             matrix.factors[at] = Given::new(factor, at)?;
         }
-        let noisy = matrix.noise.as_ref().map(|noise| noise.mode);
         if let Some(noise) = noise {
-            let mode = noisy.ok_or_else(|| refuse("noise", "this plan has none; make a new `Solver`"))?;
-            matrix.noise = Some(Noise::new(noise, mode, &matrix.modes)?);
+            let noisy = |all: &[Noise]| BTreeSet::from_iter(all.iter().map(|own| own.mode));
+            let first = matrix
+                .noise
+                .first()
+                .ok_or_else(|| refuse("noise", "this plan has none; make a new `Solver`"))?;
+            matrix.noise = Noise::all(noise, first.mode, &matrix.modes)?;
+            if noisy(&matrix.noise) != noisy(&self.matrix.noise) {
+                return Err(refuse(
+                    "noise",
+                    format!("this plan has it in the modes {:?}", noisy(&self.matrix.noise)),
+                ));
+            }
         }
-        let changed = |at: usize| factors[at].is_some() || noisy == Some(at);
+        let changed = |at: usize| factors[at].is_some() || matrix.noise.iter().any(|own| own.mode == at);
         let covariance = |at| changed(at).then(|| matrix.factors[at].covariance(self.most_jitter));
         let new = Vec::from_iter((0..factors.len()).map(covariance));
         let mut plan = self.plan.clone();
-        let refill = |_| each!(&mut plan, |plan| plan.refill(&new, matrix.noise()));
+        let refill = |_| each!(&mut plan, |plan| plan.refill_separable(&new, &matrix.noise()));
         threads::run(py, self.cost(), refill)?.blame("factors` or `noise")?;
         drop(new);
         Bound::new(py, Self { plan, matrix, ..*self }.initializer(py)?)
+    }
+
+    /// The method that was chosen, by its cost: "cholesky", "eigen", "tridiagonal" or "filters".
+    #[getter]
+    fn plan(&self) -> String {
+        each!(&self.plan, |plan| plan.plan().to_string())
+    }
+
+    /// The share of its diagonal that rounding made the block of the holes need.
+    fn hole_jitter(&self, py: Python<'_>) -> PyResult<f64> {
+        threads::run(py, self.cost(), |_| each!(&self.plan, |plan| plan.hole_jitter()))?.blame("observed")
     }
 
     /// The number of missing values that lie outside a staircase.
