@@ -68,6 +68,7 @@ mod store;
 #[cfg(feature = "cli")]
 mod study;
 mod trend;
+mod tuning;
 
 /// The readers on bytes in memory, for fuzzing. Not part of the stable interface.
 #[cfg(feature = "fuzzing")]

@@ -131,6 +131,10 @@ impl Model {
         Dataset(self.0.training_data().clone())
     }
 
+    fn all_runs(&self) -> PyResult<Dataset> {
+        self.0.all_runs().map(Dataset).blame("model")
+    }
+
     fn tasks(&self) -> &[String] {
         self.outputs().tasks()
     }

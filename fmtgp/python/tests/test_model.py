@@ -250,3 +250,14 @@ def test_a_mask_holds_inside_lists():
     rows = np.ma.masked_array(np.arange(6).reshape(2, 3), [[0, 1, 0], [0, 0, 1]])
     for given in (rows, list(rows), tuple(map(list, rows)), [rows[0], [3, 4, np.ma.masked]]):
         np.testing.assert_array_equal(fmtgp.dataset({"x": [1, 2]}, {"y": given}).outputs["y"], [[0, np.nan, 2], [3, 4, np.nan]])
+
+
+def test_a_wall_clock_is_not_the_grid_of_a_long_table():
+    import pandas as pd
+
+    random, step = np.random.default_rng(0), np.tile(np.arange(6), 8)
+    gain = np.repeat(np.linspace(1, 2, 8), 6)
+    columns = {"id": np.repeat(np.arange(8), 6), "step": step, "time": random.random(48), "gain": gain, "y": gain * step}
+    with pytest.warns(fmtgp.Notice, match="does not rise"):
+        model = fmtgp.fit(pd.DataFrame(columns), ["y"])
+    assert model.summary()["points"] == 6

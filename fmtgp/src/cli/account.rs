@@ -24,13 +24,11 @@ pub(super) fn size(summary: &Summary) -> String {
 }
 
 pub(super) fn choices(text: &mut Text, summary: &Summary) {
-    let trend = match summary.trend.as_str() {
-        "constant" => "a constant for each task",
-        "mean-curve" => "the mean curve",
-        "convolution" => "the mean curve plus a convolution of the inputs",
-        "second-convolution" => "the mean curve plus two convolutions of the inputs",
-        "memory" => "the mean curve plus a memory of the inputs' history",
-        other => other,
+    let trend = match (summary.trend.as_str(), summary.response()) {
+        (_, Some(response)) => format!("the mean curve plus {response}"),
+        ("constant", _) => "a constant for each task".to_owned(),
+        ("mean-curve", _) => "the mean curve".to_owned(),
+        (other, _) => other.to_owned(),
     };
     let intervals = if summary.calibrated { "calibrated on left-out runs" } else { "not calibrated" };
     text.line(format!("Preset {}: the trend is {trend}, and intervals are {intervals}.", summary.preset));
@@ -47,7 +45,7 @@ pub(super) fn choices(text: &mut Text, summary: &Summary) {
 /// Names the inputs that matter, most relevant first, and then the others.
 pub(super) fn relevance(text: &mut Text, summary: &Summary) {
     // The shares are those of the kernel, which sees only what the trend leaves over.
-    let beyond = summary.response().map_or_else(String::new, |trend| format!(" beyond the {trend}"));
+    let beyond = summary.response().map_or("", |_| " beyond the trend");
     for group in &summary.groups {
         let outputs =
             if summary.groups.len() > 1 { format!(" for {}", group.outputs) } else { String::new() };

@@ -75,6 +75,7 @@ words!(Trend, "tasks.trend", {
     Convolution => "convolution",
     SecondConvolution => "second-convolution",
     Memory => "memory",
+    Linear => "linear",
     Auto => "auto",
 });
 
@@ -82,6 +83,6 @@ words!(Optimizer, "fit.optimizer", { Lbfgs => "lbfgs", Adam => "adam", None => "
 
 words!(Objective, "fit.objective", { Staged => "staged", Joint => "joint" });
 
-words!(Suspects, "fit.suspects", { SetAside => "set-aside", Keep => "keep" });
+words!(Suspects, "fit.suspects", { SetAside => "set-aside", Keep => "keep", Off => "off" });
 
 words!(Candidates, "fit.candidates", { Auto => "auto", None => "none" });

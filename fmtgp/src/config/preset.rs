@@ -49,7 +49,7 @@ impl Config {
                 standardize: true,
                 covariance: None,
                 rank: None,
-                noise: Noise::None,
+                noise: Noise::Auto,
                 noise_bounds: None,
                 log: Logarithm::Auto,
             },

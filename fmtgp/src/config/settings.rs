@@ -169,6 +169,8 @@ pub enum Trend {
     SecondConvolution,
     /// The mean curve plus a function of a few states of the inputs' past.
     Memory,
+    /// The mean curve plus a linear map of all inputs.
+    Linear,
 }
 
 /// The variance of the independent noise on each value.
@@ -183,6 +185,15 @@ pub enum Noise {
     PerTask(Option<Vec<f64>>),
     /// One for each task, by its name. A zero stays zero.
     Named(BTreeMap<String, f64>),
+    /// One per task where the curves show noise, under [`Candidates::Auto`]. Else none.
+    Auto,
+}
+
+impl Noise {
+    /// Whether the model has noise whatever the data shows.
+    pub(crate) fn is_given(&self) -> bool {
+        !matches!(self, Self::None | Self::Auto)
+    }
 }
 
 /// The `[fit]` table.
@@ -225,7 +236,7 @@ pub struct FitSettings {
     pub candidates: Candidates,
 }
 
-/// What becomes of training runs that look spoilt. They are named either way.
+/// What becomes of training runs that look spoilt.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Suspects {
@@ -233,13 +244,15 @@ pub enum Suspects {
     SetAside,
     /// They count as any other run.
     Keep,
+    /// None is looked for.
+    Off,
 }
 
 /// What a fit may choose beyond the mean curve, a convolution and one kernel between runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Candidates {
-    /// Logarithms, other trends and groups of outputs, where they do clearly better on left-out runs.
+    /// Transforms, noise, other trends and groups of outputs, where they do clearly better on left-out runs.
     Auto,
     /// Nothing.
     None,

@@ -119,7 +119,7 @@ fn tasks(settings: &TaskSettings) -> Result<()> {
         Noise::Named(named) => named.iter().try_for_each(|(name, &variance)| {
             variances(&format!("tasks.noise.{name}"), &[variance], settings.noise_bounds)
         }),
-        Noise::PerTask(None) | Noise::None => Ok(()),
+        Noise::PerTask(None) | Noise::None | Noise::Auto => Ok(()),
     }
 }
 

@@ -160,11 +160,12 @@ impl Setting for Noise {
     fn read(key: &str, value: &Value) -> Result<Self> {
         match value {
             Value::String(word) => match word.as_str() {
+                "auto" => Ok(Self::Auto),
                 "none" => Ok(Self::None),
                 "shared" => Ok(Self::Shared(None)),
                 "per-task" => Ok(Self::PerTask(None)),
                 _ => {
-                    let words = not_among(word, &["none", "shared", "per-task"]);
+                    let words = not_among(word, &["auto", "none", "shared", "per-task"]);
                     Err(Error::config(
                         key,
                         format!("{words}, a variance, or a list or table of one per task"),
@@ -179,6 +180,7 @@ impl Setting for Noise {
 
     fn write(&self) -> Value {
         match self {
+            Self::Auto => "auto".into(),
             Self::None => "none".into(),
             Self::Shared(variance) => write_optional(variance.as_ref(), "shared"),
             Self::PerTask(variances) => write_optional(variances.as_ref(), "per-task"),

@@ -221,17 +221,19 @@ impl Dataset {
         values.for_each(|value| *value = change(*value));
     }
 
-    /// Any known noise is carried along, to first order.
-    pub(crate) fn map_task(&mut self, task: usize, change: impl Fn(f64) -> f64) {
+    /// Changes each curve of `task`. Any known noise is carried along to first order, by how far a value moves for a
+    /// step of what it becomes: its `stretch`.
+    pub(crate) fn map_task(
+        &mut self,
+        task: usize,
+        change: impl Fn(&mut [f64]),
+        stretch: impl Fn(f64) -> f64,
+    ) {
         let Some(Outputs { values, grid, noise, .. }) = &mut self.outputs else { return };
         let size = self.ids.len() * grid.size();
         let values = &mut values[task * size..][..size];
-        for (sd, &value) in noise.iter_mut().skip(task * size).zip(&*values) {
-            let step =
-                f64::EPSILON.sqrt() * value.abs().max(f64::EPSILON.sqrt() * *sd).max(f64::MIN_POSITIVE);
-            *sd *= ((change(value + step) - change(value)) / step).abs();
-        }
-        values.iter_mut().for_each(|value| *value = change(*value));
+        noise.iter_mut().skip(task * size).zip(&*values).for_each(|(sd, &value)| *sd /= stretch(value));
+        values.chunks_mut(grid.size()).for_each(change);
     }
 
     /// Every run with only the tasks at these positions, which stay in name order. With none, there are no outputs.

@@ -51,6 +51,8 @@ pub(super) fn fit_uneven_runs(
     distances: &Distances,
     (values, noise): (&[f64], &[f64]),
 ) -> Result<RunFit> {
+    // Each step copies the parameters, and `K_S` may be large.
+    let tasks = std::mem::replace(&mut space.start.tasks, Mat::new());
     let mut starts = runner.starts(&space, runner.settings.restarts)?;
     if let Some(second) = starts.get_mut(1) {
         let coordinate = |slot: &Slot| if slot.role == Role::Nugget { SMALL_NUGGET } else { LONG_SCALE };
@@ -83,7 +85,7 @@ pub(super) fn fit_uneven_runs(
             space.start = runner.minimize(goal, &starts)?;
         }
     }
-    Ok(RunFit { parameters: space.start, modes: modes.max(1.0) })
+    Ok(RunFit { parameters: Parameters { tasks, ..space.start }, modes: modes.max(1.0) })
 }
 
 /// Columns that one solver takes, as a tensor of `runs × columns`.

@@ -13,10 +13,9 @@ const MEDIAN_SQUARE: f64 = 0.454_936;
 /// overlap by a factor of 2.6.
 const EFFICIENCY: f64 = 0.14;
 
-/// For each task, the share of its variance between runs that is white along the grid. It is 0 where the points have
+/// For each task of `values`, which have the shape of the `outputs`, the share of its variance between runs that is white along the grid. It is 0 where the points have
 /// no neighbours. At most 64 runs and 512 places are looked at.
-#[cfg_attr(not(test), expect(dead_code, reason = "for the candidate of noise"))]
-pub(crate) fn noise_shares(outputs: &Outputs) -> Vec<f64> {
+pub(crate) fn noise_shares(outputs: &Outputs, values: &[f64]) -> Vec<f64> {
     let whole = Shape::of(outputs);
     let shape = Shape { tasks: 1, runs: whole.runs.min(64), ..whole };
     let share = |values: &[f64]| {
@@ -33,7 +32,7 @@ pub(crate) fn noise_shares(outputs: &Outputs) -> Vec<f64> {
             mean(levels(outputs.grid(), &values, 512).into_iter()) / mean(values.iter().map(|x| x * x));
         if share.is_nan() { 0.0 } else { share.min(1.0) }
     };
-    outputs.values().chunks(whole.runs * whole.points).map(share).collect()
+    values.chunks(whole.runs * whole.points).map(share).collect()
 }
 
 /// The mean of what is not NaN.

@@ -14,6 +14,7 @@ mod tensors;
 mod tests;
 
 pub(crate) use composite::{RunFit, fit_runs};
+pub(crate) use differences::noise_shares;
 pub(crate) use mean::smooth_means;
 pub(crate) use ranges::{Scales, full_space};
 pub(crate) use restarts::{Observer, Runner};

@@ -12,6 +12,7 @@ use super::space::{Role, Space};
 use super::tensors::{FitData, Tensors};
 use crate::gp::{POINTS, Parameters, RUNS, RunFactor, SharedBackend, TASKS};
 use crate::kernel::{self, GridAxis, Split, TensorLayout};
+use crate::tuning::SAMPLE_TASKS;
 use crate::{Grid, Result, linalg, sort};
 
 /// A longer dense factor is cut into windows of at most this many points, which are taken as independent.
@@ -56,20 +57,26 @@ pub(super) fn fit_grid(
     tensors: &Tensors,
     restarts: usize,
 ) -> Result<(Parameters, bool)> {
-    let space = space.clone().only(Role::is_of_grid, false);
-    let profile = Profile::new(runner.backend, data, &space.start, tensors)?;
+    let mut space = space.clone().only(Role::is_of_grid, false);
+    let whole = Profile::new(runner.backend, data, &space.start, tensors)?;
+    let tasks = whole.counts.len();
+    let some =
+        (tasks > SAMPLE_TASKS).then(|| whole.part(TASKS, &spread_evenly(SAMPLE_TASKS, tasks))).transpose()?;
+    let profile = some.as_ref().unwrap_or(&whole);
+    // Each step copies the parameters, and finds its own `K_S`.
+    space.start.tasks = Mat::new();
     let (name, mut starts) = ("the grid and task covariances", runner.starts(&space, restarts)?);
     let shape = tensors.layout.pattern.shape();
     let (runs, per_run) = (shape[RUNS], shape.iter().product::<usize>() / shape[RUNS]);
     let count = (runs / SAMPLE_STEP).max(SAMPLE_RUNS).max(SAMPLE_VALUES.div_ceil(per_run));
     if starts.len() > 1 && LEAST_STEP * count <= runs {
-        let sample = profile.of_runs(&spread_evenly(count, runs))?;
+        let sample = profile.part(RUNS, &spread_evenly(count, runs))?;
         starts = runner.scout(Goal { name, space: &space, scale: 1.0, make: &|| sample.loss() }, starts)?;
     }
     let mut parameters =
         runner.minimize(Goal { name, space: &space, scale: 1.0, make: &|| profile.loss() }, &starts)?;
-    parameters.tasks = profile.whiten(&parameters, &mut profile.solvers())?.tasks;
-    Ok((parameters, profile.tasks_are_alike()))
+    parameters.tasks = whole.whiten(&parameters, &mut whole.solvers())?.tasks;
+    Ok((parameters, whole.tasks_are_alike()))
 }
 
 /// Cuts `points` of `grid` into `count` boxes of equal numbers, each time across the longest side.
@@ -173,11 +180,16 @@ impl<'a> Profile<'a> {
         })
     }
 
-    /// The same on some of the `runs`.
-    pub(super) fn of_runs(&self, runs: &[usize]) -> Result<Self> {
-        let part = |window: &Window| window.part(self.backend, RUNS, runs, window.split.clone());
+    /// The same on some `indices` of the tasks or of the runs.
+    pub(super) fn part(&self, mode: usize, indices: &[usize]) -> Result<Self> {
+        let part = |window: &Window| window.part(self.backend, mode, indices, window.split.clone());
         let windows = self.windows.iter().map(part).collect::<Result<Vec<_>>>()?;
-        Ok(Self { counts: task_counts(&windows)?, windows, floors: self.floors.clone(), ..*self })
+        let floors = if mode == TASKS {
+            indices.iter().map(|&task| self.floors[task]).collect()
+        } else {
+            self.floors.clone()
+        };
+        Ok(Self { counts: task_counts(&windows)?, windows, floors, ..*self })
     }
 
     pub(super) fn loss(&self) -> Loss<'_> {

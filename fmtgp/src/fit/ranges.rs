@@ -6,6 +6,7 @@ use super::space::{Role, Slot, Space, TaskForm};
 use crate::config::{Config, Noise, Optimizer};
 use crate::gp::{NoiseShape, Parameters, Prior, Shape};
 use crate::kernel::{Distances, GridParameter};
+use crate::tuning::FEW_MISSING;
 use crate::{Error, Result, linalg};
 
 /// The lower bounds of `τ` and of `ν`: for complete outputs, and with missing values and no noise. Those are extrapolated from
@@ -89,7 +90,9 @@ pub(crate) fn full_space(config: &Config, prior: &Prior, scales: &Scales<'_>) ->
         smooths_mean: false,
     };
     let mut builder = Builder { config, space: Space { start, slots: Vec::new(), tasks: None } };
-    let gaps = config.tasks.noise == Noise::None && scales.values.iter().any(|value| value.is_nan());
+    let missing =
+        scales.values.iter().filter(|value| value.is_nan() && !config.tasks.noise.is_given()).count();
+    let missing = missing as f64 / scales.values.len() as f64;
     for (input, &name) in scales.inputs.iter().enumerate() {
         // At this length, two typical runs are √½ apart, whatever the number of inputs.
         let reference = (2.0 * inputs as f64 * scales.distances.mean(input)).sqrt();
@@ -108,11 +111,11 @@ pub(crate) fn full_space(config: &Config, prior: &Prior, scales: &Scales<'_>) ->
     let range = Range {
         reference: 1.0,
         start: 0.05,
-        bounds: [LEAST_NUGGET[usize::from(gaps)], 50.0],
+        bounds: [LEAST_NUGGET[usize::from(missing > FEW_MISSING)], 50.0],
         draws: [1e-4, 0.3],
     };
     builder.add(Role::Nugget, "inputs.nugget", "", config.inputs.nugget, config.inputs.nugget_bounds, range);
-    add_grid(&mut builder, prior, gaps)?;
+    add_grid(&mut builder, prior, missing > 0.0)?;
     let covariance = empirical_covariance(scales)?;
     add_noise(&mut builder, scales, &linalg::diagonal(covariance.as_ref()))?;
     if let Some(known) = scales.known {
@@ -206,7 +209,7 @@ fn add_noise(builder: &mut Builder<'_>, scales: &Scales<'_>, variances: &[f64]) 
         builder.add(Role::Noise(own), "tasks.noise", label, given, settings.noise_bounds, range);
     };
     match &settings.noise {
-        Noise::None => {}
+        Noise::None | Noise::Auto => {}
         Noise::Shared(given) => add((0..tasks).collect(), "", *given),
         Noise::PerTask(Some(given)) if given.len() != tasks => {
             return Err(Error::config(

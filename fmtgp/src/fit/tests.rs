@@ -140,7 +140,7 @@ impl Case {
         let data = FitData { prior, distances, values };
         let profile = Profile::new(backend, &data, &space.start, &self.tensors(copies)).unwrap();
         self.check(&space, profile.loss());
-        self.check(&space, profile.of_runs(&[1, 2, self.shape.runs - 1]).unwrap().loss());
+        self.check(&space, profile.part(crate::gp::RUNS, &[1, 2, self.shape.runs - 1]).unwrap().loss());
     }
 }
 
@@ -284,7 +284,8 @@ fn differences_see_noise_but_neither_smooth_curves_nor_moving_fronts() {
         .output("smooth", &grid, curves(|x, t| 1e200 * ((5.0 + x) * t).sin()))
         .output("steps", &grid, curves(|x, t| f64::from(t > x)))
         .output("white", &grid, normals(8000, 1));
-    let shares = super::differences::noise_shares(runs.build().unwrap().outputs().unwrap());
+    let runs = runs.build().unwrap();
+    let shares = super::noise_shares(runs.outputs().unwrap(), runs.outputs().unwrap().values());
     // The mean of the steps keeps a fortieth of each.
     assert!(shares[0] == 0.0 && shares[1] < 1e-9 && shares[2] < 5e-3 && shares[3] > 0.85, "{shares:?}");
 }

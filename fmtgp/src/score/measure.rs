@@ -3,6 +3,7 @@
 //! Values are halved to be subtracted and scaled to be squared, so none overflows.
 
 use super::TaskScore;
+use crate::sort;
 
 /// The half-width of a 95% interval, in standard deviations.
 pub(crate) const INTERVAL: f64 = 1.96;
@@ -82,7 +83,7 @@ pub(crate) fn mean(values: impl Iterator<Item = f64> + Clone) -> Option<f64> {
 /// The quantile at `share`, linear between order statistics as in NumPy. Reorders `values`.
 pub(crate) fn quantile(values: &mut [f64], share: f64) -> Option<f64> {
     let rank = share * values.len().checked_sub(1)? as f64;
-    let (_, &mut below, rest) = values.select_nth_unstable_by(rank as usize, f64::total_cmp);
-    let above = rest.iter().copied().reduce(f64::min).unwrap_or(below);
+    let below = sort::nth(values, rank as usize);
+    let above = values[rank as usize + 1..].iter().copied().reduce(f64::min).unwrap_or(below);
     Some(2.0 * (below / 2.0 + rank.fract() * (above / 2.0 - below / 2.0)))
 }

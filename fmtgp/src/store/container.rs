@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Error, Result};
 
 /// The version that is written, and the latest that is read.
-pub(super) const VERSION: u64 = 2;
+pub(super) const VERSION: u64 = 3;
 
 /// The one key of the metadata. With more, their order in the file would vary between processes.
 const KEY: &str = "fmtgp";
@@ -176,6 +176,15 @@ impl<'a> Reader<'a> {
         let axes = shape[..].try_into().ok().filter(|_| !shape.contains(&0));
         axes.ok_or_else(|| {
             Error::data(format!("`{name}` has the shape {shape:?}, but needs {N} axes with values"))
+        })
+    }
+
+    /// The length of one axis of a tensor that is not empty.
+    pub(super) fn length(&self, name: &str, axis: usize) -> Result<usize> {
+        let shape = &self.header.info(name).ok_or_else(|| absent(name))?.shape;
+        let length = shape.get(axis).copied().filter(|_| !shape.contains(&0));
+        length.ok_or_else(|| {
+            Error::data(format!("`{name}` has the shape {shape:?}, but needs more axes with values"))
         })
     }
 

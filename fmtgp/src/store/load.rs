@@ -5,17 +5,19 @@ use std::sync::Arc;
 
 use super::container::Range::{Finite, NotNegative, Positive};
 use super::container::{Reader, require};
-use super::record::{GroupRecord, LogarithmsRecord, ModelRecord, StageRecord, SuspectRecord, group_prefix};
+use super::record::{
+    GroupRecord, LogarithmsRecord, ModelRecord, StageRecord, SuspectRecord, TransformRecord, group_prefix,
+};
 use super::{process, runs, trend};
 use crate::config::{self, Candidates};
 use crate::data::{DatasetBuilder, Input};
 use crate::gp::Shape;
 use crate::kernel::Correlation;
 use crate::model::state::{
-    Calibration, Group, Learnt, Record, Scope, State, Suspect, SuspectRuns, Transform, Transforms, can_warp,
-    outputs, prior,
+    Calibration, Category, Group, Learnt, Record, Scope, State, Suspect, SuspectRuns, Sweep, Transform,
+    Transforms, can_warp, outputs, prior,
 };
-use crate::{Config, Dataset, Grid, Result, Stage};
+use crate::{Config, Dataset, Error, Grid, Result, Stage};
 
 pub(super) fn state(mut reader: Reader<'_>, kernels: &[Arc<dyn Correlation>]) -> Result<State> {
     let (record, file) = (reader.record::<ModelRecord>()?, &mut reader);
@@ -26,7 +28,7 @@ pub(super) fn state(mut reader: Reader<'_>, kernels: &[Arc<dyn Correlation>]) ->
     let data = training_runs(file, &record, &grid, shape)?;
     let suspects = suspects(file, &record, &data, &grid)?;
     let encoders = runs::encoders(file, "encoders", &record.encoders, &data)?;
-    let transforms = logarithms(file, &record.logarithms, &data, &grid)?;
+    let transforms = transforms(file, (&record.logarithms, &record.transforms), &data, &grid)?;
     let baseline = trend::baseline(file, &record.trend, &record.pinned, (&data, &grid), shape)?;
 
     let scopes = scopes(file, &record.output_groups, shape)?;
@@ -55,6 +57,28 @@ pub(super) fn state(mut reader: Reader<'_>, kernels: &[Arc<dyn Correlation>]) ->
         |name: &str| file.has(name).then(|| file.take(name, &columns, NotNegative)).transpose();
     let (roughness, latent_scales) =
         (optional("calibration/roughness")?, optional("calibration/latent_scales")?);
+    let extent = file
+        .has("calibration/extent")
+        .then(|| file.take("calibration/extent", &[2], NotNegative))
+        .transpose()?;
+    require(record.sweeps.iter().all(|&input| input < encoders.len()), "`sweeps` must name encoders")?;
+    let sweep = |&input: &usize| {
+        Ok(Sweep { input, scales: file.take(&format!("calibration/sweeps/{input}"), &columns, NotNegative)? })
+    };
+    let sweeps = record.sweeps.iter().map(sweep).collect::<Result<_>>()?;
+    let category = |&input: &usize| {
+        let words =
+            encoders.get(input).ok_or_else(|| Error::data("`categories` must name encoders"))?.coefficients();
+        Ok(Category {
+            input,
+            factors: file.take(
+                &format!("calibration/categories/{input}"),
+                &[shape.tasks, words],
+                Positive,
+            )?,
+        })
+    };
+    let categories = record.categories.iter().map(category).collect::<Result<_>>()?;
     let gap = file.take("reach", &[2], NotNegative)?;
     let stages = record.history.into_iter().enumerate().map(|(at, own)| stage(file, at, own));
     let state = State {
@@ -69,6 +93,9 @@ pub(super) fn state(mut reader: Reader<'_>, kernels: &[Arc<dyn Correlation>]) ->
             scales: file.take("calibration/scales", &columns, NotNegative)?,
             latent_scales,
             roughness,
+            extent: extent.map(|extent| [extent[0], extent[1]]),
+            sweeps,
+            categories,
         },
         widest_gap: [gap[0], gap[1]],
         learnt: Learnt { transforms, encoders, baseline, groups },
@@ -138,9 +165,9 @@ fn suspects(
     Ok(SuspectRuns { named, set_aside: Some(runs) })
 }
 
-fn logarithms(
+fn transforms(
     file: &mut Reader<'_>,
-    record: &LogarithmsRecord,
+    (record, others): (&LogarithmsRecord, &[TransformRecord]),
     data: &Dataset,
     line: &Grid,
 ) -> Result<Transforms> {
@@ -161,7 +188,17 @@ fn logarithms(
     };
     let inputs = inputs.iter().map(|&at| data.inputs()[at].name().to_owned()).zip(floors).collect();
     let mut transforms = vec![Transform::Plain; outputs(data)?.tasks().len()];
-    tasks.iter().for_each(|&task| transforms[task] = Transform::Logarithm);
+    tasks.iter().for_each(|&task| transforms[task] = Transform::Logarithm { top: f64::MAX });
+    for (at, TransformRecord { task, kind }) in others.iter().enumerate() {
+        let numbers = file.take(&format!("transforms/{at}"), &[3], Finite)?;
+        let transform = Transform::from_parts(kind, [numbers[0], numbers[1], numbers[2]]);
+        let (place, transform) = transforms.get_mut(*task).zip(transform).ok_or_else(|| {
+            Error::data(
+                "each of the `transforms` must name a task and a known kind, with its limits in order",
+            )
+        })?;
+        *place = transform;
+    }
     Ok(Transforms { inputs, tasks: transforms, grid: *grid })
 }
 

@@ -1,5 +1,7 @@
-//! The JSON record of format versions 1 and 2. It shares no type with the rest of the crate, so that only a change
+//! The JSON record of format versions 1 to 3. It shares no type with the rest of the crate, so that only a change
 //! here can change the format. Real numbers are all in tensors, which keep every bit.
+
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
@@ -35,6 +37,15 @@ pub(super) struct ModelRecord {
     /// The inputs of the suspects, if they are set aside.
     #[serde(default)]
     pub set_aside: Option<Vec<InputRecord>>,
+    /// This key and those below are from version 3.
+    #[serde(default)]
+    pub transforms: Vec<TransformRecord>,
+    /// The positions among the encoders of the inputs that were swept.
+    #[serde(default)]
+    pub sweeps: Vec<usize>,
+    /// Those of the categories whose words have factors on the intervals.
+    #[serde(default)]
+    pub categories: Vec<usize>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -106,18 +117,21 @@ pub(super) struct EncoderRecord {
     pub description: String,
 }
 
+/// A trend's name is its word in the settings, with `_` for `-`.
 #[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[serde(untagged)]
 pub(super) enum TrendRecord {
-    Zero,
-    Constant,
-    MeanCurve,
-    /// With the encoders of the curves that it takes.
-    Convolution(Vec<EncoderRecord>),
-    /// Likewise. Since version 2.
-    SecondConvolution(Vec<EncoderRecord>),
-    /// With the encoders of the curves and constants that it takes. Since version 2.
-    Memory(Vec<EncoderRecord>),
+    Fixed(String),
+    /// One name, with the encoders of the inputs that this trend takes.
+    Response(BTreeMap<String, Vec<EncoderRecord>>),
+}
+
+/// How the model sees a task other than as it is. Its numbers are in a tensor.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct TransformRecord {
+    pub task: usize,
+    pub kind: String,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]

@@ -5,13 +5,15 @@ use std::slice;
 use super::container::{VERSION, Writer};
 use super::process::{add_parameters, add_solved};
 use super::record::{
-    FactorsRecord, GroupRecord, LogarithmsRecord, ModelRecord, StageRecord, SuspectRecord, group_prefix,
+    FactorsRecord, GroupRecord, LogarithmsRecord, ModelRecord, StageRecord, SuspectRecord, TransformRecord,
+    group_prefix,
 };
 use super::runs::{add_encoders, add_grid, add_runs};
 use super::trend::add_baseline;
 use crate::gp::Shape;
 use crate::model::state::{
-    Calibration, Group, Learnt, Record, Scope, State, Suspect, SuspectRuns, Transforms,
+    Calibration, Category, Group, Learnt, Record, Scope, State, Suspect, SuspectRuns, Sweep, Transform,
+    Transforms,
 };
 use crate::{Dataset, Error, Result, Stage, limits};
 
@@ -19,7 +21,7 @@ use crate::{Dataset, Error, Result, Stage, limits};
 pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
     let State { config, data, replicates, learnt, solved, calibration, widest_gap, suspects, record } = state;
     let Learnt { transforms, encoders, baseline, groups } = learnt;
-    let Calibration { weights, scales, latent_scales, roughness } = calibration;
+    let Calibration { weights, scales, latent_scales, roughness, extent, sweeps, categories } = calibration;
     let SuspectRuns { named, set_aside } = suspects;
     let Record { log_marginal_likelihood, stages, choices, notices } = record;
     let (outputs, shape) = (state.outputs()?, Shape::of(state.outputs()?));
@@ -43,6 +45,19 @@ pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
     if let Some(roughness) = roughness {
         file.add("calibration/roughness", &[shape.tasks, shape.points], roughness);
     }
+    if let Some(extent) = extent {
+        file.add("calibration/extent", &[2], extent);
+    }
+    for Sweep { input, scales } in sweeps {
+        file.add(format!("calibration/sweeps/{input}"), &[shape.tasks, shape.points], scales);
+    }
+    for Category { input, factors } in categories {
+        file.add(
+            format!("calibration/categories/{input}"),
+            &[shape.tasks, factors.len() / shape.tasks],
+            factors,
+        );
+    }
     file.add("reach", &[2], widest_gap);
     file.add("log_marginal_likelihood", &[], slice::from_ref(log_marginal_likelihood));
     let record = ModelRecord {
@@ -62,6 +77,13 @@ pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
         data_notices: data.notices().to_vec(),
         output_groups,
         logarithms: add_logarithms(&mut file, transforms, data),
+        transforms: transforms
+            .changed()
+            .enumerate()
+            .map(|(at, own)| add_transform(&mut file, at, own))
+            .collect(),
+        sweeps: sweeps.iter().map(|sweep| sweep.input).collect(),
+        categories: categories.iter().map(|category| category.input).collect(),
         choices: choices.clone(),
         suspects: named.iter().cloned().map(|Suspect { id, reason }| SuspectRecord { id, reason }).collect(),
         set_aside: set_aside.as_ref().map(|runs| add_runs(&mut file, "set_aside/", runs)),
@@ -103,6 +125,12 @@ fn add_logarithms(
         tasks: transforms.log_tasks().collect(),
         grid: *grid,
     }
+}
+
+fn add_transform(file: &mut Writer<'_>, at: usize, (task, transform): (usize, Transform)) -> TransformRecord {
+    let (kind, numbers) = transform.parts();
+    file.add(format!("transforms/{at}"), &[3], numbers.to_vec());
+    TransformRecord { task, kind: kind.to_owned() }
 }
 
 fn add_stage<'a>(file: &mut Writer<'a>, at: usize, stage: &'a Stage) -> StageRecord {

@@ -4,10 +4,9 @@
 //! estimates that motion, and the second takes the loads together with a saturating function of the estimate.
 
 use super::{Convolution, Fitted};
-use crate::Result;
+use crate::tuning::MOST_MOTIONS;
+use crate::{Result, sort};
 
-/// The most tasks whose motion is fed back: a displacement, a velocity and an acceleration. Each shortens the filters.
-const DRIVERS: usize = 3;
 /// The motion saturates at this many times its root mean square, so that only large swings bend.
 const SATURATION: f64 = 2.0;
 
@@ -32,8 +31,8 @@ impl Cascade {
         let power = |motion: &[f64]| motion.iter().map(|value| value * value).sum::<f64>() / size as f64;
         let mut drivers: Vec<_> = linear.out_of_fold.chunks(size).map(power).enumerate().collect();
         drivers.retain(|(_, power)| power.is_normal());
-        drivers.sort_by(|a, b| b.1.total_cmp(&a.1));
-        drivers.truncate(DRIVERS);
+        sort::by(&mut drivers, |a, b| b.1.total_cmp(&a.1));
+        drivers.truncate(MOST_MOTIONS);
         if drivers.is_empty() {
             return Ok(None);
         }

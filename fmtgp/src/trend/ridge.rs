@@ -4,13 +4,8 @@ use faer::Mat;
 use rayon::prelude::*;
 
 use crate::linalg::{self, Cholesky};
+use crate::tuning::PENALTIES;
 use crate::{Error, Result};
-
-/// The penalties, per value of an output.
-pub(super) const PENALTIES: [f64; 8] = [1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0];
-
-/// Where in [`PENALTIES`] the search starts: in the middle, so that neither end is far.
-const FIRST_GUESS: usize = 4;
 
 /// `XᵀX h = Xᵀy` for some runs.
 pub(super) struct Equations {
@@ -58,7 +53,7 @@ pub(super) fn folds_per_thread(width: usize) -> usize {
     if width >= THREAD_WIDTH { 1 } else { usize::MAX }
 }
 
-/// Walks along the penalties for as long as the error falls. Each of the `folds` is what the `total` loses without
+/// Walks along the penalties, from their middle, for as long as the error falls. Each of the `folds` is what the `total` loses without
 /// its runs. `values` is the size of one output.
 pub(super) fn cross_validate(total: &Equations, folds: &[Equations], values: f64) -> Result<Solution> {
     let trial = |index: usize| {
@@ -71,13 +66,14 @@ pub(super) fn cross_validate(total: &Equations, folds: &[Equations], values: f64
         let (errors, held_out) = found.unwrap_or((vec![f64::INFINITY], Vec::new()));
         PenaltyFit { index, error: errors.iter().sum(), held_out }
     };
-    let mut best = trial(FIRST_GUESS);
+    let middle = PENALTIES.len() / 2;
+    let mut best = trial(middle);
     for way in [-1, 1] {
         while let Some(index) = best.index.checked_add_signed(way).filter(|&index| index < PENALTIES.len()) {
             let next = trial(index);
             if next.error < best.error { best = next } else { break }
         }
-        if best.index != FIRST_GUESS {
+        if best.index != middle {
             break;
         }
     }

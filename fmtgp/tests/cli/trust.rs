@@ -37,7 +37,7 @@ fn spoilt_and_far_runs_are_named_by_every_command() {
 #[test]
 fn a_choice_is_told_in_words_and_its_bounds_are_written() {
     let (workspace, grid) = (Workspace::new(), Grid::even(0.0, 1.0, POINTS).unwrap());
-    let level = |run: usize| 9.0 * scatter(run) + (run % 2) as f64 + 0.3 * scatter(run + 99);
+    let level = |run: usize| 9.0 * scatter(run) + (run % 2) as f64 + 0.3 * scatter(run * run);
     let curves = (0..30).flat_map(|run| grid.coordinates().iter().map(move |t| (level(run) - 3.0 * t).exp()));
     let builder = Dataset::builder().scalar("dose", Vec::from_iter((0..30).map(scatter)));
     let builder = builder.category("vessel", (0..30).map(|run| ["glass", "steel"][run % 2]));
@@ -45,7 +45,7 @@ fn a_choice_is_told_in_words_and_its_bounds_are_written() {
     let [fit, inspect, _] = ["fit decay -o model", "inspect model", "score model --report page.html"]
         .map(|line| workspace.text(line));
     for text in [fit, inspect, workspace.read("page.html")] {
-        assert!(text.contains("the logarithm of") && text.contains("narrowed"), "{text}");
+        assert!(text.contains("the logarithm of") && text.contains("left-out runs by"), "{text}");
     }
     workspace.text("predict model decay -o out --bounds");
     let [lower, mean, upper] =

@@ -100,6 +100,21 @@ fn the_variance_of_a_logarithm_enters_the_jacobian() {
 }
 
 #[test]
+fn doubt_holds_a_far_mean_back_and_the_jacobian_follows() {
+    let noisy = campaign(30, 6, 0);
+    let model = fit(&noisy, &Config::from_toml("tasks.trend = 'mean-curve'\ntasks.noise = 'none'").unwrap());
+    let far = |gain: f64| {
+        let builder =
+            edit::with_inputs(&split(&noisy, 4)[0], |name, _, x| if name == "load" { gain * x } else { x });
+        builder.build().unwrap()
+    };
+    for data in [far(4.0), far(12.0)] {
+        assert_close("mean", &model.mean(&data).unwrap(), model.predict(&data).unwrap().mean(), 1e-6);
+        check_jacobian(&model, &data, 1e-5, 1e-3);
+    }
+}
+
+#[test]
 fn the_log_probability_is_that_of_the_dense_process() {
     for (seed, problem) in problems().enumerate() {
         let (model, noise) = (problem.fit(), [[0.0, 0.0], [0.1, 0.3]][seed % 3 % 2]);

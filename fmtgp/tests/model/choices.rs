@@ -30,7 +30,7 @@ fn each_system_gets_its_candidate_and_gains_by_it() {
     }
 }
 
-/// Each of about five tests passes by chance once in forty times.
+/// Any of a fit's tests passes by chance at most once in ten times.
 #[test]
 fn noise_seldom_gets_a_candidate_and_no_skill() {
     let (mut chosen, mut left_out) = (0, 0.0);
@@ -43,7 +43,7 @@ fn noise_seldom_gets_a_candidate_and_no_skill() {
         let levels = random.normals(2 * runs);
         let data = edit::outputs(&inputs, |[task, run, _], _| levels[task * runs + run] + random.normal());
         let model = fit(&data, &Config::auto());
-        chosen += usize::from(!model.summary().choices.is_empty());
+        chosen += usize::from(mentions(&model.summary().choices, &["left-out"]));
         left_out += model.score_leave_one_out().unwrap().skill().unwrap() / 30.0;
     }
     assert!(chosen <= 4 && left_out < 0.05, "{chosen} of 30, with a skill of {left_out}");
@@ -170,9 +170,10 @@ fn settings_force_and_forbid_logarithms() {
     );
     assert_eq!(logarithms("inputs.log = true\ntasks.log = { y0 = false }"), "x0 x1 y1");
     let negative = edit::outputs(&data, |site, y| if site == [1, 4, 2] { -1.0 } else { y });
-    for (data, text, cause) in
-        [(&negative, "tasks.log = true", "`y1` is -1"), (&data, "inputs.log = { z = true }", "`z`")]
-    {
+    for (data, text, cause) in [
+        (&negative, "tasks.log = true\nfit.suspects = 'keep'", "`y1` is -1"),
+        (&data, "inputs.log = { z = true }", "`z`"),
+    ] {
         let error = Model::fit(data, &config(text)).unwrap_err().to_string();
         assert!(error.contains(cause) && error.contains(".log"), "{error}");
     }

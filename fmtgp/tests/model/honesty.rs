@@ -53,13 +53,14 @@ fn distant_runs_that_their_inputs_explain_are_no_suspects() {
     }
 }
 
-/// A diverged solve, a sentinel, a tail of zeros, and smaller and larger units, from a point and its value.
-const FAULTS: [fn(usize, f64) -> f64; 5] = [
+/// A diverged solve, a sentinel, a tail of zeros, smaller and larger units, and nothing but zeros, from a point and its value.
+const FAULTS: [fn(usize, f64) -> f64; 6] = [
     |point, y| if point > 9 { y + (-1.8_f64).powi(point as i32 - 9) } else { y },
     |point, y| if point == 7 { -9999.0 } else { y },
     |point, y| if point > 7 { 0.0 } else { y },
     |_, y| 1000.0 * y,
     |_, y| y / 1000.0,
+    |_, _| 0.0,
 ];
 
 /// `data` with the `faults` in task `force` of runs 3, 6, ….

@@ -107,7 +107,7 @@ fn bounds_hold_and_are_reported() {
         assert!(summary.inputs.iter().all(|input| (0.1..=0.2).contains(&input.length_scale)));
         assert!((0.02..=0.05).contains(&summary.grid_length_scales[0]));
         assert!(text.contains("paper") || (0.5..=0.6).contains(&summary.nugget));
-        let noisy = model.config().tasks.noise != fmtgp::config::Noise::None;
+        let noisy = model.config().tasks.noise != fmtgp::config::Noise::Auto;
         assert!(!noisy || summary.noise.iter().all(|noise| (0.3..=0.4).contains(noise)));
         assert!(
             mentions(model.notices(), &["bound", "`grid.length_scale` (upper)"]),

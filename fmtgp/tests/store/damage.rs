@@ -203,6 +203,9 @@ fn the_same_holds_for_each_part_that_version_2_added() {
             ("/output_groups", json!(["component", { "tasks": [0, 1] }])),
             ("/logarithms/inputs", json!([0])),
             ("/logarithms/tasks", json!([2])),
+            ("/transforms", json!([{ "task": 2, "kind": "logit" }])),
+            ("/sweeps", json!([3])),
+            ("/categories", json!([3])),
             ("/suspects", json!([{ "id": "a", "reason": "" }, { "id": "b", "reason": "" }])),
         ] {
             let mut parts = whole.clone();

@@ -179,8 +179,11 @@ class Model:
         return Model(model)
 
     def refit(self, *, progress: Watcher = None) -> "Model":
-        """A model of the same runs, whose search starts from these hyperparameters, as is worthwhile after `update`."""
-        return fit(self.training_data, start=self, progress=progress)
+        """A model of the same runs, whose search starts from these hyperparameters, as is worthwhile after `update`.
+
+        Runs that were set aside are judged again.
+        """
+        return fit(self._native.all_runs(), start=self, progress=progress)
 
     def summary(self) -> dict[str, Any]:
         """The choices, the hyperparameters and the `suspect_runs`, with the keys of `fmtgp inspect --json`."""

@@ -58,7 +58,14 @@ def read_long(table: Any, outputs: Any, model: _native.Model | None, named_point
     curves = [name for name in changes.index if changes[name] and name not in tasks]
     if not curves:
         raise DataError("`inputs`: ids repeat in the table, but no column changes within a run to be its grid")
-    grid = curves.pop(_native.grid_column(curves))
+    grid, by_run = curves[_native.grid_column(curves)], table.groupby("id", sort=False, observed=True)
+    rising = [name for name in curves if by_run[name].is_monotonic_increasing.all()]
+    # Rows in another order still have the same times in every run, which a wall clock has not.
+    if rising and grid not in rising and by_run[grid].agg(frozenset).nunique() > 1:
+        warn([f"the table's column {grid!r} does not rise within a run, so it is not taken as the grid"])
+        curves.remove(grid)
+        grid = rising[_native.grid_column(rising)]
+    curves.remove(grid)
     parts = {"inputs": curves and [grid, *curves], "outputs": tasks and [grid, *tasks]}
     with tempfile.TemporaryDirectory() as folder:
         for name in grid, *curves, *tasks:

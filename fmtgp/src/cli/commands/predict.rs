@@ -51,7 +51,7 @@ pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
         if *bounds { "Means, standard deviations and bounds" } else { "Means and standard deviations" };
     text.line(format!("{parts}{drawn}: {}", output.display()));
     if !bounds && !prediction.is_symmetric() {
-        text.line("A task that is taken by its logarithm has other intervals than mean ± 1.96 sd; --bounds writes them.");
+        text.line("A task with a transform or a bound has other intervals than mean ± 1.96 sd; --bounds writes them.");
     }
     let earlier = Earlier::find(output, tasks, *samples, *bounds, layout);
     interrupt::held_back(|| {

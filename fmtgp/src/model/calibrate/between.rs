@@ -10,15 +10,10 @@ use crate::data::Outputs;
 use crate::data::line::{Source, sources};
 use crate::gp::{Interpolation, Shape};
 use crate::model::state::bridge;
+use crate::tuning::{CUBIC_ROUGH, CUBIC_SMOOTH, CUBIC_WHITE};
 
 /// The points that a cubic passes through.
 const NODES: usize = 4;
-/// A cubic's error is its leading term times `SMOOTH + ROUGH · q²`, where `q` is that term over a straight line's.
-/// The first leaves a margin for smooth curves. The second makes it right for white noise, where `q` is 0.64 and the
-/// factor 6.5; a kink lies between.
-const SMOOTH: f64 = 1.3;
-const ROUGH: f64 = 12.0;
-const WHITE: f64 = 0.7;
 
 /// `Π (x − other) / (own − other)` over the other `nodes`.
 fn lagrange(nodes: &[f64], own: usize, x: f64) -> f64 {
@@ -69,8 +64,8 @@ pub(crate) fn roughness(outputs: &Outputs, grid: &Grid, spreads: &[f64], errors:
             sums.into_iter().map(|(sum, runs)| sum / runs)
         };
         for ((&point, cubic), straight) in support.iter().zip(next_term(NODES)).zip(next_term(2)) {
-            let ratio = if cubic > 0.0 { (cubic / straight).min(WHITE * WHITE) } else { 0.0 };
-            roughness[point] = (SMOOTH + ROUGH * ratio) * cubic.sqrt();
+            let ratio = if cubic > 0.0 { (cubic / straight).min(CUBIC_WHITE * CUBIC_WHITE) } else { 0.0 };
+            roughness[point] = (CUBIC_SMOOTH + CUBIC_ROUGH * ratio) * cubic.sqrt();
         }
         // Where no run has all the nodes, the neighbouring steps tell. With none, the error may be the whole spread.
         bridge(grid, roughness, Interpolation::linear);

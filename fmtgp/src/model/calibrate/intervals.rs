@@ -3,22 +3,14 @@
 //! It is the root mean square of a column's standardised leave-one-out errors, widened for the tails of
 //! those errors, for the few runs that the scale rests on, and for the fitted hyperparameters.
 
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
 use crate::data::Outputs;
 use crate::gp::{Interpolation, Shape};
 use crate::model::state::bridge;
-
-/// The normal quantile that users multiply a standard deviation by.
-const NORMAL: f64 = 1.959_963_984_540_054;
-/// A column with fewer observed runs borrows the rest from its neighbours.
-const ENOUGH: usize = 10;
-
-/// The observed quantile may differ from Student's by this factor: one wild run must not set every interval.
-const QUANTILE_RANGE: f64 = 2.0;
-/// Student's quantile weighs as much as the errors of this many runs, and the fewest runs of a fit weigh nothing.
-const STUDENT_RUNS: f64 = 10.0;
-const FEWEST_RUNS: usize = 3;
-/// Akaike's correction holds for few parameters per run, so it stops at this many.
-const MOST_PARAMETERS: f64 = 1.0 / 3.0;
+use crate::score::INTERVAL;
+use crate::sort;
+use crate::tuning::{FEWEST_RUNS, MOST_PARAMETERS, QUANTILE_RANGE, VARIANCE_RUNS};
 
 /// The scales, from the squared standardised leave-one-out errors. Each task has fitted some `parameters` for each
 /// of its independent columns.
@@ -42,7 +34,7 @@ pub(crate) fn scales(
         let distinct =
             recorded.map(|(_, group)| group).collect::<std::collections::BTreeSet<_>>().len().max(2);
         let width =
-            quantile(squares, &columns, pinned, distinct) / NORMAL * optimism(distinct, parameters).sqrt();
+            quantile(squares, &columns, pinned, distinct) / INTERVAL * optimism(distinct, parameters).sqrt();
         let variances = columns.variances(outputs.grid(), pinned);
         scales.extend(variances.iter().map(|variance| width * variance.sqrt()));
     }
@@ -69,7 +61,7 @@ impl PointErrors {
 
     fn variances(&self, grid: &crate::Grid, pinned: &[bool]) -> Vec<f64> {
         let free = || (0..pinned.len()).filter(|&point| !pinned[point]);
-        let enough = free().map(|point| self.counts[point]).max().unwrap_or(0).clamp(1, ENOUGH);
+        let enough = free().map(|point| self.counts[point]).max().unwrap_or(0).clamp(1, VARIANCE_RUNS);
         let mut nearby = vec![f64::NAN; pinned.len()];
         for point in free().filter(|&point| self.counts[point] >= enough) {
             nearby[point] = self.sums[point] / self.counts[point] as f64;
@@ -89,12 +81,12 @@ impl PointErrors {
 /// The 95% quantile of an error over the root mean square of the other runs' at its point, which is how a
 /// new run will be measured. With few runs it leans on Student's, which it equals for normal errors.
 fn quantile(squares: &[f64], columns: &PointErrors, pinned: &[bool], runs: usize) -> f64 {
-    let student = student(runs - 1);
+    let student = student(runs - 1, 0.025);
     let mut ratios = Vec::with_capacity(squares.len());
     for curve in squares.chunks(pinned.len()) {
         for (point, &square) in curve.iter().enumerate() {
             let (sum, count) = (columns.sums[point], columns.counts[point]);
-            if !square.is_nan() && !pinned[point] && count >= runs.min(ENOUGH) && sum > 0.0 {
+            if !square.is_nan() && !pinned[point] && count >= runs.min(VARIANCE_RUNS) && sum > 0.0 {
                 ratios.push(square * (count - 1) as f64 / (sum - square).max(0.0));
             }
         }
@@ -103,47 +95,21 @@ fn quantile(squares: &[f64], columns: &PointErrors, pinned: &[bool], runs: usize
         return student;
     }
     let rank = (ratios.len() * 95).div_ceil(100) - 1;
-    let observed = ratios
-        .select_nth_unstable_by(rank, f64::total_cmp)
-        .1
-        .sqrt()
-        .clamp(student / QUANTILE_RANGE, student * QUANTILE_RANGE);
+    let observed =
+        sort::nth(&mut ratios, rank).sqrt().clamp(student / QUANTILE_RANGE, student * QUANTILE_RANGE);
     let evidence = runs.saturating_sub(FEWEST_RUNS) as f64;
-    let trust = evidence / (evidence + STUDENT_RUNS);
+    let trust = evidence / (evidence + VARIANCE_RUNS as f64);
     student * (observed / student).powf(trust)
 }
 
 /// Akaike's final prediction error: with `p` parameters fitted to `N` runs, errors on those runs are too small
 /// by `1 − p/N` in variance, and errors on new ones are larger by `1 + p/N`.
-fn optimism(runs: usize, parameters: f64) -> f64 {
+pub(crate) fn optimism(runs: usize, parameters: f64) -> f64 {
     let share = (parameters / runs as f64).min(MOST_PARAMETERS);
     (1.0 + share) / (1.0 - share)
 }
 
-/// The 97.5% quantile of Student's t: in closed form for 1 and 2 degrees of freedom, then by Fisher's expansion.
-pub(crate) fn student(degrees: usize) -> f64 {
-    let (z, square, inverse) = (NORMAL, NORMAL * NORMAL, (degrees as f64).recip());
-    let terms = [
-        (square + 1.0) / 4.0,
-        ((5.0 * square + 16.0) * square + 3.0) / 96.0,
-        (((3.0 * square + 19.0) * square + 17.0) * square - 15.0) / 384.0,
-        ((((79.0 * square + 776.0) * square + 1482.0) * square - 1920.0) * square - 945.0) / 92160.0,
-    ];
-    match degrees {
-        ..=1 => (0.475 * std::f64::consts::PI).tan(),
-        2 => 0.95 * (2.0 / (1.0 - 0.95 * 0.95_f64)).sqrt(),
-        _ => z * (1.0 + terms.iter().rev().fold(0.0, |sum, term| (sum + term) * inverse)),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn student_quantiles_match_the_tables() {
-        for (degrees, quantile) in
-            [(1, 12.7062), (2, 4.3027), (3, 3.1824), (5, 2.5706), (10, 2.2281), (100, 1.9840)]
-        {
-            assert!((super::student(degrees) / quantile - 1.0).abs() < 2e-3, "{degrees}");
-        }
-    }
+/// The value that Student's t exceeds with this `chance`.
+pub(crate) fn student(degrees: usize, chance: f64) -> f64 {
+    StudentsT::new(0.0, 1.0, degrees as f64).map_or(f64::INFINITY, |own| own.inverse_cdf(1.0 - chance))
 }

@@ -1,20 +1,22 @@
 //! The errors of the training runs when each is left out, and the calibration that they give.
 
+use super::design::{self, Design};
 use super::{between, intervals};
 use crate::Result;
 use crate::data::Outputs;
 use crate::gp::{Residuals, Shape};
-use crate::model::state::{Calibration, Group, Solved, State, outputs, prior, split};
+use crate::kernel::Features;
+use crate::model::state::{Calibration, Category, Group, Solved, State, Sweep, mean, outputs, prior, split};
 
 /// Sets the calibration, and gives what [`left_out`] would.
-pub(crate) fn calibrate(state: &mut State) -> Result<Residuals> {
+pub(crate) fn calibrate(state: &mut State, features: &Features) -> Result<Residuals> {
     let seen = state.learnt.transforms.of_runs(&state.data)?;
     let (outputs, learnt) = (outputs(&seen)?, &state.learnt);
     let mut latent = Vec::new();
     if learnt.groups.iter().all(|group| group.parameters.has_noise()) {
         latent.resize_with(learnt.groups.len(), Residuals::default);
     }
-    let parts = group_residuals(state, outputs, &mut latent)?;
+    let parts = group_residuals(state, outputs, &state.replicates, &mut latent)?;
     let mut weights = vec![1.0; parts.len()];
     if learnt.scopes().any(|scope| scope.is_component()) {
         let total =
@@ -35,35 +37,56 @@ pub(crate) fn calibrate(state: &mut State) -> Result<Residuals> {
     };
     let latent = (!latent.is_empty()).then(|| joined(state, latent, &weights)).transpose()?;
     let (scales, latent_scales) = (scales_of(&residuals), latent.as_ref().map(scales_of));
+    let without =
+        |numbers: &[usize]| joined(state, group_residuals(state, outputs, numbers, &mut [])?, &weights);
+    let design = Design::new(&state.data, &learnt.encoders, features, &state.replicates)?;
+    let sweep = |(input, levels): &(usize, Vec<usize>)| {
+        Ok(Sweep { input: *input, scales: scales_of(&without(levels)?) })
+    };
+    let sweeps = design.sweeps.iter().map(sweep).collect::<Result<_>>()?;
+    let without_twins = design.twins.as_deref().map(without).transpose()?;
+    let category = |&input: &usize| {
+        let own = (without_twins.as_ref().unwrap_or(&residuals), &scales[..]);
+        Category { input, factors: design::word_factors(own, Shape::of(outputs), features, input) }
+    };
+    let categories = design.categories.iter().map(category).collect();
+    let extent = Some(extent(&learnt.baseline.held_out_residuals(outputs)?, Shape::of(outputs)));
     let grid = learnt.transforms.of_grid(outputs.grid(), outputs.grid())?;
     let roughness = Some(between::roughness(outputs, &grid, &learnt.baseline.spreads, &residuals.errors));
-    state.calibration = Calibration { weights, scales, latent_scales, roughness };
+    state.calibration = Calibration { weights, scales, latent_scales, roughness, extent, sweeps, categories };
     Ok(residuals)
+}
+
+/// The largest mean square of a run's `residuals`, and their mean.
+fn extent(residuals: &[f64], shape: Shape) -> [f64; 2] {
+    let curves = |run: usize| residuals.chunks(shape.points).skip(run).step_by(shape.runs).flatten();
+    let squares = Vec::from_iter((0..shape.runs).map(|run| mean(curves(run).map(|value| value * value))));
+    [squares.iter().copied().fold(0.0, f64::max), mean(squares.iter().copied())]
+        .map(|square| square.min(f64::MAX))
 }
 
 /// The standardised error of each training run as the others predict it, and its variance before any scale.
 pub(crate) fn left_out(state: &State) -> Result<Residuals> {
     let seen = state.learnt.transforms.of_runs(&state.data)?;
-    let parts = group_residuals(state, outputs(&seen)?, &mut [])?;
+    let parts = group_residuals(state, outputs(&seen)?, &state.replicates, &mut [])?;
     joined(state, parts, &state.calibration.weights)
 }
 
-/// Each group's leave-one-out errors and their variances, in standardised units. Any places in `latent` get those of
-/// the curves without their noise.
-fn group_residuals(state: &State, outputs: &Outputs, latent: &mut [Residuals]) -> Result<Vec<Residuals>> {
+/// Each group's errors and their variances, in standardised units, when the runs that share a number are left out. Any
+/// places in `latent` get those of the curves without their noise.
+fn group_residuals(
+    state: &State,
+    outputs: &Outputs,
+    numbers: &[usize],
+    latent: &mut [Residuals],
+) -> Result<Vec<Residuals>> {
     let parts =
         split(state.learnt.scopes(), state.learnt.baseline.held_out_residuals(outputs)?, Shape::of(outputs));
     let (learnt, grid) = (&state.learnt, state.learnt.transforms.of_grid(outputs.grid(), outputs.grid())?);
     let mut latent = latent.iter_mut();
     let leave_out = |((group, solved), values): ((&Group, &Solved), Vec<f64>)| {
         let prior = prior(&state.config, learnt.baseline.trend, &group.scope, &grid)?;
-        solved.leave_out(
-            (&prior, &group.parameters),
-            &values,
-            &state.replicates,
-            &state.config,
-            latent.next(),
-        )
+        solved.leave_out((&prior, &group.parameters), &values, numbers, &state.config, latent.next())
     };
     learnt.groups.iter().zip(&state.solved).zip(parts).map(leave_out).collect()
 }

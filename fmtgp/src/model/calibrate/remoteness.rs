@@ -6,17 +6,8 @@
 
 use crate::kernel::{Distances, Features};
 use crate::model::state::Learnt;
-
-/// A run is far beyond this many times the largest distance between a training run and its nearest neighbour.
-const MARGIN: f64 = 1.5;
-/// It is also far beyond this share of an input's range, and this many mean steps between the runs. Of evenly drawn
-/// runs, at most `e^−2.5` in `N` are.
-const RANGE_MARGIN: f64 = 0.04;
-const RANGE_STEPS: f64 = 2.5;
-/// An input matters if a step across its spread counts this share of the same step in the input that matters most.
-const MATTERS: f64 = 0.03;
-/// The remoteness at which intervals have given way to the spread of the training outputs.
-const LOST: f64 = 3.0;
+use crate::sort;
+use crate::tuning::{FAR_MARGIN, LOST_REMOTENESS, RANGE_MARGIN, RANGE_STEPS, RELEVANT_INPUT};
 
 /// Where one run lies.
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +25,7 @@ impl Remoteness {
 
     /// The weight of the training outputs' spread in this run's deviations: 0 until it is far, then smoothly to 1.
     pub(crate) fn spread_weight(self) -> f64 {
-        let share = ((self.ratio - 1.0) / (LOST - 1.0)).clamp(0.0, 1.0);
+        let share = ((self.ratio - 1.0) / (LOST_REMOTENESS - 1.0)).clamp(0.0, 1.0);
         share * share * (3.0 - 2.0 * share)
     }
 }
@@ -74,10 +65,10 @@ impl TrainingDomain {
             taken.any(|encoder| encoder.name == learnt.encoders[input].name)
         };
         let matter =
-            (0..lengths.len()).filter(|&input| effect(input) >= MATTERS * largest || in_trend(input));
+            (0..lengths.len()).filter(|&input| effect(input) >= RELEVANT_INPUT * largest || in_trend(input));
         let ranges =
             matter.map(|input| (input, Envelope::new(&training.inputs[input], training.runs))).collect();
-        let limits = widest_gap.map(|gap| MARGIN * MARGIN * gap);
+        let limits = widest_gap.map(|gap| FAR_MARGIN * FAR_MARGIN * gap);
         Self { metrics: [(lengths, limits[0]), (spreads, limits[1])], ranges }
     }
 
@@ -134,11 +125,11 @@ impl Envelope {
         }
         let inner = || extremes.iter().map(|&[_, low, high, _]| [low, high]);
         let mut strays: Vec<_> = values.chunks(width).map(|row| outside(row, inner())).collect();
-        strays.sort_by(|a, b| b.total_cmp(a));
+        sort::numbers(&mut strays);
         let bounds: Vec<_> = extremes.iter().map(|&[least, .., greatest]| [least, greatest]).collect();
         let range = bounds.iter().map(|[least, greatest]| (greatest - least).powi(2)).sum::<f64>().sqrt();
         // Rough curves all leave the others' envelope somewhere. The furthest is skipped: it may be a stray itself.
-        let usual = if width > 1 { MARGIN * strays[1] } else { 0.0 };
+        let usual = if width > 1 { FAR_MARGIN * strays[runs - 2] } else { 0.0 };
         Self { bounds, limit: usual.max(range * RANGE_MARGIN.max(RANGE_STEPS / runs as f64)) }
     }
 

@@ -8,7 +8,7 @@ use crate::gp::{Interpolation, Shape};
 use crate::model::predict::{Model, Prediction};
 use crate::model::state::{inputs, mean_curves, on_tasks, place, points_to_score};
 use crate::score::{Scores, Task};
-use crate::{Dataset, Error, Grid, Result};
+use crate::{Dataset, Error, Grid, Result, sort};
 
 /// A prediction held against the truth.
 #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "the command shows more than the scores"))]
@@ -125,7 +125,7 @@ fn on_own_steps(
         };
         let curves: Vec<_> = given.iter().map(placed).collect();
         let mut positions: Vec<_> = curves.iter().flatten().map(|(position, _)| *position).collect();
-        positions.sort_by(f64::total_cmp);
+        sort::numbers(&mut positions);
         positions.dedup();
         if positions.is_empty() {
             continue;

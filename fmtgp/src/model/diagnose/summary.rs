@@ -110,9 +110,9 @@ pub struct InputSummary {
 
 #[cfg(feature = "cli")]
 impl Summary {
-    /// The kind of the trend, if it follows the inputs.
+    /// The part of the trend that follows the inputs, in words.
     pub(crate) fn response(&self) -> Option<&'static str> {
-        ["convolution", "memory"].into_iter().find(|kind| self.trend.ends_with(kind))
+        Some(crate::model::state::kind_of(self.trend.parse().ok()?)?.words)
     }
 
     /// The group whose kernel between runs is also that of the summary.

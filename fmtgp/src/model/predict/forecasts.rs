@@ -7,6 +7,7 @@ use super::model::Model;
 use crate::gp::{Forecast, Interpolation, Random, Shape, Target};
 use crate::kernel::Features;
 use crate::model::state::{Scope, mean};
+use crate::score::INTERVAL;
 use crate::{Dataset, Result, linalg};
 
 pub(super) struct GroupForecasts<'a> {
@@ -72,8 +73,19 @@ impl<'a> GroupForecasts<'a> {
     }
 
     /// How far the mean of some runs lies from the centre, and its variance. `response` is theirs, if there is one.
-    pub(super) fn moments(&self, runs: &Features, response: Option<&[f64]>) -> Result<[Vec<f64>; 2]> {
+    ///
+    /// The `restraints` are found on the training grid, and must be given on another.
+    pub(super) fn moments(
+        &self,
+        runs: &Features,
+        response: Option<&[f64]>,
+        restraints: &mut Vec<f64>,
+    ) -> Result<[Vec<f64>; 2]> {
         let (learnt, [mut shifts, variances]) = (&self.model.state.learnt, self.sums(runs)?);
+        if self.target.grid.is_none() {
+            *restraints = self.model.restraints(runs, &shifts)?;
+        }
+        restrain(&mut shifts, self.shape(runs.runs), restraints);
         let add = |sums: &mut [f64], terms: Vec<f64>| {
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term)
         };
@@ -84,7 +96,12 @@ impl<'a> GroupForecasts<'a> {
             learnt.baseline.fill_pinned(&mut shifts, 0.0);
         } else if learnt.groups[0].parameters.has_noise() && learnt.baseline.pinned.contains(&true) {
             // Noise lets neighbours pull a pinned point. Undo that there, and fade the correction out around it.
-            let [pulled, _] = Self::new(self.model, Target { grid: None, ..self.target })?.sums(runs)?;
+            let [mut pulled, _] = Self::new(self.model, Target { grid: None, ..self.target })?.sums(runs)?;
+            restrain(
+                &mut pulled,
+                Shape { points: learnt.baseline.points(), ..self.shape(runs.runs) },
+                restraints,
+            );
             let mut correction = pulled.clone();
             learnt.baseline.fill_pinned(&mut correction, 0.0);
             correction.iter_mut().zip(pulled).for_each(|(value, pulled)| *value -= pulled);
@@ -164,5 +181,54 @@ impl<'a> GroupForecasts<'a> {
             }
         }
         Ok(sum)
+    }
+}
+
+impl Model {
+    /// A factor on the mean of `g` for each of the `runs`, given those `means` on the training grid. Empty if all are 1.
+    ///
+    /// A run that is predicted further from the trend than any training run lies, with more doubt than those runs have
+    /// scatter, keeps only what that doubt cannot explain. One factor serves all tasks, so their relations stay.
+    pub(super) fn restraints(&self, runs: &Features, means: &[f64]) -> Result<Vec<f64>> {
+        let (calibration, shape) =
+            (&self.state.calibration, Shape { runs: runs.runs, ..Shape::of(self.state.outputs()?) });
+        let Some([largest, usual]) = calibration.extent else { return Ok(Vec::new()) };
+        let (mut squares, columns) = (vec![0.0; shape.runs], calibration.scales.len() as f64);
+        for (at, curve) in means.chunks(shape.points).enumerate() {
+            squares[at % shape.runs] += faer::ColRef::from_slice(curve).squared_norm_l2() / columns;
+        }
+        let beyond =
+            Vec::from_iter((0..shape.runs).filter(|&run| squares[run] > largest && squares[run].is_finite()));
+        if beyond.is_empty() {
+            return Ok(Vec::new());
+        }
+        let forecasts = GroupForecasts::new(self, Target { grid: None, latent: false, prior: false })?;
+        let ([_, variances], mut doubts) = (forecasts.sums(&runs.select(&beyond))?, vec![0.0; beyond.len()]);
+        // A point counts as often as it was observed, as it does in the training runs' scatter.
+        let (training, known) = (Shape::of(self.state.outputs()?), self.state.outputs()?.values());
+        let weight = |(column, scale): (usize, &f64)| {
+            scale * scale * training.column(known, column).filter(|value| !value.is_nan()).count() as f64
+        };
+        let weights = Vec::from_iter(calibration.scales.iter().enumerate().map(weight));
+        for (at, curve) in variances.chunks(shape.points).enumerate() {
+            let terms = curve.iter().zip(&weights[at / beyond.len() * shape.points..]);
+            doubts[at % beyond.len()] +=
+                terms.map(|(variance, weight)| variance * weight).sum::<f64>() / known.len() as f64;
+        }
+        let mut factors = vec![1.0; shape.runs];
+        for (run, doubt) in beyond.into_iter().zip(doubts) {
+            let size = squares[run].sqrt();
+            factors[run] = (size - INTERVAL * (doubt - usual).max(0.0).sqrt()).max(largest.sqrt()) / size;
+        }
+        Ok(factors)
+    }
+}
+
+/// Multiplies each run's `means` by its factor from [`Model::restraints`].
+pub(super) fn restrain(means: &mut [f64], shape: Shape, restraints: &[f64]) {
+    for (_, run, curve) in shape.curves_mut(means) {
+        if let Some(factor) = restraints.get(run).filter(|&&factor| factor < 1.0) {
+            curve.iter_mut().for_each(|value| *value *= factor);
+        }
     }
 }

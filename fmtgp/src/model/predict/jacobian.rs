@@ -35,8 +35,8 @@ impl Model {
     /// The derivatives of [`mean`](Self::mean) at each run of `data`, by the values of its inputs. They are analytic, and
     /// pass through any interpolation, encoding, trend and transform. At a kink they are those of one side.
     ///
-    /// The mean of a task that is taken by its logarithm also moves with its deviation. That small part comes from
-    /// central differences.
+    /// A mean also moves with its deviation in a task that is taken by its logarithm or logit, and where doubt holds it
+    /// back. That part comes from central differences.
     ///
     /// # Errors
     ///
@@ -67,6 +67,8 @@ impl Model {
             }
         }
 
+        let restraints = self.restraints(&features, &self.process_means(&features)?)?;
+
         let mut inputs = Vec::new();
         for input in numeric() {
             let (mut slopes, mut of_skews) = (vec![0.0; shape.values() * input.points()], Vec::new());
@@ -75,10 +77,10 @@ impl Model {
                     unit_steps(&input_sources(input, learnt.encoders[at].grid.as_ref())?, input.points());
                 let changes = learnt.encoders[at].encode_changes(&steps);
                 self.add_process_slopes(at, &changes, &features, &kernel_slopes, &mut slopes)?;
-                self.add_response_slopes(input, &steps, &seen, &mut slopes)?;
-                if learnt.transforms.are_curved() {
-                    of_skews = self.skew_slopes(at, &changes, &features)?;
+                if learnt.transforms.are_curved() || !restraints.is_empty() {
+                    of_skews = self.differences(at, &changes, (&features, &restraints), &mut slopes)?;
                 }
+                self.add_response_slopes(input, &steps, &seen, &mut slopes)?;
             }
             for (index, slopes) in slopes.chunks_mut(input.points()).enumerate() {
                 let ([task, run, point], [by_location, by_skew]) = (shape.place(index), gains[index]);
@@ -113,8 +115,15 @@ impl Model {
     }
 
     /// The derivatives of the skews along the `changes` of the encoder `input`. They are taken of the prediction itself,
-    /// so they follow all that enters a variance: missing values, noise and groups.
-    fn skew_slopes(&self, input: usize, changes: &[f64], runs: &Features) -> Result<Vec<f64>> {
+    /// so they follow all that enters a variance: missing values, noise and groups. Where a run's mean has
+    /// `restraints`, which follow its variance too, the `process_slopes` are replaced in the same way.
+    fn differences(
+        &self,
+        input: usize,
+        changes: &[f64],
+        (runs, restraints): (&Features, &[f64]),
+        process_slopes: &mut [f64],
+    ) -> Result<Vec<f64>> {
         let (learnt, shape) =
             (&self.state.learnt, Shape { runs: runs.runs, ..Shape::of(self.state.outputs()?) });
         let width = learnt.encoders[input].coefficients();
@@ -123,14 +132,26 @@ impl Model {
             |change: &[f64]| length / change.iter().map(|x| x * x).sum::<f64>().sqrt().max(f64::EPSILON);
         let (steps, count) = (Vec::from_iter(changes.chunks(width).map(step)), changes.len() / width);
         let mut slopes = vec![0.0; shape.values() * count];
-        for (run, sign) in (0..runs.runs).flat_map(|run| [(run, 1.0), (run, -1.0)]) {
-            let mut moved = runs.select(&vec![run; count]);
-            for (at, value) in moved.inputs[input].iter_mut().enumerate() {
-                *value += sign * steps[at / width] * changes[at];
+        for run in 0..runs.runs {
+            let is_restrained = restraints.get(run).is_some_and(|&factor| factor < 1.0);
+            if !is_restrained && !learnt.transforms.are_curved() {
+                continue;
             }
-            for (index, own) in self.marginals(None, &moved)?.into_iter().enumerate() {
+            let [up, down] = [1.0, -1.0].map(|sign| {
+                let mut moved = runs.select(&vec![run; count]);
+                for (at, value) in moved.inputs[input].iter_mut().enumerate() {
+                    *value += sign * steps[at / width] * changes[at];
+                }
+                self.marginals(None, &moved)
+            });
+            for (index, (up, down)) in up?.into_iter().zip(down?).enumerate() {
                 let [task, at, point] = Shape { runs: count, ..shape }.place(index);
-                slopes[shape.index(task, run, point) * count + at] += sign * own.skew / (2.0 * steps[at]);
+                let (place, step) = (shape.index(task, run, point) * count + at, 2.0 * steps[at]);
+                slopes[place] = (up.skew - down.skew) / step;
+                if is_restrained {
+                    process_slopes[place] =
+                        (up.location - down.location) / step / learnt.baseline.spreads[task];
+                }
             }
         }
         Ok(slopes)

@@ -1,12 +1,14 @@
 //! The distribution of each predicted value, on the model's scale: calibrated, and widened between the
 //! observed points and far from the training runs.
 
+use std::borrow::Cow;
+
 use super::forecasts::GroupForecasts;
 use super::model::Model;
 use crate::gp::{Target, cached};
 use crate::kernel::Features;
-use crate::model::calibrate::{Between, Remoteness};
-use crate::model::state::{Marginal, outputs};
+use crate::model::calibrate::{Between, Remoteness, off_level, words};
+use crate::model::state::{Category, Marginal, outputs};
 use crate::{Dataset, Result};
 
 /// Runs are predicted this many at a time, so that memory follows the size of the result.
@@ -46,7 +48,8 @@ pub(super) fn visit(
         roughness.zip(training.as_line()).map(|(rough, line)| Between::new(outputs, line, onto, rough));
     let between = between.filter(|between| !between.is_empty());
     let in_space = roughness.is_some() && target.grid.is_some() && training.dimensions() > 1;
-    let needs_grid = target.grid.is_some() && (in_space || between.is_some());
+    let needs_grid =
+        target.grid.is_some() && (in_space || between.is_some() || state.calibration.extent.is_some());
     let on_grid =
         needs_grid.then(|| GroupForecasts::new(model, Target { grid: None, ..target })).transpose()?;
 
@@ -54,17 +57,41 @@ pub(super) fn visit(
     let needs_scatter = remoteness.is_some() || state.learnt.transforms.are_curved();
     let scatter = needs_scatter.then(|| model.scatter()).transpose()?.map(|scatter| forecasts.blend(scatter));
 
+    let sweeps = state.calibration.sweeps.iter().filter(|_| !target.prior);
+    let sweeps = Vec::from_iter(sweeps.map(|sweep| (sweep.input, forecasts.blend(&sweep.scales))));
+
+    let categories = if target.prior { &[][..] } else { &state.calibration.categories };
+
     let all = Vec::from_iter(0..shape.runs);
     for runs in all.chunks(BATCH) {
         let features = new.features.select(runs);
         let response = new.data.map_or(Ok(None), |data| forecasts.response(data, runs))?;
-        let [shifts, variances] = forecasts.moments(&features, response.as_deref())?;
-        let beside = on_grid.as_ref().map(|own| own.moments(&features, response.as_deref())).transpose()?;
+        let restraints = &mut Vec::new();
+        let beside = on_grid
+            .as_ref()
+            .map(|own| own.moments(&features, response.as_deref(), restraints))
+            .transpose()?;
+        let [shifts, variances] = forecasts.moments(&features, response.as_deref(), restraints)?;
+        let off_levels =
+            Vec::from_iter(sweeps.iter().map(|(input, _)| off_level(&model.features, *input, &features)));
+        let words = Vec::from_iter(categories.iter().map(|category| words(&features, category.input)));
         for (curve, (shifts, variances)) in
             shifts.chunks(shape.points).zip(variances.chunks(shape.points)).enumerate()
         {
             let (task, run) = (curve / runs.len(), runs[curve % runs.len()]);
-            let (spread, scales) = (baseline.spreads[task], &scales[task * shape.points..]);
+            let (spread, on_level) = (baseline.spreads[task], &scales[task * shape.points..][..shape.points]);
+            let mut scales = Cow::Borrowed(on_level);
+            for ((_, between), off) in sweeps.iter().zip(&off_levels) {
+                for ((scale, on), between) in
+                    scales.to_mut().iter_mut().zip(on_level).zip(&between[task * shape.points..])
+                {
+                    *scale = scale.max(on + off[curve % runs.len()] * (between - on));
+                }
+            }
+            for (Category { factors, .. }, words) in categories.iter().zip(&words) {
+                let factor = factors[task * factors.len() / shape.tasks + words[curve % runs.len()]];
+                scales.to_mut().iter_mut().for_each(|scale| *scale *= factor);
+            }
             let locate = |centre: &[f64], shifts: &[f64]| -> Vec<f64> {
                 shifts.iter().zip(centre).map(|(shift, centre)| centre + spread * shift).collect()
             };
@@ -75,7 +102,7 @@ pub(super) fn visit(
             if let Some(between) = &between {
                 let moved = beside.map(|[shifts, _]| locate(&baseline.centre[task * known..], shifts));
                 between.doubt(task, spread, &locations, moved.as_ref().unwrap_or(&locations), &mut doubts);
-            } else if let Some([_, on_grid]) = beside {
+            } else if let Some([_, on_grid]) = beside.filter(|_| in_space) {
                 // The kernel's own variance of interpolation. Left-out runs say nothing of it, so no scale shrinks it.
                 for (point, on_grid) in forecasts.blend(on_grid).into_iter().enumerate() {
                     let shrunk = (1.0 - scales[point] * scales[point]).max(0.0);

@@ -5,6 +5,7 @@ use kron_core::mode::{self, Mode};
 use kron_core::{Factor, Structure};
 use pulp::{Arch, Simd, WithSimd};
 
+use super::forecasts::restrain;
 use super::model::Model;
 use crate::gp::{Shape, Target, cached};
 use crate::kernel::{self, Features, Radial};
@@ -22,7 +23,7 @@ impl Model {
     ///
     /// This is the quick way: there are no deviations, no notices and no check for far runs. The first call
     /// computes the weights of the training runs, and later ones only sum over them, on the CPU. A task that is
-    /// taken by its logarithm needs its variance for its mean, so such a model costs as much as in `predict`.
+    /// taken by its logarithm or logit needs its variance for its mean, so such a model costs as much as in `predict`.
     ///
     /// # Errors
     ///
@@ -43,7 +44,10 @@ impl Model {
         for first in (0..shape.runs).step_by(BATCH) {
             let runs = Vec::from_iter(first..shape.runs.min(first + BATCH));
             let batch = (shape.runs > BATCH).then(|| features.select(&runs));
-            let sums = self.process_means(batch.as_ref().unwrap_or(&features))?;
+            let batch = batch.as_ref().unwrap_or(&features);
+            let mut sums = self.process_means(batch)?;
+            let restraints = self.restraints(batch, &sums)?;
+            restrain(&mut sums, Shape { runs: runs.len(), ..shape }, &restraints);
             for (curve, sums) in sums.chunks(shape.points).enumerate() {
                 let (task, run) = (curve / runs.len(), runs[curve % runs.len()]);
                 let values = &mut mean[shape.index(task, run, 0)..][..shape.points];
@@ -52,11 +56,15 @@ impl Model {
                 }
             }
         }
+        for (task, transform) in learnt.transforms.changed() {
+            let values = &mut mean[shape.index(task, 0, 0)..shape.index(task + 1, 0, 0)];
+            values.iter_mut().for_each(|value| *value = transform.restore(*value));
+        }
         Ok(std::mem::take(mean))
     }
 
     /// The mean of `g` at some `runs`.
-    fn process_means(&self, runs: &Features) -> Result<Vec<f64>> {
+    pub(super) fn process_means(&self, runs: &Features) -> Result<Vec<f64>> {
         let distances = squared_distances(runs, &self.features);
         self.weighted_sums(runs.runs, |at| {
             let (prior, parameters) = (&self.processes[at].prior, &self.state.learnt.groups[at].parameters);

@@ -26,6 +26,7 @@ pub struct Model {
     pub(super) scatter: OnceLock<Vec<f64>>,
     /// For each group, the weights of the training runs in its mean.
     pub(super) run_weights: OnceLock<Vec<Vec<f64>>>,
+    pub(super) white_share: OnceLock<f64>,
 }
 
 impl Model {
@@ -65,6 +66,7 @@ impl Model {
             left_out: left_out.map(Into::into).unwrap_or_default(),
             scatter: OnceLock::new(),
             run_weights: OnceLock::new(),
+            white_share: OnceLock::new(),
         })
     }
 

@@ -12,7 +12,7 @@ use crate::{Grid, Layout, Result};
 /// Means, standard deviations and any samples, in the units of the training outputs.
 ///
 /// Each is a tensor of `tasks × runs × points`, row-major. The 95% interval is `mean ± 1.96 sd`, but for a
-/// task that the model takes by its logarithm: see [`bounds`](Self::bounds).
+/// task with a transform or a bound: see [`bounds`](Self::bounds).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Prediction {
     ids: Vec<String>,
@@ -104,7 +104,7 @@ impl Prediction {
     }
 
     /// The task of the value at `index`, then its location and deviation on the model's scale.
-    fn seen(&self, index: usize) -> (usize, f64, f64) {
+    pub(crate) fn seen(&self, index: usize) -> (usize, f64, f64) {
         let [locations, sds] = self.seen.as_ref().map_or([&self.mean, &self.sd], <[_; 2]>::each_ref);
         (index / (self.ids.len() * self.grid.size()), locations[index], sds[index])
     }
@@ -140,12 +140,14 @@ impl Prediction {
 
     /// The lower and the upper ends of the 95% intervals.
     ///
-    /// They are `mean ± 1.96 sd`, but for a task that the model takes by its logarithm. That task is log-normal, so
-    /// its interval is positive and reaches further above the mean than below.
+    /// They are `mean ± 1.96 sd`, but for a task with a transform or a bound. One that is taken by its logarithm is
+    /// log-normal, so its interval is positive and reaches further above the mean than below. One that is taken by its
+    /// logit stays within 0 and 1, and one that rests on a bound is cut off there.
     pub fn bounds(&self) -> [Vec<f64>; 2] {
         let end = |index: usize, width: f64| {
             let (task, location, sd) = self.seen(index);
-            self.restore(task, location + width * sd).clamp(f64::MIN, f64::MAX)
+            let quantile = self.units[task].0.quantile(location, width * sd);
+            if sd == 0.0 { self.restore(task, location) } else { quantile }.clamp(f64::MIN, f64::MAX)
         };
         [-INTERVAL, INTERVAL].map(|width| (0..self.mean.len()).map(|index| end(index, width)).collect())
     }
@@ -161,7 +163,11 @@ impl Prediction {
     pub(crate) fn miss(&self, index: usize, truth: f64) -> f64 {
         let (task, location, sd) = self.seen(index);
         let transform = self.units[task].0;
-        if transform.admits(truth) { miss(transform.apply(truth), location, sd) } else { f64::INFINITY }
+        if transform.admits(truth) {
+            miss(transform.apply(truth, location), location, sd)
+        } else {
+            f64::INFINITY
+        }
     }
 
     /// The mean and the standard deviation of one curve, or `None` if there is no such task or run.

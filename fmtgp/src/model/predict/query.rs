@@ -83,11 +83,11 @@ impl<'a> Query<'a> {
     ///
     /// Those of [`Model::predict`], a grid of another kind than the training one, or too large a result.
     pub fn predict(&self) -> Result<Prediction> {
-        Ok(self.predict_widening(true)?.0)
+        Ok(self.predict_and_locate()?.0)
     }
 
-    /// The prediction, and where each run lies. Far runs keep ordinary intervals unless `widen` is set.
-    pub(crate) fn predict_widening(&self, widen: bool) -> Result<(Prediction, Vec<Remoteness>)> {
+    /// The prediction, and where each run lies.
+    pub(crate) fn predict_and_locate(&self) -> Result<(Prediction, Vec<Remoteness>)> {
         let (model, state, moved) = (self.model, &self.model.state, self.moved()?);
         let (tasks, training) = (state.outputs()?.tasks(), state.outputs()?.grid());
         let grid = self.grid.unwrap_or(training);
@@ -104,8 +104,7 @@ impl<'a> Query<'a> {
         } else {
             Vec::new()
         };
-        let new =
-            NewRuns { data: Some(&data), features: &features, remoteness: widen.then_some(&remoteness) };
+        let new = NewRuns { data: Some(&data), features: &features, remoteness: Some(&remoteness) };
         marginals::visit(model, (&forecasts, target), &new, |task, index, marginal, factor| {
             let mut finite = prediction.set(task, index, marginal);
             for sample in &mut samples {

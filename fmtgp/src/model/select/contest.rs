@@ -1,70 +1,41 @@
-//! What all candidates share: drafts of the model, their fits, and their errors on left-out runs.
+//! What all candidates share: the fits of drafts, and their scores on left-out runs.
 //!
 //! Drafts are compared on a sample of the runs and points, so that the cost of choosing hardly grows with the data.
 
-use std::borrow::Cow;
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
+use super::draft::Draft;
+use super::evidence::Evidence;
+use super::score::Curves;
 use super::search::{KernelFit, Search};
-use super::start::WarmStart;
-use super::{Challenge, Evidence};
-use crate::config::{Config, Noise, Trend};
-use crate::encode::Encoder;
+use crate::config::{Candidates, Config, Trend};
 use crate::fit::Scales;
-use crate::gp::{Prior, Shape};
-use crate::kernel::Distances;
-use crate::model::state::Examples;
-use crate::model::state::column_errors;
-use crate::model::state::{Baseline, Group, Learnt, Record, Response, Scope, Transforms, inputs};
-use crate::model::state::{describe, select_points, split};
-use crate::model::state::{outputs, prior};
+use crate::gp::{Prior, Residuals, Shape};
+use crate::model::calibrate::{Design, optimism};
+use crate::model::state::{
+    Baseline, Scope, Transforms, column_errors, inputs, mean, outputs, prior, select_points, split,
+};
 use crate::trend::thinned;
-use crate::{Dataset, Error, Grid, Result};
-
-/// The most runs and points in the sample. With missing values, each point may need a factorisation of its own.
-const SAMPLE_RUNS: usize = 600;
-const SAMPLE_POINTS: usize = 256;
-const SAMPLE_POINTS_WITH_GAPS: usize = 24;
-/// A rough fit takes this many runs, or a third of the sample if that is more: a twentieth of a full fit's cost.
-const ROUGH_RUNS: usize = 100;
-/// The folds within which groups fit their kernels.
-const FOLDS: usize = 3;
-/// The fewest distinct runs and the most runs for groups. Fewer cannot tell kernels apart, and with more, a
-/// factorisation for each group would take most of the fit.
-const GROUP_RUNS: [usize; 2] = [15, 2000];
-/// The most groups, for the same reason.
-pub(super) const MOST_GROUPS: usize = 4;
-
-/// A model whose kernel along the grid is yet to be fitted.
-#[derive(Clone)]
-pub(super) struct Draft {
-    pub(super) transforms: Transforms,
-    /// The runs once those are taken.
-    pub(super) data: Rc<Dataset>,
-    encoders: Vec<Encoder>,
-    distances: Rc<Distances>,
-    /// What learning the encoders passed over.
-    notices: Vec<String>,
-    pub(super) baseline: Rc<Baseline>,
-    pub(super) groups: Vec<(Scope, Option<KernelFit>)>,
-    /// What the trend leaves of the sample, out of fold.
-    pub(super) residuals: Vec<f64>,
-    /// What the kernel leaves of that, with each run left out.
-    pub(super) errors: Vec<f64>,
-    /// The same with each run's kernels fitted without it.
-    folded_errors: OnceCell<Vec<f64>>,
-}
+use crate::tuning::{
+    FEW_MISSING, GROUP_RUNS, RELATED, ROUGH_RUNS, SAMPLE_POINTS, SAMPLE_POINTS_WITH_GAPS, SAMPLE_RUNS,
+};
+use crate::{Dataset, Grid, Result, linalg};
 
 pub(super) struct Contest<'a> {
-    search: &'a Search<'a>,
+    pub(super) search: &'a Search<'a>,
     /// In the user's units.
     pub(super) data: Rc<Dataset>,
-    replicates: &'a [usize],
+    pub(super) replicates: &'a [usize],
     /// The runs and points of the sample.
     pub(super) runs: Vec<usize>,
-    points: Vec<usize>,
-    notices: RefCell<Vec<String>>,
+    pub(super) points: Vec<usize>,
+    /// Each task's spread in the user's units, which its scores are measured in.
+    units: OnceCell<Vec<f64>>,
+    related: OnceCell<Vec<bool>>,
+    /// For each sweep of three or more levels, the level of each run of the sample. Two have nothing between to test.
+    sweeps: Vec<Vec<usize>>,
+    pub(super) notices: RefCell<Vec<String>>,
 }
 
 impl<'a> Contest<'a> {
@@ -72,17 +43,24 @@ impl<'a> Contest<'a> {
         let (shape, values) = (search.shape, outputs(&data)?.values());
         // A few blanks make only a few patterns.
         let gaps = values.iter().filter(|value| value.is_nan()).count() > SAMPLE_POINTS_WITH_GAPS;
-        let points = thinned(shape.points, if gaps { SAMPLE_POINTS_WITH_GAPS } else { SAMPLE_POINTS });
-        let (runs, notices) = (thinned(shape.runs, SAMPLE_RUNS), RefCell::default());
-        Ok(Self { search, data: Rc::new(data), replicates, runs, points, notices })
+        let most = if gaps { SAMPLE_POINTS_WITH_GAPS } else { SAMPLE_POINTS };
+        let (runs, points) = (thinned(shape.runs, SAMPLE_RUNS), thinned(shape.points, most));
+        let (units, related, notices) = Default::default();
+        Ok(Self {
+            search,
+            data: Rc::new(data),
+            replicates,
+            runs,
+            points,
+            units,
+            related,
+            sweeps: Vec::new(),
+            notices,
+        })
     }
 
     pub(super) fn config(&self) -> &Config {
         self.search.config
-    }
-
-    pub(super) fn is_staged(&self) -> bool {
-        self.search.is_staged()
     }
 
     pub(super) fn distinct_runs(&self) -> usize {
@@ -92,7 +70,7 @@ impl<'a> Contest<'a> {
     /// Whether no setting gives a value in the tasks' units, or ties all tasks to one covariance.
     pub(super) fn tasks_are_free(&self) -> bool {
         let tasks = &self.config().tasks;
-        tasks.standardize && tasks.covariance.is_none() && tasks.rank.is_none() && tasks.noise == Noise::None
+        tasks.standardize && tasks.covariance.is_none() && tasks.rank.is_none() && !tasks.noise.is_given()
     }
 
     pub(super) fn allows_groups(&self) -> bool {
@@ -116,185 +94,162 @@ impl<'a> Contest<'a> {
         self.runs.iter().map(|&run| self.replicates[run]).collect()
     }
 
-    /// The model that the settings ask for, with its errors if it will be `compared`.
-    pub(super) fn first_draft(&self, compared: bool) -> Result<Draft> {
-        let draft = self.draft(Transforms::given(&self.data, self.config())?, None)?;
-        if compared { self.judged(draft, false) } else { Ok(draft) }
-    }
-
-    /// An unfitted draft under these `transforms`. It has the `baseline`, or else the one that the settings ask for.
-    pub(super) fn draft(&self, transforms: Transforms, baseline: Option<Rc<Baseline>>) -> Result<Draft> {
-        let data = match transforms.of_runs(&self.data)? {
-            Cow::Borrowed(_) => self.data.clone(),
-            Cow::Owned(data) => Rc::new(data),
+    /// Whether the tasks lack nearly the same values. Else one fills in for another, which the scores do not see.
+    pub(super) fn tasks_have_the_same_gaps(&self) -> Result<bool> {
+        let (values, shape) = (self.sample(outputs(&self.data)?.values()), self.shape());
+        let size = shape.runs * shape.points;
+        let differs = |&at: &usize| {
+            values[at..].iter().step_by(size).any(|value| value.is_nan() != values[at].is_nan())
         };
-        let mut notices = Vec::new();
-        let encoders = inputs::learn(&data, &self.config().inputs, &mut notices)?;
-        if encoders.is_empty() {
-            return Err(Error::data(
-                "every input is the same in all runs, so there is nothing to learn from",
-            ));
-        }
-        let distances = Rc::new(Distances::new(&inputs::encode(&encoders, &data)?));
-        let baseline = baseline.map_or_else(|| self.given_baseline(&data).map(Rc::new), Ok)?;
-        let groups = vec![(Scope::Tasks((0..self.search.shape.tasks).collect()), None)];
-        let (residuals, errors, folded_errors) = Default::default();
-        Ok(Draft {
-            transforms,
-            data,
-            encoders,
-            distances,
-            notices,
-            baseline,
-            groups,
-            residuals,
-            errors,
-            folded_errors,
-        })
+        Ok((0..size).filter(differs).count() as f64 <= FEW_MISSING * size as f64)
     }
 
-    fn given_baseline(&self, data: &Dataset) -> Result<Baseline> {
-        const EVEN: &str =
-            "a convolution needs evenly spaced outputs, and an input curve with as many evenly spaced points";
-        const COVERED: &str =
-            "a memory needs outputs along a line, and 1 to about 16 input curves that cover it";
-        let (config, plain) = (self.config(), Baseline::new(outputs(data)?, self.config()));
-        let examples = || Examples::new(data, plain.held_out_residuals(outputs(data)?)?, self.replicates);
-        let (response, need) = match config.tasks.trend {
-            Trend::Convolution => (examples()?.convolution()?, EVEN),
-            Trend::SecondConvolution => {
-                let examples = examples()?;
-                (examples.convolution()?.map(|linear| examples.cascade(&linear)).transpose()?.flatten(), EVEN)
-            }
-            Trend::Memory => (examples()?.memory()?, COVERED),
-            _ => return Ok(plain),
-        };
-        let response = response.ok_or_else(|| Error::config("tasks.trend", need))?;
-        Ok(plain.with(Some(response), outputs(data)?, config))
-    }
-
-    /// The `holder`, unfitted, with the response that `fit` gives. One that fails gets a notice under its `name`.
-    pub(super) fn with_response(
-        &self,
-        holder: &Draft,
-        name: &str,
-        fit: impl FnOnce(&Examples<'_>) -> Result<Option<Response>>,
-    ) -> Result<Option<Draft>> {
-        let (outputs, config) = (outputs(&holder.data)?, self.config());
-        let has_curves =
-            || holder.data.inputs().iter().any(|input| input.grid().is_some_and(|own| own.dimensions() == 1));
-        if outputs.grid().dimensions() != 1 || !has_curves() {
-            return Ok(None);
-        }
-        let targets = holder.baseline.with(None, outputs, config).held_out_residuals(outputs)?;
-        let response = fit(&Examples::new(&holder.data, targets, self.replicates)?).unwrap_or_else(|error| {
-            self.notices.borrow_mut().push(format!("the {name} trend was not tried: {error}"));
-            None
-        });
-        let Some(response) = response else { return Ok(None) };
-        let baseline = Rc::new(holder.baseline.with(Some(response), outputs, config));
-        let residuals = self.sample(&baseline.held_out_residuals(outputs)?);
-        Ok(Some(Draft { baseline, residuals, folded_errors: OnceCell::new(), ..holder.clone() }))
-    }
-
-    /// The challenge of a `draft` that has another trend than the `holder`, if the trend alone does better.
-    pub(super) fn trend_challenge(
-        &self,
-        holder: &Draft,
-        draft: Option<Draft>,
-        change: &str,
-    ) -> Result<Option<Challenge>> {
-        let draft =
-            draft.filter(|draft| Evidence::of_sums(&holder.residuals, &draft.residuals).is_convincing());
-        draft.map(|draft| self.challenge(holder, draft, change.to_owned())).transpose()
-    }
-
-    /// The challenge of an unfitted `draft` with one group, in the units of the `holder`.
-    pub(super) fn challenge(&self, holder: &Draft, draft: Draft, change: String) -> Result<Challenge> {
-        let draft = self.judged(draft, true)?;
-        let evidence =
-            Evidence::of_errors(&holder.errors, &draft.errors, self.shape(), &self.sample_replicates());
-        Ok(Challenge { draft, evidence, change })
-    }
-
-    /// The challenge of the `holder` with its outputs in other groups. More kernels flatter more, so here both sides
-    /// fit theirs without the runs that they are judged on.
-    pub(super) fn group_challenge(
-        &self,
-        holder: &Draft,
-        scopes: Vec<Scope>,
-        change: String,
-    ) -> Result<Challenge> {
-        if holder.folded_errors.get().is_none() {
-            let own = holder.groups.iter().map(|(scope, _)| scope.clone()).collect();
-            let errors = self.folded(holder, own)?.0;
-            holder.folded_errors.get_or_init(|| errors);
-        }
-        let (errors, groups) = self.folded(holder, scopes)?;
-        let before = holder.folded_errors.get().unwrap_or(&holder.errors);
-        let evidence = Evidence::of_errors(before, &errors, self.shape(), &self.sample_replicates());
-        Ok(Challenge {
-            draft: Draft { groups, folded_errors: errors.into(), ..holder.clone() },
-            evidence,
-            change,
-        })
-    }
-
-    /// Fits the one kernel of `draft`, in full or `roughly`, and finds its errors.
-    pub(super) fn judged(&self, mut draft: Draft, roughly: bool) -> Result<Draft> {
-        draft.residuals = self.sample(&draft.baseline.held_out_residuals(outputs(&draft.data)?)?);
-        let own = (&draft.residuals[..], self.shape());
-        let kernel =
-            if roughly { self.rough_kernel(&draft, own, |_| true)? } else { self.full_kernel(&draft)? };
-        draft.errors = self.errors(&draft, &kernel, own)?;
-        draft.groups[0].1 = Some(kernel);
-        Ok(draft)
-    }
-
-    /// The errors of the sample in these groups, each fold's by kernels fitted to the others, and one such kernel.
-    #[expect(clippy::type_complexity, reason = "the parts of a draft")]
-    fn folded(
-        &self,
-        draft: &Draft,
-        scopes: Vec<Scope>,
-    ) -> Result<(Vec<f64>, Vec<(Scope, Option<KernelFit>)>)> {
-        let (shape, replicates) = (self.shape(), self.sample_replicates());
-        let sampled: Vec<_> =
-            scopes.iter().map(|scope| scope.at_points(&self.points, self.search.shape.points)).collect();
-        let (mut sums, mut kernels) = (vec![0.0; shape.values()], Vec::new());
-        for (scope, values) in sampled.iter().zip(split(sampled.iter(), draft.residuals.clone(), shape)) {
-            let (own, mut errors, mut last) = (scope.shape(shape), values.clone(), None);
-            for fold in 0..FOLDS {
-                let kernel = self.rough_kernel(draft, (&values, own), |number| number % FOLDS != fold)?;
-                let found = self.errors(draft, &kernel, (&values, own))?;
-                for (task, run, curve) in
-                    own.curves_mut(&mut errors).filter(|(_, run, _)| replicates[*run] % FOLDS == fold)
-                {
-                    curve.copy_from_slice(&found[own.index(task, run, 0)..][..own.points]);
+    /// For each task, whether it is a linear combination of others in every run, as a total is of its parts.
+    ///
+    /// One Kronecker model keeps such a relation by itself, so these tasks get no transform and stay in one group.
+    pub(super) fn related(&self) -> Result<&[bool]> {
+        if self.related.get().is_none() {
+            let (outputs, shape) = (outputs(&self.data)?, self.shape());
+            let (mut values, size) = (self.sample(outputs.values()), shape.runs * shape.points);
+            let gaps = Vec::from_iter(
+                (0..size).map(|at| values[at..].iter().step_by(size).any(|value| value.is_nan())),
+            );
+            for (task, unit) in values.chunks_mut(size).zip(self.units()?) {
+                task.iter_mut()
+                    .zip(&gaps)
+                    .for_each(|(value, &gap)| *value = if gap { f64::NAN } else { *value / unit });
+                let means = Vec::from_iter(
+                    (0..shape.points).map(|at| mean(task[at..].iter().step_by(shape.points).copied())),
+                );
+                for (value, mean) in task.iter_mut().zip(means.iter().cycle()) {
+                    *value = if value.is_nan() { 0.0 } else { (*value - mean) / (size as f64).sqrt() };
                 }
-                last = Some(kernel);
             }
-            scope.add(&errors, 1, &mut sums, shape);
-            kernels.push(last);
+            // The diagonal of the inverse is the variance that the other tasks leave unexplained, inverted.
+            let mut gram = linalg::gram(linalg::rows_of(&values, size));
+            let own = linalg::diagonal(gram.as_ref());
+            linalg::add_to_diagonal(&mut gram, 100.0 * f64::EPSILON * shape.tasks as f64);
+            let inverse = linalg::diagonal(linalg::cholesky(gram.as_ref())?.inverse()?.as_ref());
+            self.related.get_or_init(|| {
+                own.iter().zip(inverse).map(|(own, inverse)| RELATED * own * inverse > 1.0).collect()
+            });
         }
-        Ok((sums, scopes.into_iter().zip(kernels).collect()))
+        Ok(self.related.get().map_or(&[], Vec::as_slice))
     }
 
-    /// A kernel for a part of the sample, from some of the runs whose replicate's number is `wanted`.
+    fn units(&self) -> Result<&[f64]> {
+        let (outputs, config) = (outputs(&self.data)?, Config::auto());
+        Ok(self.units.get_or_init(|| Baseline::new(outputs, &config).spreads))
+    }
+
+    /// An unfitted draft under these `transforms`, which reuses what it can of the one `like` it.
+    pub(super) fn draft(&self, transforms: Transforms, like: Option<&Draft>) -> Result<Draft> {
+        Draft::new((&self.data, self.replicates), self.config(), transforms, like)
+    }
+
+    /// The model that the settings ask for, with its kernel fitted in full, since most often it wins.
+    pub(super) fn first(&mut self, mut draft: Draft) -> Result<Draft> {
+        let features = inputs::encode(&draft.encoders, &draft.data)?;
+        let sweeps =
+            Design::new(&draft.data, &draft.encoders, &features, self.replicates)?.sweeps.into_iter();
+        let sampled = sweeps.map(|(_, levels)| Vec::from_iter(self.runs.iter().map(|&run| levels[run])));
+        self.sweeps = sampled
+            .filter(|levels| levels.contains(&2) && self.config().fit.candidates == Candidates::Auto)
+            .collect();
+        let kernel =
+            |_, prior: &Prior, scales: &Scales<'_>| self.search.kernel(prior, scales, self.replicates, None);
+        draft.groups[0].1 = draft.for_each_group(self.config(), kernel)?.pop();
+        self.judged(draft, None)
+    }
+
+    /// Scores `draft`. A group with no kernel gets a rough one, which starts from that of `like` if there is one.
+    pub(super) fn judged(&self, mut draft: Draft, like: Option<&Draft>) -> Result<Draft> {
+        draft.residuals = self.sample(&draft.baseline.held_out_residuals(outputs(&draft.data)?)?);
+        let sampled = |(scope, _): &(Scope, _)| scope.at_points(&self.points, self.search.shape.points);
+        let (scopes, shape) = (Vec::from_iter(draft.groups.iter().map(sampled)), self.shape());
+        let parts = split(scopes.iter(), draft.residuals.clone(), shape);
+        for (at, values) in parts.iter().enumerate() {
+            if draft.groups[at].1.is_none() {
+                draft.groups[at].1 =
+                    Some(self.rough_kernel(&draft, (values, scopes[at].shape(shape)), like)?);
+            }
+        }
+        let selected = (self.runs.len() < self.data.runs()).then(|| draft.distances.select(&self.runs));
+        let distances = selected.as_ref().unwrap_or(&draft.distances);
+        let without = |numbers: &[usize]| {
+            let mut sum =
+                Residuals { errors: vec![0.0; shape.values()], variances: vec![0.0; shape.values()] };
+            for ((scope, values), kernel) in
+                scopes.iter().zip(&parts).zip(draft.groups.iter().flat_map(|own| &own.1))
+            {
+                let (prior, own) =
+                    (self.sample_prior(&draft, scope.shape(shape))?, (&values[..], scope.shape(shape)));
+                let Residuals { mut errors, mut variances } =
+                    column_errors(&prior, distances, &kernel.parameters, own, numbers)?;
+                let flattery = self.flattery(kernel.parameters_per_column);
+                errors.iter_mut().for_each(|error| *error *= flattery);
+                // Groups add up only once each has its own variance.
+                let weight = mean(errors.iter().map(|error| error * error)) / mean(variances.iter().copied());
+                variances.iter_mut().for_each(|variance| *variance *= weight);
+                scope.add(&errors, 1, &mut sum.errors, shape);
+                scope.add(&variances, 2, &mut sum.variances, shape);
+            }
+            self.scores(&draft, &sum)
+        };
+        let (scores, mut level_scores) = (without(&self.sample_replicates())?, Vec::new());
+        for levels in &self.sweeps {
+            level_scores.resize(scores.len(), 0.0);
+            level_scores.iter_mut().zip(without(levels)?).for_each(|(sum, score)| *sum += score);
+        }
+        Ok(Draft { scores, level_scores, ..draft })
+    }
+
+    /// The factor by which a kernel with so many `parameters` for each column errs more on new runs than on its own.
+    pub(super) fn flattery(&self, parameters: f64) -> f64 {
+        optimism(self.distinct_runs(), parameters).sqrt()
+    }
+
+    /// `tasks × runs`: the scores of the sample, where the `draft` has these `residuals`.
+    pub(super) fn scores(&self, draft: &Draft, residuals: &Residuals) -> Result<Vec<f64>> {
+        let [truth, seen] =
+            [outputs(&self.data)?, outputs(&draft.data)?].map(|own| self.sample(own.values()));
+        let (shape, all) = (self.shape(), [&truth, &seen, &residuals.errors, &residuals.variances]);
+        let of_task = |(task, &unit): (usize, &f64)| {
+            let [truth, seen, errors, variances] =
+                all.map(|all| &all[shape.index(task, 0, 0)..shape.index(task + 1, 0, 0)]);
+            let curves = Curves { truth, seen, errors, variances, points: shape.points };
+            curves
+                .scores(draft.transforms.tasks[task], draft.baseline.spreads[task])
+                .into_iter()
+                .map(move |score| score / unit)
+        };
+        Ok(self.units()?.iter().enumerate().flat_map(of_task).collect())
+    }
+
+    /// How far a judged `challenger` beats the `holder`. In a sweep it has to do so between the levels, where new runs
+    /// lie.
+    pub(super) fn evidence(&self, holder: &Draft, challenger: &Draft) -> Evidence {
+        let of = |scores: fn(&Draft) -> &[f64]| {
+            Evidence::new(scores(holder), scores(challenger), &self.sample_replicates())
+        };
+        let on_levels = of(|draft| &draft.scores);
+        if self.sweeps.is_empty() {
+            return on_levels;
+        }
+        of(|draft| &draft.level_scores).beside(&on_levels)
+    }
+
+    /// A kernel for a part of the sample, from some of its runs.
     pub(super) fn rough_kernel(
         &self,
         draft: &Draft,
         (values, shape): (&[f64], Shape),
-        wanted: impl Fn(usize) -> bool,
+        like: Option<&Draft>,
     ) -> Result<KernelFit> {
-        let eligible: Vec<_> = (0..shape.runs).filter(|&at| wanted(self.replicates[self.runs[at]])).collect();
-        let chosen: Vec<_> = thinned(eligible.len(), ROUGH_RUNS.max(shape.runs / 3))
-            .into_iter()
-            .map(|at| eligible[at])
-            .collect();
+        let chosen = thinned(shape.runs, ROUGH_RUNS.max(shape.runs / 3));
         let runs: Vec<_> = chosen.iter().map(|&at| self.runs[at]).collect();
         let scales = Scales {
-            inputs: &names(&draft.encoders),
+            inputs: &draft.input_names(),
             tasks: &outputs(&draft.data)?.tasks()[..shape.tasks],
             distances: &draft.distances.select(&runs),
             values: &shape.select_runs(values, &chosen),
@@ -302,14 +257,8 @@ impl<'a> Contest<'a> {
             known: None,
         };
         let replicates: Vec<_> = runs.iter().map(|&run| self.replicates[run]).collect();
-        self.search.rough_kernel(&self.sample_prior(draft, shape)?, &scales, &replicates)
-    }
-
-    fn errors(&self, draft: &Draft, kernel: &KernelFit, own: (&[f64], Shape)) -> Result<Vec<f64>> {
-        let selected = (self.runs.len() < self.data.runs()).then(|| draft.distances.select(&self.runs));
-        let (prior, distances) =
-            (self.sample_prior(draft, own.1)?, selected.as_ref().unwrap_or(&draft.distances));
-        column_errors(&prior, distances, &kernel.parameters, own, &self.sample_replicates())
+        let start = like.and_then(|like| like.groups[0].1.as_ref());
+        self.search.rough_kernel(&self.sample_prior(draft, shape)?, &scales, &replicates, start)
     }
 
     /// Columns are independent here, so only the size of the grid counts.
@@ -317,90 +266,4 @@ impl<'a> Contest<'a> {
         let config = Config { grid: Config::auto().grid, ..self.config().clone() };
         prior(&config, draft.baseline.trend, &Scope::Tasks(Vec::new()), &Grid::even(0.0, 1.0, shape.points)?)
     }
-
-    fn full_kernel(&self, draft: &Draft) -> Result<KernelFit> {
-        let mut kernels = self.for_each_group(draft, |_, prior, scales| {
-            self.search.kernel(prior, scales, self.replicates, None)
-        })?;
-        Ok(kernels.swap_remove(0))
-    }
-
-    /// Visits each group of `draft` with its position, its prior and all of its outputs.
-    fn for_each_group<T>(
-        &self,
-        draft: &Draft,
-        mut visit: impl FnMut(usize, &Prior, &Scales<'_>) -> Result<T>,
-    ) -> Result<Vec<T>> {
-        let (outputs, shape) = (outputs(&draft.data)?, self.search.shape);
-        let (grid, scopes) = (
-            draft.transforms.of_grid(outputs.grid(), outputs.grid())?,
-            draft.groups.iter().map(|own| &own.0),
-        );
-        let parts = split(scopes.clone(), draft.baseline.held_out_residuals(outputs)?, shape);
-        let own = |(at, (scope, values)): (usize, (&Scope, Vec<f64>))| {
-            let tasks = (0..shape.tasks)
-                .filter(|&task| scope.has_task(task))
-                .map(|task| outputs.tasks()[task].clone());
-            let (shape, inputs) = (scope.shape(shape), &names(&draft.encoders));
-            let tasks = &Vec::from_iter(tasks.take(shape.tasks));
-            let known = draft.baseline.known_noise(outputs, scope);
-            let scales = Scales {
-                inputs,
-                tasks,
-                distances: &draft.distances,
-                values: &values,
-                shape,
-                known: known.as_deref(),
-            };
-            visit(at, &prior(self.config(), draft.baseline.trend, scope, &grid)?, &scales)
-        };
-        scopes.zip(parts).enumerate().map(own).collect()
-    }
-
-    /// Fits all hyperparameters of the winning `draft`, from those of a `start` if there is one.
-    pub(super) fn finish(
-        self,
-        draft: Draft,
-        start: Option<&WarmStart<'_>>,
-    ) -> Result<(Learnt, Rc<Distances>, Record)> {
-        let mut record =
-            Record { notices: [draft.notices.clone(), self.notices.take()].concat(), ..Record::default() };
-        let words = describe(draft.groups.iter().map(|(scope, _)| scope), outputs(&draft.data)?.tasks());
-        let mut groups = self.for_each_group(&draft, |at, prior, scales| {
-            let (scope, mut kernel) = draft.groups[at].clone();
-            let start = start.map(|start| start.parameters(&scope, scales.inputs, prior, &draft.transforms));
-            let search = Search { start: start.as_ref(), ..*self.search };
-            if search.is_staged() && kernel.as_ref().is_none_or(|kernel| kernel.rough) {
-                kernel = Some(search.kernel(prior, scales, self.replicates, kernel.as_ref())?);
-            }
-            let mut notices = Vec::new();
-            let (parameters, parameters_per_column, mut stages) =
-                search.finish(prior, scales, kernel, &mut notices)?;
-            if words.len() > 1 {
-                stages.iter_mut().for_each(|stage| stage.name += &format!(" for {}", words[at]));
-                notices.iter_mut().for_each(|notice| *notice = format!("for {}, {notice}", words[at]));
-            }
-            record.stages.append(&mut stages);
-            record.notices.append(&mut notices);
-            let squares = |values: &[f64]| {
-                values.iter().filter(|value| !value.is_nan()).map(|value| value * value).sum::<f64>()
-            };
-            let loading = if let Scope::Component(curves) = &scope { squares(curves) } else { 1.0 };
-            let share =
-                (loading * squares(scales.values)).clamp(f64::MIN_POSITIVE, f64::MAX / MOST_GROUPS as f64);
-            Ok(Group { scope, parameters, parameters_per_column, share })
-        })?;
-        let total: f64 = groups.iter().map(|group| group.share).sum();
-        groups.iter_mut().for_each(|group| group.share /= total);
-        let Draft { transforms, encoders, baseline, distances, .. } = draft;
-        Ok((
-            Learnt { transforms, encoders, baseline: Rc::unwrap_or_clone(baseline), groups },
-            distances,
-            record,
-        ))
-    }
-}
-
-fn names(encoders: &[Encoder]) -> Vec<&str> {
-    encoders.iter().map(|encoder| encoder.name.as_str()).collect()
 }

@@ -1,92 +1,83 @@
-//! Whether a challenger beats the holder on left-out runs by more than chance would.
+//! The one test: whether a challenger beats the holder on left-out runs by more than chance would.
 
-use crate::gp::{Shape, members};
+use crate::gp::members;
 use crate::model::calibrate::student;
-
-/// A challenger must bring the error down to this share. Less is not worth a more complicated model.
-const WORTHWHILE: f64 = 0.95;
-/// Errors below this share of the outputs' variance are rounding, and no candidate can gain on them.
-const EXACT: f64 = 1e-12;
-/// A run's error counts as at least this share of the mean, so that one lucky hit is no evidence.
-const LUCK: f64 = 0.05;
+use crate::tuning::{LEVEL_GAIN, NEGLIGIBLE, WORTHWHILE};
 
 pub(super) struct Evidence {
-    /// The challenger's error over the holder's.
-    ratio: f64,
-    /// Whether the gain is too consistent over the runs to be chance.
-    significant: bool,
-    /// Whether the error is a variance that the values' likelihood implies.
-    by_likelihood: bool,
+    /// The challenger's score over the holder's: the geometric mean over the tasks.
+    pub(super) ratio: f64,
+    /// Whether the sum over the tasks does not grow.
+    does_no_harm: bool,
+    /// Student's statistic of the gains, paired by run.
+    statistic: f64,
+    degrees: usize,
 }
 
 impl Evidence {
-    /// From two tensors of left-out errors, NaN where missing. Each task counts by its own ratio, so that a hard one
-    /// does not hide the gain on an easy one, but the sum must not grow.
-    pub(super) fn of_errors(holder: &[f64], challenger: &[f64], shape: Shape, replicates: &[usize]) -> Self {
-        let sets = members(replicates);
-        let squares = |errors: &[f64], task: usize| -> Vec<f64> {
-            let own = |runs: &Vec<usize>| {
-                let errors =
-                    runs.iter().flat_map(|&run| &errors[shape.index(task, run, 0)..][..shape.points]);
-                errors.filter(|error| !error.is_nan()).map(|error| error * error + EXACT).sum::<f64>()
+    /// From two tables of scores, `tasks × runs`. Runs that are `replicates` count as one.
+    pub(super) fn new(holder: &[f64], challenger: &[f64], replicates: &[usize]) -> Self {
+        let (sets, tasks) = (members(replicates), (holder.len() / replicates.len()) as f64);
+        let (mut pairs, mut totals, mut log_ratio) = (vec![[0.0; 2]; sets.len()], [0.0; 2], 0.0);
+        for (before, after) in holder.chunks(replicates.len()).zip(challenger.chunks(replicates.len())) {
+            let of_set = |set: &Vec<usize>| {
+                [before, after].map(|own| set.iter().map(|&run| own[run] + NEGLIGIBLE).sum::<f64>())
             };
-            sets.iter().map(own).collect()
-        };
-        let (mut shares, mut logarithms) = (vec![0.0; sets.len()], vec![0.0; sets.len()]);
-        let (mut totals, mut log_ratio, mut tasks) = ([0.0; 2], 0.0, 0.0);
-        for task in 0..shape.tasks {
-            let (before, after) = (squares(holder, task), squares(challenger, task));
-            let sums = [&before, &after].map(|squares| squares.iter().sum::<f64>());
-            if sums[0].min(sums[1]) > 0.0 {
-                let floor = LUCK * sums[0].min(sums[1]) / sets.len() as f64;
-                for (set, (before, after)) in before.iter().zip(after).enumerate() {
-                    shares[set] += (before - after) / (sums[0] + sums[1]);
-                    logarithms[set] += ((before + floor) / (after + floor)).ln();
-                }
-                totals = [totals[0] + sums[0], totals[1] + sums[1]];
-                (log_ratio, tasks) = (log_ratio + (sums[1] / sums[0]).ln(), tasks + 1.0);
+            let own = Vec::from_iter(sets.iter().map(of_set));
+            let sums = [0, 1].map(|side| own.iter().map(|pair| pair[side]).sum::<f64>());
+            // Each task counts by its own scores, so that a hard one does not hide the gain on an easy one.
+            let weight = 2.0 * sets.len() as f64 / (sums[0] + sums[1]) / tasks;
+            for (pair, own) in pairs.iter_mut().zip(own) {
+                *pair = [0, 1].map(|side| pair[side] + weight * own[side]);
             }
+            (totals, log_ratio) =
+                ([totals[0] + sums[0], totals[1] + sums[1]], log_ratio + (sums[1] / sums[0]).ln());
         }
-        // Plain differences show a gain on the few worst runs, and logarithms one on the many others.
-        let significant = totals[1] <= totals[0] && (is_positive(&shares) || is_positive(&logarithms));
-        Self { ratio: (log_ratio / tasks).exp(), significant, by_likelihood: false }
+        // Scores have a long tail. About their mean of 1, `ln(1 + score)` keeps small ones as they are and tames it.
+        let gains = Vec::from_iter(pairs.iter().map(|[before, after]| before.ln_1p() - after.ln_1p()));
+        let count = gains.len() as f64;
+        let mean = gains.iter().sum::<f64>() / count;
+        let variance = gains.iter().map(|gain| (gain - mean).powi(2)).sum::<f64>() / (count - 1.0);
+        Self {
+            ratio: (log_ratio / tasks).exp(),
+            does_no_harm: totals[1] <= totals[0],
+            statistic: mean / (variance / count).sqrt(),
+            degrees: gains.len() - 1,
+        }
     }
 
-    /// For a change that is taken as likely beforehand, so that a worthwhile gain in the sum of squares is enough.
-    pub(super) fn of_sums(holder: &[f64], challenger: &[f64]) -> Self {
-        let sum = |errors: &[f64]| {
-            errors.iter().filter(|error| !error.is_nan()).map(|error| error * error).sum::<f64>()
-        };
-        Self { ratio: sum(challenger) / sum(holder), significant: true, by_likelihood: false }
+    /// Joins this evidence from left-out levels of a sweep with that from `single` runs.
+    ///
+    /// The runs of a level err alike, so only a large gain there counts alone, if single runs hardly lose. They cannot
+    /// show a change that acts between the levels. Else the weaker of the two counts.
+    pub(super) fn beside(self, single: &Self) -> Self {
+        if self.ratio < LEVEL_GAIN {
+            return Self { does_no_harm: self.does_no_harm && WORTHWHILE * single.ratio < 1.0, ..self };
+        }
+        Self {
+            ratio: self.ratio.max(single.ratio),
+            does_no_harm: self.does_no_harm && single.does_no_harm,
+            statistic: self.statistic.min(single.statistic),
+            ..self
+        }
     }
 
-    /// From each run's gain in log likelihood per value.
-    pub(super) fn of_likelihoods(gains: &[f64]) -> Self {
-        let ratio = (-2.0 * gains.iter().sum::<f64>() / gains.len() as f64).exp();
-        Self { ratio, significant: is_positive(gains), by_likelihood: true }
+    /// Whether a one-sided test at this `level` finds a gain.
+    pub(super) fn is_significant(&self, level: f64) -> bool {
+        self.does_no_harm && self.statistic > student(self.degrees, level)
     }
 
-    pub(super) fn is_convincing(&self) -> bool {
-        self.significant && self.ratio < WORTHWHILE
+    /// Whether it is also worth a more complicated model.
+    pub(super) fn is_convincing(&self, level: f64) -> bool {
+        self.ratio < WORTHWHILE && self.is_significant(level)
     }
 
     /// What the challenger gained, to follow "which".
     pub(super) fn gain(&self) -> String {
         // Rounded down, so that no gain reads as all of the error.
-        let percent = |ratio: f64| (1000.0 * (1.0 - ratio)).floor().min(999.0) / 10.0;
-        match self.by_likelihood {
-            true => {
-                format!("narrowed a typical left-out value's interval by {}%", percent(self.ratio.sqrt()))
-            }
-            false => format!("lowered the squared error on left-out runs by {}%", percent(self.ratio)),
-        }
+        format!(
+            "lowered the error (CRPS) on left-out runs by {}%",
+            (1000.0 * (1.0 - self.ratio)).floor().min(999.0) / 10.0
+        )
     }
-}
-
-/// Student's test that the mean of `gains` is above zero, at one chance in forty.
-fn is_positive(gains: &[f64]) -> bool {
-    let count = gains.len() as f64;
-    let mean = gains.iter().sum::<f64>() / count;
-    let variance = gains.iter().map(|gain| (gain - mean).powi(2)).sum::<f64>() / (count - 1.0);
-    mean > student(gains.len().saturating_sub(1)) * (variance / count).sqrt()
 }

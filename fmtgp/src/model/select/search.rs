@@ -4,14 +4,7 @@ use crate::Result;
 use crate::config::{Config, FitSettings, Noise, Objective, Optimizer};
 use crate::fit::{FitData, Observer, RunFit, Runner, Scales, Space, Stage, fit_rest, fit_runs, full_space};
 use crate::gp::{Parameters, Prior, Shape, SharedBackend, members};
-
-/// Below this many runs and points, the starts of a search run side by side. A larger fit gives all threads to one.
-const PARALLEL_SIZE: usize = 1000;
-/// With fewer distinct runs, only replicates can tell the nugget.
-const NUGGET_RUNS: usize = 10;
-/// A rough fit only has to rank candidates, so it stops at this gain in the loss, or after so many iterations.
-const ROUGH_TOLERANCE: f64 = 1e-4;
-const ROUGH_ITERATIONS: usize = 30;
+use crate::tuning::{PARALLEL_SIZE, ROUGH_ITERATIONS, ROUGH_TOLERANCE, VARIANCE_RUNS};
 
 /// The settings of a fit, and where it runs.
 pub(crate) struct Search<'a> {
@@ -29,8 +22,8 @@ pub(crate) struct Search<'a> {
 pub(super) struct KernelFit {
     /// Only the length scales and the nugget count.
     pub(super) parameters: Parameters,
-    /// How many independent columns the outputs amount to.
-    modes: f64,
+    /// The number of those that were free, per independent column of the outputs.
+    pub(super) parameters_per_column: f64,
     stages: Vec<Stage>,
     /// Whether it was fitted in haste, or to a sample.
     pub(super) rough: bool,
@@ -71,7 +64,12 @@ impl Search<'_> {
         let mut runner = self.runner(&settings);
         let RunFit { parameters, modes, .. } =
             fit_with_replicates(&mut runner, prior, &space, scales, replicates)?;
-        Ok(KernelFit { parameters, modes, stages: runner.stages, rough: false })
+        Ok(KernelFit {
+            parameters,
+            parameters_per_column: space.run_parameters() as f64 / modes,
+            stages: runner.stages,
+            rough: false,
+        })
     }
 
     /// The same in haste, on a sample of the outputs, to which the settings for tasks and grid do not apply.
@@ -80,12 +78,18 @@ impl Search<'_> {
         prior: &Prior,
         scales: &Scales<'_>,
         replicates: &[usize],
+        like: Option<&KernelFit>,
     ) -> Result<KernelFit> {
         let mut config = Config { grid: Config::auto().grid, ..self.config.clone() };
         (config.tasks.covariance, config.tasks.rank, config.tasks.noise) = (None, None, Noise::None);
         config.fit.tolerance = config.fit.tolerance.max(ROUGH_TOLERANCE);
         config.fit.max_iterations = config.fit.max_iterations.min(ROUGH_ITERATIONS);
-        let fit = Search { config: &config, ..*self }.kernel(prior, scales, replicates, None)?;
+        // A nugget at its lower bound has no slope to rise by.
+        let mut start = like.cloned();
+        if let Some(start) = start.as_mut().filter(|_| config.inputs.nugget.is_none()) {
+            start.parameters.nugget = start.parameters.nugget.max(ROUGH_TOLERANCE);
+        }
+        let fit = Search { config: &config, ..*self }.kernel(prior, scales, replicates, start.as_ref())?;
         Ok(KernelFit { rough: true, ..fit })
     }
 
@@ -98,7 +102,8 @@ impl Search<'_> {
         notices: &mut Vec<String>,
     ) -> Result<(Parameters, f64, Vec<Stage>)> {
         let (mut space, mut runner) = (self.space(prior, scales)?, self.runner(&self.config.fit));
-        let modes = kernel.as_ref().map_or(1.0, |kernel| kernel.modes);
+        let per_column =
+            kernel.as_ref().map_or(space.run_parameters() as f64, |kernel| kernel.parameters_per_column);
         if let Some(kernel) = kernel.filter(|_| self.config.fit.objective == Objective::Staged) {
             kernel.start(&mut space);
             runner.stages = kernel.stages;
@@ -107,7 +112,7 @@ impl Search<'_> {
         let parameters = fit_rest(&mut runner, &data, &space)?;
         notices.extend(stage_notices(&runner.stages, &self.config.fit));
         notices.extend(bound_notices(&space.on_bounds(&parameters), self.config));
-        Ok((parameters, space.run_parameters() as f64 / modes, runner.stages))
+        Ok((parameters, per_column, runner.stages))
     }
 }
 
@@ -129,7 +134,7 @@ fn fit_with_replicates(
 ) -> Result<RunFit> {
     let mut fit = fit_runs(runner, prior, space, scales.distances, scales.values)?;
     let distinct: Vec<_> = members(groups).iter().map(|group| group[0]).collect();
-    if (NUGGET_RUNS..groups.len()).contains(&distinct.len()) {
+    if (VARIANCE_RUNS..groups.len()).contains(&distinct.len()) {
         let stages = std::mem::take(&mut runner.stages);
         let (distances, values) =
             (scales.distances.select(&distinct), scales.shape.select_runs(scales.values, &distinct));
@@ -187,7 +192,7 @@ fn bound_notices(bounds: &[(String, &str)], config: &Config) -> Vec<String> {
                 "the runs are too far apart to follow such an input, so add runs"
             }
             _ if is("inputs.nugget") || is("tasks.noise") => {
-                "the inputs explain little of the outputs, so check the skill, and add runs or inputs"
+                "what the trend leaves looks like scatter, which matters only if the skill on left-out runs is low"
             }
             _ => {
                 "predictions at the training points do not suffer, but check samples and `--grid` before you use them"

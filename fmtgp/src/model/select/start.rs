@@ -4,7 +4,7 @@ use crate::config::{Candidates, Config, Trend};
 use crate::data::Outputs;
 use crate::gp::{Parameters, Prior};
 use crate::model::predict::Model;
-use crate::model::state::{Scope, Transform, Transforms, inputs};
+use crate::model::state::{Scope, Transforms, inputs};
 use crate::{Dataset, Error, Result};
 
 pub(crate) struct WarmStart<'a> {
@@ -37,7 +37,7 @@ impl<'a> WarmStart<'a> {
         config
     }
 
-    /// Adds the model's logarithms to those `given`, where `config` leaves them open and `data` is still positive.
+    /// Adds the model's transforms to those `given`, where `config` leaves them open and they admit `data`.
     pub(super) fn transforms(
         &self,
         mut given: Transforms,
@@ -58,11 +58,9 @@ impl<'a> WarmStart<'a> {
         }
         let tasks = outputs.tasks().iter().zip(outputs.values().chunks(data.runs() * outputs.grid().size()));
         for (task, (name, values)) in tasks.enumerate().filter(|_| free_tasks) {
-            if earlier.tasks[task] == Transform::Logarithm
-                && config.tasks.log.of(name).is_none()
-                && is_positive(values)
-            {
-                given.tasks[task] = Transform::Logarithm;
+            let own = earlier.tasks[task].widened(values);
+            if config.tasks.log.of(name).is_none() && values.iter().all(|&value| own.admits(value)) {
+                given.tasks[task] = own;
             }
         }
         given

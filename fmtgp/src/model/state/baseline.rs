@@ -6,12 +6,8 @@ use super::runs::outputs;
 use crate::config::{Config, Trend};
 use crate::data::Outputs;
 use crate::gp::{Interpolation, Shape};
+use crate::tuning::{AGREEING_RUNS, ARITHMETIC_ROUNDING};
 use crate::{Dataset, Error, Grid, Result};
-
-/// Fewer runs than this may agree at a point by chance.
-const PINNED_RUNS: usize = 3;
-/// Deviations below this share of the values are rounding.
-const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Baseline {
@@ -64,11 +60,10 @@ impl Baseline {
             for (column, pinned) in self.pinned.iter_mut().enumerate() {
                 let observed = || shape.column(outputs.values(), column).filter(|value| !value.is_nan());
                 *pinned = observed().all(|value| value == self.centre[column])
-                    && observed().count() >= shape.runs.div_ceil(2).max(PINNED_RUNS);
+                    && observed().count() >= shape.runs.div_ceil(2).max(AGREEING_RUNS);
             }
         }
-        // A convolution of centred curves has a mean of zero. The other responses bring a mean curve of their own.
-        if let Some(response) = self.response.as_ref().filter(|_| self.trend != Trend::Convolution) {
+        if let Some(response) = self.response.as_ref().filter(|response| !response.kind.is_centred) {
             let rest = |column: usize| {
                 let pairs =
                     shape.column(outputs.values(), column).zip(shape.column(&response.held_out, column));
@@ -81,7 +76,7 @@ impl Baseline {
 
     /// The same units and mean curves, with another `response` or none.
     pub(crate) fn with(&self, response: Option<Response>, outputs: &Outputs, config: &Config) -> Self {
-        let trend = response.as_ref().map_or(Trend::MeanCurve, Response::trend);
+        let trend = response.as_ref().map_or(Trend::MeanCurve, |response| response.kind.trend);
         let mut baseline =
             Self { trend, centre: Vec::new(), pinned: Vec::new(), spreads: self.spreads.clone(), response };
         baseline.recentre(outputs, config);
@@ -230,7 +225,7 @@ pub(crate) fn spreads(outputs: &Outputs, centre: &[f64], shape: Shape) -> Vec<f6
         };
         let largest = deviations().map(f64::abs).fold(0.0, f64::max);
         let size = centre.iter().map(|value| value.abs()).fold(0.0, f64::max);
-        let spread = match largest > ROUNDING * size {
+        let spread = match largest > ARITHMETIC_ROUNDING * size {
             true => largest * mean(deviations().map(|deviation| (deviation / largest).powi(2))).sqrt(),
             false => size,
         };

@@ -2,6 +2,7 @@
 
 use super::inputs::list;
 use crate::gp::{Parameters, Shape};
+use crate::tuning::OUTPUT_ROUNDING;
 
 /// Which outputs a group has.
 #[derive(Clone, Debug, PartialEq)]
@@ -86,8 +87,6 @@ pub(crate) fn split<'a>(
     mut values: Vec<f64>,
     shape: Shape,
 ) -> Vec<Vec<f64>> {
-    /// A ridge, as a share of a component's square, so that a run with few values keeps a modest score.
-    const RIDGE: f64 = 1e-9;
     let scopes: Vec<_> = scopes.collect();
     if scopes.len() == 1 {
         return vec![values];
@@ -95,7 +94,9 @@ pub(crate) fn split<'a>(
     let mut parts = vec![Vec::new(); scopes.len()];
     for (scope, part) in scopes.iter().zip(&mut parts) {
         let Scope::Component(curves) = scope else { continue };
-        let ridge = (RIDGE * curves.iter().map(|weight| weight * weight).sum::<f64>()).max(f64::MIN_POSITIVE);
+        // So that a run with few values keeps a modest score.
+        let ridge = (OUTPUT_ROUNDING * curves.iter().map(|weight| weight * weight).sum::<f64>())
+            .max(f64::MIN_POSITIVE);
         let mut sums = vec![(0.0, ridge); shape.runs];
         for (task, run, curve) in shape.curves_mut(&mut values) {
             for (value, weight) in

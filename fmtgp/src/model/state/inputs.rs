@@ -5,12 +5,8 @@ use crate::data::Input;
 use crate::data::resample::resample_input;
 use crate::encode::Encoder;
 use crate::kernel::Features;
+use crate::tuning::{FILE_ROUNDING, MUCH_DROPPED};
 use crate::{Dataset, Error, Grid, Result};
-
-/// Values that differ by less than this share differ by the rounding of a file.
-const ROUNDING: f64 = 1e-6;
-/// A curve that reaches past the model's range by more than this share of its own gets a notice.
-const MUCH_DROPPED: f64 = 0.1;
 
 /// An encoder for each input that varies.
 pub(crate) fn learn(
@@ -99,7 +95,7 @@ fn unused(training: &Dataset, encoders: &[Encoder], data: &Dataset) -> Vec<Strin
         };
         let values = resample_input(input, known.grid()).ok()?;
         let mut pairs = values.iter().zip(known.values()[..known.points()].iter().cycle());
-        let differs = pairs.any(|(new, old)| (new - old).abs() > ROUNDING * old.abs());
+        let differs = pairs.any(|(new, old)| (new - old).abs() > FILE_ROUNDING * old.abs());
         differs.then(|| format!("input `{name}` differs from its one value in training, but has no effect"))
     };
     let is_unused = |input: &&Input| encoders.iter().all(|encoder| encoder.name != input.name());

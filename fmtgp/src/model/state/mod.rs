@@ -12,7 +12,7 @@ mod transforms;
 pub(crate) use self::baseline::{Baseline, bridge, mean, mean_curves, out_of_range};
 pub(crate) use self::group::{Group, Scope, describe, select_points, split};
 pub(crate) use self::process::{Process, Solved, column_errors};
-pub(crate) use self::response::{Examples, Regression, Response, memory_states};
+pub(crate) use self::response::{Examples, KINDS, Kind, Response, Tensors, kind_of};
 pub(crate) use self::runs::{join, on_tasks, outputs, place, points_to_score};
 pub(crate) use self::transform::{Marginal, Transform};
 pub(crate) use self::transforms::{Transforms, can_warp};
@@ -56,7 +56,7 @@ pub(crate) struct Learnt {
 }
 
 /// What turns the variances of the processes into those of the intervals.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Calibration {
     /// A factor on each group's variances, so that groups which share outputs add up in proportion.
     pub(crate) weights: Vec<f64>,
@@ -67,6 +67,29 @@ pub(crate) struct Calibration {
     /// `tasks × points`: the standardised error of interpolation halfway from each point to the task's next.
     /// With it, intervals also widen between points and far from the training runs. Format 1 has none.
     pub(crate) roughness: Option<Vec<f64>>,
+    /// The mean square of `g` in the training run that has the largest, and in all. Doubt holds a mean back to the
+    /// first. Formats 1 and 2 have none.
+    pub(crate) extent: Option<[f64; 2]>,
+    pub(crate) sweeps: Vec<Sweep>,
+    pub(crate) categories: Vec<Category>,
+}
+
+/// An input of words, some of which may be predicted worse than the others, as a few fine runs are among coarse ones.
+#[derive(Clone, Debug)]
+pub(crate) struct Category {
+    /// Its position among the encoders.
+    pub(crate) input: usize,
+    /// `tasks × words`: a factor on the scales, at least 1.
+    pub(crate) factors: Vec<f64>,
+}
+
+/// An input that the training runs have at only a few levels.
+#[derive(Clone, Debug)]
+pub(crate) struct Sweep {
+    /// Its position among the encoders.
+    pub(crate) input: usize,
+    /// `tasks × points`: the scales between its levels, from the errors of each level when all its runs are left out.
+    pub(crate) scales: Vec<f64>,
 }
 
 #[derive(Clone, Debug)]

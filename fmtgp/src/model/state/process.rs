@@ -104,17 +104,15 @@ impl Process {
     }
 }
 
-/// The errors of `values` when each set of `replicates` is left out, with each column predicted from itself alone.
-/// It needs only the kernel between runs, and is exact for complete outputs with no noise.
+/// The errors of `values` and their variances when each set of `replicates` is left out, with each column predicted
+/// from itself alone. It needs only the kernel between runs, and is exact for complete outputs with no noise.
 pub(crate) fn column_errors(
     prior: &Prior,
     distances: &Distances,
     parameters: &Parameters,
     (values, shape): (&[f64], Shape),
     replicates: &[usize],
-) -> Result<Vec<f64>> {
+) -> Result<Residuals> {
     let runs = RunFactor::new(prior, distances, parameters);
-    Ok(OutputColumns::new(values, shape)
-        .leave_out(runs.covariance(), &gp::members(replicates), shape)?
-        .errors)
+    OutputColumns::new(values, shape).leave_out(runs.covariance(), &gp::members(replicates), shape)
 }

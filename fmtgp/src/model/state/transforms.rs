@@ -6,16 +6,9 @@ use super::inputs::{self, list};
 use super::runs::outputs;
 use super::transform::Transform;
 use crate::config::{Candidates, Config, Logarithm};
-use crate::data::Input;
-use crate::{Dataset, Error, Grid, Result};
-
-/// A scalar's logarithm goes on as a straight line from this share of its least training value, so that a new run
-/// at zero is far, and no error.
-const FLOOR: f64 = 1e-3;
-/// A grid is logarithmic if its steps differ by this factor less in logarithms than as they are, and it has
-/// enough points to tell.
-const EVENER: f64 = 10.0;
-const FEWEST_POINTS: usize = 5;
+use crate::data::{Input, Outputs};
+use crate::tuning::{LOG_FLOOR, LOG_GRID_EVENER, LOG_GRID_POINTS};
+use crate::{Dataset, Error, Grid, Result, sort};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Transforms {
@@ -54,7 +47,7 @@ impl Transforms {
             tasks.enumerate().filter(|(_, (name, _))| config.tasks.log.of(name) == Some(true))
         {
             refuse("tasks.log", name, values)?;
-            given.tasks[task] = Transform::Logarithm;
+            given.tasks[task] = Transform::logarithm(values);
         }
         let line = outputs.grid().as_line().filter(|line| can_warp(line));
         given.grid = match config.grid.log {
@@ -77,8 +70,8 @@ impl Transforms {
             return;
         }
         let least = input.values().iter().copied().fold(f64::MAX, f64::min);
-        self.inputs.push((input.name().to_owned(), (FLOOR * least).max(f64::MIN_POSITIVE)));
-        self.inputs.sort_by(|a, b| a.0.cmp(&b.0));
+        self.inputs.push((input.name().to_owned(), (LOG_FLOOR * least).max(f64::MIN_POSITIVE)));
+        sort::by(&mut self.inputs, |a, b| a.0.cmp(&b.0));
     }
 
     /// `data` with the logarithms of its scalars. Any outputs stay as they are.
@@ -104,7 +97,16 @@ impl Transforms {
 
     /// The positions of the tasks that are taken by their logarithms.
     pub(crate) fn log_tasks(&self) -> impl Iterator<Item = usize> {
-        self.changed().filter(|(_, own)| matches!(own, Transform::Logarithm)).map(|(task, _)| task)
+        self.changed().filter(|(_, own)| matches!(own, Transform::Logarithm { .. })).map(|(task, _)| task)
+    }
+
+    /// Widens the limits of each task's transform to the `outputs`.
+    pub(crate) fn widen(&mut self, outputs: &Outputs) {
+        let tasks = outputs.values().chunks(outputs.values().len() / self.tasks.len());
+        self.tasks
+            .iter_mut()
+            .zip(tasks)
+            .for_each(|(transform, values)| *transform = transform.widened(values));
     }
 
     /// Whether the mean of any task depends on its variance.
@@ -126,7 +128,11 @@ impl Transforms {
                     values[at]
                 )));
             }
-            taken.to_mut().map_task(task, |value| transform.apply(value));
+            taken.to_mut().map_task(
+                task,
+                |curve| transform.apply_along(curve),
+                |value| transform.stretch(value),
+            );
         }
         Ok(taken)
     }
@@ -174,5 +180,6 @@ fn is_logarithmic(line: &[f64]) -> bool {
         steps().fold(0.0, f64::max) / steps().fold(f64::MAX, f64::min)
     };
     let positive = &line[usize::from(line[0] == 0.0)..];
-    positive.len() >= FEWEST_POINTS && EVENER * unevenness(&warp(positive, positive)) <= unevenness(positive)
+    positive.len() >= LOG_GRID_POINTS
+        && LOG_GRID_EVENER * unevenness(&warp(positive, positive)) <= unevenness(positive)
 }

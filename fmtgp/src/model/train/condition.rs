@@ -1,7 +1,7 @@
 //! Conditions a model on its training runs, at given hyperparameters. All of it runs on the host, so the
 //! model is the same from any back end.
 
-use crate::config::{Config, Noise, Optimizer};
+use crate::config::{Config, Optimizer};
 use crate::gp::Shape;
 use crate::kernel::{Distances, Split};
 use crate::limits::check_memory;
@@ -23,12 +23,12 @@ pub(super) struct Training {
 pub(super) fn check_fit_memory(data: &Dataset, config: &Config) -> Result<()> {
     let shape = Shape::of(outputs(data)?);
     let [tasks, runs, _] = shape.sizes().map(|size| (size as f64).powi(2));
-    let terms = [config.grid.nugget != Some(0.0), config.tasks.noise != Noise::None];
+    let terms = [config.grid.nugget != Some(0.0), config.tasks.noise.is_given()];
     let points = Split::new(config, outputs(data)?.grid())?.dense_entries(terms);
     // The matrices held at once, from the peak memory of fits of 1,500 runs.
-    let copies = match (&config.tasks.noise, config.fit.optimizer) {
-        (Noise::None, Optimizer::None) => 3.0,
-        (Noise::None, _) => 6.0,
+    let copies = match (config.tasks.noise.is_given(), config.fit.optimizer) {
+        (false, Optimizer::None) => 3.0,
+        (false, _) => 6.0,
         _ => 7.0,
     };
     // The search keeps its last steps in every entry of a full task covariance. From fits of 600 tasks.
@@ -83,10 +83,10 @@ pub(super) fn condition(
 
     let (weights, scales) = (vec![1.0; solved.len()], vec![1.0; learnt.baseline.centre.len()]);
     let (calibration, suspects) =
-        (Calibration { weights, scales, latent_scales: None, roughness: None }, SuspectRuns::default());
+        (Calibration { weights, scales, ..Calibration::default() }, SuspectRuns::default());
     let mut state =
         State { config, data, replicates, learnt, solved, calibration, widest_gap, suspects, record };
-    let left_out = state.config.fit.calibrate.then(|| calibrate(&mut state)).transpose()?;
+    let left_out = state.config.fit.calibrate.then(|| calibrate(&mut state, &features)).transpose()?;
     Model::new(state, features, parts, left_out)
 }
 

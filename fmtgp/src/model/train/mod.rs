@@ -2,9 +2,9 @@
 
 mod condition;
 mod noise;
+mod outliers;
 mod rounding;
 mod screen;
-mod suspects;
 mod trainer;
 mod update;
 

@@ -3,11 +3,7 @@
 //! Any measure taken from the other runs, such as their spread, would let a distant run merge distinct ones. So a
 //! value's own digits say how far it may be off.
 
-/// A value with few digits may be round by design. It is off by at most this share of its curve's size.
-const COARSEST: f64 = 2e-4;
-/// The shares of a curve's size that arithmetic may change: of an input computed again, and of a solver's output.
-const INPUT_NOISE: f64 = 1e-14;
-const OUTPUT_NOISE: f64 = 1e-9;
+use crate::tuning::{COARSEST_ROUNDING, INPUT_ROUNDING, OUTPUT_ROUNDING};
 
 /// The least and the most that a value of one curve may be off by.
 #[derive(Clone, Copy)]
@@ -18,16 +14,16 @@ pub(super) struct Rounding {
 
 impl Rounding {
     pub(super) fn of_input(curve: &[f64]) -> Self {
-        Self::new(curve, INPUT_NOISE)
+        Self::new(curve, INPUT_ROUNDING)
     }
 
     pub(super) fn of_output(curve: &[f64]) -> Self {
-        Self::new(curve, OUTPUT_NOISE)
+        Self::new(curve, OUTPUT_ROUNDING)
     }
 
     fn new(curve: &[f64], noise: f64) -> Self {
         let size = curve.iter().map(|value| value.abs()).fold(0.0, f64::max);
-        Self { least: noise * size, most: COARSEST * size }
+        Self { least: noise * size, most: COARSEST_ROUNDING * size }
     }
 
     /// Half a unit in the last place of `value`, as the decimal or the f32 that it may have been written as.

@@ -5,11 +5,8 @@ use crate::config::{Config, Optimizer};
 use crate::data::Input;
 use crate::model::state::inputs::{self, list};
 use crate::model::state::outputs;
-use crate::{Dataset, Error, Result};
-
-/// The fewest runs from which a search or a calibration can learn, and that any model can rest on.
-const FEWEST_RUNS: usize = 3;
-const FEWEST_GIVEN_RUNS: usize = 2;
+use crate::tuning::FEWEST_RUNS;
+use crate::{Dataset, Error, Result, sort};
 
 pub(super) struct Screened {
     pub(super) data: Dataset,
@@ -72,7 +69,7 @@ fn observed_runs(data: &Dataset, notices: &mut Vec<String>) -> Result<Vec<usize>
 
 fn check_enough(data: &Dataset, config: &Config) -> Result<()> {
     let is_given = config.fit.optimizer == Optimizer::None && !config.fit.calibrate;
-    let least = if is_given { FEWEST_GIVEN_RUNS } else { FEWEST_RUNS };
+    let least = if is_given { FEWEST_RUNS - 1 } else { FEWEST_RUNS };
     if data.runs() < least {
         let names = list(data.ids().iter().map(String::as_str));
         return Err(Error::data(format!(
@@ -110,7 +107,7 @@ fn order(data: &Dataset) -> Result<Vec<usize>> {
         inputs.chain(curves.flatten()).map(|&value| if value.is_nan() { f64::INFINITY } else { value })
     };
     let mut order = Vec::from_iter(0..runs);
-    order.sort_by(|&a, &b| {
+    sort::by(&mut order, |&a, &b| {
         keys[a].cmp(&keys[b]).then_with(|| values(a).partial_cmp(values(b)).unwrap_or(a.cmp(&b)))
     });
     Ok(order)
@@ -152,7 +149,8 @@ fn distinct(data: &Dataset, replicates: &[usize], notices: &mut Vec<String>) -> 
     };
     let (mut distinct, mut repeated) = (Vec::new(), Vec::new());
     for mut alike in crate::gp::members(replicates) {
-        alike.sort_by_cached_key(|&run| curves(run).flatten().filter(|value| value.is_nan()).count());
+        let gaps = |&run: &usize| curves(run).flatten().filter(|value| value.is_nan()).count();
+        sort::by(&mut alike, |a, b| gaps(a).cmp(&gaps(b)));
         let first = distinct.len();
         for run in alike {
             match distinct[first..].iter().any(|&original| repeats(run, original)) {
@@ -162,10 +160,10 @@ fn distinct(data: &Dataset, replicates: &[usize], notices: &mut Vec<String>) -> 
         }
     }
     if !repeated.is_empty() {
-        repeated.sort_unstable();
+        sort::indices(&mut repeated);
         let names = list(repeated.iter().map(|&run| data.ids()[run].as_str()));
         notices.push(format!("runs that repeat another are counted once: {names}"));
     }
-    distinct.sort_unstable();
+    sort::indices(&mut distinct);
     Ok(distinct)
 }

@@ -1,20 +1,22 @@
 //! A whole fit, step by step.
 
+use std::borrow::Cow;
+use std::cell::Cell;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use kron_core::backend::Backend;
 
 use super::condition::{Training, check_fit_memory, condition};
+use super::outliers;
 use super::screen::{Screened, screen};
-use super::suspects;
 use crate::config::{Axes, Noise, Preset};
 use crate::data::{Input, Outputs};
 use crate::fit::{Observer, Progress};
 use crate::gp::{Shape, SharedBackend, host};
 use crate::kernel::Split;
 use crate::model::predict::Model;
-use crate::model::select::{Search, WarmStart, choose, resume};
+use crate::model::select::{Choice, Finished, Search, WarmStart, choose, resume};
 use crate::model::state::outputs;
 use crate::{Config, Dataset, Error, Result, limits};
 
@@ -76,9 +78,16 @@ impl<'a> Trainer<'a> {
         check_categories(data)?;
         let mut notices = Vec::new();
         let screened = screen(data, config, &mut notices)?;
-        let (kept, whole) = (screened.kept.clone(), self.fit_screened(screened));
-        let refit = |runs: &Dataset| self.fit_screened(screen(runs, config, &mut Vec::new())?);
-        let mut model = suspects::sift(whole, || data.select_runs(&kept), config, refit)?;
+        let all = match screened.kept.len() {
+            count if count == data.runs() => Cow::Borrowed(data),
+            _ => Cow::Owned(screened.data.clone()),
+        };
+        let whole = Cell::new(Some(screened));
+        let fit = |runs: &Dataset| {
+            let screened = whole.take().filter(|whole| whole.data.runs() == runs.runs());
+            self.fit_screened(screened.map_or_else(|| screen(runs, config, &mut Vec::new()), Ok)?)
+        };
+        let mut model = outliers::sift(&all, config, fit)?;
         model.state.record.notices.splice(..0, notices);
         Ok(model.with_backend(self.backend.clone()))
     }
@@ -91,21 +100,27 @@ impl<'a> Trainer<'a> {
             Search { config, backend: &self.backend, observer: self.observer.as_deref(), shape, start: None };
         // The search sees the runs in an order of their own, so the order given cannot change what it finds.
         let sorted: Vec<_> = order.iter().map(|&run| replicates[run]).collect();
-        let (mut learnt, distances, mut record) = match self.start {
-            Some(model) => {
-                resume(&search, data.select_runs(&order)?, &sorted, &WarmStart::new(model, outputs(&data)?)?)?
-            }
-            None => choose(&search, data.select_runs(&order)?, &sorted)?,
-        };
-        record.notices.extend(notice);
         let mut ranks = vec![0; order.len()];
         order.iter().enumerate().for_each(|(rank, &run)| ranks[run] = rank);
-        let training = Training { data, replicates, distances: distances.select(&ranks) };
-        drop(distances);
-        if let Some(response) = &mut learnt.baseline.response {
-            response.held_out = shape.select_runs(&response.held_out, &ranks);
+        let conditioned = |data: Dataset, (mut learnt, distances, mut record): Finished| {
+            record.notices.extend(notice.clone());
+            let training =
+                Training { data, replicates: replicates.clone(), distances: distances.select(&ranks) };
+            drop(distances);
+            if let Some(response) = &mut learnt.baseline.response {
+                response.held_out = shape.select_runs(&response.held_out, &ranks);
+            }
+            condition(config.clone(), training, learnt, None, record)
+        };
+        let (runs, trial) = (data.select_runs(&order)?, |finished| conditioned(data.clone(), finished));
+        let choice = match self.start {
+            Some(model) => resume(&search, runs, &sorted, &WarmStart::new(model, outputs(&data)?)?, &trial)?,
+            None => choose(&search, runs, &sorted, &trial)?,
+        };
+        match choice {
+            Choice::Finished(finished) => conditioned(data, *finished),
+            Choice::Model(model) => Ok(*model),
         }
-        condition(config.clone(), training, learnt, None, record)
     }
 }
 
@@ -124,7 +139,7 @@ impl Model {
 /// `config` as it applies to the grid and any known noise of `outputs`, with a notice where the default takes its points as independent.
 fn grid_settings(config: &Config, outputs: &Outputs) -> Result<(Config, Option<String>)> {
     let (grid, shape, mut config) = (outputs.grid(), Shape::of(outputs), config.clone());
-    if outputs.noise().is_some() && config.tasks.noise == Noise::None {
+    if outputs.noise().is_some() && !config.tasks.noise.is_given() {
         config.tasks.noise = Noise::PerTask(None);
     }
     if config.preset == Preset::Paper || config.grid != Config::auto().grid || grid.dimensions() == 0 {
@@ -132,7 +147,7 @@ fn grid_settings(config: &Config, outputs: &Outputs) -> Result<(Config, Option<S
     }
     let split = Split::new(&config, grid)?;
     let cause = match split.excess_holes([shape.tasks, shape.runs], outputs.values())? {
-        Some(holes) if config.tasks.noise == Noise::None => {
+        Some(holes) if !config.tasks.noise.is_given() => {
             config.grid.axes = Axes::Independent;
             format!("{holes} values are missing other than by runs cut short, on {}", grid.describe())
         }

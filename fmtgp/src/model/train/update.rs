@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use super::condition::{Training, check_fit_memory, condition};
+use super::outliers;
 use super::screen::{Screened, screen};
-use super::suspects;
 use crate::data::resample::resample_input;
 use crate::gp::Shape;
 use crate::kernel::Distances;
@@ -13,6 +13,16 @@ use crate::model::state::{Record, inputs, join, on_tasks, outputs};
 use crate::{Dataset, Error, Result};
 
 impl Model {
+    /// Every run that the model keeps: its [`training_data`](Self::training_data), then any that are
+    /// [`set_aside`](Self::set_aside). A new fit of these judges them all again.
+    ///
+    /// # Errors
+    ///
+    /// If together they are past a limit.
+    pub fn all_runs(&self) -> Result<Dataset> {
+        self.set_aside().map_or_else(|| Ok(self.state.data.clone()), |aside| join(&self.state.data, aside))
+    }
+
     /// The model with the runs of `data` added, and the same hyperparameters.
     ///
     /// The encodings, the spread of each task and all that the fit chose count as hyperparameters. The mean
@@ -32,7 +42,7 @@ impl Model {
         let mut notices = inputs::ignored(&state.data, &state.learnt.encoders, data)?;
         let taken = state.data.ids().iter().chain(self.set_aside().map_or(&[][..], Dataset::ids));
         let new = aligned(&state.data, data, distinct_ids(taken, data.ids()), &mut notices)?;
-        let mut model = suspects::admit(self, &new, |new| self.extended(new))?;
+        let mut model = outliers::admit(self, &new, |new| self.extended(new))?;
         let kept: HashSet<_> =
             model.state.data.ids().iter().chain(model.set_aside().map_or(&[][..], Dataset::ids)).collect();
         let renamed = new.ids().iter().zip(data.ids()).filter(|(id, given)| id != given && kept.contains(id));
@@ -61,6 +71,7 @@ impl Model {
             let held_out = Shape::of(known).append_runs(&response.held_out, &added);
             response.held_out = Shape::of(outputs(&all)?).select_runs(&held_out, &kept);
         }
+        learnt.transforms.widen(outputs(&data)?);
         let seen = learnt.transforms.of_runs(&data)?;
         learnt.baseline.recentre(outputs(&seen)?, &state.config);
         let distances = Distances::new(&inputs::encode(&learnt.encoders, &seen)?);

@@ -36,8 +36,8 @@ pub(super) fn structure(summary: &Summary, shown: &[usize]) -> Section {
         "An input's relevance is its share of the distance between runs, as the model measures it. \
         Inputs that vary together can stand in for each other."
             .to_owned();
-    if let Some(trend) = summary.response() {
-        text += &format!(" What an input does through the {trend} trend is not counted.");
+    if summary.response().is_some() {
+        text += " What an input does through the trend is not counted.";
     }
     if summary.groups.len() > 1 {
         text += &format!(

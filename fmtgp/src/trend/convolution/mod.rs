@@ -10,10 +10,8 @@ use rayon::prelude::*;
 use super::ridge::{self, Equations};
 use super::{Fitted, alike_in_gaps};
 use crate::limits::check_memory;
-use crate::{Error, Result};
-
-/// The most coefficients of one task, over all inputs and lags. A fit costs the cube of it.
-const MAX_COEFFICIENTS: usize = 1024;
+use crate::tuning::MOST_COEFFICIENTS;
+use crate::{Error, Result, sort};
 
 /// A filter for each task and input.
 #[derive(Clone, Debug, PartialEq)]
@@ -39,11 +37,11 @@ impl Convolution {
     ) -> Result<Fitted<Self>> {
         let (inputs, size) = (curves.len(), folds.len() * points);
         assert!(size > 0 && outputs.len() == tasks * size && curves.iter().all(|curve| curve.len() == size));
-        if !(1..=MAX_COEFFICIENTS).contains(&inputs) {
-            let reason = format!("a convolution needs 1 to {MAX_COEFFICIENTS} input curves, not {inputs}");
+        if !(1..=MOST_COEFFICIENTS).contains(&inputs) {
+            let reason = format!("a convolution needs 1 to {MOST_COEFFICIENTS} input curves, not {inputs}");
             return Err(Error::config("tasks.trend", reason));
         }
-        let lags = points.min(MAX_COEFFICIENTS / inputs);
+        let lags = points.min(MOST_COEFFICIENTS / inputs);
         let width = inputs * lags;
         let outputs: Vec<_> = outputs.chunks(size).collect();
         let folds = Fold::split(curves, points, folds);
@@ -85,7 +83,7 @@ struct Fold {
 impl Fold {
     fn split(curves: &[&[f64]], points: usize, numbers: &[usize]) -> Vec<Self> {
         let mut runs: Vec<_> = (0..numbers.len()).collect();
-        runs.sort_by_key(|&run| numbers[run]);
+        sort::by(&mut runs, |&a, &b| numbers[a].cmp(&numbers[b]));
         let gather = |runs: &[usize]| {
             let mut fold = Self { runs: runs.to_vec(), curves: Vec::new() };
             fold.curves = curves.iter().map(|curve| fold.rows(curve, points)).collect();

@@ -6,7 +6,8 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::Convolution;
-use crate::trend::ridge::{Equations, PENALTIES};
+use crate::trend::ridge::Equations;
+use crate::tuning::PENALTIES;
 
 fn uniform(seed: usize, count: usize) -> Vec<f64> {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed as u64);

@@ -9,30 +9,14 @@ use super::{Dual, History, Memory};
 use crate::gp::Random;
 use crate::trend::ridge::{self, Equations};
 use crate::trend::{Fitted, alike_in_gaps, thinned};
+use crate::tuning::{
+    GENTLE_BEND, GUIDED_BEND, GUIDED_SOFTNESS, GUIDING_PENALTY, GUIDING_SHARE, HASTE, MEMORY_EXAMPLES,
+    MEMORY_POINTS, OUTPUT_ROUNDING, WAVE_VALUES, WAVES,
+};
 use crate::{Result, limits, linalg};
 
-/// The examples that the regression takes. Neighbouring points say much the same, so more gain little.
-const EXAMPLES: usize = 6000;
-/// However many runs there are, each gives this many examples.
-const LEAST_POINTS: usize = 4;
-/// The fewest and the most waves. A fit costs the square of their number for each example.
-const WAVES: [usize; 2] = [32, 320];
-/// The most values of waves over all runs and points, which long curves pay for with fewer waves.
-const WAVE_VALUES: usize = 200_000_000;
-/// The standard deviation of a wave's phase over the examples, in turns. Half a radian on all states alike gives
-/// nearly a polynomial, which suits products of the inputs.
-const GENTLE_BEND: f64 = 0.08;
-/// A whole radian on the states that matter, once they are softened beyond two deviations, suits yield and damage.
-const GUIDED_BEND: f64 = 0.16;
-const GUIDED_SOFTNESS: f64 = 0.5;
-/// States matter by their squared weights in a linear fit, with a penalty per example that shares a weight among
-/// similar states. Each also gets this share of the mean.
-const GUIDING_PENALTY: f64 = 1e-2;
-const LEAST_SHARE: f64 = 0.1;
 /// Runs whose curves under the weights of every fold are held at once.
 const RUNS_AT_ONCE: usize = 4;
-/// A state that varies by less than this share of its size varies by rounding.
-const ROUNDING: f64 = 1e-8;
 
 /// The states and the outputs at a sample of the points of every run.
 struct Examples<'a> {
@@ -54,11 +38,17 @@ struct Trained {
 
 impl Memory {
     /// Ridge regression, with the penalty and the kind of waves, if any, chosen over `folds`, a number from 0 for each run.
-    pub(crate) fn fit(history: &History<'_>, outputs: &[f64], folds: &[usize]) -> Result<Fitted<Self>> {
+    pub(crate) fn fit(
+        history: &History<'_>,
+        outputs: &[f64],
+        folds: &[usize],
+        in_haste: bool,
+    ) -> Result<Fitted<Self>> {
+        let less = if in_haste { HASTE } else { 1 };
         let (runs, points, count) = (history.runs(), history.points(), history.width());
-        let sample = thinned(points, (EXAMPLES / runs).max(LEAST_POINTS));
+        let sample = thinned(points, (MEMORY_EXAMPLES / less / runs).max(MEMORY_POINTS));
         let examples = runs * sample.len();
-        let waves = (WAVE_VALUES / (runs * points)).min(examples / 2).clamp(WAVES[0], WAVES[1]);
+        let waves = (WAVE_VALUES / (runs * points)).min(examples / 2).clamp(WAVES[0], WAVES[1] / less);
         let width = count + waves;
         limits::check_memory(8.0 * (examples * (4 * count + 2 * width)) as f64, "the memory trend")?;
         let mut states = Vec::with_capacity(examples * count);
@@ -91,7 +81,7 @@ impl Memory {
         let centres: Vec<_> = (0..count).map(|at| column(at).sum::<f64>() / examples).collect();
         let gain = |(at, centre): (usize, &f64)| {
             let spread = (column(at).map(|state| (state - centre).powi(2)).sum::<f64>() / examples).sqrt();
-            if spread > ROUNDING * centre.abs().max(1.0) { spread.recip() } else { 0.0 }
+            if spread > OUTPUT_ROUNDING * centre.abs().max(1.0) { spread.recip() } else { 0.0 }
         };
         let gains = centres.iter().enumerate().map(gain).collect();
         Self { centres, gains, softness: 0.0, waves: Vec::new(), weights: Vec::new() }
@@ -138,7 +128,7 @@ impl Examples<'_> {
                     .for_each(|(sum, weight)| *sum += weight * weight);
             }
         });
-        let least = LEAST_SHARE * squares.iter().sum::<f64>() / squares.len() as f64;
+        let least = GUIDING_SHARE * squares.iter().sum::<f64>() / squares.len() as f64;
         squares.into_iter().map(|square| square + least).collect()
     }
 

@@ -50,7 +50,7 @@ impl<'a> History<'a> {
         };
         let mut times: Vec<_> = finest.iter().zip(sources(points, finest)).filter_map(is_extra).collect();
         times.extend(points);
-        times.sort_by(f64::total_cmp);
+        crate::sort::numbers(&mut times);
         let range = end - times[0];
         let steps: Vec<_> = (0..times.len()).map(|at| (times[at] - times[at.max(1) - 1]) / range).collect();
         let shortest = (1.5 / times.len() as f64).clamp(SHORTEST_FADE, 0.1);

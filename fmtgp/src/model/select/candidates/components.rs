@@ -2,40 +2,38 @@
 
 use faer::Mat;
 
-use super::contest::MOST_GROUPS;
-use super::{Candidate, Challenge, Contest, Draft};
+use super::proposal::{Candidate, Offers, Proposal, offer};
 use crate::gp::Shape;
-use crate::model::state::Scope;
-use crate::model::state::outputs;
+use crate::model::select::contest::Contest;
+use crate::model::select::draft::Draft;
+use crate::model::state::{Scope, outputs};
 use crate::trend::thinned;
+use crate::tuning::{FEW_MISSING, LEADING_SHARE, MOST_GROUPS, NEGLIGIBLE, ROUGH_RUNS};
 use crate::{Result, linalg};
 
-/// The most runs that the components are taken from.
-const RUNS: usize = 200;
-/// A component gets a kernel if it has this share of the variance, and leaves the second share to the rest.
-const LEAST_SHARE: f64 = 0.02;
-const LEAST_REST: f64 = 1e-6;
-/// With a larger share of the values missing, the runs' scores are guesses.
-const MOST_MISSING: f64 = 0.02;
+struct Components;
 
-pub(super) struct Components;
+/// With many values missing, the runs' scores would be guesses.
+pub(super) fn offers(contest: &Contest<'_>) -> Result<Offers> {
+    let values = outputs(&contest.data)?.values();
+    let is_whole =
+        values.iter().filter(|value| value.is_nan()).count() as f64 <= FEW_MISSING * values.len() as f64;
+    offer((contest.allows_groups() && is_whole).then_some(Components))
+}
 
 impl Candidate for Components {
-    fn propose(&self, contest: &Contest<'_>, holder: &Draft) -> Result<Option<Challenge>> {
-        let (shape, missing) =
-            (contest.shape(), holder.residuals.iter().filter(|value| value.is_nan()).count());
-        if !contest.allows_groups() || missing as f64 > MOST_MISSING * shape.values() as f64 {
-            return Ok(None);
-        }
+    fn propose(&self, contest: &Contest<'_>, holder: &Draft) -> Result<Option<Proposal>> {
+        let shape = contest.shape();
         let known = |value: f64| if value.is_nan() { 0.0 } else { value };
-        let runs = thinned(shape.runs, RUNS);
+        let runs = thinned(shape.runs, 2 * ROUGH_RUNS);
         let rows = Mat::from_fn(runs.len(), shape.tasks * shape.points, |at, column| {
             known(holder.residuals[shape.index(column / shape.points, runs[at], column % shape.points)])
         });
         let (variances, scores) = linalg::eigen(linalg::gram(rows.as_ref()).as_ref())?;
         let total: f64 = variances.iter().sum();
         let is_leading = |&at: &usize| {
-            variances[at] > LEAST_SHARE * total && variances[..at].iter().sum::<f64>() > LEAST_REST * total
+            variances[at] > LEADING_SHARE * total
+                && variances[..at].iter().sum::<f64>() > NEGLIGIBLE.powi(2) * total
         };
         let leading: Vec<_> = (0..runs.len()).rev().take(MOST_GROUPS - 1).take_while(is_leading).collect();
         if leading.is_empty() {
@@ -59,7 +57,8 @@ impl Candidate for Components {
             Scope::Component(curves)
         };
         let rest = Scope::Tasks((0..shape.tasks).collect());
-        let scopes = [rest].into_iter().chain(leading.iter().map(component)).collect();
+        let groups =
+            [rest].into_iter().chain(leading.iter().map(component)).map(|scope| (scope, None)).collect();
         let mut change = match leading.len() {
             1 => "a kernel between runs for the outputs' first principal component".to_owned(),
             count => {
@@ -69,6 +68,9 @@ impl Candidate for Components {
         if holder.groups.len() > 1 {
             change += " in place of those for tasks";
         }
-        contest.group_challenge(holder, scopes, change).map(Some)
+        Ok(Some(Proposal {
+            draft: contest.judged(Draft { groups, ..holder.clone() }, Some(holder))?,
+            change,
+        }))
     }
 }

@@ -1,0 +1,155 @@
+//! The thresholds of the model, its fit and its trends, each with its reason.
+//!
+//! Sizes of blocks and tiles stay beside their loops. So do the numbers that define a model and that a saved one relies on.
+
+// The contest.
+
+/// The chance that any candidate of a fit passes the test though none is better, or that rounding alone marks a run as flat.
+pub(crate) const FALSE_CHOICES: f64 = 0.1;
+/// A challenger must bring the score down to this share. Less is not worth a more complicated model.
+pub(crate) const WORTHWHILE: f64 = 0.95;
+/// Left-out levels alone decide only for a challenger that halves the score: three levels differ by less by chance.
+pub(crate) const LEVEL_GAIN: f64 = 0.5;
+/// An error of this share of a task's spread matters to no one, and no candidate can gain on it.
+pub(crate) const NEGLIGIBLE: f64 = 1e-4;
+/// With fewer distinct runs, centring ties each fold to the others, and cross-validation flatters a candidate.
+pub(crate) const CONTEST_RUNS: usize = 8;
+/// Candidates are compared on at most so many runs and points: more would not change the order.
+pub(crate) const SAMPLE_RUNS: usize = 600;
+pub(crate) const SAMPLE_POINTS: usize = 256;
+/// With missing values, each point may need a factorisation of its own.
+pub(crate) const SAMPLE_POINTS_WITH_GAPS: usize = 24;
+/// A rough fit takes this many runs, or a third of the sample if that is more: a twentieth of a full fit's cost.
+pub(crate) const ROUGH_RUNS: usize = 100;
+/// Up to this share of missing values changes no estimate by more than its sampling error.
+pub(crate) const FEW_MISSING: f64 = 0.02;
+/// Fewer runs than this may agree on a value by chance.
+pub(crate) const AGREEING_RUNS: usize = 3;
+
+// Transforms, noise and groups.
+
+/// A task shows noise if this share of its variance between runs is white. Smooth, well sampled curves show a tenth of it.
+pub(crate) const NOISY: f64 = 1e-3;
+/// A difference takes five points, and with fewer than three such stretches no curve is told from noise.
+pub(crate) const NOISE_POINTS: usize = 15;
+/// Over a smaller ratio of greatest to least, a logarithm is too near a straight line to matter.
+pub(crate) const LOG_SPAN: f64 = 8.0;
+/// The most scalars whose logarithm gets a trial of its own, so that the search is linear in the inputs.
+pub(crate) const SINGLE_TRIALS: usize = 4;
+/// A task rests on a bound if this share of its values equals it. Rounding alone repeats an extreme far less often.
+pub(crate) const RESTING: f64 = 0.01;
+/// A task is a combination of others if they leave this share of its variance: what rounding to five digits does.
+pub(crate) const RELATED: f64 = 1e-9;
+/// The fewest distinct runs and the most runs for groups. Fewer cannot tell kernels apart, and with more, a
+/// factorisation for each group would take most of the fit.
+pub(crate) const GROUP_RUNS: [usize; 2] = [15, 2000];
+/// The most groups, for the same reason.
+pub(crate) const MOST_GROUPS: usize = 4;
+/// Sorting tasks into groups takes a rough fit of each, which more would make the larger part of the whole.
+pub(crate) const GROUPED_TASKS: usize = 24;
+/// A principal component with less of the variance cannot gain what is [`WORTHWHILE`].
+pub(crate) const LEADING_SHARE: f64 = 0.02;
+/// A scalar's logarithm goes on as a straight line from this share of its least training value, so that a new run
+/// at zero is far, and no error.
+pub(crate) const LOG_FLOOR: f64 = 1e-3;
+/// A grid is logarithmic if its steps differ by this factor less in logarithms than as they are, and it has
+/// enough points to tell.
+pub(crate) const LOG_GRID_EVENER: f64 = 10.0;
+pub(crate) const LOG_GRID_POINTS: usize = 5;
+
+// Outliers.
+
+/// With fewer runs, there is no telling what is usual.
+pub(crate) const OUTLIER_RUNS: usize = 6;
+/// So many deviations, or so many times the usual roughness, are beyond chance.
+pub(crate) const DOUBTFUL: f64 = 4.0;
+/// A leap of so many times the usual range of all runs is no physics.
+pub(crate) const ENORMOUS: f64 = 100.0;
+/// A smaller factor between a curve and its prediction may be a resonance. Most wrong units give a larger one.
+pub(crate) const MULTIPLE: f64 = 20.0;
+
+// Trends.
+
+/// Trends are cross-validated over this many folds of whole runs.
+pub(crate) const TREND_FOLDS: usize = 5;
+/// The penalties of a ridge regression, per value of an output: from none in effect to no regression in effect.
+pub(crate) const PENALTIES: [f64; 8] = [1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0];
+/// A grid counts as even if no point is further than this many steps from its place.
+pub(crate) const EVEN_STEPS: f64 = 0.05;
+/// The most states of a memory: about sixteen curves. More would only spread the examples thin.
+pub(crate) const MOST_STATES: usize = 256;
+/// A memory in haste takes this many times fewer examples and features, at about the cube of that less cost.
+pub(crate) const HASTE: usize = 4;
+/// The most coefficients of one task, over all inputs and lags. A fit costs the cube of it.
+pub(crate) const MOST_COEFFICIENTS: usize = 1024;
+/// The most tasks whose motion is fed back: a displacement, a velocity and an acceleration. Each shortens the filters.
+pub(crate) const MOST_MOTIONS: usize = 3;
+/// The examples that the regression takes. Neighbouring points say much the same, so more gain little.
+pub(crate) const MEMORY_EXAMPLES: usize = 6000;
+/// However many runs there are, each gives this many examples.
+pub(crate) const MEMORY_POINTS: usize = 4;
+/// The fewest and the most waves. A fit costs the square of their number for each example.
+pub(crate) const WAVES: [usize; 2] = [32, 320];
+/// The most values of waves over all runs and points, which long curves pay for with fewer waves.
+pub(crate) const WAVE_VALUES: usize = 200_000_000;
+/// The standard deviation of a wave's phase over the examples, in turns. Half a radian on all states alike gives
+/// nearly a polynomial, which suits products of the inputs.
+pub(crate) const GENTLE_BEND: f64 = 0.08;
+/// A whole radian on the states that matter, once they are softened beyond two deviations, suits yield and damage.
+pub(crate) const GUIDED_BEND: f64 = 0.16;
+pub(crate) const GUIDED_SOFTNESS: f64 = 0.5;
+/// States matter by their squared weights in a linear fit, with a penalty per example that shares a weight among
+/// similar states. Each also gets this share of the mean.
+pub(crate) const GUIDING_PENALTY: f64 = 1e-2;
+pub(crate) const GUIDING_SHARE: f64 = 0.1;
+
+// The search.
+
+/// The searches along the grid take at most so many tasks, since a step costs the cube of their number.
+pub(crate) const SAMPLE_TASKS: usize = 64;
+/// Below this many runs and points, the starts of a search run side by side. A larger fit gives all threads to one.
+pub(crate) const PARALLEL_SIZE: usize = 1000;
+/// A rough fit only has to rank candidates, so it stops at this gain in the loss, or after so many iterations.
+pub(crate) const ROUGH_TOLERANCE: f64 = 1e-4;
+pub(crate) const ROUGH_ITERATIONS: usize = 30;
+
+// Intervals.
+
+/// The runs that it takes to estimate a variance, to within about half. With fewer, neighbours or a prior make up the rest.
+pub(crate) const VARIANCE_RUNS: usize = 10;
+/// The observed quantile may differ from Student's by this factor: one wild run must not set every interval.
+pub(crate) const QUANTILE_RANGE: f64 = 2.0;
+/// Akaike's correction holds for few parameters per run, so it stops at this many.
+pub(crate) const MOST_PARAMETERS: f64 = 1.0 / 3.0;
+/// A cubic's error is its leading term times `CUBIC_SMOOTH + CUBIC_ROUGH · q²`, where `q` is that term over a straight line's.
+/// The first leaves a margin for smooth curves. The second makes it right for white noise, where `q` is 0.64 and the
+/// factor 6.5; a kink lies between.
+pub(crate) const CUBIC_SMOOTH: f64 = 1.3;
+pub(crate) const CUBIC_ROUGH: f64 = 12.0;
+pub(crate) const CUBIC_WHITE: f64 = 0.7;
+/// A run is far beyond this many times the largest distance between a training run and its nearest neighbour.
+pub(crate) const FAR_MARGIN: f64 = 1.5;
+/// It is also far beyond this share of an input's range, and this many mean steps between the runs. Of evenly drawn
+/// runs, at most `e^−2.5` in `N` are.
+pub(crate) const RANGE_MARGIN: f64 = 0.04;
+pub(crate) const RANGE_STEPS: f64 = 2.5;
+/// An input matters if a step across its spread counts this share of the same step in the input that matters most.
+pub(crate) const RELEVANT_INPUT: f64 = 0.03;
+/// The remoteness at which intervals have given way to the spread of the training outputs.
+pub(crate) const LOST_REMOTENESS: f64 = 3.0;
+
+// Runs and inputs.
+
+/// The fewest runs from which a search or a calibration can learn: a mean, a spread, and one to leave out.
+pub(crate) const FEWEST_RUNS: usize = 3;
+/// A value with few digits may be round by design. It is off by at most this share of its curve's size.
+pub(crate) const COARSEST_ROUNDING: f64 = 2e-4;
+/// The shares of a curve's size that arithmetic may change: of an input computed again, and of a solver's output.
+pub(crate) const INPUT_ROUNDING: f64 = 1e-14;
+pub(crate) const OUTPUT_ROUNDING: f64 = 1e-9;
+/// Values that differ by less than this share differ by the rounding of a file.
+pub(crate) const FILE_ROUNDING: f64 = 1e-6;
+/// A curve that reaches past the model's range by more than this share of its own gets a notice.
+pub(crate) const MUCH_DROPPED: f64 = 0.1;
+/// Deviations below this share of the values are rounding.
+pub(crate) const ARITHMETIC_ROUNDING: f64 = 8.0 * f64::EPSILON;
