@@ -3,9 +3,14 @@
 use kron_core::matrix::Cholesky;
 use kron_core::{Covariance, Factorization, Pattern, Solver};
 
-use super::{Observations, POINTS, RUNS, RunFactor, SharedBackend, host};
+use super::{FEW_HOLES, Observations, POINTS, RUNS, RunFactor, SharedBackend, host};
 use crate::kernel::{self, Distances};
 use crate::{Error, Result, linalg};
+
+/// With noise, the holes' share of a variance takes a tensor for each. Past so many values in all, it comes from draws:
+/// the first number where the holes are few, and so is their share.
+const EXACT_VALUES: f64 = 4e6;
+const DRAWS: [usize; 2] = [16, 64];
 
 /// What is kept of one mode.
 #[derive(Clone, Debug)]
@@ -47,10 +52,14 @@ impl Observations<'_> {
         let observed = Vec::from_iter(prior.split.arrange(self.values).iter().map(|value| !value.is_nan()));
         let orders = Vec::from_iter(factors.0.iter().map(|factor| factor.order.as_deref()));
         let shape = [&self.shape().sizes()[..POINTS], &prior.split.sizes].concat();
-        let pattern = match observed.contains(&false) {
+        let mut pattern = match observed.contains(&false) {
             true => Pattern::in_order(&shape, &observed, &orders)?.with_exact_limit(self.exact_limit),
             false => Pattern::complete(&shape)?,
         };
+        let (holes, values) = (pattern.holes() as f64, observed.len() as f64);
+        if parameters.has_noise() && holes * values > EXACT_VALUES {
+            pattern = pattern.with_draws(DRAWS[usize::from(holes >= FEW_HOLES * values)]);
+        }
         if (0..shape.len()).any(|mode| pattern.order(mode) != orders[mode]) {
             return Err(Error::data("the orders of the model's factors do not fit its missing values"));
         }

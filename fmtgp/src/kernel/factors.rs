@@ -124,7 +124,10 @@ impl TensorLayout {
         let quickest = layout(split.recurrent([has_nugget, has_noise]))?;
         let longest = split.sizes.iter().copied().max().unwrap_or(0);
         if has_noise {
-            let is_dense = quickest.pattern.holes() > 0 && longest <= FILTERED_HOLES;
+            // Beside filters each hole costs a pass, and a run that is cut short has many.
+            let holes = quickest.pattern.holes();
+            let is_dense =
+                holes > 0 && longest <= if holes < longest / 8 { FILTERED_HOLES } else { SORTED_POINTS };
             return Ok(if is_dense {
                 Self { recurrent: vec![false; split.axes.len()], ..quickest }
             } else {
