@@ -237,7 +237,7 @@ impl Dataset {
     /// for all.
     #[expect(clippy::too_many_arguments, reason = "they are those of `fit`")]
     #[staticmethod]
-    #[pyo3(signature = (inputs, outputs = None, grid = None, grids = None, ids = None, model = None, named_points = false, spreads = false))]
+    #[pyo3(signature = (inputs, outputs = None, grid = None, grids = None, ids = None, model = None, named_points = false, spreads = false, noise = None))]
     fn _of<'py>(
         py: Python<'py>,
         inputs: &Bound<'py, PyDict>,
@@ -248,6 +248,7 @@ impl Dataset {
         model: Option<&Model>,
         named_points: bool,
         spreads: bool,
+        noise: Option<&Bound<'py, PyDict>>,
     ) -> PyResult<Self> {
         // To ask the model costs more than a quick call may, and only given grids need it.
         let reading = reading(named_points, model.filter(|_| grid.is_some() || grids.is_some()));
@@ -281,9 +282,20 @@ impl Dataset {
         for (output, grid) in outputs.iter().filter_map(|output| Some((output, output.grid.as_ref()?))) {
             builder = builder.output(&output.name, grid, values(output)?);
         }
+        for (task, given) in noise.map_or_else(Vec::new, |noise| noise.iter().collect()) {
+            let (name, argument) = (task.to_string(), format!("noise['{task}']"));
+            let grid = outputs.iter().find(|own| own.name == name).and_then(|own| own.grid.as_ref());
+            let grid = grid.ok_or_else(|| refuse(&argument, "there is no such task in `outputs`"))?;
+            let whole =
+                py.import("fmtgp._arrays")?.call_method1("spread", (given, &argument, runs, grid.size()))?;
+            builder =
+                builder.noise(name, turned(Array::<f64>::tensor(&whole, &argument)?.values(), Some(grid)));
+        }
         let cost = all().map(|own| own.values.numbers().len()).sum::<usize>() as f64;
         threads::run(py, cost, |_| builder.build())?.map(Self).blame(if outputs.is_empty() {
             "inputs"
+        } else if noise.is_some() {
+            "inputs`, `outputs` or `noise"
         } else {
             "inputs` or `outputs"
         })
@@ -323,6 +335,15 @@ impl Dataset {
             outputs.values(),
             &[self.0.runs(), outputs.grid().size()],
         )
+    }
+
+    /// The same for the known standard deviations. It is empty if there are none.
+    #[getter]
+    fn noise<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let Some((outputs, noise)) = self.0.outputs().and_then(|own| Some((own, own.noise()?))) else {
+            return Ok(PyDict::new(py));
+        };
+        by_task(py, (outputs.tasks(), outputs.grid()), noise, &[self.0.runs(), outputs.grid().size()])
     }
 
     /// The points of the outputs, if there are any.

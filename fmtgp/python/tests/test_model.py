@@ -261,3 +261,27 @@ def test_a_wall_clock_is_not_the_grid_of_a_long_table():
     with pytest.warns(fmtgp.Notice, match="does not rise"):
         model = fmtgp.fit(pd.DataFrame(columns), ["y"])
     assert model.summary()["points"] == 6
+
+
+@pytest.mark.filterwarnings("ignore::fmtgp.Notice")
+def test_known_noise_reaches_the_fit(train):
+    sd = np.outer(np.where(np.arange(40) % 2, 0.01, 0.3), 1 + train.grid / 2)
+    truth = train.outputs["force"]
+    noisy = {"force": truth + sd * np.random.default_rng(0).standard_normal(sd.shape)}
+    model = fmtgp.fit(train.inputs, noisy, grid=train.grid, noise={"force": sd})
+    assert np.array_equal(model.training_data.noise["force"], sd)
+    errors = model.mean(train.inputs)["force"] - truth
+    assert errors[::2].std() < 0.5 * sd[::2].mean() and errors[1::2].std() < 2 * sd[1::2].mean()
+    later = model.update({"load": train.inputs["load"][:1], "gain": [1.2]}, {"force": truth[:1]}, noise={"force": 0.5})
+    assert (later.training_data.noise["force"][-1] == 0.5).all()
+
+
+def test_known_noise_is_laid_out_as_its_task():
+    x, sd = {"x": pd.Series([1.0, 2.0], ["a", "b"])}, np.array([[1.0, 2, 3], [4, 5, 6]])
+    y, table = {"y": pd.DataFrame(0 * sd, ["a", "b"], [5, 7, 6])}, pd.DataFrame(sd, ["b", "a"], [7, 6, 5])
+    assert fmtgp.dataset(x, y, noise={"y": table}).noise["y"].tolist() == [[6, 5, 4], [3, 2, 1]]
+    assert fmtgp.dataset(x, y, noise={"y": table[7]}).noise["y"].tolist() == [[4] * 3, [1] * 3]
+    assert np.array_equal(fmtgp.dataset(x, {"y": sd}, grid=[3, 2, 1], noise={"y": sd}).noise["y"], sd)
+    for noise, words in [({"z": 1}, "no such task"), ({"y": [1, 2]}, "broadcast"), ({"y": -sd}, "-1"), ({"y": table[[5, 6]]}, "header")]:
+        with pytest.raises(fmtgp.DataError, match=words):
+            fmtgp.dataset(x, y, noise=noise)

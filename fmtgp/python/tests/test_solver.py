@@ -138,6 +138,8 @@ def test_past_the_exact_limit_it_warns():
     with pytest.warns(fmtgp.Notice, match="exact_limit"):
         plan = kron.Solver([TASKS, RUNS, along()[1]], observed=HOLES, noise=0.3, exact_limit=2)
     assert not plan.is_exact()
+    iterations, residual = plan.condition(random.standard_normal(SHAPE)).convergence
+    assert iterations > 0 and residual < 1e-6
 
 
 def test_a_large_factor_is_made_tridiagonal():

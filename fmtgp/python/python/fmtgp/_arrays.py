@@ -40,6 +40,15 @@ def real(value: Any, argument: str, dtype: DTypeLike) -> NDArray[Any]:
         raise TypeError(f"`{argument}` must hold real numbers ({error})") from None
 
 
+def spread(value: Any, argument: str, runs: int, points: int) -> NDArray[Any]:
+    """`value` for each run and point."""
+    array = real(value, argument, np.float64)
+    try:
+        return np.broadcast_to(array[:, None] if points == array.ndim == 1 else array, (runs, points))
+    except ValueError:
+        raise DataError(f"`{argument}`: its shape is {array.shape}, which does not broadcast to {(runs, points)}") from None
+
+
 def bits(value: Any, dtype: str) -> NDArray[np.uint16] | None:
     """The buffer of an array that has this half type."""
     return value.view(np.uint16) if type(value) is np.ndarray and value.dtype.name == dtype and value.dtype.isnative else None

@@ -20,6 +20,7 @@ Points: TypeAlias = ArrayLike | Sequence[str]
 Inputs: TypeAlias = Union[Mapping[str, Any], Dataset, Path, "pd.DataFrame"]
 Outputs: TypeAlias = Mapping[str, Any] | Sequence[str] | None
 Grids: TypeAlias = Mapping[str, Points] | None
+Noise: TypeAlias = Mapping[str, Any] | None
 Ids: TypeAlias = Iterable[object] | None
 
 _PLAIN = {np.ndarray, float, np.float64, str}
@@ -41,9 +42,10 @@ def dataset(
     grids: Grids = None,
     ids: Ids = None,
     named_points: bool = False,
+    noise: Noise = None,
 ) -> Dataset:
     """Check the runs once, to use them often or to write them for the command. The arguments are those of `fit`."""
-    return runs(inputs, outputs, grid, grids, ids, None, named_points)
+    return runs(inputs, outputs, grid, grids, ids, None, named_points, noise=noise)
 
 
 def new_runs(inputs: Inputs, grids: Grids, model: _native.Model) -> Dataset:
@@ -64,6 +66,7 @@ def runs(
     model: _native.Model | None,
     named_points: bool = False,
     spreads: bool = False,
+    noise: Noise = None,
 ) -> Dataset:
     """The runs that the arguments of `fit` give.
 
@@ -71,21 +74,21 @@ def runs(
     """
     pandas = sys.modules.get("pandas")
     if isinstance(inputs, (Dataset, str, os.PathLike)):
-        for name, value in [("outputs", outputs), ("grid", grid), ("grids", grids), ("ids", ids)]:
+        for name, value in [("outputs", outputs), ("grid", grid), ("grids", grids), ("ids", ids), ("noise", noise)]:
             if value is not None:
                 raise TypeError(f"`{name}` cannot be given beside a data set or its path, which has its own")
         return inputs if isinstance(inputs, Dataset) else _told(_native.read(inputs, False, named_points, model))
     if pandas and isinstance(inputs, pandas.DataFrame):
         if _tables.is_long(inputs):
-            if grid is not None or grids is not None or ids is not None:
-                raise TypeError("`grid`, `grids` and `ids` cannot be given beside a long table, which has its own")
+            if grid is not None or grids is not None or ids is not None or noise is not None:
+                raise TypeError("`grid`, `grids`, `ids` and `noise` cannot be given beside a long table")
             return _tables.read_long(inputs, outputs, model, named_points)
         inputs, outputs = _tables.split(inputs, outputs, model)
-    for name, arrays in [("inputs", inputs), ("outputs", outputs), ("grids", grids)]:
+    for name, arrays in [("inputs", inputs), ("outputs", outputs), ("grids", grids), ("noise", noise)]:
         if not isinstance(arrays, Mapping) and (arrays is not None or name == "inputs"):
             raise TypeError(f"`{name}` must be a dictionary of arrays by name, not {type(arrays).__name__}")
     assert isinstance(inputs, Mapping) and (outputs is None or isinstance(outputs, Mapping))
-    sides, own_grids = [dict(inputs), dict(outputs or {})], dict(grids or {})
+    sides, own_grids = [dict(inputs), dict(outputs or {}), dict(noise or {})], dict(grids or {})
     if unknown := own_grids.keys() - sides[0].keys() - sides[1].keys():
         raise DataError(f"`grids`: there is no input or output called {min(map(repr, unknown))}")
     if pandas:
@@ -93,7 +96,7 @@ def runs(
         ids = index if ids is None else ids
     names = None if ids is None else texts(ids, "ids")
     own_grids = {name: points(own) for name, own in own_grids.items()}
-    return _told(Dataset._of(sides[0], sides[1], points(grid), own_grids, names, model, named_points, spreads))
+    return _told(Dataset._of(sides[0], sides[1], points(grid), own_grids, names, model, named_points, spreads, sides[2] or None))
 
 
 def texts(ids: Iterable[object], argument: str) -> list[str]:

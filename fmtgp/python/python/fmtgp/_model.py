@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._data import Grids, Ids, Inputs, Outputs, Path, Points, new_runs, points, runs, texts
+from ._data import Grids, Ids, Inputs, Noise, Outputs, Path, Points, new_runs, points, runs, texts
 from ._errors import DataError, warn
 from ._native import Dataset
 from ._progress import Watcher, watching
@@ -26,6 +26,7 @@ def fit(
     ids: Ids = None,
     exclude: Ids = None,
     named_points: bool = False,
+    noise: Noise = None,
     config: Config = None,
     preset: str | None = None,
     seed: int | None = None,
@@ -44,6 +45,8 @@ def fit(
         ids: A name for each run. Without it, runs are numbered from 1.
         exclude: The ids of runs to leave out.
         named_points: Keep texts such as "t1", "0.05 s" and time stamps as names, with no order.
+        noise: Known standard deviations by task, with NaN for an unknown one: runs × points, or what NumPy broadcasts
+            to that. A pandas series has one for each run.
         config: The settings of the TOML file, as nested dictionaries or as its path.
         preset: "auto" or "paper". It wins over that of `config`.
         seed: The seed of the restarts. It wins over that of `config`.
@@ -54,7 +57,7 @@ def fit(
     if start is not None and not isinstance(start, Model):
         raise TypeError(f"`start` must be a Model, not {type(start).__name__}")
     earlier, chosen = None if start is None else start._native, settings(config, preset)
-    data = runs(inputs, outputs, grid, grids, ids, earlier, named_points)
+    data = runs(inputs, outputs, grid, grids, ids, earlier, named_points, noise=noise)
     if exclude is not None:
         data = data._without(texts(exclude, "exclude"))
     with watching(progress) as show:
@@ -171,10 +174,17 @@ class Model:
         return None if inputs is None else runs(inputs, outputs, grid, grids, None, self._native)
 
     def update(
-        self, inputs: Inputs, outputs: Outputs = None, *, grid: Points | None = None, grids: Grids = None, ids: Ids = None
+        self,
+        inputs: Inputs,
+        outputs: Outputs = None,
+        *,
+        grid: Points | None = None,
+        grids: Grids = None,
+        ids: Ids = None,
+        noise: Noise = None,
     ) -> "Model":
         """A model with these runs too, at the same hyperparameters."""
-        model = self._native.update(runs(inputs, outputs, grid, grids, ids, self._native))
+        model = self._native.update(runs(inputs, outputs, grid, grids, ids, self._native, noise=noise))
         warn(model.notices())
         return Model(model)
 

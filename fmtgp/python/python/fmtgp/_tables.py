@@ -118,8 +118,8 @@ def align(sides: list[dict[str, Any]], grids: dict[str, Any] | None) -> list[Any
     """
     import pandas as pd
 
-    index = None
-    for side, arrays in zip(("inputs", "outputs"), sides):
+    index, headed = None, set()
+    for side, arrays in zip(("inputs", "outputs", "noise"), sides):
         for name, value in arrays.items():
             if not isinstance(value, (pd.DataFrame, pd.Series)):
                 continue
@@ -129,14 +129,18 @@ def align(sides: list[dict[str, Any]], grids: dict[str, Any] | None) -> list[Any
                     raise DataError(f"`{side}[{name!r}]`: its index does not hold the same runs as that of the first table")
                 value = value.loc[index]
             is_headed = isinstance(value, pd.DataFrame) and not value.columns.equals(pd.RangeIndex(value.shape[1]))
-            if is_headed and grids is not None and name not in grids:
+            if is_headed and grids is not None and (name in headed if side == "noise" else name not in grids):
                 try:
                     value = value.set_axis(value.columns.astype(float), axis=1).sort_index(axis=1)
                 except (TypeError, ValueError):
                     value = value.sort_index(axis=1) if value.columns.dtype.kind in "Mm" else value
-                grids[name] = value.columns
+                if not grids.setdefault(name, value.columns).equals(value.columns):
+                    raise DataError(f"`noise[{name!r}]`: its header is not that of the task")
+                headed.add(name)
             if isinstance(value, pd.Series) and len(value) and np.ndim(value.iloc[0]) > 0:
                 arrays[name] = list(value)
+            elif isinstance(value, pd.Series) and side == "noise":
+                arrays[name] = value.to_numpy(float, na_value=np.nan)[:, None]
             else:
                 arrays[name] = value.to_numpy(na_value=np.nan) if value.isna().any(axis=None) else value.to_numpy()
     return None if index is None or not index.is_unique or index.equals(pd.RangeIndex(len(index))) else list(index)

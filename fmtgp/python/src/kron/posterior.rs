@@ -42,6 +42,12 @@ impl Posterior {
         each!(&self.plan, |plan| plan.has_converged())
     }
 
+    /// The iterations and the relative residual of those conjugate gradients, or None if the holes are exact.
+    #[getter]
+    fn convergence(&self) -> Option<(usize, f64)> {
+        each!(&self.plan, |plan| plan.convergence()).map(|own| (own.iterations(), own.residual()))
+    }
+
     /// `ln p(y)` of the observed values. Past `exact_limit` it is a lower bound.
     fn log_likelihood(&self, py: Python<'_>) -> PyResult<f64> {
         threads::run(py, self.cost, |_| each!(&self.plan, |plan| plan.log_likelihood()))?.blame("y")
