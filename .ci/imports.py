@@ -8,7 +8,7 @@ from pathlib import Path
 # From the bottom up. Modules of one layer do not use each other.
 LAYERS = {
     "kron-core": [
-        "error", "size element isa", "kernel", "mode", "operand spectrum", "backend", "algebra", "covariance", "operator",
+        "isa power", "error", "size element cpu", "kernel", "mode", "operand spectrum", "backend", "algebra", "covariance", "operator",
         "solver", "reference",
     ],
     "fmtgp": [

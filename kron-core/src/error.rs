@@ -2,6 +2,9 @@
 
 use crate::Isa;
 
+/// The most entries that [`Kron::to_dense`](crate::Kron::to_dense) makes: 2²⁷, which is 1 GiB of `f64`.
+pub const DENSE_LIMIT: usize = 1 << 27;
+
 /// The result of a call that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -167,8 +170,8 @@ pub enum Error {
         /// The value given.
         value: f64,
     },
-    /// A dense copy would be larger than [`DENSE_LIMIT`](crate::DENSE_LIMIT).
-    #[error("a dense {rows} × {columns} copy has over {} entries: use the operator", crate::DENSE_LIMIT)]
+    /// A dense copy would be larger than [`DENSE_LIMIT`](DENSE_LIMIT).
+    #[error("a dense {rows} × {columns} copy has over {} entries: use the operator", DENSE_LIMIT)]
     #[non_exhaustive]
     TooLarge {
         /// The rows of the product.
@@ -212,6 +215,13 @@ pub enum Error {
     /// A back end failed. Downcast the box for its own error type.
     #[error("{0}")]
     Backend(Box<dyn std::error::Error + Send + Sync>),
+}
+
+impl Isa {
+    /// This set, if the processor has it. The kernels are sound only on a set that passed here.
+    pub(crate) fn checked(self) -> Result<Self> {
+        if self.is_available() { Ok(self) } else { Err(Error::UnsupportedIsa(self)) }
+    }
 }
 
 impl Error {

@@ -2,8 +2,6 @@
 
 use std::fmt;
 
-use crate::{Error, Result};
-
 /// An instruction set. Plans use [`Isa::best`] unless told otherwise.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -27,7 +25,7 @@ impl Isa {
         [Self::Portable, Self::Avx2, Self::Avx512].into_iter().filter(|isa| isa.is_available())
     }
 
-    fn is_available(self) -> bool {
+    pub(crate) fn is_available(self) -> bool {
         match self {
             Self::Portable => true,
             #[cfg(target_arch = "x86_64")]
@@ -37,11 +35,6 @@ impl Isa {
             #[cfg(not(target_arch = "x86_64"))]
             _ => false,
         }
-    }
-
-    /// This set, if the processor has it. The kernels are sound only on a set that passed here.
-    pub(crate) fn checked(self) -> Result<Self> {
-        if self.is_available() { Ok(self) } else { Err(Error::UnsupportedIsa(self)) }
     }
 }
 

@@ -1,31 +1,8 @@
 //! Diagonal operators that are sums of Kronecker products.
 
+use crate::kernel::sums::log_product;
 use crate::mode::Mode;
-use crate::{Element, Error, Real, Result, size};
-
-/// The exponent that [`Spectrum::scale_in_place`] raises the spectrum to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Power {
-    /// `d`.
-    One,
-    /// `√d`.
-    Half,
-    /// `1 / √d`.
-    MinusHalf,
-    /// `1 / d`.
-    MinusOne,
-}
-
-impl Power {
-    fn of(self, d: f64) -> f64 {
-        match self {
-            Self::One => d,
-            Self::Half => d.sqrt(),
-            Self::MinusHalf => 1.0 / d.sqrt(),
-            Self::MinusOne => 1.0 / d,
-        }
-    }
-}
+use crate::{Element, Error, Power, Real, Result, size};
 
 /// The diagonal `d = a₁ ⊗ … ⊗ aₙ + b₁ ⊗ … ⊗ bₙ + …`, held as its short vectors.
 ///
@@ -169,14 +146,6 @@ impl<T: Real> Spectrum<T> {
             }
         }
     }
-}
-
-/// `Σ ln value`. One logarithm serves as many values as their product can hold.
-pub(crate) fn log_product(values: impl Iterator<Item = f64>) -> f64 {
-    let (total, product) = values.fold((0.0, 1.0), |(total, product): (f64, f64), value| {
-        if (product * value).is_normal() { (total, product * value) } else { (total + product.ln(), value) }
-    });
-    total + product.ln()
 }
 
 fn checked_term<T: Real>(diagonals: impl IntoIterator<Item = impl AsRef<[T]>>) -> Result<Vec<Vec<T>>> {

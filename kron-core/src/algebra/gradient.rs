@@ -5,7 +5,7 @@
 
 use faer::MatMut;
 
-use crate::backend::entries::dot;
+use crate::kernel::sums::dot;
 use crate::{Real, Result};
 
 /// Adds `values`, times the `diagonals` of all other modes, to the `traces` at their indices of `mode`. They lie

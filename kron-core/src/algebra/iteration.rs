@@ -1,6 +1,6 @@
 //! Preconditioned conjugate gradients.
 
-use crate::backend::entries::{add, dot};
+use crate::kernel::sums::{add, dot};
 use crate::{Real, Result};
 
 /// How far conjugate gradients came, for the worst vector of a batch.

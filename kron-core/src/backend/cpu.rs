@@ -1,49 +1,13 @@
 //! The back end that runs this crate's own kernels.
 
 use faer::dyn_stack::MemStack;
-use faer::{Mat, MatRef, Par};
+use faer::{Mat, MatRef};
 
 use super::{Backend, Operator, Tensor, entries};
+use crate::cpu::Cpu;
+use crate::kernel::sums;
 use crate::mode::{self, Mode};
-use crate::{Element, Error, Factor, Isa, Power, Result, Spectrum, Structure, size};
-
-/// The CPU as a [`Backend`].
-#[derive(Clone, Copy, Debug)]
-pub struct Cpu {
-    isa: Isa,
-    par: Option<Par>,
-}
-
-impl Cpu {
-    /// The widest instruction set, on all threads of the rayon pool that a call is made in.
-    pub fn new() -> Self {
-        Self { isa: Isa::best(), par: None }
-    }
-
-    /// Runs on `isa`.
-    pub fn with_isa(self, isa: Isa) -> Result<Self> {
-        Ok(Self { isa: isa.checked()?, ..self })
-    }
-
-    /// Runs with this parallelism.
-    pub fn with_par(self, par: Par) -> Self {
-        Self { par: Some(par), ..self }
-    }
-
-    pub(crate) fn isa(&self) -> Isa {
-        self.isa
-    }
-
-    pub(crate) fn par(&self) -> Par {
-        self.par.unwrap_or_else(|| Par::rayon(0))
-    }
-}
-
-impl Default for Cpu {
-    fn default() -> Self {
-        Self::new()
-    }
-}
+use crate::{Element, Error, Factor, Power, Result, Spectrum, Structure, size};
 
 fn values<E: Element>(tensor: &Tensor<E>) -> Result<&[E]> {
     Ok(tensor.storage::<Vec<E>>()?)
@@ -74,7 +38,7 @@ impl<E: Element> Backend<E> for Cpu {
     }
 
     fn prepare(&self, matrix: MatRef<'_, E::Real>, structure: Structure) -> Result<Operator<E::Real>> {
-        Ok(Operator::new(Factor::with_structure(matrix, structure)?.with_isa(self.isa)?))
+        Ok(Operator::new(Factor::with_structure(matrix, structure)?.with_isa(self.isa())?))
     }
 
     fn product(
@@ -100,7 +64,7 @@ impl<E: Element> Backend<E> for Cpu {
         mode.check_tensor(a.len())?;
         let mut result = size::zero_matrix(mode.size(), mode.size())?;
         let mut buffer = size::buffer(mode::gram_scratch::<E>(mode, par))?;
-        mode::gram_into(mode, a, b, result.as_mut(), self.isa, par, MemStack::new(&mut buffer))?;
+        mode::gram_into(mode, a, b, result.as_mut(), self.isa(), par, MemStack::new(&mut buffer))?;
         Ok(result)
     }
 
@@ -115,7 +79,7 @@ impl<E: Element> Backend<E> for Cpu {
     fn dot(&self, a: &Tensor<E>, b: &Tensor<E>) -> Result<f64> {
         let (a, b) = (values(a)?, values(b)?);
         Error::check_size("the length of the tensor", a.len(), b.len())?;
-        Ok(entries::dot(a, b))
+        Ok(sums::dot(a, b))
     }
 
     fn as_cpu(&self) -> Option<Cpu> {
@@ -123,7 +87,7 @@ impl<E: Element> Backend<E> for Cpu {
     }
 
     fn prepare_factor(&self, factor: &Factor<E::Real>) -> Result<Option<Operator<E::Real>>> {
-        Ok(Some(Operator::new(factor.clone().with_isa(self.isa)?)))
+        Ok(Some(Operator::new(factor.clone().with_isa(self.isa())?)))
     }
 
     fn multiply(&self, weights: &Tensor<E>, x: &mut Tensor<E>) -> Result<()> {
@@ -135,7 +99,7 @@ impl<E: Element> Backend<E> for Cpu {
     }
 
     fn add(&self, scale: f64, source: &Tensor<E>, target: &mut Tensor<E>) -> Result<()> {
-        entries::add(scale, values(source)?, values_mut(target)?)
+        sums::add(scale, values(source)?, values_mut(target)?)
     }
 
     fn gather(&self, mode: Mode, indices: &[usize], x: &Tensor<E>, y: &mut Tensor<E>) -> Result<()> {

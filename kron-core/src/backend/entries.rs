@@ -1,7 +1,7 @@
 //! The back end's work on single entries, for slices on the host.
 
 use crate::mode::Mode;
-use crate::{Element, Error, Result};
+use crate::{Element, Result};
 
 fn weigh<E: Element>(weights: &[E], x: &mut [E], apply: impl Fn(f64, f64) -> f64) -> Result<()> {
     Mode::check_repeats(weights.len(), x.len())?;
@@ -20,15 +20,6 @@ pub(super) fn multiply<E: Element>(weights: &[E], x: &mut [E]) -> Result<()> {
 
 pub(super) fn divide<E: Element>(weights: &[E], x: &mut [E]) -> Result<()> {
     weigh(weights, x, |value, weight| value / weight)
-}
-
-pub(crate) fn add<E: Element>(scale: f64, source: &[E], target: &mut [E]) -> Result<()> {
-    Error::check_size("the length of the result", source.len(), target.len())?;
-    target
-        .iter_mut()
-        .zip(source)
-        .for_each(|(sum, term)| *sum = E::from_f64(sum.to_f64() + scale * term.to_f64()));
-    Ok(())
 }
 
 /// Calls `visit` with the start of each chosen row in the whole tensor, and in the part.
@@ -56,15 +47,4 @@ pub(super) fn scatter<E: Copy>(mode: Mode, indices: &[usize], x: &[E], y: &mut [
         len => each_row(mode, indices, |whole, part| y[whole..][..len].copy_from_slice(&x[part..][..len])),
     }
     Ok(())
-}
-
-/// `Σ a · b` in `f64`, in independent partial sums that the compiler can vectorise.
-pub(crate) fn dot<A: Element, B: Element>(a: &[A], b: &[B]) -> f64 {
-    const LANES: usize = 8;
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let mut sums = [0.0; LANES];
-    for (a, b) in a.iter().zip(b) {
-        (0..LANES).for_each(|lane| sums[lane] += a[lane].to_f64() * b[lane].to_f64());
-    }
-    sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(a, b)| a.to_f64() * b.to_f64())).sum()
 }

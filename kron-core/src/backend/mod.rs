@@ -19,9 +19,10 @@ mod handle;
 
 use faer::{Mat, MatRef};
 
-pub use cpu::Cpu;
 pub use handle::{Operator, Tensor};
 
+pub use crate::cpu::Cpu;
+use crate::kernel::sums;
 use crate::mode::Mode;
 use crate::{DENSE_LIMIT, Element, Factor, Power, Result, Spectrum, Structure};
 
@@ -93,7 +94,7 @@ pub trait Backend<E: Element>: std::fmt::Debug + Send + Sync {
 
     /// `target += scale · source`.
     fn add(&self, scale: f64, source: &Tensor<E>, target: &mut Tensor<E>) -> Result<()> {
-        on_host(self, source, target, |source, target| entries::add(scale, source, target))
+        on_host(self, source, target, |source, target| sums::add(scale, source, target))
     }
 
     /// `y[o, i, c] = x[o, indices[i], c]`, where `mode` describes `x`.

@@ -78,7 +78,7 @@ impl Spectral {
         let inverse = matrix::product(total.lower()?.as_ref(), vectors.as_ref());
         total.solve_upper(vectors.as_mut())?;
         let image = matrix::product(signal.as_ref(), vectors.as_ref());
-        let value = |j: usize| crate::backend::entries::dot(vectors.col_as_slice(j), image.col_as_slice(j));
+        let value = |j: usize| crate::kernel::sums::dot(vectors.col_as_slice(j), image.col_as_slice(j));
         let (values, noise) =
             ((0..size).map(value).collect(), noise.iter().map(|own| own.max(0.0) / share).collect());
         Ok(Self {

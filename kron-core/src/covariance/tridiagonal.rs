@@ -9,8 +9,8 @@ use faer::{Mat, MatRef};
 use super::blocks::{BlockSlopes, Blocks, Bundle, Plan, undiagonalized};
 use super::reflections::Reflections;
 use super::{Basis, Move, Setting, Spectral, Step, Weigh, matrix, rounding};
+use crate::kernel::sums::log_product;
 use crate::kernel::tuning::INVERSE_ROWS;
-use crate::spectrum::log_product;
 use crate::{Result, size};
 
 /// The most that the variances of the noise may differ by. Scaling by them costs as many digits.
@@ -132,7 +132,7 @@ impl Tridiagonal {
                     ..INVERSE_ROWS => {
                         for (k, i) in (middle..end).flat_map(|k| (first..middle).map(move |i| (k, i))) {
                             total[(k, i)] =
-                                crate::backend::entries::dot(row.col_as_slice(k), products.col_as_slice(i));
+                                crate::kernel::sums::dot(row.col_as_slice(k), products.col_as_slice(i));
                         }
                     }
                     _ => {

@@ -255,7 +255,7 @@ fn sweep<M: Machine, const S: usize>(machine: M, process: &Process, mut group: G
         filter(&mut tape, points.clone(), &group);
         if group.output == Output::LogDet {
             for (lane, sum) in group.sums.log_dets.iter_mut().enumerate() {
-                *sum -= crate::spectrum::log_product(
+                *sum -= crate::kernel::sums::log_product(
                     tape[1..=points.len()].iter().map(|record| record.reciprocal.0[lane]),
                 );
             }

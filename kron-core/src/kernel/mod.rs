@@ -22,6 +22,7 @@ mod sheet;
 mod short;
 mod small;
 mod strip;
+pub(crate) mod sums;
 mod sweep;
 mod tile;
 mod transpose;

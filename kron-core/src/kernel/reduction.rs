@@ -11,8 +11,8 @@ use super::packed::Line;
 use super::share;
 use super::tile::each_row;
 use super::tuning::{BLOCK_ROWS, DUE_UPDATES, REDUCTION_ROWS, UPDATE_ROWS};
-use crate::backend::Cpu;
-use crate::backend::entries::{add, dot};
+use crate::cpu::Cpu;
+use crate::kernel::sums::{add, dot};
 use crate::{Result, size};
 
 /// Columns that are taken together. Two vectors of each and their sums take 12 of 16 registers.

@@ -13,7 +13,7 @@ use super::sheet::{Row, Sheet, solve, with_width};
 use super::tuning::{BLOCK_ROWS, GROUP_SHEETS, SHEET, THREAD_ROWS, UNSLICED_COLUMNS};
 use super::{Packed, share};
 use crate::Result;
-use crate::backend::Cpu;
+use crate::cpu::Cpu;
 
 /// The ranges of the sheets. The short one comes first, as the short block does.
 fn sheet_ranges(size: usize) -> Vec<Range<usize>> {

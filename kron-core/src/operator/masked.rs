@@ -7,7 +7,7 @@ use faer::{ColMut, MatMut, Par};
 use super::Eigen;
 use super::steps::{self, SINGLE, Step, dot};
 use crate::algebra::{Convergence, Matrix, Stop, conjugate_gradients};
-use crate::backend::entries::add;
+use crate::kernel::sums::add;
 use crate::{Columns, ColumnsMut, Error, Isa, Power, Real, Result, operand, size};
 
 /// `Mₒₒ`: the rows and columns of an [`Eigen`] plan's matrix that belong to observed entries.

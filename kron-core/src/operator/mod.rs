@@ -15,4 +15,4 @@ pub use contract::{contract, contract_into};
 pub use eigen::Eigen;
 pub use gradient::Gradient;
 pub use masked::Masked;
-pub use product::{DENSE_LIMIT, Kron};
+pub use product::Kron;

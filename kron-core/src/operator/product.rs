@@ -10,10 +10,7 @@ use faer::{Mat, MatMut, MatRef, Par};
 use super::steps::{self, Step};
 use crate::mode::chain::{self, Action};
 use crate::operand::Walk;
-use crate::{Columns, ColumnsMut, Element, Error, Factor, Isa, Real, Result, Structure, size};
-
-/// The most entries that [`Kron::to_dense`] makes: 2²⁷, which is 1 GiB of `f64`.
-pub const DENSE_LIMIT: usize = 1 << 27;
+use crate::{Columns, ColumnsMut, DENSE_LIMIT, Element, Error, Factor, Isa, Real, Result, Structure, size};
 
 /// `K = F₁ ⊗ … ⊗ Fₙ`, with each factor packed for the kernels. Clones share the factors.
 ///

@@ -4,7 +4,7 @@ use faer::dyn_stack::{MemStack, StackReq};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef, Par};
 
-pub(super) use crate::backend::entries::dot;
+pub(super) use crate::kernel::sums::dot;
 use crate::mode::chain::{self, Action, Batch};
 use crate::operand::Walk;
 use crate::{Element, Error, Factor, Power, Real, Result, Spectrum, Structure, size};

@@ -8,8 +8,9 @@ use faer::{Mat, MatRef};
 use super::loadings::{self, Loadings};
 use super::middle::{Fibrewise, Terms};
 use super::{Forecast, Pattern, Posterior, Resident, Side, Solver, expanded, joint, spectrum};
-use crate::backend::entries::{self, dot};
+use crate::backend::entries::{self};
 use crate::covariance::{Move, Weigh, matrix};
+use crate::kernel::sums::dot;
 use crate::mode::Mode;
 use crate::{Covariance, DENSE_LIMIT, Power, Real, Result, size};
 

@@ -11,8 +11,8 @@ use faer::{Mat, MatRef};
 
 use super::resident::Placed;
 use super::{Posterior, Resident, Solver, expanded};
-use crate::backend::entries::dot;
 use crate::covariance::{Move, Weigh, matrix};
+use crate::kernel::sums::dot;
 use crate::{Error, Power, Real, Result, Structure, size};
 
 /// The noise-free values on a grid, given the observations. It comes from [`Posterior::at`].

@@ -5,8 +5,8 @@ use faer::Mat;
 use super::middle::{Slopes, Terms};
 use super::{Resident, Solver, finite, spectrum};
 use crate::backend::Cpu;
-use crate::backend::entries::add;
 use crate::covariance::{Fibres, Move, Weigh, matrix};
+use crate::kernel::sums::add;
 use crate::mode::chain::Action;
 use crate::{Error, Factor, Power, Real, Result};
 

@@ -9,9 +9,9 @@ use faer::{Mat, MatRef};
 use super::holes::Holes;
 use super::pattern::unravel;
 use super::{Posterior, Resident, Solver, expanded};
-use crate::backend::entries::{add, dot};
 use crate::covariance::matrix::{self, Cholesky};
 use crate::covariance::{Move, Weigh};
+use crate::kernel::sums::{add, dot};
 use crate::size::{self, cached};
 use crate::{Error, Power, Real, Result};
 

@@ -2,8 +2,8 @@
 
 use faer::Mat;
 
-use crate::backend::entries::dot;
 use crate::covariance::matrix;
+use crate::kernel::sums::dot;
 use crate::{Result, size};
 
 /// Some columns of one mode's `U`.

@@ -6,9 +6,9 @@ mod blocks;
 pub(super) use self::blocks::Holes;
 use super::{Resident, Solver, finite};
 use crate::algebra::{Convergence, Matrix, Stop, conjugate_gradients};
-use crate::backend::entries::add;
 use crate::covariance::matrix::Cholesky;
 use crate::covariance::{Basis, Move, Weigh};
+use crate::kernel::sums::add;
 use crate::size::{self, cached};
 use crate::{Error, Real, Result};
 
