@@ -112,6 +112,61 @@ pub(crate) const PARALLEL_SIZE: usize = 1000;
 /// A rough fit only has to rank candidates, so it stops at this gain in the loss, or after so many iterations.
 pub(crate) const ROUGH_TOLERANCE: f64 = 1e-4;
 pub(crate) const ROUGH_ITERATIONS: usize = 30;
+/// A longer dense factor is cut into windows of at most this many points, which are taken as independent.
+pub(crate) const WINDOW: usize = 256;
+/// The share of its diagonal that is added to `K_S`, so that collinear tasks stay apart. With missing values one task
+/// is extrapolated from another, which a nearly singular `K_S` would amplify.
+pub(crate) const TASK_RIDGE: f64 = 1e-8;
+pub(crate) const TASK_RIDGE_WITH_GAPS: f64 = 1e-3;
+/// The variance of a task that does not vary, as a share of that at the start.
+pub(crate) const FLAT_TASK: f64 = 1e-12;
+/// The starts first run on one run in so many, but on no fewer runs or values than the next two numbers. Whitened runs
+/// are independent, so any of them tell of the grid.
+pub(crate) const SCOUT_STEP: usize = 8;
+pub(crate) const SCOUT_RUNS: usize = 4;
+pub(crate) const SCOUT_VALUES: usize = 2000;
+/// A sample of more than one run in so many saves nothing.
+pub(crate) const SCOUT_LEAST_STEP: usize = 3;
+/// The lower bounds of `τ` and of `ν`: for complete outputs, and with missing values and no noise. Those are extrapolated from
+/// their own run, which a nearly singular factor would amplify.
+pub(crate) const LEAST_NUGGET: [f64; 2] = [1e-8, 1e-6];
+pub(crate) const LEAST_GRID_NUGGET: [f64; 2] = [1e-10, 1e-4];
+/// A task with less variance is flat: its products with the other factors would be subnormal.
+pub(crate) const LEAST_VARIANCE: f64 = 1e-290;
+/// What is kept of the correlations between tasks at the start, so that collinear ones can be factorised.
+pub(crate) const SHRINKAGE: f64 = 0.95;
+/// The standard deviation of the prior on `ln ℓ`.
+pub(crate) const PRIOR_SPREAD: f64 = 1.5;
+/// The starts are compared on at most this many runs, and the best is refined on at most the second number.
+pub(crate) const SUBSETS: [usize; 2] = [600, 2000];
+/// From this many runs, the starts first run on half of them, where a step costs about a fifth.
+pub(crate) const SCOUTED_RUNS: usize = 160;
+/// The other usual minimum, in the coordinates of the search: long scales, and hardly any nugget.
+pub(crate) const LONG_SCALE: f64 = 1.5;
+pub(crate) const SMALL_NUGGET: f64 = -8.0;
+/// Past this many complete columns for each run, compressing them pays for a factorisation of their own.
+pub(crate) const COMPLETE_COLUMNS: usize = 2;
+/// The most rounds of filling and fitting, and the draws of the holes in each.
+pub(crate) const HOLE_ROUNDS: usize = 12;
+pub(crate) const HOLE_DRAWS: usize = 2;
+/// A round that gains less log likelihood than this, per hole, is the last.
+pub(crate) const ROUND_GAIN: f64 = 5e-3;
+/// Holes that are a smaller share of the values than this move the fit less than its sampling error does.
+pub(crate) const NEGLIGIBLE_HOLES: f64 = 1e-3;
+/// A later start must lower the loss by this share to win, so that rounding cannot choose between two minima.
+pub(crate) const NEAR_TIE: f64 = 1e-6;
+/// A search on a sample of the runs stops at this gain in the loss, since all runs move its minimum by more.
+pub(crate) const SAMPLE_TOLERANCE: f64 = 1e-5;
+/// Two such searches have found one minimum if no coordinate differs by more than this, or their losses hardly do.
+pub(crate) const SAME_POINT: f64 = 0.3;
+pub(crate) const SAME_LOSS: f64 = 10.0 * SAMPLE_TOLERANCE;
+/// The bounds on the logarithm of a task's own standard deviation, relative to its data.
+pub(crate) const TASK_SCALE: [f64; 2] = [-9.0, 12.0];
+/// A parameter within this share of a bound is on it: the optimiser clamps, but works in logarithms.
+pub(crate) const ON_BOUND: f64 = 1e-6;
+/// The combinations of runs that are searched on: at least so many, and as many as have the second number of values.
+/// That tells the standard deviation of the noise to 0.4%.
+pub(crate) const NOISE_SAMPLE: [usize; 2] = [12, 30_000];
 
 // Intervals.
 

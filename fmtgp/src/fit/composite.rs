@@ -11,19 +11,8 @@ use super::restarts::{Goal, Loss, Runner, spread_evenly};
 use super::space::{Role, Slot, Space};
 use crate::gp::{OutputColumns, Parameters, Prior, RunFactor, Shape, SharedBackend};
 use crate::kernel::{self, Distances};
+use crate::tuning::{COMPLETE_COLUMNS, LONG_SCALE, PRIOR_SPREAD, SCOUTED_RUNS, SMALL_NUGGET, SUBSETS};
 use crate::{Result, linalg, sort};
-
-/// The standard deviation of the prior on `ln ℓ`.
-const PRIOR_SPREAD: f64 = 1.5;
-/// The starts are compared on at most this many runs, and the best is refined on at most the second number.
-const SUBSETS: [usize; 2] = [600, 2000];
-/// From this many runs, the starts first run on half of them, where a step costs about a fifth.
-const SCOUTED_RUNS: usize = 160;
-/// The other usual minimum, in the coordinates of the search: long scales, and hardly any nugget.
-const LONG_SCALE: f64 = 1.5;
-const SMALL_NUGGET: f64 = -8.0;
-/// Past this many complete columns for each run, compressing them pays for a factorisation of their own.
-const COMPLETE_COLUMNS: usize = 2;
 
 /// The result of [`fit_runs`].
 pub(crate) struct RunFit {

@@ -14,11 +14,8 @@ use super::tensors::{FitData, Tensors};
 use crate::gp::{
     self, Likelihood, NoiseShape, OutputColumns, Parameters, RunFactor, Runs, Shape, SharedBackend,
 };
+use crate::tuning::NOISE_SAMPLE;
 use crate::{Result, linalg};
-
-/// The combinations of runs that are searched on: at least so many, and as many as have the second number of values.
-/// That tells the standard deviation of the noise to 0.4%.
-const SAMPLE: [usize; 2] = [12, 30_000];
 
 /// Sets the start of `space` from the data, and the shape of the noise along a line. It frees `τ` up to what it is.
 pub(super) fn prepare(runner: &mut Runner<'_>, data: &FitData<'_>, mut space: Space) -> Result<Space> {
@@ -118,7 +115,7 @@ impl Combinations {
             linalg::eigen(linalg::map(runs.as_ref(), |i, j, entry| scale(i) * entry * scale(j)).as_ref())?;
         // The largest is the unknown trend, which has been taken from the values.
         let size = values.len() - usize::from(data.prior.trend_variance > 0.0);
-        let count = size.min(SAMPLE[0].max(SAMPLE[1].div_ceil(data.values.len() / values.len())));
+        let count = size.min(NOISE_SAMPLE[0].max(NOISE_SAMPLE[1].div_ceil(data.values.len() / values.len())));
         // The leading ones hold the signal, and the others tell `τ` from the noise.
         let rest = size - count / 2;
         let chosen = Vec::from_iter(spread_evenly(count - count / 2, rest).into_iter().chain(rest..size));

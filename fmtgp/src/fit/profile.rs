@@ -12,25 +12,11 @@ use super::space::{Role, Space};
 use super::tensors::{FitData, Tensors};
 use crate::gp::{POINTS, Parameters, RUNS, RunFactor, SharedBackend, TASKS};
 use crate::kernel::{self, GridAxis, Split, TensorLayout};
-use crate::tuning::SAMPLE_TASKS;
+use crate::tuning::{
+    FLAT_TASK, SAMPLE_TASKS, SCOUT_LEAST_STEP, SCOUT_RUNS, SCOUT_STEP, SCOUT_VALUES, TASK_RIDGE,
+    TASK_RIDGE_WITH_GAPS, WINDOW,
+};
 use crate::{Grid, Result, linalg, sort};
-
-/// A longer dense factor is cut into windows of at most this many points, which are taken as independent.
-const WINDOW: usize = 256;
-/// The share of its diagonal that is added to `K_S`, so that collinear tasks stay apart. With missing values one task
-/// is extrapolated from another, which a nearly singular `K_S` would amplify.
-const RIDGE: f64 = 1e-8;
-const RIDGE_WITH_GAPS: f64 = 1e-3;
-/// The variance of a task that does not vary, as a share of that at the start.
-const FLAT_TASK: f64 = 1e-12;
-
-/// The starts first run on one run in so many, but on no fewer runs or values than the next two numbers. Whitened runs
-/// are independent, so any of them tell of the grid.
-const SAMPLE_STEP: usize = 8;
-const SAMPLE_RUNS: usize = 4;
-const SAMPLE_VALUES: usize = 2000;
-/// A sample of more than one run in so many saves nothing.
-const LEAST_STEP: usize = 3;
 
 /// Neighbouring points of the outputs, whitened along the runs.
 struct Window {
@@ -68,8 +54,8 @@ pub(super) fn fit_grid(
     let (name, mut starts) = ("the grid and task covariances", runner.starts(&space, restarts)?);
     let shape = tensors.layout.pattern.shape();
     let (runs, per_run) = (shape[RUNS], shape.iter().product::<usize>() / shape[RUNS]);
-    let count = (runs / SAMPLE_STEP).max(SAMPLE_RUNS).max(SAMPLE_VALUES.div_ceil(per_run));
-    if starts.len() > 1 && LEAST_STEP * count <= runs {
+    let count = (runs / SCOUT_STEP).max(SCOUT_RUNS).max(SCOUT_VALUES.div_ceil(per_run));
+    if starts.len() > 1 && SCOUT_LEAST_STEP * count <= runs {
         let sample = profile.part(RUNS, &spread_evenly(count, runs))?;
         starts = runner.scout(Goal { name, space: &space, scale: 1.0, make: &|| sample.loss() }, starts)?;
     }
@@ -175,7 +161,11 @@ impl<'a> Profile<'a> {
             backend,
             counts: task_counts(&windows)?,
             windows,
-            ridge: if data.values.iter().any(|value| value.is_nan()) { RIDGE_WITH_GAPS } else { RIDGE },
+            ridge: if data.values.iter().any(|value| value.is_nan()) {
+                TASK_RIDGE_WITH_GAPS
+            } else {
+                TASK_RIDGE
+            },
             floors: variances.iter().map(|variance| FLAT_TASK * variance.max(1e-280)).collect(),
         })
     }

@@ -6,17 +6,8 @@ use super::space::{Role, Slot, Space, TaskForm};
 use crate::config::{Config, Noise, Optimizer};
 use crate::gp::{NoiseShape, Parameters, Prior, Shape};
 use crate::kernel::{Distances, GridParameter};
-use crate::tuning::FEW_MISSING;
+use crate::tuning::{FEW_MISSING, LEAST_GRID_NUGGET, LEAST_NUGGET, LEAST_VARIANCE, SHRINKAGE};
 use crate::{Error, Result, linalg};
-
-/// The lower bounds of `τ` and of `ν`: for complete outputs, and with missing values and no noise. Those are extrapolated from
-/// their own run, which a nearly singular factor would amplify.
-const LEAST_NUGGET: [f64; 2] = [1e-8, 1e-6];
-const LEAST_GRID_NUGGET: [f64; 2] = [1e-10, 1e-4];
-/// A task with less variance is flat: its products with the other factors would be subnormal.
-const LEAST_VARIANCE: f64 = 1e-290;
-/// What is kept of the correlations between tasks at the start, so that collinear ones can be factorised.
-const SHRINKAGE: f64 = 0.95;
 
 /// What the ranges are scaled to.
 pub(crate) struct Scales<'a> {

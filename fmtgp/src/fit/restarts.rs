@@ -11,16 +11,8 @@ use super::Space;
 use crate::config::FitSettings;
 use crate::gp::{Parameters, Random, SharedBackend};
 use crate::optimize::{Minimum, Start, minimize};
+use crate::tuning::{NEAR_TIE, SAME_LOSS, SAME_POINT, SAMPLE_TOLERANCE};
 use crate::{Error, Result};
-
-/// A later start must lower the loss by this share to win, so that rounding cannot choose between two minima.
-const NEAR_TIE: f64 = 1e-6;
-
-/// A search on a sample of the runs stops at this gain in the loss, since all runs move its minimum by more.
-const SAMPLE_TOLERANCE: f64 = 1e-5;
-/// Two such searches have found one minimum if no coordinate differs by more than this, or their losses hardly do.
-const SAME_POINT: f64 = 0.3;
-const SAME_LOSS: f64 = 10.0 * SAMPLE_TOLERANCE;
 
 /// One step of a fit, as [`Trainer::on_progress`](crate::Trainer::on_progress) reports it.
 #[derive(Clone, Copy, Debug)]

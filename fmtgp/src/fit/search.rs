@@ -13,15 +13,8 @@ use super::tensors::{FitData, Tensors};
 use crate::config::Objective;
 use crate::gp::{self, Likelihood, Observations, Parameters, Random, Runs, normals};
 use crate::kernel::TensorLayout;
+use crate::tuning::{HOLE_DRAWS, HOLE_ROUNDS, NEGLIGIBLE_HOLES, ROUND_GAIN};
 use crate::{Result, linalg};
-
-/// The most rounds of filling and fitting, and the draws of the holes in each.
-const ROUNDS: usize = 12;
-const DRAWS: usize = 2;
-/// A round that gains less log likelihood than this, per hole, is the last.
-const ROUND_GAIN: f64 = 5e-3;
-/// Holes that are a smaller share of the values than this move the fit less than its sampling error does.
-const FEW_HOLES: f64 = 1e-3;
 
 /// Fits the free hyperparameters of `space`: all of them, or under a staged objective all but `K_f`'s.
 pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Space) -> Result<Parameters> {
@@ -55,7 +48,7 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
     // The expected loss over the holes is that of their mean, plus the quadratic form of their deviations.
     // The start may have any scale, so the first round takes the mean alone.
     let mut best: Option<(f64, Parameters, usize)> = None;
-    for round in 0..=ROUNDS {
+    for round in 0..=HOLE_ROUNDS {
         let observations =
             Observations { prior: data.prior, parameters: &space.start, values: data.values, exact_limit };
         let solver = observations.factorize(data.distances, None)?;
@@ -68,23 +61,24 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
                 best = Some((likelihood, space.start.clone(), runner.stages.len()));
             }
             // A fill that has not converged would mislead the next round. Conditioning tells the user of it.
-            if gain < ROUND_GAIN * holes || round == ROUNDS || !posterior.has_converged() {
+            if gain < ROUND_GAIN * holes || round == HOLE_ROUNDS || !posterior.has_converged() {
                 break;
             }
             let mut random = Random::seed_from_u64(runner.settings.seed);
-            for _ in 0..DRAWS {
+            for _ in 0..HOLE_DRAWS {
                 match solver.sample_holes(&mut |count| normals(&mut random, count)) {
                     Err(kron_core::Error::NotConverged { .. }) => {}
-                    draw => {
-                        values.extend(draw?.to_vec()?.into_iter().map(|value| value / (DRAWS as f64).sqrt()))
-                    }
+                    draw => values
+                        .extend(draw?.to_vec()?.into_iter().map(|value| value / (HOLE_DRAWS as f64).sqrt())),
                 }
             }
         }
         drop((posterior, solver));
         let restarts = if round == 0 { runner.settings.restarts } else { 1 };
         space.start = fit(runner, &space, values.into(), restarts)?;
-        if holes < if combinations.is_some() { gp::FEW_HOLES } else { FEW_HOLES } * data.values.len() as f64 {
+        if holes
+            < if combinations.is_some() { gp::FEW_HOLES } else { NEGLIGIBLE_HOLES } * data.values.len() as f64
+        {
             break;
         }
     }

@@ -6,11 +6,7 @@ use rand::RngExt;
 use crate::Result;
 use crate::gp::{Parameters, Random};
 use crate::linalg;
-
-/// The bounds on the logarithm of a task's own standard deviation, relative to its data.
-const TASK_SCALE: [f64; 2] = [-9.0, 12.0];
-/// A parameter within this share of a bound is on it: the optimiser clamps, but works in logarithms.
-const ON_BOUND: f64 = 1e-6;
+use crate::tuning::{ON_BOUND, TASK_SCALE};
 
 /// Which positive hyperparameter a slot holds.
 #[derive(Clone, Debug, PartialEq)]
