@@ -29,7 +29,13 @@ pub(super) fn state(mut reader: Reader<'_>, kernels: &[Arc<dyn Correlation>]) ->
     let suspects = suspects(file, &record, &data, &grid)?;
     let encoders = runs::encoders(file, "encoders", &record.encoders, &data)?;
     let transforms = transforms(file, (&record.logarithms, &record.transforms), &data, &grid)?;
-    let baseline = trend::baseline(file, &record.trend, &record.pinned, (&data, &grid), shape)?;
+    let baseline = trend::baseline(
+        file,
+        &record.trend,
+        (&record.pinned, record.format_version < 3 || record.pins_absent_curves),
+        (&data, &grid),
+        shape,
+    )?;
 
     let scopes = scopes(file, &record.output_groups, shape)?;
     let mut for_each_group = |name: &str, range| match scopes.len() {

@@ -46,6 +46,9 @@ pub(super) struct ModelRecord {
     /// Those of the categories whose words have factors on the intervals.
     #[serde(default)]
     pub categories: Vec<usize>,
+    /// True only for a model that was first saved in an earlier version.
+    #[serde(default)]
+    pub pins_absent_curves: bool,
 }
 
 #[derive(Serialize, Deserialize)]

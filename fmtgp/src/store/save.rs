@@ -71,6 +71,7 @@ pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
         encoders: add_encoders(&mut file, "encoders", encoders, data)?,
         trend: add_baseline(&mut file, baseline, data, shape)?,
         pinned: (0..baseline.pinned.len()).filter(|&column| baseline.pinned[column]).collect(),
+        pins_absent_curves: baseline.pins_absent_curves,
         factors,
         history: stages.iter().enumerate().map(|(at, stage)| add_stage(&mut file, at, stage)).collect(),
         notices: notices.clone(),

@@ -11,7 +11,7 @@ use crate::{Dataset, Error, Grid, Result};
 
 pub(super) fn add_baseline<'a>(
     file: &mut Writer<'a>,
-    Baseline { trend, centre, pinned: _, spreads, response }: &'a Baseline,
+    Baseline { trend, centre, pinned: _, pins_absent_curves: _, spreads, response }: &'a Baseline,
     data: &Dataset,
     shape: Shape,
 ) -> Result<TrendRecord> {
@@ -31,7 +31,7 @@ pub(super) fn add_baseline<'a>(
 pub(super) fn baseline(
     file: &mut Reader<'_>,
     record: &TrendRecord,
-    pinned_columns: &[usize],
+    (pinned_columns, pins_absent_curves): (&[usize], bool),
     (data, grid): (&Dataset, &Grid),
     shape: Shape,
 ) -> Result<Baseline> {
@@ -68,7 +68,7 @@ pub(super) fn baseline(
         }
         _ => return Err(unknown()),
     };
-    Ok(Baseline { trend, centre, pinned, spreads, response })
+    Ok(Baseline { trend, centre, pinned, pins_absent_curves, spreads, response })
 }
 
 impl state::Tensors for Reader<'_> {

@@ -100,3 +100,10 @@ fn too_little_data_is_named() {
     let rare = blanked(&data, |[task, run, _]| task == 0 && run > 1);
     assert!(mentions(&[Model::fit(&rare, &Config::auto()).unwrap_err().to_string()], &["`force`", "only 2"]));
 }
+
+#[test]
+fn curves_that_runs_lack_are_no_holes_where_all_start_at_rest() {
+    let at_rest = edit::outputs(&campaign(20, 8, 0), |[_, _, point], y| if point == 0 { 0.0 } else { y });
+    let model = fit(&blanked(&at_rest, |[task, run, _]| task == 1 && run < 5), &iterative());
+    assert!(!mentions(model.notices(), &["exact_missing"]), "{:?}", model.notices());
+}

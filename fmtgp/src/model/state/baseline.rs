@@ -17,6 +17,9 @@ pub(crate) struct Baseline {
     pub(crate) centre: Vec<f64>,
     /// `tasks × points`: where every run has the value of the centre, which is then predicted as it is.
     pub(crate) pinned: Vec<bool>,
+    /// Whether a curve that a run lacks altogether counts as observed there, as in formats 1 and 2. It is then no
+    /// step of a staircase, but a row of holes.
+    pub(crate) pins_absent_curves: bool,
     /// Positive, one for each task.
     pub(crate) spreads: Vec<f64>,
     pub(crate) response: Option<Response>,
@@ -34,6 +37,7 @@ impl Baseline {
             trend,
             centre: Vec::new(),
             pinned: Vec::new(),
+            pins_absent_curves: false,
             spreads: vec![1.0; shape.tasks],
             response: None,
         };
@@ -77,8 +81,14 @@ impl Baseline {
     /// The same units and mean curves, with another `response` or none.
     pub(crate) fn with(&self, response: Option<Response>, outputs: &Outputs, config: &Config) -> Self {
         let trend = response.as_ref().map_or(Trend::MeanCurve, |response| response.kind.trend);
-        let mut baseline =
-            Self { trend, centre: Vec::new(), pinned: Vec::new(), spreads: self.spreads.clone(), response };
+        let mut baseline = Self {
+            trend,
+            centre: Vec::new(),
+            pinned: Vec::new(),
+            pins_absent_curves: false,
+            spreads: self.spreads.clone(),
+            response,
+        };
         baseline.recentre(outputs, config);
         baseline
     }
@@ -123,6 +133,11 @@ impl Baseline {
             }
         }
         self.fill_pinned(&mut values, 0.0);
+        for (curve, given) in values.chunks_mut(shape.points).zip(outputs.values().chunks(shape.points)) {
+            if !self.pins_absent_curves && given.iter().all(|value| value.is_nan()) {
+                curve.fill(f64::NAN);
+            }
+        }
         Ok(values)
     }
 
