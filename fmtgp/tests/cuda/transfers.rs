@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 use std::sync::Mutex;
 
+use fmtgp::config::Objective;
 use fmtgp::{Grid, Trainer};
 
 use crate::stand_in::StandIn;
@@ -22,9 +23,13 @@ fn the_observations_go_up_once_and_only_factors_cross_after() {
                 config.fit.restarts = 2;
                 let model = Trainer::new(&config).backend(backend.clone()).fit(&data).unwrap();
                 let traffic = stand_in.take_traffic();
+                // The staged search with noise takes contrasts of the runs, of which there is one fewer.
+                let has_contrasts =
+                    config.fit.objective == Objective::Staged && model.summary().noise[0] > 0.0;
+                let expected = TENSOR / RUNS * (RUNS - usize::from(has_contrasts));
                 assert_eq!(
                     Vec::from_iter(traffic.uploads.iter().filter(|&&bytes| bytes > FACTOR)),
-                    [&TENSOR]
+                    [&expected]
                 );
                 assert!(traffic.downloads.iter().all(|&bytes| bytes <= FACTOR), "{traffic:?}");
 

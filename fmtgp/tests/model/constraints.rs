@@ -180,3 +180,13 @@ fn a_model_keeps_every_run_and_a_new_regime_stays() {
     let unsearched = fit(&all, &Config::from_toml("fit.suspects = 'off'").unwrap()).summary();
     assert_eq!((unsearched.runs, unsearched.suspect_runs), (35, vec![]));
 }
+
+#[test]
+fn a_sentinel_is_found_in_an_output_of_one_point() {
+    let inputs = Vec::from_iter((0..20).map(|run| f64::from(run) / 19.0));
+    let outputs = inputs.iter().enumerate().map(|(run, x)| if run == 7 { -9999.0 } else { 1.0 + x * x });
+    let builder = Dataset::builder().scalar("x", &inputs[..]);
+    let data =
+        builder.output("mass", &Grid::named(["mass"]).unwrap(), Vec::from_iter(outputs)).build().unwrap();
+    assert_eq!(fit(&data, &Config::auto()).summary().suspect_runs, [data.ids()[7].clone()]);
+}

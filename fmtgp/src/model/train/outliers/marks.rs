@@ -88,7 +88,7 @@ pub(super) fn marks(data: &Dataset) -> Vec<Mark> {
                 is_line && own.bends > 1.6 * own.steps && own.bends > DOUBTFUL * bends && bends > 0.0;
             let is_enormous =
                 (own.most - most).max(least - own.least) > ENORMOUS * (most - least) && most > least;
-            let is_leap = is_jagged || is_enormous && own.bends >= own.steps / 2.0;
+            let is_leap = is_jagged || is_enormous && (own.bends >= own.steps / 2.0 || own.bends.is_nan());
             let faults = [
                 (Fault::Leap, is_leap),
                 (Fault::Flat, is_line && is_dead(curve, own.flat.clone(), values, &traits)),

@@ -7,7 +7,7 @@ use crate::data::{Outputs, spell};
 use crate::gp::Shape;
 use crate::model::predict::{Model, Prediction};
 use crate::model::state::{Baseline, Suspect, outputs};
-use crate::tuning::{DOUBTFUL, MULTIPLE, OUTLIER_RUNS};
+use crate::tuning::{AGREEING_RUNS, DOUBTFUL, MULTIPLE, OUTLIER_RUNS};
 use crate::{Config, Dataset, Error, Grid, Result};
 
 /// A curve, with its predicted mean and standard deviation.
@@ -115,14 +115,18 @@ impl<'a> Judge<'a> {
                 let (held, worst) =
                     (Held::new(outputs, [mark.task, run, 0], &prediction), self.worst[mark.task]);
                 // Far from all training runs, any size may be right.
-                let multiple = held.multiple(worst).filter(|_| remoteness[0].spread_weight() < 1.0);
+                let is_near = remoteness[0].spread_weight() < 1.0;
+                let multiple = held.multiple(worst).filter(|_| is_near);
                 let evidence = match (mark.fault, multiple) {
                     (_, Some(factor)) => format!("is about {} times its prediction", rounded(factor)),
-                    (Fault::Leap, _) => "leaps between neighbouring points".to_owned(),
+                    (Fault::Leap, _) if held.curve.len() >= AGREEING_RUNS => {
+                        "leaps between neighbouring points".to_owned()
+                    }
+                    (Fault::Leap, _) if is_near => "lies far beyond all other runs".to_owned(),
                     (Fault::Flat, _) if held.largest_error() >= self.spreads[mark.task] => {
                         "stands still where other runs move".to_owned()
                     }
-                    (Fault::Flat | Fault::Multiple, None) => continue,
+                    (_, None) => continue,
                 };
                 if held.misfit(1.0) > worst {
                     upheld.push(mark);
