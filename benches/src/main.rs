@@ -24,6 +24,7 @@ const OTHER_SHAPES: [&str; 5] = ["2x500x100", "4x78x104", "4x2000x200", "64x64x6
 #[command(group = ArgGroup::new("structure").conflicts_with_all(["dtype", "isa", "alone", "dense"]))]
 struct Arguments {
     /// Sizes of the factors, such as 2x500x100 [default: a few of the paper's, and others]
+    #[arg(value_parser = Shape::of_tensor)]
     shapes: Vec<Shape>,
     /// Print one JSON object per line
     #[arg(long)]
@@ -116,8 +117,13 @@ impl Arguments {
     }
 
     fn shapes_or<'a>(&self, defaults: impl IntoIterator<Item = &'a str>) -> Result<Vec<Shape>> {
-        if !self.shapes.is_empty() {
+        // A fit takes a long line as a state-space factor, and all else needs each factor's matrix.
+        #[cfg(feature = "model")]
+        if self.likelihood && !self.shapes.is_empty() {
             return Ok(self.shapes.clone());
+        }
+        if !self.shapes.is_empty() {
+            return self.shapes.iter().map(|shape| Ok(shape.to_string().parse()?)).collect();
         }
         defaults.into_iter().map(|shape| Ok(shape.parse()?)).collect()
     }

@@ -2,11 +2,15 @@
 
 use super::design::{self, Design};
 use super::{between, intervals};
-use crate::Result;
 use crate::data::Outputs;
 use crate::gp::{Residuals, Shape};
-use crate::kernel::Features;
-use crate::model::state::{Calibration, Category, Group, Solved, State, Sweep, mean, outputs, prior, split};
+use crate::kernel::{Distances, Features};
+use crate::model::state::{
+    Calibration, Category, Group, Solved, State, Sweep, column_errors, mean, outputs, prior, split,
+};
+use crate::trend::thinned;
+use crate::tuning::SAMPLE_RUNS;
+use crate::{Result, linalg};
 
 /// Sets the calibration, and gives what [`left_out`] would.
 pub(crate) fn calibrate(state: &mut State, features: &Features) -> Result<Residuals> {
@@ -40,10 +44,28 @@ pub(crate) fn calibrate(state: &mut State, features: &Features) -> Result<Residu
     let without =
         |numbers: &[usize]| joined(state, group_residuals(state, outputs, numbers, &mut [])?, &weights);
     let design = Design::new(&state.data, &learnt.encoders, features, &state.replicates)?;
-    let sweep = |(input, levels): &(usize, Vec<usize>)| {
-        Ok(Sweep { input: *input, scales: scales_of(&without(levels)?) })
-    };
-    let sweeps = design.sweeps.iter().map(sweep).collect::<Result<_>>()?;
+    let mut sweeps = Vec::new();
+    if !design.sweeps.is_empty() {
+        let runs = thinned(features.runs, SAMPLE_RUNS);
+        let sample = (&runs[..], &Distances::new(&features.select(&runs)));
+        let by_columns = |numbers| {
+            Result::<_>::Ok(scales_of(&joined(
+                state,
+                column_residuals(state, outputs, sample, numbers)?,
+                &weights,
+            )?))
+        };
+        let on_levels = by_columns(&state.replicates)?;
+        for (input, levels) in &design.sweeps {
+            let pairs = scales.iter().zip(&on_levels).zip(by_columns(levels)?);
+            let widened = pairs.map(
+                |((scale, on), between)| {
+                    if (between / on).is_finite() { scale * (between / on) } else { *scale }
+                },
+            );
+            sweeps.push(Sweep { input: *input, scales: widened.collect() });
+        }
+    }
     let without_twins = design.twins.as_deref().map(without).transpose()?;
     let category = |&input: &usize| {
         let own = (without_twins.as_ref().unwrap_or(&residuals), &scales[..]);
@@ -89,6 +111,43 @@ fn group_residuals(
         solved.leave_out((&prior, &group.parameters), &values, numbers, &state.config, latent.next())
     };
     learnt.groups.iter().zip(&state.solved).zip(parts).map(leave_out).collect()
+}
+
+/// The same for some `runs` alone, with each column predicted from itself, and NaN for the others. The exact form costs
+/// the square of a left-out set for each column, in memory too, and a level of a sweep is a large set.
+fn column_residuals(
+    state: &State,
+    outputs: &Outputs,
+    (runs, distances): (&[usize], &Distances),
+    numbers: &[usize],
+) -> Result<Vec<Residuals>> {
+    let (learnt, numbers) = (&state.learnt, Vec::from_iter(runs.iter().map(|&run| numbers[run])));
+    let parts = split(learnt.scopes(), learnt.baseline.held_out_residuals(outputs)?, Shape::of(outputs));
+    let grid = learnt.transforms.of_grid(outputs.grid(), outputs.grid())?;
+    let leave_out = |(group, values): (&Group, Vec<f64>)| {
+        let (whole, mut parameters) = (group.scope.shape(Shape::of(outputs)), group.parameters.clone());
+        let (sample, variances) =
+            (Shape { runs: runs.len(), ..whole }, linalg::diagonal(parameters.tasks.as_ref()));
+        // To one column, noise is a nugget.
+        parameters.nugget += parameters.noise.iter().sum::<f64>() / variances.iter().sum::<f64>();
+        let prior = prior(&state.config, learnt.baseline.trend, &group.scope, &grid)?;
+        let found = column_errors(
+            &prior,
+            distances,
+            &parameters,
+            (&whole.select_runs(&values, runs), sample),
+            &numbers,
+        )?;
+        let mut all =
+            Residuals { errors: vec![f64::NAN; values.len()], variances: vec![f64::NAN; values.len()] };
+        for (at, (error, variance)) in found.errors.into_iter().zip(found.variances).enumerate() {
+            let [task, run, point] = sample.place(at);
+            let index = whole.index(task, runs[run], point);
+            (all.errors[index], all.variances[index]) = (error, variance * variances[task]);
+        }
+        Ok(all)
+    };
+    learnt.groups.iter().zip(parts).map(leave_out).collect()
 }
 
 /// Their sum over the groups.
