@@ -105,7 +105,7 @@ pub(crate) fn place_outputs<'a>(
 ///
 /// A value that is in no file is no observation. So only a point that `onto` lacks is interpolated from, and only to its
 /// two neighbours there. A coarser grid leaves missing values.
-pub(super) fn place_curves<'a>(
+pub(crate) fn place_curves<'a>(
     values: &'a [f64],
     from: &Grid,
     onto: &Grid,

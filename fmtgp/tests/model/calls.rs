@@ -1,6 +1,6 @@
 //! The mean alone, its Jacobian, the probability of curves, and a fit from an earlier model.
 
-use fmtgp::{Config, Dataset, Grid, Model, Trainer};
+use fmtgp::{Config, Dataset, Grid, Jacobian, Model, Trainer};
 
 use crate::campaign::{campaign, fit, grid, presets, skill, split, values};
 use crate::compare::assert_close;
@@ -8,6 +8,7 @@ use crate::dense::Dense;
 use crate::edit;
 use crate::missing::blanked;
 use crate::problem::{PATHS, Problem};
+use crate::random::Random;
 use crate::systems::{Fitted, fitted};
 
 /// Problems on each path, the later ones with runs cut short and a hole.
@@ -41,10 +42,38 @@ fn the_mean_is_that_of_predict_for_any_choice_and_number_of_runs() {
     }
 }
 
+/// `count` points in even steps from the first point of `grid` to its last.
+fn across(grid: &Grid, count: usize) -> Grid {
+    let (first, last) =
+        (grid.coordinates().iter(), &grid.coordinates()[(grid.size() - 1) * grid.dimensions()..]);
+    let point =
+        |at: usize| first.clone().zip(last).map(move |(a, b)| a + (b - a) * at as f64 / (count - 1) as f64);
+    Grid::points(grid.dimensions(), Vec::from_iter((0..count).flat_map(point))).unwrap()
+}
+
 /// Compares the Jacobian along a direction in each input with central differences of the mean.
 #[track_caller]
 fn check_jacobian(model: &Model, data: &Dataset, step: f64, tolerance: f64) {
-    let (jacobian, points) = (model.jacobian(data).unwrap(), model.summary().points);
+    let (own, other) = (grid(model.training_data()), across(grid(model.training_data()), 4));
+    let (on_own, on_other) = (model.jacobian(data).unwrap(), model.jacobian_on(data, &other).unwrap());
+    check_slopes((&on_own, own.size()), &|data| model.mean(data).unwrap(), data, step, tolerance);
+    check_slopes(
+        (&on_other, other.size()),
+        &|data| model.mean_on(data, &other).unwrap(),
+        data,
+        step,
+        tolerance,
+    );
+}
+
+#[track_caller]
+fn check_slopes(
+    (jacobian, points): (&Jacobian, usize),
+    mean: &dyn Fn(&Dataset) -> Vec<f64>,
+    data: &Dataset,
+    step: f64,
+    tolerance: f64,
+) {
     for input in data.inputs() {
         let size = if input.points() == 1 { input.values()[0].abs().max(0.1) } else { 1.0 };
         // A curve at rest is at a kink of a memory's peaks.
@@ -56,7 +85,7 @@ fn check_jacobian(model: &Model, data: &Dataset, step: f64, tolerance: f64) {
             let moved = |name: &str, _, value| {
                 if name == input.name() { value + step * ways.next().unwrap() } else { value }
             };
-            model.mean(&edit::with_inputs(data, moved).build().unwrap()).unwrap()
+            mean(&edit::with_inputs(data, moved).build().unwrap())
         });
         let along = |(at, slopes): (usize, &[f64])| {
             let ways = &direction[at / points % data.runs() * input.points()..];
@@ -133,6 +162,32 @@ fn the_log_probability_is_that_of_the_dense_process() {
         for noise in [&[0.1][..], &[0.1, -1.0], &[f64::NAN, 0.0]] {
             assert!(model.log_probability(&new, noise).unwrap_err().to_string().contains("noise"));
         }
+    }
+}
+
+#[test]
+fn many_readings_with_variances_of_their_own_have_the_dense_density() {
+    for (seed, (path, points)) in PATHS.into_iter().zip([40, 330, 330, 330]).enumerate() {
+        let (problem, random) = (Problem::new([2, 7, 5], path, seed as u64), &mut Random::new(0));
+        let model = problem.fit();
+        let (rig, run) = (across(problem.grid(), points), &split(&problem.new, 1)[0]);
+        let query = model.at(run).on_grid(&rig);
+        let (found, all) = (query.samples(1, 0).predict().unwrap(), Vec::from_iter(0..points));
+        let noise = Vec::from_iter(found.sd().iter().map(|sd| sd * sd * random.between(0.5, 4.0)));
+        let reading = |(value, noise): (&f64, &f64)| value + noise.sqrt() * random.normal();
+        let readings = Vec::from_iter(found.samples()[0].iter().zip(&noise).map(reading));
+        let tasks = found.tasks().iter().zip(readings.chunks(points));
+        let builder = tasks.fold(edit::with_inputs(run, |_, _, x| x), |builder, (task, own)| {
+            builder.output(task, &rig, own)
+        });
+        let covariance = query.covariance(&[0, 1], &all).unwrap();
+        let kernel = |&i: &usize, &j: &usize| covariance[(i, j)] + if i == j { noise[i] } else { 0.0 };
+        let errors = readings.iter().zip(found.mean()).map(|(reading, mean)| reading - mean);
+        let expected = Dense::new(kernel, errors.enumerate()).log_likelihood();
+        let found = model.log_probability(&builder.build().unwrap(), &noise).unwrap()[0];
+        // Half a unit is what one standard deviation of one parameter costs.
+        let tolerance = if points == 40 { 1e-6 } else { 0.5 };
+        assert!((found - expected).abs() < tolerance, "{found} against {expected} with {points} points");
     }
 }
 

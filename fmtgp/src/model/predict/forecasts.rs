@@ -86,28 +86,45 @@ impl<'a> GroupForecasts<'a> {
             *restraints = self.model.restraints(runs, &shifts)?;
         }
         restrain(&mut shifts, self.shape(runs.runs), restraints);
-        let add = |sums: &mut [f64], terms: Vec<f64>| {
-            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term)
-        };
         if let Some(response) = response {
             add(&mut shifts, self.carry(response)?);
         }
-        if self.target.grid.is_none() {
-            learnt.baseline.fill_pinned(&mut shifts, 0.0);
-        } else if learnt.groups[0].parameters.has_noise() && learnt.baseline.pinned.contains(&true) {
-            // Noise lets neighbours pull a pinned point. Undo that there, and fade the correction out around it.
+        self.pin(&mut shifts, || {
             let [mut pulled, _] = Self::new(self.model, Target { grid: None, ..self.target })?.sums(runs)?;
             restrain(
                 &mut pulled,
                 Shape { points: learnt.baseline.points(), ..self.shape(runs.runs) },
                 restraints,
             );
+            Ok(pulled)
+        })?;
+        Ok([shifts, variances])
+    }
+
+    /// Holds `shifts` at 0 where all training runs agree. `on_grid` gives the same shifts on the training grid.
+    fn pin(&self, shifts: &mut [f64], on_grid: impl FnOnce() -> Result<Vec<f64>>) -> Result<()> {
+        let learnt = &self.model.state.learnt;
+        if self.target.grid.is_none() {
+            learnt.baseline.fill_pinned(shifts, 0.0);
+        } else if learnt.groups[0].parameters.has_noise() && learnt.baseline.pinned.contains(&true) {
+            // Noise lets neighbours pull a pinned point. Undo that there, and fade the correction out around it.
+            let pulled = on_grid()?;
             let mut correction = pulled.clone();
             learnt.baseline.fill_pinned(&mut correction, 0.0);
             correction.iter_mut().zip(pulled).for_each(|(value, pulled)| *value -= pulled);
-            add(&mut shifts, self.blend(&correction));
+            add(shifts, self.blend(&correction));
         }
-        Ok([shifts, variances])
+        Ok(())
+    }
+
+    /// [`Model::weighted_sums`] on the target's grid.
+    pub(super) fn weighted_sums(&self, count: usize, cross: impl Fn(usize) -> Mat<f64>) -> Result<Vec<f64>> {
+        let mut sums = vec![0.0; self.shape(count).values()];
+        for (at, (scope, forecast, _)) in self.groups().enumerate() {
+            scope.add(&forecast.mean_of(cross(at).transpose())?, 1, &mut sums, self.shape(count));
+        }
+        self.pin(&mut sums, || self.model.weighted_sums(count, cross))?;
+        Ok(sums)
     }
 
     /// The response of the runs of `data` on the training grid, as [`moments`](Self::moments) takes it.
@@ -222,6 +239,10 @@ impl Model {
         }
         Ok(factors)
     }
+}
+
+fn add(sums: &mut [f64], terms: Vec<f64>) {
+    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
 }
 
 /// Multiplies each run's `means` by its factor from [`Model::restraints`].

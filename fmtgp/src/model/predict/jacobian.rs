@@ -11,7 +11,7 @@ use crate::gp::{Shape, Target};
 use crate::kernel::Features;
 use crate::limits::check_memory;
 use crate::model::state::{Group, Marginal, Process, inputs, out_of_range};
-use crate::{Dataset, Result, linalg};
+use crate::{Dataset, Grid, Result, linalg};
 
 /// The derivatives of a model's mean at some runs, from [`Model::jacobian`].
 #[derive(Clone, Debug, PartialEq)]
@@ -42,8 +42,24 @@ impl Model {
     ///
     /// Those of [`predict`](Self::predict).
     pub fn jacobian(&self, data: &Dataset) -> Result<Jacobian> {
+        self.slopes(data, Target { grid: None, latent: false, prior: false })
+    }
+
+    /// The same for [`mean_on`](Self::mean_on), at a cost that is linear in the points of `grid`.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`mean_on`](Self::mean_on).
+    pub fn jacobian_on(&self, data: &Dataset, grid: &Grid) -> Result<Jacobian> {
+        let query = self.at(data).on_grid(grid);
+        self.slopes(data, query.target(&query.moved()?))
+    }
+
+    fn slopes(&self, data: &Dataset, target: Target<'_>) -> Result<Jacobian> {
         let (learnt, outputs) = (&self.state.learnt, self.state.outputs()?);
-        let shape = Shape { runs: data.runs(), ..Shape::of(outputs) };
+        let moved = target.grid.map(|_| GroupForecasts::new(self, target)).transpose()?;
+        let points = target.grid.map_or(outputs.grid(), |(grid, _)| grid).size();
+        let (shape, moved) = (Shape { runs: data.runs(), points, ..Shape::of(outputs) }, moved.as_ref());
         let numeric = || data.inputs().iter().filter(|input| !self.takes_words(input));
         let columns = numeric().map(|input| input.points() as f64).sum::<f64>();
         let widest = self.state.data.inputs().iter().map(Input::points).max().unwrap_or(0);
@@ -60,7 +76,7 @@ impl Model {
         // How each mean moves with its location and with its skew.
         let mut gains = vec![[1.0, 0.0]; shape.values()];
         if learnt.transforms.changed().next().is_some() {
-            for (index, marginal) in self.marginals(Some(&seen), &features)?.into_iter().enumerate() {
+            for (index, marginal) in self.marginals(Some(&seen), &features, target)?.into_iter().enumerate() {
                 let transform = learnt.transforms.tasks[shape.place(index)[0]];
                 let [centre, slopes @ ..] = transform.centre(marginal);
                 gains[index] = slopes.map(|slope| slope * transform.stretch(transform.restore(centre)));
@@ -76,15 +92,20 @@ impl Model {
                 let steps =
                     unit_steps(&input_sources(input, learnt.encoders[at].grid.as_ref())?, input.points());
                 let changes = learnt.encoders[at].encode_changes(&steps);
-                self.add_process_slopes(at, &changes, &features, &kernel_slopes, &mut slopes)?;
+                self.add_process_slopes((at, &changes), &features, &kernel_slopes, moved, &mut slopes)?;
                 if learnt.transforms.are_curved() || !restraints.is_empty() {
-                    of_skews = self.differences(at, &changes, (&features, &restraints), &mut slopes)?;
+                    of_skews = self.differences(
+                        (at, &changes),
+                        (&features, &restraints),
+                        (target, shape),
+                        &mut slopes,
+                    )?;
                 }
-                self.add_response_slopes(input, &steps, &seen, &mut slopes)?;
+                self.add_response_slopes(input, &steps, &seen, moved, &mut slopes)?;
             }
             for (index, slopes) in slopes.chunks_mut(input.points()).enumerate() {
                 let ([task, run, point], [by_location, by_skew]) = (shape.place(index), gains[index]);
-                let is_free = !learnt.baseline.pinned[task * shape.points + point];
+                let is_free = moved.is_some() || !learnt.baseline.pinned[task * shape.points + point];
                 let by_location = by_location * f64::from(is_free) * learnt.baseline.spreads[task];
                 let chain = learnt.transforms.slope(input.name(), input.values()[run * input.points()]);
                 for (at, slope) in (index * input.points()..).zip(&mut *slopes) {
@@ -104,9 +125,13 @@ impl Model {
         input.is_category() || inputs::find(&self.state.data, input.name()).is_some_and(Input::is_category)
     }
 
-    /// The distribution of each value of these runs, on the training grid.
-    fn marginals(&self, data: Option<&Dataset>, features: &Features) -> Result<Vec<Marginal>> {
-        let target = Target { grid: None, latent: false, prior: false };
+    /// The distribution of each value of these runs.
+    fn marginals(
+        &self,
+        data: Option<&Dataset>,
+        features: &Features,
+        target: Target<'_>,
+    ) -> Result<Vec<Marginal>> {
         let (forecasts, new) =
             (GroupForecasts::new(self, target)?, NewRuns { data, features, remoteness: None });
         let mut all = vec![Marginal::default(); forecasts.shape(features.runs).values()];
@@ -119,13 +144,12 @@ impl Model {
     /// `restraints`, which follow its variance too, the `process_slopes` are replaced in the same way.
     fn differences(
         &self,
-        input: usize,
-        changes: &[f64],
+        (input, changes): (usize, &[f64]),
         (runs, restraints): (&Features, &[f64]),
+        (target, shape): (Target<'_>, Shape),
         process_slopes: &mut [f64],
     ) -> Result<Vec<f64>> {
-        let (learnt, shape) =
-            (&self.state.learnt, Shape { runs: runs.runs, ..Shape::of(self.state.outputs()?) });
+        let learnt = &self.state.learnt;
         let width = learnt.encoders[input].coefficients();
         let length = STEP * learnt.length_scales()[input].min(self.features.variances()[input].sqrt());
         let step =
@@ -142,7 +166,7 @@ impl Model {
                 for (at, value) in moved.inputs[input].iter_mut().enumerate() {
                     *value += sign * steps[at / width] * changes[at];
                 }
-                self.marginals(None, &moved)
+                self.marginals(None, &moved, target)
             });
             for (index, (up, down)) in up?.into_iter().zip(down?).enumerate() {
                 let [task, at, point] = Shape { runs: count, ..shape }.place(index);
@@ -161,15 +185,16 @@ impl Model {
     /// its `∂ψ/∂r²`, as `runs × training runs`.
     fn add_process_slopes(
         &self,
-        input: usize,
-        changes: &[f64],
+        (input, changes): (usize, &[f64]),
         runs: &Features,
         kernel_slopes: &[Vec<f64>],
+        moved: Option<&GroupForecasts<'_>>,
         sums: &mut [f64],
     ) -> Result<()> {
         let (width, training) = (self.state.learnt.encoders[input].coefficients(), &self.features);
         let (changes, shape) =
             (linalg::rows_of(changes, width), Shape { runs: runs.runs, ..Shape::of(self.state.outputs()?) });
+        let shape = moved.map_or(shape, |moved| moved.shape(runs.runs));
         let along = |values: &[f64]| linalg::product(linalg::rows_of(values, width), changes.transpose());
         let (own, others, count) =
             (along(&runs.inputs[input]), along(&training.inputs[input]), changes.nrows());
@@ -180,7 +205,11 @@ impl Model {
                 let slopes = &kernel_slopes[group][run * training.runs..];
                 linalg::map(others.as_ref(), |i, step, other| weight * slopes[i] * (own[(run, step)] - other))
             };
-            for (curve, slopes) in self.weighted_sums(count, cross)?.chunks(shape.points).enumerate() {
+            let all = moved.map_or_else(
+                || self.weighted_sums(count, cross),
+                |moved| moved.weighted_sums(count, cross),
+            )?;
+            for (curve, slopes) in all.chunks(shape.points).enumerate() {
                 let sums = &mut sums[shape.index(curve / count, run, 0) * count + curve % count..];
                 sums.iter_mut().step_by(count).zip(slopes).for_each(|(sum, slope)| *sum += slope);
             }
@@ -194,6 +223,7 @@ impl Model {
         input: &Input,
         steps: &[f64],
         data: &Dataset,
+        moved: Option<&GroupForecasts<'_>>,
         sums: &mut [f64],
     ) -> Result<()> {
         let Some(response) = &self.state.learnt.baseline.response else { return Ok(()) };
@@ -204,7 +234,11 @@ impl Model {
                 input.name(),
                 &step.repeat(data.runs()),
             )?;
-            let Some(slope) = slope else { break };
+            let Some(mut slope) = slope else { break };
+            if let Some(moved) = moved {
+                self.state.learnt.baseline.fill_pinned(&mut slope, 0.0);
+                slope = moved.carry(&slope)?;
+            }
             sums[at..].iter_mut().step_by(input.points()).zip(slope).for_each(|(sum, slope)| *sum += slope);
         }
         Ok(())

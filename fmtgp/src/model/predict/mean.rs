@@ -11,7 +11,7 @@ use crate::gp::{Shape, Target, cached};
 use crate::kernel::{self, Features, Radial};
 use crate::limits::check_memory;
 use crate::model::state::{inputs, out_of_range};
-use crate::{Dataset, Result, linalg};
+use crate::{Dataset, Grid, Result, linalg};
 
 /// From this many runs on, it pays to pack them for the register tiles.
 const MANY_RUNS: usize = 8;
@@ -61,6 +61,15 @@ impl Model {
             values.iter_mut().for_each(|value| *value = transform.restore(*value));
         }
         Ok(std::mem::take(mean))
+    }
+
+    /// The means on another `grid`, such as a test rig's, at a cost that is linear in its points.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Query::predict`](crate::Query::predict), whose means these are.
+    pub fn mean_on(&self, data: &Dataset, grid: &Grid) -> Result<Vec<f64>> {
+        Ok(self.at(data).on_grid(grid).predict()?.into_mean())
     }
 
     /// The mean of `g` at some `runs`.

@@ -3,75 +3,142 @@
 use std::f64::consts::TAU;
 
 use faer::Mat;
+use rayon::prelude::*;
 
 use super::model::Model;
+use crate::data::resample::place_curves;
 use crate::gp::{Shape, cached};
 use crate::model::state::{on_tasks, out_of_range, outputs, points_to_score};
 use crate::trend::thinned;
 use crate::tuning::{SAMPLE_POINTS, SAMPLE_TASKS};
-use crate::{Dataset, Error, Result, linalg};
+use crate::{Dataset, Error, Grid, Result, linalg, sort};
+
+/// A run of up to this many values has its whole covariance factorised.
+const DENSE_VALUES: usize = 512;
+/// One with more is taken in blocks of this many, which are independent given as many inducing values.
+const BLOCK_VALUES: usize = 128;
+/// The share of its variance that an inducing value has to itself, so that close ones stay apart under rounding.
+const INDUCING_NUGGET: f64 = 1e-6;
 
 impl Model {
     /// For each run of `data`, the logarithm of the density of its outputs, jointly over its tasks and points.
     ///
-    /// The density is in the outputs' units, under the calibrated distribution that [`predict`](Self::predict) gives.
-    /// Its correlations are weakened as far as the left-out runs call for. Missing values, absent tasks and points beyond the model's grid are left out. `noise` has the variance of an
-    /// independent error of measurement for each task of the model, or is empty for none. For a task that is taken by its
-    /// logarithm, that error is carried to the logarithm to first order.
+    /// The density is in the outputs' units and at their own points, under the calibrated distribution that
+    /// [`predict`](Self::predict) gives. Its correlations are weakened as far as the left-out runs call for. Missing
+    /// values, absent tasks and points beyond the ends of the model's line are left out.
+    ///
+    /// `noise` has the variances of independent errors of measurement, or is empty for none. There is one for each task
+    /// of the model, or they are `tasks × points` or `tasks × runs × points` on the grid of `data`. For a task that is
+    /// taken by its logarithm, that error is carried to the logarithm to first order.
     ///
     /// A value that the model rules out gives −∞: one that is not positive in such a task, or with no noise, another one
-    /// where all training runs had the same. A run costs the cube of its number of values.
+    /// where all training runs had the same. The cost is linear in the points: past 512 values in a run, blocks of
+    /// neighbours are correlated only through 128 inducing values that are spread over the curves.
     ///
     /// # Errors
     ///
     /// Those of [`predict`](Self::predict), or if `data` has no task of the model, or `noise` is not as above.
     pub fn log_probability(&self, data: &Dataset, noise: &[f64]) -> Result<Vec<f64>> {
         let (known, given) = (self.state.outputs()?, outputs(data)?);
-        let count = known.tasks().len();
-        if ![0, count].contains(&noise.len())
-            || !noise.iter().all(|variance| variance.is_finite() && *variance >= 0.0)
-        {
+        let (count, size) = (known.tasks().len(), given.grid().size());
+        let wrong = noise.iter().find(|variance| !(variance.is_finite() && **variance >= 0.0));
+        if wrong.is_some() || ![0, count, count * size, count * data.runs() * size].contains(&noise.len()) {
+            let found = wrong.map_or_else(|| format!("{} numbers", noise.len()), f64::to_string);
             return Err(Error::data(format!(
-                "the noise needs a finite variance of at least 0 for each of the {count} tasks, not {noise:?}"
+                "the noise needs a finite variance of at least 0 for each of the {count} tasks, or for each of \
+                 their {size} points, not {found}"
             )));
         }
-        let grid = points_to_score(given.grid(), known.grid())?;
-        let grid = grid.as_ref().unwrap_or(known.grid());
+        let own = own_points(given.grid(), known.grid())?;
+        let grid = own.as_ref().unwrap_or(known.grid());
         let values = on_tasks(known.tasks(), given, grid, &mut Vec::new())?;
         let shape = Shape { tasks: count, runs: data.runs(), points: grid.size() };
+        let by_point = (noise.len() > count).then(|| place_curves(noise, given.grid(), grid, "the noise"));
+        let (by_point, rows) = (by_point.transpose()?, noise.len() / count / size);
+        let kept = 1.0 - self.white_share()?;
         let of_run = |run: usize| {
-            let value = |task: usize, point: usize| values[shape.index(task, run, point)];
-            let tasks: Vec<_> =
-                (0..count).filter(|&task| (0..shape.points).any(|at| !value(task, at).is_nan())).collect();
-            let points: Vec<_> =
-                (0..shape.points).filter(|&at| tasks.iter().any(|&task| !value(task, at).is_nan())).collect();
-            if tasks.is_empty() {
-                return Ok(0.0);
-            }
-            let (marginals, covariance) =
-                self.at(&data.select_inputs(&[run])?).on_grid(grid).joint(&tasks, &points)?;
-            let (mut terms, mut log_units) = (Vec::new(), 0.0);
+            let reading = |task: usize, point: usize| {
+                let variance = match &by_point {
+                    Some((all, _)) => all[(task * rows + run % rows) * shape.points + point],
+                    None => noise.get(task).copied().unwrap_or(0.0),
+                };
+                [values[shape.index(task, run, point)], variance]
+            };
+            self.log_density(&data.select_inputs(&[run])?, own.as_ref(), kept, &reading)
+        };
+        (0..shape.runs).into_par_iter().map(of_run).collect()
+    }
+
+    /// That of one `run`, on its `own` grid or the model's. A `reading` is the value at a task and a point, with the
+    /// variance of its error. The correlations are multiplied by `kept`.
+    fn log_density(
+        &self,
+        run: &Dataset,
+        own: Option<&Grid>,
+        kept: f64,
+        reading: &dyn Fn(usize, usize) -> [f64; 2],
+    ) -> Result<f64> {
+        let known = self.state.outputs()?;
+        let (grid, has) = (own.unwrap_or(known.grid()), |task, point| !reading(task, point)[0].is_nan());
+        let tasks =
+            Vec::from_iter((0..known.tasks().len()).filter(|&task| (0..grid.size()).any(|at| has(task, at))));
+        let points = Vec::from_iter((0..grid.size()).filter(|&at| tasks.iter().any(|&task| has(task, at))));
+        if tasks.is_empty() {
+            return Ok(0.0);
+        }
+        let width = (BLOCK_VALUES / tasks.len()).max(8);
+        let (width, inducing) = match points.len() <= (DENSE_VALUES / tasks.len()).max(2 * width) {
+            true => (points.len(), Vec::new()),
+            false => (width, Vec::from_iter(thinned(points.len(), width).into_iter().map(|at| points[at]))),
+        };
+        let mut density = Density::default();
+        for block in points.chunks(width) {
+            let mut both = [block, &inducing].concat();
+            sort::indices(&mut both);
+            both.dedup();
+            // All points of another grid would be kriged for each block, and as the square of their number.
+            let (marginals, covariance) = match own.map(Grid::dimensions) {
+                Some(dimensions) => {
+                    let place = |&at: &usize| &grid.coordinates()[at * dimensions..][..dimensions];
+                    let part =
+                        Grid::points(dimensions, Vec::from_iter(both.iter().flat_map(place).copied()))?;
+                    self.at(run).on_grid(&part).joint(&tasks, &Vec::from_iter(0..both.len()))?
+                }
+                None => self.at(run).joint(&tasks, &both)?,
+            };
+            let (mut latent, mut observed, mut errors) = (Vec::new(), Vec::new(), Vec::new());
             for (row, marginal) in marginals.iter().enumerate() {
-                let (task, point) = (tasks[row / points.len()], points[row % points.len()]);
-                let (value, transform) = (value(task, point), self.state.learnt.transforms.tasks[task]);
-                if value.is_nan() {
+                let (task, point) = (tasks[row / both.len()], both[row % both.len()]);
+                if inducing.binary_search(&point).is_ok() {
+                    latent.push((row, covariance[(row, row)].max(f64::MIN_POSITIVE).sqrt()));
+                }
+                let ([value, noise], transform) =
+                    (reading(task, point), self.state.learnt.transforms.tasks[task]);
+                if value.is_nan() || block.binary_search(&point).is_err() {
                     continue;
                 }
                 let (seen, unit) = (transform.apply(value, marginal.location), transform.stretch(value));
-                let noise = noise.get(task).map_or(0.0, |variance| variance / unit / unit);
-                let (error, sd) = (seen - marginal.location, (covariance[(row, row)] + noise).sqrt());
+                let (error, sd) =
+                    (seen - marginal.location, (covariance[(row, row)] + noise / unit / unit).sqrt());
                 if !transform.admits(value) || sd == 0.0 && error != 0.0 {
                     return Ok(f64::NEG_INFINITY);
                 } else if !sd.is_finite() {
                     return Err(out_of_range(&known.tasks()[task]));
                 } else if sd > 0.0 {
-                    terms.push((row, error / sd, sd));
-                    log_units += unit.ln() + sd.ln();
+                    observed.push((row, sd));
+                    errors.push(error / sd);
+                    density.deviance += 2.0 * (unit.ln() + sd.ln()) + TAU.ln();
                 }
             }
-            Ok(log_density(&terms, &covariance, 1.0 - self.white_share()?)? - log_units)
-        };
-        (0..shape.runs).map(of_run).collect()
+            let terms = [&latent[..], &observed].concat();
+            let correlation = Mat::from_fn(terms.len(), terms.len(), |i, j| match (terms[i], terms[j]) {
+                _ if i == j && i < latent.len() => kept + INDUCING_NUGGET,
+                _ if i == j => 1.0,
+                ((row, left), (column, right)) => kept * covariance[(row, column)] / left / right,
+            });
+            density.add(&correlation, &errors)?;
+        }
+        density.logarithm()
     }
 
     /// The share of each variance that a density takes as independent of all others.
@@ -134,24 +201,71 @@ impl Model {
     }
 }
 
-/// That of standardised errors. Each of the `terms` has its row of the `covariance`, its error and its deviation.
-/// The correlations are multiplied by `kept`.
-fn log_density(terms: &[(usize, f64, f64)], covariance: &Mat<f64>, kept: f64) -> Result<f64> {
-    if terms.is_empty() {
-        return Ok(0.0);
+/// The points `given`, as far as the `model`'s grid reaches. `None` where the model's own serve.
+fn own_points(given: &Grid, model: &Grid) -> Result<Option<Grid>> {
+    if given.dimensions() < 2 || given.dimensions() != model.dimensions() {
+        return points_to_score(given, model);
     }
-    let correlation = Mat::from_fn(terms.len(), terms.len(), |i, j| match (terms[i], terms[j]) {
-        _ if i == j => 1.0,
-        ((row, _, left), (column, _, right)) => kept * covariance[(row, column)] / left / right,
-    });
-    let (factor, mut errors) =
-        (linalg::cholesky(correlation.as_ref())?, Mat::from_fn(terms.len(), 1, |i, _| terms[i].1));
-    factor.solve_lower(errors.as_mut())?;
-    let squares: f64 = errors.col_as_slice(0).iter().map(|error| error * error).sum();
-    // Errors that overflow leave NaN, and no density.
-    Ok(if squares.is_nan() {
-        f64::NEG_INFINITY
-    } else {
-        -0.5 * (squares + factor.log_det() + terms.len() as f64 * TAU.ln())
-    })
+    let ones = vec![1.0; model.size()];
+    let is_among =
+        place_curves(&ones, model, given, "").is_ok_and(|(all, _)| all.iter().all(|own| !own.is_nan()));
+    Ok((!is_among).then(|| given.clone()))
+}
+
+/// The normal density of blocks of errors that are independent given some inducing values `R z`, with a standard `z`.
+#[derive(Default)]
+struct Density {
+    /// The terms of `−2 ln p` that `z` does not enter.
+    deviance: f64,
+    /// `R`, the logarithm of `|R Rᵀ|`, and the `G` for which the blocks' squared errors are `[z 1] G [z 1]ᵀ`.
+    inducing: Option<(Mat<f64>, f64, Mat<f64>)>,
+}
+
+impl Density {
+    /// The `correlation` is that of the inducing values, and then of the `errors`.
+    fn add(&mut self, correlation: &Mat<f64>, errors: &[f64]) -> Result<()> {
+        if errors.is_empty() {
+            return Ok(());
+        }
+        let count = correlation.nrows() - errors.len();
+        let (root, log_det, squares) = match &mut self.inducing {
+            Some(inducing) => inducing,
+            none if count == 0 => none.insert((Mat::new(), 0.0, Mat::zeros(1, 1))),
+            none => {
+                let own = correlation.get(..count, ..count);
+                none.insert((
+                    linalg::root(own)?,
+                    linalg::cholesky(own)?.log_det(),
+                    Mat::zeros(count + 1, count + 1),
+                ))
+            }
+        };
+        let mut sides = Mat::zeros(correlation.nrows(), count + 1);
+        sides.get_mut(..count, ..count).copy_from(&*root);
+        sides.col_as_slice_mut(count)[count..].copy_from_slice(errors);
+        let factor = linalg::cholesky(correlation.as_ref())?;
+        factor.solve_lower(sides.as_mut())?;
+        linalg::add_gram(squares.as_mut(), 1.0, sides.get(count.., ..).transpose());
+        self.deviance += factor.log_det() - *log_det;
+        Ok(())
+    }
+
+    /// `ln p`, with `z` integrated out.
+    fn logarithm(mut self) -> Result<f64> {
+        let Some((root, _, squares)) = self.inducing else { return Ok(0.0) };
+        let count = root.nrows();
+        // Errors that overflow leave no density.
+        if !squares[(count, count)].is_finite() {
+            return Ok(f64::NEG_INFINITY);
+        }
+        if count > 0 {
+            let mut precision = squares.get(..count, ..count).to_owned();
+            linalg::add_to_diagonal(&mut precision, 1.0);
+            let (factor, mut shift) =
+                (linalg::cholesky(precision.as_ref())?, squares.get(count.., ..count).transpose().to_owned());
+            factor.solve_lower(shift.as_mut())?;
+            self.deviance += factor.log_det() - shift.squared_norm_l2();
+        }
+        Ok(-0.5 * (self.deviance + squares[(count, count)]))
+    }
 }

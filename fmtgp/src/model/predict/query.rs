@@ -191,7 +191,7 @@ impl<'a> Query<'a> {
         Ok((terms.into_iter().map(|(marginal, _)| marginal).collect(), covariance))
     }
 
-    fn moved(&self) -> Result<Moved> {
+    pub(super) fn moved(&self) -> Result<Moved> {
         let (state, training) = (&self.model.state, self.model.state.outputs()?.grid());
         let same = |grid: &Grid| {
             grid == training || grid.as_line().zip(training.as_line()).is_some_and(|(a, b)| agree(a, b))
@@ -203,7 +203,7 @@ impl<'a> Query<'a> {
         Ok(Some((grid, blend)))
     }
 
-    fn target<'b>(&self, moved: &'b Moved) -> Target<'b> {
+    pub(super) fn target<'b>(&self, moved: &'b Moved) -> Target<'b> {
         Target {
             grid: moved.as_ref().map(|(grid, blend)| (grid, blend)),
             latent: self.latent,
