@@ -93,9 +93,14 @@ impl Error {
         Self::File { path: path.into(), row, column, reason: reason.into() }
     }
 
+    /// A fault of the whole file or folder.
+    pub(crate) fn of_file(path: impl Into<PathBuf>, reason: impl Into<String>) -> Self {
+        Self::file(path, None, None, reason)
+    }
+
     /// Names the file that inconsistent data came from.
     pub(crate) fn in_file(self, path: impl Into<PathBuf>) -> Self {
-        if let Self::Data { reason } = self { Self::file(path, None, None, reason) } else { self }
+        if let Self::Data { reason } = self { Self::of_file(path, reason) } else { self }
     }
 
     pub(crate) fn data(reason: impl Into<String>) -> Self {

@@ -82,10 +82,8 @@ fn tightest_bound(read: impl Fn(&Path) -> Option<String>) -> (f64, &'static str)
         (left("Max data size", "VmData:"), "`ulimit -d` leaves"),
     ];
     let known = bounds.into_iter().filter_map(|(bytes, words)| Some((bytes?, words)));
-    known.fold(
-        (isize::MAX as f64, "a process can address"),
-        |least, next| if next.0 < least.0 { next } else { least },
-    )
+    let least = known.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|least| least.0 < isize::MAX as f64);
+    least.unwrap_or((isize::MAX as f64, "a process can address"))
 }
 
 /// The memory and the share of the machine's `swap` that this process's control groups allow.
@@ -100,13 +98,10 @@ fn group_room(groups: &str, swap: f64, read: impl Fn(&Path) -> Option<String>) -
         };
         folders.filter_map(limit).reduce(f64::min)
     };
-    let bounds = [
-        least("", "memory.max")
-            .map(|memory| memory + least("", "memory.swap.max").map_or(swap, |most| most.min(swap))),
-        least("memory", "memory.limit_in_bytes").map(|memory| memory + swap),
-        least("memory", "memory.memsw.limit_in_bytes"),
-    ];
-    bounds.into_iter().flatten().reduce(f64::min)
+    let allowed_swap = least("", "memory.swap.max").map_or(swap, |most| most.min(swap));
+    let second = least("", "memory.max").map(|memory| memory + allowed_swap);
+    let first = least("memory", "memory.limit_in_bytes").map(|memory| memory + swap);
+    [second, first, least("memory", "memory.memsw.limit_in_bytes")].into_iter().flatten().reduce(f64::min)
 }
 
 fn number_after(text: &str, key: &str) -> Option<f64> {

@@ -43,6 +43,17 @@ pub(crate) fn by<T>(items: &mut [T], compare: impl Fn(&T, &T) -> Ordering) {
     }
 }
 
+/// The least and the greatest of `values`, NaN aside. With none, the first is the larger.
+pub(crate) fn range(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
+    values.into_iter().fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)])
+}
+
+/// The mean of what is not NaN, and NaN if nothing is.
+pub(crate) fn known_mean(values: impl Iterator<Item = f64>) -> f64 {
+    let (sum, count) = values.filter(|x| !x.is_nan()).fold((0.0, 0.0), |(sum, n), x| (sum + x, n + 1.0));
+    sum / count
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

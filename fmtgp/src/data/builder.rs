@@ -31,12 +31,8 @@ impl DatasetBuilder {
 
     /// Adds an input curve, or a field if the grid is not a line. NaN marks a gap, which must be short and inside a curve.
     pub fn input(mut self, name: impl Into<String>, grid: &Grid, values: impl Into<Vec<f64>>) -> Self {
-        self.inputs.push(Input {
-            name: name.into(),
-            grid: Some(grid.clone()),
-            values: values.into(),
-            is_category: false,
-        });
+        let (name, grid, values) = (name.into(), Some(grid.clone()), values.into());
+        self.inputs.push(Input { name, grid, values, is_category: false });
         self
     }
 
@@ -113,8 +109,8 @@ impl DatasetBuilder {
     }
 
     /// Records something that was changed or passed over on the way here.
-    pub(crate) fn notice(mut self, notice: impl Into<String>) -> Self {
-        self.notices.push(notice.into());
+    pub(crate) fn notices(mut self, notices: impl IntoIterator<Item = String>) -> Self {
+        self.notices.extend(notices);
         self
     }
 
@@ -147,9 +143,8 @@ impl DatasetBuilder {
         for input in &mut inputs {
             if let Some(words) = input.words().filter(|words| words.len() != runs) {
                 let (name, count) = (&input.name, words.len());
-                return Err(Error::data(format!(
-                    "input `{name}` has {count} words, not one for each of {runs} runs"
-                )));
+                let reason = format!("input `{name}` has {count} words, not one for each of {runs} runs");
+                return Err(Error::data(reason));
             }
             check_values("input", &input.name, input.grid.as_ref(), &input.values, &ids)?;
             notices.extend(fill_gaps(input, &ids)?);
@@ -160,21 +155,16 @@ impl DatasetBuilder {
         }
         check_names(noise.iter().map(|(task, ..)| task), limits::TASKS, "table of noise")?;
         let noise = noise.into_iter().map(|own| checked_noise(own, &outputs, &ids)).collect::<Result<_>>()?;
-        let outputs = if outputs.is_empty() {
-            None
-        } else {
-            Some(join_tasks(outputs, steps, noise, runs, &mut notices)?)
-        };
-        Ok(Dataset { ids, inputs, outputs, notices })
+        let outputs = (!outputs.is_empty()).then(|| join_tasks(outputs, steps, noise, runs, &mut notices));
+        Ok(Dataset { ids, inputs, outputs: outputs.transpose()?, notices })
     }
 }
 
 fn check_values(kind: &str, name: &str, grid: Option<&Grid>, values: &[f64], ids: &[String]) -> Result<()> {
     let (found, runs, points) = (values.len(), ids.len(), grid.map_or(1, Grid::size));
     if runs.checked_mul(points) != Some(found) {
-        return Err(Error::data(format!(
-            "{kind} `{name}` has {found} values, not {runs} runs × {points} points"
-        )));
+        let reason = format!("{kind} `{name}` has {found} values, not {runs} runs × {points} points");
+        return Err(Error::data(reason));
     }
     let Some(at) = values.iter().position(|value| value.is_infinite()) else { return Ok(()) };
     let place = grid.map_or_else(String::new, |grid| format!(" at {}", grid.point_name(at % points)));
@@ -202,15 +192,11 @@ fn checked_noise(
         )));
     }
     check_values("the noise of task", &task, Some(grid), &deviations, ids)?;
-    match deviations.iter().position(|&sd| sd < 0.0) {
-        Some(at) => Err(Error::data(format!(
-            "the noise of task `{task}` is {} in run `{}` at {}, but a standard deviation cannot be negative",
-            deviations[at],
-            ids[at / grid.size()],
-            grid.point_name(at % grid.size())
-        ))),
-        None => Ok((position, deviations)),
-    }
+    let Some(at) = deviations.iter().position(|&sd| sd < 0.0) else { return Ok((position, deviations)) };
+    let (sd, id, point) = (deviations[at], &ids[at / grid.size()], grid.point_name(at % grid.size()));
+    Err(Error::data(format!(
+        "the noise of task `{task}` is {sd} in run `{id}` at {point}, but a standard deviation cannot be negative"
+    )))
 }
 
 fn join_tasks(
@@ -261,8 +247,7 @@ fn join_tasks(
         steps.remove(task).unwrap_or_else(|| values.chunks(grid.size()).map(on_grid).collect())
     };
     let steps = outputs.iter().filter(|_| is_resampled).flat_map(own_steps).collect();
-    let (mut noise, size) =
-        (vec![f64::NAN; if known.is_empty() { 0 } else { values.len() }], runs * grid.size());
+    let (mut noise, size) = (vec![f64::NAN; values.len() * known.len().min(1)], runs * grid.size());
     for (task, deviations) in known {
         let (placed, _) = place_curves(&deviations, &outputs[task].1, &grid, "the noise")?;
         noise[task * size..][..size].copy_from_slice(&placed);

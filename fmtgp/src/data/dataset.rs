@@ -45,13 +45,11 @@ impl Input {
 
     /// A category keeps only the words of these runs.
     fn select(&self, runs: &[usize]) -> Result<Self> {
-        let (name, grid, values) =
-            (self.name.clone(), self.grid.clone(), select_rows(&self.values, self.points(), runs));
-        let selected = Self { name, grid, values, is_category: self.is_category };
-        match selected.words() {
-            Some(words) => Self::category(self.name.clone(), &words),
-            None => Ok(selected),
+        if let Some(words) = self.words() {
+            return Self::category(self.name.clone(), &select_rows(&words, 1, runs));
         }
+        let values = select_rows(&self.values, self.points(), runs);
+        Ok(Self { name: self.name.clone(), grid: self.grid.clone(), values, is_category: false })
     }
 
     /// Its name.
@@ -172,13 +170,8 @@ impl Dataset {
                 tasks.flat_map(|task| select_rows(task, grid.size(), runs)).collect()
             };
             let steps = steps.chunks(self.runs()).flat_map(|task| select_rows(task, 1, runs)).collect();
-            Outputs {
-                tasks: tasks.clone(),
-                grid: grid.clone(),
-                values: select(values),
-                steps,
-                noise: select(noise),
-            }
+            let (values, noise) = (select(values), select(noise));
+            Outputs { tasks: tasks.clone(), grid: grid.clone(), values, steps, noise }
         });
         Ok(Self { outputs, notices: self.notices.clone(), ..selected })
     }
@@ -192,9 +185,8 @@ impl Dataset {
         let known: HashSet<_> = self.ids.iter().map(String::as_str).collect();
         if let Some(id) = ids.iter().map(AsRef::as_ref).find(|id| !known.contains(id)) {
             let first = &self.ids[0];
-            return Err(Error::data(format!(
-                "there is no run `{id}` to leave out; the ids start with `{first}`"
-            )));
+            let reason = format!("there is no run `{id}` to leave out; the ids start with `{first}`");
+            return Err(Error::data(reason));
         }
         let unwanted: HashSet<_> = ids.iter().map(AsRef::as_ref).collect();
         self.select_runs(&Vec::from_iter((0..self.runs()).filter(|&run| !unwanted.contains(&*self.ids[run]))))
@@ -241,21 +233,14 @@ impl Dataset {
         let mut positions = tasks.to_vec();
         sort::indices(&mut positions);
         let tasks = select_names(self.outputs.as_ref().map_or(&[], Outputs::tasks), &positions, "task")?;
-        let outputs = self.outputs.as_ref().filter(|_| !tasks.is_empty()).map(
-            |Outputs { grid, values, steps, noise, .. }| Outputs {
-                tasks,
-                grid: grid.clone(),
-                values: select_rows(values, self.runs() * grid.size(), &positions),
-                steps: select_rows(steps, self.runs(), &positions),
-                noise: select_rows(noise, self.runs() * grid.size(), &positions),
-            },
-        );
-        Ok(Self {
-            ids: self.ids.clone(),
-            inputs: self.inputs.clone(),
-            outputs,
-            notices: self.notices.clone(),
-        })
+        let outputs = self.outputs.as_ref().filter(|_| !tasks.is_empty()).map(|all| {
+            let [values, noise] = [&all.values, &all.noise]
+                .map(|own| select_rows(own, self.runs() * all.grid.size(), &positions));
+            let steps = select_rows(&all.steps, self.runs(), &positions);
+            Outputs { tasks, grid: all.grid.clone(), values, steps, noise }
+        });
+        let (ids, inputs, notices) = (self.ids.clone(), self.inputs.clone(), self.notices.clone());
+        Ok(Self { ids, inputs, outputs, notices })
     }
 }
 

@@ -84,13 +84,8 @@ impl Grid {
             return Err(Error::data("a grid needs at least one point"));
         }
         check_names(labels.iter(), limits::POINTS, "grid point")?;
-        Ok(Self {
-            dimensions: 0,
-            coordinates: Vec::new(),
-            labels,
-            spelling: None,
-            heading: Heading::default(),
-        })
+        let (coordinates, heading) = Default::default();
+        Ok(Self { dimensions: 0, coordinates, labels, spelling: None, heading })
     }
 
     /// The number of points, at least 1.
@@ -140,8 +135,7 @@ impl Grid {
 
     /// The least and the greatest coordinate along one axis.
     fn range(&self, axis: usize) -> [f64; 2] {
-        let values = || self.coordinates[axis..].iter().step_by(self.dimensions).copied();
-        [values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max)]
+        crate::sort::range(self.coordinates[axis..].iter().step_by(self.dimensions).copied())
     }
 
     /// The longest side of the box around the points.
@@ -204,9 +198,8 @@ pub(super) fn check_names<'a>(
             return Err(Error::data(format!("{kind} {} has an empty name", at + 1)));
         }
         if !seen.insert(name) {
-            return Err(Error::data(format!(
-                "two {kind}s are called `{name}`; each needs a name of its own"
-            )));
+            let reason = format!("two {kind}s are called `{name}`; each needs a name of its own");
+            return Err(Error::data(reason));
         }
     }
     Ok(())

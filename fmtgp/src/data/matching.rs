@@ -1,6 +1,7 @@
 //! Finds the points of one grid in another, where there is no order to interpolate along.
 
 use std::collections::HashMap;
+use std::hash::Hash;
 
 use super::Grid;
 use crate::sort;
@@ -18,11 +19,8 @@ pub(super) fn find_points(from: &Grid, wanted: &Grid) -> Vec<Option<usize>> {
     for rounding in ROUNDINGS {
         let ranks = rank_coordinates(from, wanted, rounding);
         let (own, others) = ranks.split_at(from.coordinates().len());
-        let mut positions = HashMap::new();
-        for (at, point) in own.chunks(from.dimensions()).enumerate() {
-            // Two points that this rounding cannot tell apart match nothing.
-            positions.entry(point).and_modify(|position| *position = None).or_insert(Some(at));
-        }
+        // Two points that this rounding cannot tell apart match nothing.
+        let positions = unique_places(own.chunks(from.dimensions()).zip(0..));
         for (found, point) in found.iter_mut().zip(others.chunks(from.dimensions())) {
             *found = found.or_else(|| *positions.get(point)?);
         }
@@ -48,4 +46,13 @@ fn rank_coordinates(from: &Grid, wanted: &Grid, rounding: f64) -> Vec<usize> {
         }
     }
     ranks
+}
+
+/// The place of each key, or `None` for one that has several.
+pub(crate) fn unique_places<K: Eq + Hash>(
+    keys: impl Iterator<Item = (K, usize)>,
+) -> HashMap<K, Option<usize>> {
+    let mut places = HashMap::new();
+    keys.for_each(|(key, at)| _ = places.entry(key).and_modify(|place| *place = None).or_insert(Some(at)));
+    places
 }

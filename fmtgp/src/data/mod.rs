@@ -5,7 +5,7 @@ mod dataset;
 mod gaps;
 mod grid;
 pub(crate) mod line;
-mod matching;
+pub(crate) mod matching;
 pub(crate) mod resample;
 pub(crate) mod spelling;
 mod spelt;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::line::{self, Source};
 use super::matching::find_points;
-use super::text::folded;
+use super::text::{first_few, folded};
 use super::{Grid, Input, Outputs, spell};
 use crate::{Error, Result, limits};
 
@@ -17,9 +17,8 @@ pub(crate) fn resample_input<'a>(input: &'a Input, onto: Option<&Grid>) -> Resul
         // Words such as `304` and `316` read as numbers, in a file that has no others.
         let numbers = (input.grid().is_none() && known.iter().any(|word| word.parse::<f64>().is_ok()))
             .then(|| Vec::from_iter(input.values().iter().map(|&value| spell(value))));
-        if let Some(words) =
-            input.words().or_else(|| Some(numbers.as_ref()?.iter().map(String::as_str).collect()))
-        {
+        let words = input.words().or_else(|| Some(numbers.as_ref()?.iter().map(String::as_str).collect()));
+        if let Some(words) = words {
             return indicate(input.name(), &words, known).map(Cow::Owned);
         }
     }
@@ -34,20 +33,14 @@ fn indicate(name: &str, words: &[&str], known: &[String]) -> Result<Vec<f64>> {
         let alike = || known.iter().position(|own| folded(own) == folded(word));
         known.iter().position(|own| own == word).or_else(alike)
     };
-    let places: Vec<_> = words.iter().map(place).collect();
-    if let Some((word, _)) = words.iter().zip(&places).find(|(_, place)| place.is_none()) {
-        let more =
-            if known.len() > LISTED { format!(" and {} more", known.len() - LISTED) } else { String::new() };
-        let listed = known[..known.len().min(LISTED)].join("`, `");
-        return Err(Error::data(format!(
-            "input `{name}` has the word `{word}`, but the model knows only `{listed}`{more}"
-        )));
-    }
+    let unknown = |word| {
+        let known = first_few(known.iter().map(|own| format!("`{own}`")), LISTED);
+        Error::data(format!("input `{name}` has the word `{word}`, but the model knows only {known}"))
+    };
+    let places =
+        words.iter().map(|word| place(word).ok_or_else(|| unknown(word))).collect::<Result<Vec<_>>>()?;
     limits::check_memory(8.0 * words.len() as f64 * known.len() as f64, &format!("holding `{name}`"))?;
-    Ok(places
-        .iter()
-        .flat_map(|&place| (0..known.len()).map(move |own| f64::from(Some(own) == place)))
-        .collect())
+    Ok(places.iter().flat_map(|&place| (0..known.len()).map(move |own| f64::from(own == place))).collect())
 }
 
 /// The source among the points of an `input` of numbers, for each point of the training grid `onto`.
@@ -62,9 +55,7 @@ pub(crate) fn input_sources(input: &Input, onto: Option<&Grid>) -> Result<Vec<So
     let (from, onto) = match (input.grid(), onto) {
         _ if input.is_category() => return Err(refuse("")),
         (Some(from), Some(onto)) => (from, onto),
-        _ if input.points() == 1 && onto.map_or(1, Grid::size) == 1 => {
-            return Ok(vec![Source::Point(0)]);
-        }
+        _ if input.points() == 1 && onto.map_or(1, Grid::size) == 1 => return Ok(vec![Source::Point(0)]),
         _ => return Err(refuse("")),
     };
     let sources = sources(from, onto).ok_or_else(|| refuse(""))?;
@@ -83,19 +74,11 @@ pub(crate) fn place_outputs<'a>(
 ) -> Result<Cow<'a, [f64]>> {
     let (values, interpolated) =
         place_curves(outputs.values(), outputs.grid(), onto, "the grid of the outputs")?;
-    let [from, onto] = [outputs.grid(), onto];
+    let [has, needs] = [outputs.grid(), onto].map(Grid::describe);
     if interpolated {
-        notices.push(format!(
-            "the outputs have {}, and were interpolated to the points next to those among the model's {}",
-            from.describe(),
-            onto.describe()
-        ));
-    } else if from.size() > onto.size() {
-        notices.push(format!(
-            "the outputs have {}, of which only the model's {} are used",
-            from.describe(),
-            onto.describe()
-        ));
+        notices.push(format!("the outputs have {has}, and were interpolated to the points next to those among the model's {needs}"));
+    } else if outputs.grid().size() > onto.size() {
+        notices.push(format!("the outputs have {has}, of which only the model's {needs} are used"));
     }
     Ok(values)
 }
@@ -128,16 +111,11 @@ pub(crate) fn place_curves<'a>(
         }
     }
     if found.iter().all(|&source| source == Source::Absent) {
-        return Err(Error::data(format!(
-            "{what} has {}, and covers none of the {}",
-            from.describe(),
-            onto.describe()
-        )));
+        let [has, needs] = [from, onto].map(Grid::describe);
+        return Err(Error::data(format!("{what} has {has}, and covers none of the {needs}")));
     }
-    Ok((
-        gather(values, from.size(), &found)?,
-        found.iter().any(|source| matches!(source, Source::Between(..))),
-    ))
+    let interpolated = found.iter().any(|source| matches!(source, Source::Between(..)));
+    Ok((gather(values, from.size(), &found)?, interpolated))
 }
 
 /// `None` for grids of different kinds.

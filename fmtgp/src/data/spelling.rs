@@ -109,8 +109,8 @@ impl Reading {
         let readings: Vec<_> = stamps::date_patterns(first).filter_map(read).collect();
         let swappable = readings.iter().any(|other| other.positions != readings[0].positions);
         let span = |reading: &Self| {
-            let positions = || reading.positions.iter().copied();
-            positions().fold(f64::MIN, f64::max) - positions().fold(f64::MAX, f64::min)
+            let [first, last] = sort::range(reading.positions.iter().copied());
+            last - first
         };
         let mut best = readings.into_iter().min_by(|a, b| span(a).total_cmp(&span(b)))?;
         if let (true, Style::Stamps { date }) = (swappable, &best.style) {
@@ -128,22 +128,17 @@ impl Reading {
         let is_digit = |letter: char| letter.is_ascii_digit();
         // The number is a run of digits that differs between the texts: the second in `U2_15`.
         let starts = first.match_indices(is_digit).filter(|&(at, _)| !first[..at].ends_with(is_digit));
-        let ends: Vec<_> = first
-            .rmatch_indices(is_digit)
-            .filter(|&(at, _)| !first[at + 1..].starts_with(is_digit))
-            .collect();
+        let ends = first.rmatch_indices(is_digit).filter(|&(at, _)| !first[at + 1..].starts_with(is_digit));
         // A name with more runs of digits than a number and its context have is a code.
         const MOST_RUNS: usize = 6;
-        let cuts = starts.take(MOST_RUNS).flat_map(|(start, _)| {
-            ends.iter().take(MOST_RUNS).filter(move |end| end.0 >= start).map(move |end| (start, end.0 + 1))
+        let mut cuts = starts.take(MOST_RUNS).flat_map(|(start, _)| {
+            ends.clone().take(MOST_RUNS).filter(move |end| end.0 >= start).map(move |end| (start, end.0 + 1))
         });
         let read = |(start, end): (usize, usize)| {
             let (before, suffix) = (&first[..start], &first[end..]);
             // A dash that every text has parts the word from the number, as in `t-1`, unless the numbers then fall.
-            let signed = before.strip_suffix(['-', '−', '+']).or(["X", "x"]
-                .into_iter()
-                .zip(["X.", "x_"])
-                .find_map(|(prefix, negative)| (before == negative).then_some(prefix)));
+            let renamed = matches!(before, "X." | "x_").then(|| &before[..1]);
+            let signed = before.strip_suffix(['-', '−', '+']).or(renamed);
             let with = |prefix: &str| {
                 let style = Style::Affixed { prefix: prefix.to_owned(), suffix: suffix.to_owned() };
                 Some(Self { positions: style.positions(texts)?, style, doubt: None })
@@ -153,25 +148,18 @@ impl Reading {
                 && unsigned.as_ref().is_some_and(|reading| reading.positions.is_sorted());
             signed.filter(|_| !is_dash).and_then(with).or(unsigned)
         };
-        cuts.into_iter().find_map(read).filter(|reading| reading.measures(texts))
+        cuts.find_map(read).filter(|reading| reading.measures(texts))
     }
 
     /// Whether the numbers are positions, and not the labels of things.
     fn measures(&self, texts: &[&str]) -> bool {
         let Style::Affixed { prefix, suffix } = &self.style else { return true };
-        let words = |text: &str| -> Vec<String> {
-            text.split(|letter: char| !letter.is_alphabetic())
-                .filter(|word| !word.is_empty())
-                .map(str::to_lowercase)
-                .collect()
-        };
-        let among = |word: &String, list: &str| list.split(' ').any(|known| known == word);
-        let (before, after) = (words(prefix), words(suffix));
-        if prefix.is_empty() && suffix.is_empty()
-            || prefix == "x"
-                && texts.iter().all(|text| text.matches('_').count() == 1)
-                && self.positions[0] >= 1.0
-        {
+        let [before, after] = [prefix, suffix].map(|text| {
+            Vec::from_iter(text.split(|letter: char| !letter.is_alphabetic()).filter(|word| !word.is_empty()))
+        });
+        let among = |word: &str, list: &str| list.split(' ').any(|known| known == word.to_lowercase());
+        let are_pairs = prefix == "x" && texts.iter().all(|text| text.matches('_').count() == 1);
+        if prefix.is_empty() && suffix.is_empty() || are_pairs && self.positions[0] >= 1.0 {
             // Numbers that are marked as text, or rows and columns, as in `x1_1,x1_2`.
             return false;
         }
@@ -188,10 +176,8 @@ impl Reading {
         let mut sorted = self.positions.clone();
         sort::numbers(&mut sorted);
         let even = sorted.windows(3).all(|three| three[1] - three[0] == three[2] - three[1]);
-        !before.is_empty()
-            && !before.iter().any(|word| among(word, THINGS))
-            && even
-            && sorted.len() >= LEAST_COUNTED
+        let names_things = before.iter().any(|word| among(word, THINGS));
+        !before.is_empty() && !names_things && even && sorted.len() >= LEAST_COUNTED
     }
 }
 

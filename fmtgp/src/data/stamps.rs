@@ -99,9 +99,7 @@ fn parse<'a>(date: &str, text: &'a str) -> Option<Stamp<'a>> {
 fn offset(zone: &str) -> Option<Offset> {
     match zone {
         "" | "Z" | "UTC" | "GMT" => Some(Offset::UTC),
-        _ => ["%:z", "%z", "%:::z"]
-            .into_iter()
-            .find_map(|pattern| strtime::parse(pattern, zone).ok()?.offset()),
+        _ => ["%:z", "%z", "%:::z"].iter().find_map(|form| strtime::parse(form, zone).ok()?.offset()),
     }
 }
 

@@ -19,9 +19,9 @@ pub(super) fn folded(word: &str) -> String {
 pub(super) fn unify(name: &str, words: &mut [String]) -> Option<String> {
     let (mut counts, mut spellings) = (BTreeMap::<&str, usize>::new(), BTreeMap::<_, Vec<_>>::new());
     words.iter().for_each(|word| *counts.entry(word).or_default() += 1);
-    counts
-        .into_iter()
-        .for_each(|(word, count)| spellings.entry(folded(word)).or_default().push((count, word)));
+    for (word, count) in counts {
+        spellings.entry(folded(word)).or_default().push((count, word));
+    }
     let mut changes = BTreeMap::new();
     for mut own in spellings.into_values() {
         own.sort_unstable();
@@ -34,4 +34,14 @@ pub(super) fn unify(name: &str, words: &mut [String]) -> Option<String> {
     let pairs: Vec<_> = changes.iter().map(|(word, usual)| format!("`{word}` as `{usual}`")).collect();
     (!pairs.is_empty())
         .then(|| format!("input `{name}` takes {}; if they differ, give them other names", pairs.join(", ")))
+}
+
+/// Up to `most` of the `names`, and how many more there are.
+pub(crate) fn first_few(names: impl IntoIterator<Item = String>, most: usize) -> String {
+    let mut names = names.into_iter();
+    let shown = Vec::from_iter(names.by_ref().take(most)).join(", ");
+    match names.count() {
+        0 => shown,
+        more => format!("{shown} and {more} more"),
+    }
 }

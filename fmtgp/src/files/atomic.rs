@@ -53,12 +53,11 @@ impl Batch {
         let absent = jobs.iter().flat_map(|job| job.path.ancestors().skip(1).take_while(|at| !at.exists()));
         let mut batch = Self { files: Vec::new(), new_folders: absent.map(PathBuf::from).collect() };
         let stage = |(at, Job { path, fill })| {
-            let staged = Staged::write(&path, fill)
-                .and_then(|staged| if at < MOST_OPEN { Ok(staged) } else { staged.name() });
-            staged.map(|staged| (path.clone(), staged)).map_err(|source| Error::io(path, source))
+            let staged =
+                Staged::write(&path, fill).and_then(|own| if at < MOST_OPEN { Ok(own) } else { own.name() });
+            Ok((staged.map_err(|source| Error::io(&path, source))?, path))
         };
-        let staged = jobs.into_par_iter().enumerate().map(stage).collect::<Result<Vec<_>>>()?;
-        for (path, staged) in staged {
+        for (staged, path) in jobs.into_par_iter().enumerate().map(stage).collect::<Result<Vec<_>>>()? {
             batch.files.push((staged.name().map_err(|source| Error::io(&path, source))?, path));
         }
         Ok(batch)

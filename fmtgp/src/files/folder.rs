@@ -1,6 +1,7 @@
 //! Which files of a folder make up a data set.
 
 use std::collections::HashSet;
+use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -51,7 +52,7 @@ pub(super) struct DataFile {
 }
 
 /// The visible entries of a folder, in name order.
-pub(super) struct Folder(Vec<PathBuf>);
+pub(super) struct Folder(pub(super) Vec<PathBuf>);
 
 impl Folder {
     pub(super) fn open(path: &Path) -> Result<Self> {
@@ -71,9 +72,9 @@ impl Folder {
     pub(super) fn tables(&self, side: Side, notices: &mut Vec<String>) -> Result<Vec<DataFile>> {
         // Noise has no long table, so a file of that name is not ours.
         let found = match side {
-            Side::Noise => self.0.iter().find(|path| {
-                path.file_name().is_some_and(|own| own.eq_ignore_ascii_case(side.stem())) && path.is_dir()
-            }),
+            Side::Noise => {
+                self.0.iter().find(|path| is_called(path.file_name(), &["noise"]) && path.is_dir())
+            }
             _ => self.find(side.stem(), true, notices)?,
         };
         let mut files = match found {
@@ -83,17 +84,9 @@ impl Folder {
         };
         if side == Side::Inputs {
             let scalars = self.find("scalars", false, notices)?;
-            files.extend(scalars.map(|path| DataFile {
-                path: path.clone(),
-                side,
-                content: Content::Scalars,
-            }));
+            files.extend(scalars.cloned().map(|path| DataFile { path, side, content: Content::Scalars }));
         }
         Ok(files)
-    }
-
-    pub(super) fn entries(&self) -> &[PathBuf] {
-        &self.0
     }
 
     pub(super) fn archives(&self) -> Vec<&PathBuf> {
@@ -107,9 +100,7 @@ impl Folder {
 
     /// The one table, or perhaps folder, called `stem` in any case.
     fn find(&self, stem: &str, or_folder: bool, notices: &mut Vec<String>) -> Result<Option<&PathBuf>> {
-        let named = || {
-            self.0.iter().filter(|path| path.file_stem().is_some_and(|own| own.eq_ignore_ascii_case(stem)))
-        };
+        let named = || self.0.iter().filter(|path| is_called(path.file_stem(), &[stem]));
         let is_folder = |path: &Path| or_folder && path.extension().is_none() && path.is_dir();
         let mut found: Vec<_> =
             named().filter(|path| is_folder(path) || has_extension(path, &TABLES)).collect();
@@ -137,10 +128,8 @@ impl Folder {
                 || has_extension(path, &WORKBOOKS) && !stems.contains(&path.with_extension(""))
         };
         let any = self.0.iter().any(is_table);
-        let (tables, others): (Vec<_>, _) = self
-            .0
-            .into_iter()
-            .partition(|path| if any { is_table(path) } else { has_extension(path, &TEXTS) });
+        let is_read = |path: &PathBuf| if any { is_table(path) } else { has_extension(path, &TEXTS) };
+        let (tables, others): (Vec<_>, _) = self.0.into_iter().partition(is_read);
         notices.extend(others.iter().map(|path| passed_over(path)));
         let named = |path: PathBuf| (name_of(&path.file_stem().unwrap_or_default().to_string_lossy()), path);
         let mut tables: Vec<_> = tables.into_iter().map(named).collect();
@@ -148,10 +137,8 @@ impl Folder {
         if let Some(pair) = tables.windows(2).find(|pair| pair[0].0 == pair[1].0) {
             return Err(both(&pair[0].1, &pair[1].1, &format!("`{}`", pair[0].0)));
         }
-        Ok(tables
-            .into_iter()
-            .map(|(name, path)| DataFile { path, side, content: Content::Wide(name) })
-            .collect())
+        let file = |(name, path)| DataFile { path, side, content: Content::Wide(name) };
+        Ok(tables.into_iter().map(file).collect())
     }
 }
 
@@ -161,8 +148,7 @@ impl Folder {
 pub(crate) fn is_part_of(folder: &Path, target: &Path) -> bool {
     let Ok(opened) = Folder::open(folder) else { return false };
     let is_part = |path: &Path| {
-        let parts = ["inputs", "outputs", "scalars", "noise"];
-        path.file_stem().is_some_and(|stem| parts.iter().any(|part| stem.eq_ignore_ascii_case(part)))
+        is_called(path.file_stem(), &["inputs", "outputs", "scalars", "noise"])
             && (path.extension().is_none()
                 || [&TABLES[..], &WORKBOOKS, &TEXTS].iter().any(|known| has_extension(path, known)))
     };
@@ -178,20 +164,23 @@ pub(crate) fn is_part_of(folder: &Path, target: &Path) -> bool {
 }
 
 pub(super) fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    path.extension().is_some_and(|own| extensions.iter().any(|extension| own.eq_ignore_ascii_case(extension)))
+    is_called(path.extension(), extensions)
+}
+
+/// Whether a `part` of a path is one of the `names`, in any case.
+pub(super) fn is_called(part: Option<&OsStr>, names: &[&str]) -> bool {
+    part.is_some_and(|part| names.iter().any(|name| part.eq_ignore_ascii_case(name)))
 }
 
 fn passed_over(path: &Path) -> String {
-    let path_shown = path.display();
-    match foreign_format(path, &[]) {
-        Some(advice) => format!("{path_shown} was passed over: {advice}"),
-        None if has_extension(path, &WORKBOOKS) => {
-            format!("{path_shown} was passed over for the table of the same name")
-        }
-        None => format!("{path_shown} is not a CSV file or a workbook, and was passed over"),
-    }
+    let fate = match foreign_format(path, &[]) {
+        Some(advice) => &format!("was passed over: {advice}"),
+        None if has_extension(path, &WORKBOOKS) => "was passed over for the table of the same name",
+        None => "is not a CSV file or a workbook, and was passed over",
+    };
+    format!("{} {fate}", path.display())
 }
 
 fn both(first: &Path, second: &Path, what: &str) -> Error {
-    Error::file(first, None, None, format!("this and {} both give {what}; remove one", second.display()))
+    Error::of_file(first, format!("this and {} both give {what}; remove one", second.display()))
 }

@@ -54,9 +54,8 @@ impl Header {
         reader.read_exact(&mut text)?;
         let header = Self::parse(&String::from_utf8_lossy(&text))?;
         let expected = (header.count as u64).checked_mul(header.width as u64);
-        if expected.is_none()
-            || expected != size.checked_sub((start.len() + length_bytes + text.len()) as u64)
-        {
+        let found = size.checked_sub((start.len() + length_bytes + text.len()) as u64);
+        if expected.is_none() || expected != found {
             return Err(invalid(format!("its {size} bytes do not fit its shape {:?}", header.shape)));
         }
         Ok(header)
@@ -74,22 +73,24 @@ impl Header {
         let (kind, (width, unit)) =
             (letters.next(), letters.as_str().split_once('[').unwrap_or((letters.as_str(), "s]")));
         let tick = TICKS.iter().find(|own| unit.strip_suffix(']') == Some(own.0)).map(|own| own.1);
+        let refuse = |fault: &str, remedy: &str| Err(invalid(format!("{fault}; save {remedy}")));
         let (kind, width) = match (kind, width.parse::<u32>().map(|width| width as usize)) {
             (Some('c'), _) => {
-                return Err(invalid(
-                    "it holds complex numbers; save `.real` and `.imag`, or magnitude and phase, as two arrays",
-                ));
+                let remedy = "`.real` and `.imag`, or magnitude and phase, as two arrays";
+                return refuse("it holds complex numbers", remedy);
             }
             (Some(kind @ ('M' | 'm')), _) if tick.is_none() => {
                 let name = if kind == 'M' { "datetime64" } else { "timedelta64" };
-                return Err(invalid(format!(
-                    "its unit of time is not supported; save it with `.astype(\"{name}[s]\")`"
-                )));
+                return refuse(
+                    "its unit of time is not supported",
+                    &format!("it with `.astype(\"{name}[s]\")`"),
+                );
             }
             (Some('O'), _) => {
-                return Err(invalid(
-                    "it holds pickled Python objects; save it with `.astype(float)` or `.astype(str)`",
-                ));
+                return refuse(
+                    "it holds pickled Python objects",
+                    "it with `.astype(float)` or `.astype(str)`",
+                );
             }
             (Some(kind @ 'f'), Ok(width @ (2 | 4 | 8)))
             | (Some(kind @ ('i' | 'u')), Ok(width @ (1 | 2 | 4 | 8)))
@@ -97,11 +98,7 @@ impl Header {
             | (Some(kind @ 'b'), Ok(width @ 1))
             | (Some(kind @ 'S'), Ok(width @ 1..=LONGEST_HEADER)) => (kind, width),
             (Some(kind @ 'U'), Ok(letters @ 1..=LONGEST_HEADER)) => (kind, 4 * letters),
-            _ => {
-                return Err(invalid(format!(
-                    "its type {descr:?} is not supported; save it with `.astype(float)`"
-                )));
-            }
+            _ => return refuse(&format!("its type {descr:?} is not supported"), "it with `.astype(float)`"),
         };
         let (sides, _) =
             shape?.strip_prefix('(').and_then(|rest| rest.split_once(')')).ok_or_else(damaged)?;
@@ -110,15 +107,8 @@ impl Header {
         let shape: Vec<usize> = sides.map(str::parse).collect::<Result<_, _>>().map_err(|_| damaged())?;
         let count =
             shape.iter().try_fold(1usize, |count, &side| count.checked_mul(side)).ok_or_else(damaged)?;
-        Ok(Self {
-            shape,
-            count,
-            fortran: order?.starts_with("True"),
-            big_endian: descr.starts_with('>'),
-            kind,
-            width,
-            tick: tick.unwrap_or(1.0),
-        })
+        let (fortran, big_endian) = (order?.starts_with("True"), descr.starts_with('>'));
+        Ok(Self { shape, count, fortran, big_endian, kind, width, tick: tick.unwrap_or(1.0) })
     }
 
     pub(super) fn is_dates(&self) -> bool {
@@ -151,16 +141,13 @@ impl Header {
                 'S' => String::from_utf8(bytes.to_vec()).ok(),
                 'M' => {
                     let nanos = i128::from(self.signed(bytes)) * (self.tick * 1e9).round() as i128;
-                    let instant = jiff::SignedDuration::try_from_nanos_i128(nanos)
-                        .and_then(|since| jiff::Timestamp::from_duration(since).ok());
-                    let instant = instant
-                        .filter(|_| self.signed(bytes) != i64::MIN)
-                        .ok_or_else(|| invalid("one of its dates is missing or out of range"))?;
-                    Some(
-                        instant
-                            .strftime(if self.tick < DAY { "%Y-%m-%d %H:%M:%S%.f" } else { "%Y-%m-%d" })
-                            .to_string(),
-                    )
+                    let since = jiff::SignedDuration::try_from_nanos_i128(nanos)
+                        .filter(|_| self.signed(bytes) != i64::MIN);
+                    let instant = since.and_then(|since| jiff::Timestamp::from_duration(since).ok());
+                    let instant =
+                        instant.ok_or_else(|| invalid("one of its dates is missing or out of range"))?;
+                    let pattern = if self.tick < DAY { "%Y-%m-%d %H:%M:%S%.f" } else { "%Y-%m-%d" };
+                    Some(instant.strftime(pattern).to_string())
                 }
                 'i' => Some(self.signed(bytes).to_string()),
                 'u' => Some(self.bits(bytes).to_string()),

@@ -10,7 +10,7 @@ use super::record::{
 };
 use super::{process, runs, trend};
 use crate::config::{self, Candidates};
-use crate::data::{DatasetBuilder, Input};
+use crate::data::Input;
 use crate::gp::Shape;
 use crate::kernel::Correlation;
 use crate::model::state::{
@@ -125,8 +125,7 @@ fn settings(record: &ModelRecord, kernels: &[Arc<dyn Correlation>]) -> Result<Co
 }
 
 fn training_runs(file: &mut Reader<'_>, record: &ModelRecord, grid: &Grid, shape: Shape) -> Result<Dataset> {
-    let builder =
-        record.data_notices.iter().fold(Dataset::builder(), DatasetBuilder::notice).ids(&record.ids);
+    let builder = Dataset::builder().notices(record.data_notices.clone()).ids(&record.ids);
     let data = runs::runs(file, "", (builder, shape.runs), &record.inputs, (&record.tasks, grid))?;
     let (mut tasks, mut runs) = (vec![false; shape.tasks], vec![false; shape.runs]);
     for (at, curve) in

@@ -67,7 +67,7 @@ fn checksums(dir: &Path, tables: &Batch, force: bool) -> crate::Result<String> {
         if old.is_some_and(|old| old != new && !earlier.contains(&old)) {
             let reason = "`example` did not write this table, or it was changed since; write to another folder, \
                           or replace it with `--force`";
-            return Err(Error::file(path, None, None, reason));
+            return Err(Error::of_file(path, reason));
         }
         record += &new;
     }

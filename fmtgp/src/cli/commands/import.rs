@@ -28,7 +28,8 @@ pub(super) fn run(arguments: &Import, context: &Context) -> Result<Outcome> {
         earlier: Vec::new(),
     };
     let output = arguments.output.as_deref();
-    let found = import::files(&arguments.files, &request, output)?;
+    let found =
+        import::Files::find(&arguments.files, request.parameters.as_deref().into_iter().chain(output))?;
     let files = &found.tables;
     let adds_parameters =
         request.parameters.is_some() && output.is_some_and(|folder| folder.join("outputs").is_dir());

@@ -5,6 +5,7 @@ use std::path::Path;
 use super::search::Files;
 use super::survey::{Kind, Survey};
 use crate::Error;
+use crate::files::folder::is_called;
 use crate::files::table::cell::show;
 
 /// The tables of a folder that are looked at, and how deep. A few may be notes, or those of failed runs.
@@ -14,14 +15,14 @@ const DEPTH: usize = 5;
 const LARGEST_BYTES: u64 = 200_000_000;
 
 /// Adds the true cause and the remedy to an error in a file that needs `fmtgp import`, or in a folder of them.
-pub(in crate::files) fn advise(error: Error) -> Error {
-    let Error::File { path, row, column, reason } = error else { return error };
-    let Some(advice) =
-        advice(&path).filter(|_| !reason.contains("fmtgp import") && !reason.contains("did you mean"))
-    else {
-        return Error::File { path, row, column, reason };
-    };
-    Error::File { path, row, column, reason: format!("{reason}. The cause: {advice}") }
+pub(in crate::files) fn advise(mut error: Error) -> Error {
+    if let Error::File { path, reason, .. } = &mut error
+        && !reason.contains("fmtgp import")
+        && !reason.contains("did you mean")
+    {
+        reason.extend(advice(path).map(|advice| format!(". The cause: {advice}")));
+    }
+    error
 }
 
 fn advice(path: &Path) -> Option<String> {
@@ -38,18 +39,16 @@ fn advice(path: &Path) -> Option<String> {
         // Whatever their columns are called, several tables with the same ones are runs.
         let [first, second] =
             [files.len().checked_sub(2)?, files.len() - 1].map(|at| Survey::read(&files[at..=at]).ok());
-        first
-            .zip(second)
-            .filter(|(a, b)| a.columns == b.columns && a.grid.is_some())
-            .map(|(a, _)| Survey { kind: Kind::OneRun, ..a })
+        let (first, second) = (first?, second?);
+        (first.columns == second.columns && first.grid.is_some())
+            .then_some(Survey { kind: Kind::OneRun, ..first })
     });
     let remedy =
         "`fmtgp import` makes a data set of such files, and lists their columns if it is given no more";
     let Some(survey) = survey else {
-        return (path.is_file()
-            && path.parent().is_none_or(|folder| !is_data_set(folder))
-            && Survey::read(&files).is_ok())
-        .then(|| "this is a table that `fmtgp import` can make a data set of".to_owned());
+        let is_stray = path.is_file() && path.parent().is_none_or(|folder| !is_data_set(folder));
+        let advice = "this is a table that `fmtgp import` can make a data set of";
+        return (is_stray && Survey::read(&files).is_ok()).then(|| advice.to_owned());
     };
     let subject = if survey.path == path { "this table".into() } else { survey.path.display().to_string() };
     let grid = survey.grid.as_deref().map(show).unwrap_or_default();
@@ -66,9 +65,7 @@ fn advice(path: &Path) -> Option<String> {
 
 /// Whether the tables in `folder` are read as parts of a data set.
 fn is_data_set(folder: &Path) -> bool {
-    let is_side =
-        |name: &str| ["inputs", "outputs", "scalars"].iter().any(|side| name.eq_ignore_ascii_case(side));
-    let named = |path: &Path| path.file_stem().is_some_and(|stem| is_side(&stem.to_string_lossy()));
+    let named = |path: &Path| is_called(path.file_stem(), &["inputs", "outputs", "scalars"]);
     let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
     named(folder)
         || std::fs::read_dir(folder).into_iter().flatten().flatten().any(|entry| named(&entry.path()))

@@ -88,7 +88,7 @@ impl Imported {
         let reason = format!(
             "its runs have {old}, and the new ones {new}; `--append` needs the same inputs, scalars and outputs"
         );
-        Err(Error::file(folder, None, None, reason))
+        Err(Error::of_file(folder, reason))
     }
 }
 

@@ -38,10 +38,9 @@ impl Curve {
 
     /// Whether the places rise and then fall again, so that the values are no function of them.
     pub(super) fn turns_back(&self) -> bool {
-        let range = self.places.iter().copied().fold(f64::MIN, f64::max)
-            - self.places.iter().copied().fold(f64::MAX, f64::min);
+        let [low, high] = crate::sort::range(self.places.iter().copied());
         let mut falls = self.places.chunk_by(|a, b| a > b).filter(|fall| fall.len() > 2);
-        !self.is_monotonic() && falls.any(|fall| fall[0] - fall[fall.len() - 1] > MOST_NOISE * range)
+        !self.is_monotonic() && falls.any(|fall| fall[0] - fall[fall.len() - 1] > MOST_NOISE * (high - low))
     }
 
     /// Sorts the rows. Of those for one instant the last stands, and what a restart computes again replaces the old.

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use super::curve::Curve;
-use super::plan::{Layout, Plan, Scalar};
+use super::plan::{Plan, Scalar, Source};
 use super::taken::{Taken, Use};
 use super::{Request, Value, listed};
 use crate::data::spelling::{Reading, Style};
@@ -13,7 +13,7 @@ use crate::data::text::composed;
 use crate::files::read::instants::count_from_start;
 use crate::files::table::cell::{show, unguard};
 use crate::files::table::listing::{Block, Key, Line, Listing, in_header};
-use crate::files::table::{LEAST_SERIAL, is_missing, words};
+use crate::files::table::{LEAST_SERIAL, NO_PLACE, is_missing, words};
 use crate::{Error, Result, limits};
 
 /// What OpenFOAM writes for no value: this or less, or the second in single precision.
@@ -81,10 +81,10 @@ impl Extract {
             match plan {
                 Some(plan) if request.transposed => reader.read_columns(block, &plan, request)?,
                 Some(plan) => reader.read_rows(block, &plan, &keys)?,
-                None => reader.notice(format!(
-                    "a table with the columns {} was passed over",
-                    listed(block.heads.iter().map(|head| head.full()))
-                )),
+                None => {
+                    let columns = listed(block.heads.iter().map(|head| head.full()));
+                    reader.notice(format!("a table with the columns {columns} was passed over"));
+                }
             }
         }
         if reader.extract.runs.is_empty() && listing.is_preamble() && !alone {
@@ -139,24 +139,17 @@ impl Reader<'_> {
         keys: &[&Key],
         grid: usize,
     ) -> Result<Option<Vec<f64>>> {
-        let mut cells = Vec::new();
-        self.listing.cells(block, &block.rows[0], &mut cells)?;
+        let cells = self.listing.first_cells(block)?;
         let of_channel = |column: usize| {
-            let key = |name: &str| {
-                keys.iter()
-                    .find(|key| key.head.name().eq_ignore_ascii_case(name))?
-                    .nth(column.checked_sub(grid + 1)?)
-            };
+            let channel = column.checked_sub(grid + 1)?;
+            let key = |name| keys.iter().find(|key| key.head.name().eq_ignore_ascii_case(name))?.nth(channel);
             Some((key("X0").unwrap_or(0.0), key("Delta_X")?)).filter(|_| cells[grid].is_empty())
         };
         let mut channels = plan.curves.iter().map(|curve| of_channel(curve.column));
         let Some((given, step)) = channels.next().flatten() else { return Ok(None) };
         if channels.any(|own| own != Some((given, step))) {
-            return Err(self.listing.error(
-                &block.rows[0],
-                None,
-                "these channels differ in `X0` or `Delta_X`; import one at a time",
-            ));
+            let reason = "these channels differ in `X0` or `Delta_X`; import one at a time";
+            return Err(self.listing.error(&block.rows[0], None, reason));
         }
         // A segment that counts from its own start goes on after the last.
         let start = self.counted.filter(|last| last.0 == given).map_or(given, |last| last.1);
@@ -192,34 +185,24 @@ impl Reader<'_> {
 
     /// The place of each row, if the grid's column holds time stamps, or numbers with a prefix or a unit.
     fn spelt_places(&mut self, block: &Block, grid: usize) -> Result<Option<Vec<f64>>> {
-        let (listing, mut cells) = (self.listing, Vec::new());
-        listing.cells(block, &block.rows[0], &mut cells)?;
+        let (listing, mut cells) = (self.listing, self.listing.first_cells(block)?);
         if listing.notation.value(cells[grid]).is_ok() {
             return Ok(None);
         }
         let is_clock = Reading::of_stamps(&[cells[grid]]).is_some_and(|reading| reading.style.is_clock());
-        let dates = block
-            .heads
-            .iter()
-            .position(|head| words::names_dates(head.name()))
-            .filter(|&at| is_clock && at != grid);
-        let mut texts = Vec::new();
+        let dates = block.heads.iter().position(|head| words::names_dates(head.name()));
+        let (dates, mut texts) = (dates.filter(|&at| is_clock && at != grid), Vec::new());
         for row in &block.rows {
             listing.cells(block, row, &mut cells)?;
-            texts.push(
-                dates.map_or_else(
-                    || cells[grid].to_owned(),
-                    |dates| format!("{} {}", cells[dates], cells[grid]),
-                ),
-            );
+            let time = cells[grid];
+            texts.push(dates.map_or_else(|| time.to_owned(), |dates| format!("{} {time}", cells[dates])));
         }
         stamps::add_years(&mut texts);
         let texts: Vec<_> = texts.iter().map(String::as_str).collect();
         let Some(reading) = Reading::of(&texts) else {
             let style = Reading::of_stamps(&texts[..1]).map(|first| first.style);
-            let at = style
-                .and_then(|style| texts.iter().position(|text| style.position(text).is_none()))
-                .unwrap_or(0);
+            let at = style.and_then(|style| texts.iter().position(|text| style.position(text).is_none()));
+            let at = at.unwrap_or(0);
             let fault = "is no place on a grid; name a column of numbers or time stamps with `--along`";
             return Err(listing.cell_error(&block.rows[at], grid, texts[at], fault));
         };
@@ -229,39 +212,22 @@ impl Reader<'_> {
     }
 
     /// The place of a row whose `columns` are wanted. `None` if it has neither a place nor a value.
-    fn place(
-        &self,
-        row: &Line,
-        cells: &[&str],
-        grid: usize,
-        mut columns: impl Iterator<Item = usize>,
-    ) -> Result<Option<f64>> {
+    fn place(&self, row: &Line, cells: &[&str], grid: usize, curves: &[Source]) -> Result<Option<f64>> {
         let place = self.listing.value(row, grid, cells[grid])?;
-        if place.is_nan() && columns.any(|column| !cells[column].is_empty() && !is_missing(cells[column])) {
-            return Err(self.listing.cell_error(
-                row,
-                grid,
-                cells[grid],
-                "is no grid point; each value needs its place",
-            ));
+        let has_value = |curve: &Source| !cells[curve.column].is_empty() && !is_missing(cells[curve.column]);
+        if place.is_nan() && curves.iter().any(has_value) {
+            return Err(self.listing.cell_error(row, grid, cells[grid], NO_PLACE));
         }
         Ok(Some(place).filter(|place| !place.is_nan()))
     }
 
     /// A row is an instant of a run, or a whole run.
     fn read_rows(&mut self, block: &Block, plan: &Plan, keys: &[&Key]) -> Result<()> {
-        let listing = self.listing;
-        let grid = if let Layout::Along(grid) = plan.layout { Some(grid) } else { None };
-        let spelt = match grid.map(|grid| self.counted_places(block, plan, keys, grid)).transpose()?.flatten()
-        {
-            None => grid.map(|grid| self.spelt_places(block, grid)).transpose()?.flatten(),
-            counted => counted,
-        };
-        let telling: Vec<_> = plan
-            .id
-            .into_iter()
-            .chain(plan.scalars.iter().filter_map(|(_, scalar)| scalar.column()))
-            .collect();
+        let (listing, grid, telling) = (self.listing, plan.grid, plan.telling());
+        let mut spelt = grid.map_or(Ok(None), |grid| self.counted_places(block, plan, keys, grid))?;
+        if let (None, Some(grid)) = (&spelt, grid) {
+            spelt = self.spelt_places(block, grid)?;
+        }
         let (mut cells, mut last, mut above, mut run) = (Vec::new(), Vec::new(), Vec::new(), 0);
         if self.extract.parted_by.is_empty() {
             self.extract.parted_by = plan.parted_by(block);
@@ -269,10 +235,8 @@ impl Reader<'_> {
         for (at, row) in block.rows.iter().enumerate() {
             listing.cells(block, row, &mut cells)?;
             if let Some(id) = plan.id.map(|column| cells[column]).filter(|id| words::names_total(id)) {
-                self.notice(format!(
-                    "its row {} is taken to add up the others, and was passed over",
-                    show(id)
-                ));
+                let id = show(id);
+                self.notice(format!("its row {id} is taken to add up the others, and was passed over"));
                 continue;
             }
             // What holds for a whole run is often written in its first row only.
@@ -282,44 +246,30 @@ impl Reader<'_> {
                 }
             }
             let id = plan.id.map(|column| unguard(cells[column]));
-            if last.is_empty()
-                || grid.is_none()
-                || telling.iter().any(|&column| cells[column] != last[column])
-            {
+            if last.is_empty() || grid.is_none() || telling.iter().any(|&at| cells[at] != last[at]) {
                 if id.is_some_and(str::is_empty) {
                     return Err(listing.error(row, plan.id, "this row has no run id"));
                 }
-                let read = |(name, scalar): &(String, Scalar)| {
-                    Ok((name.clone(), scalar.value(listing, row, &cells)?))
-                };
+                let read = |own: &(String, Scalar)| Ok((own.0.clone(), own.1.value(listing, row, &cells)?));
                 let scalars = plan.scalars.iter().map(read).collect::<Result<_>>()?;
                 let found = if grid.is_none() && id.is_none() {
                     Some(self.start_run(None, scalars)?)
                 } else {
                     self.find_run(id, scalars)?
                 };
-                run = found.ok_or_else(|| {
-                    listing.error(
-                        row,
-                        plan.id,
-                        format!("the run {} has other scalars here than above", show(id.unwrap_or(""))),
-                    )
-                })?;
+                let differs =
+                    || format!("the run {} has other scalars here than above", show(id.unwrap_or("")));
+                run = found.ok_or_else(|| listing.error(row, plan.id, differs()))?;
                 last.clone_from(&cells);
             }
             let place = match (grid, &spelt) {
                 (None, _) => Some(0.0),
                 (_, Some(places)) => Some(places[at]),
-                (Some(grid), _) => {
-                    self.place(row, &cells, grid, plan.curves.iter().map(|curve| curve.column))?
-                }
+                (Some(grid), _) => self.place(row, &cells, grid, &plan.curves)?,
             };
             let Some(place) = place else { continue };
-            if self.alone
-                && id.is_none()
-                && grid.is_some()
-                && self.curve(run, plan.leading).starts_again(place)
-            {
+            let is_sweep = self.alone && id.is_none() && grid.is_some();
+            if is_sweep && self.curve(run, plan.leading).starts_again(place) {
                 let scalars = self.extract.runs[run].scalars.clone();
                 self.known.insert(format!("{scalars:?}"), self.extract.runs.len());
                 run = self.start_run(None, scalars)?;
@@ -333,17 +283,14 @@ impl Reader<'_> {
             if !plan.iterations.is_empty() {
                 above.clone_from(&cells);
             }
-            for curve in plan
-                .curves
-                .iter()
-                .filter(|own| own.label.as_ref().is_none_or(|(column, word)| cells[*column] == word))
-            {
+            let is_in_row = |own: &&Source| own.label.as_ref().is_none_or(|(at, word)| cells[*at] == word);
+            for curve in plan.curves.iter().filter(is_in_row) {
                 if iterates && self.curve(run, curve.quantity).drop_last_at(place) {
                     self.notice("of the rows for the iterations of one step, the last stands");
                 }
                 let value = self.value(row, curve.column, &cells)?;
                 let own = match curve.grid.filter(|&own| Some(own) != grid) {
-                    Some(own) => self.place(row, &cells, own, [curve.column].into_iter())?,
+                    Some(own) => self.place(row, &cells, own, std::slice::from_ref(curve))?,
                     None => Some(place + curve.place),
                 };
                 own.into_iter().for_each(|place| self.curve(run, curve.quantity).push(place, value));
@@ -355,27 +302,19 @@ impl Reader<'_> {
     /// A column is a run.
     fn read_columns(&mut self, block: &Block, plan: &Plan, request: &Request) -> Result<()> {
         let (listing, mut runs, mut cells) = (self.listing, Vec::new(), Vec::new());
-        let Layout::Along(grid) = plan.layout else { return Ok(()) };
+        let Some(grid) = plan.grid else { return Ok(()) };
         let spelt = self.spelt_places(block, grid)?;
         self.extract.parted_by = "the columns".into();
         let mut seen = HashSet::new();
         for curve in &plan.curves {
             let head = &block.heads[curve.column];
             let keys = in_header(head, listing.notation);
+            let refuse = |reason: String| Error::file(listing.path, None, Some(curve.column + 1), reason);
             let scalar = |name: &String| {
-                let key = super::plan::find_key(listing, name, &keys.iter().collect::<Vec<_>>())?;
-                let absent = || {
-                    Error::file(
-                        listing.path,
-                        None,
-                        Some(curve.column + 1),
-                        format!(
-                            "{} gives no `{name}=`; give the runs' scalars with `--parameters`",
-                            show(head.full())
-                        ),
-                    )
-                };
-                Ok((name.clone(), key.ok_or_else(absent)?.1))
+                let (key, head) =
+                    (super::plan::find_key(listing, name, &Vec::from_iter(&keys))?, show(head.full()));
+                let absent = format!("{head} gives no `{name}=`; give the runs' scalars with `--parameters`");
+                Ok((name.clone(), key.ok_or_else(|| refuse(absent))?.1))
             };
             let scalars = request.scalars.iter().map(scalar).collect::<Result<_>>()?;
             let id = match head.swept() {
@@ -384,14 +323,7 @@ impl Reader<'_> {
                 _ => head.full(),
             };
             let run = self.find_run(Some(id), scalars)?.filter(|&run| seen.insert((run, curve.quantity)));
-            runs.push(run.ok_or_else(|| {
-                Error::file(
-                    listing.path,
-                    None,
-                    Some(curve.column + 1),
-                    format!("{} heads two runs; rename one", show(id)),
-                )
-            })?);
+            runs.push(run.ok_or_else(|| refuse(format!("{} heads two runs; rename one", show(id))))?);
         }
         for (at, row) in block.rows.iter().enumerate() {
             listing.cells(block, row, &mut cells)?;
@@ -399,7 +331,7 @@ impl Reader<'_> {
                 let own = curve.grid.unwrap_or(grid);
                 let place = match spelt.as_ref().filter(|_| own == grid) {
                     Some(places) => Some(places[at]),
-                    None => self.place(row, &cells, own, [curve.column].into_iter())?,
+                    None => self.place(row, &cells, own, std::slice::from_ref(curve))?,
                 };
                 let value = self.value(row, curve.column, &cells)?;
                 place.into_iter().for_each(|place| self.curve(run, curve.quantity).push(place, value));
@@ -429,7 +361,7 @@ impl Reader<'_> {
         }
         let Extract { runs, taken, .. } = &self.extract;
         let Some(grid) = taken.iter().find(|taken| taken.role == Use::Grid) else { return Ok(self.extract) };
-        let refuse = |reason: String| Err(Error::file(self.listing.path, None, None, reason));
+        let refuse = |reason: String| Err(Error::of_file(self.listing.path, reason));
         let (curves, along) = (|| runs.iter().flat_map(|run| &run.curves), show(grid.head.full()));
         if words::time_rank(grid.head.full()).is_none() && curves().any(Curve::turns_back) {
             return refuse(format!(

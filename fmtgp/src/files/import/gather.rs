@@ -8,7 +8,7 @@ use super::extract::{Extract, Run};
 use super::parameters::Parameters;
 use super::tables::{self, Source, append};
 use super::taken::{Taken, Use};
-use super::{Request, Value, listed, paths};
+use super::{Request, Value, distinct, listed, paths};
 use crate::files::folder::Side;
 use crate::files::read::align::{Alignment, Rows};
 use crate::files::read::instants::Repeats;
@@ -93,10 +93,8 @@ impl Imported {
         let sources = tables::join(sources, request, &mut campaign.notices)?;
         campaign.left_out = tables::failed_folders(&sources, others);
         if !campaign.left_out.is_empty() {
-            campaign.notices.push(format!(
-                "folders with no table of these columns are left out: {}",
-                listed(&campaign.left_out)
-            ));
+            let folders = listed(&campaign.left_out);
+            campaign.notices.push(format!("folders with no table of these columns are left out: {folders}"));
         }
         let (files, extracts): (Vec<_>, Vec<_>) = sources.into_iter().unzip();
         campaign.name_runs(files.iter().map(PathBuf::as_path).zip(extracts).collect(), &request.earlier)?;
@@ -106,19 +104,13 @@ impl Imported {
         let mut curves = campaign.curves(&ids)?;
         let is_blank = |own: &mut Curves| own.is_output() && own.values.iter().all(|value| value.is_nan());
         let blank: Vec<_> = curves.extract_if(.., is_blank).collect();
-        campaign.notices.extend(
-            blank.iter().map(|own| {
-                format!("the output {} has no value in any run, and is left out", show(&own.name))
-            }),
-        );
         let Campaign { taken, left_out, mut notices, .. } = campaign;
-        scalars.extend(
-            parameters
-                .map(|table| table.of_runs(&ids, &left_out, &mut notices))
-                .transpose()?
-                .into_iter()
-                .flatten(),
-        );
+        for own in &blank {
+            notices.push(format!("the output {} has no value in any run, and is left out", show(&own.name)));
+        }
+        if let Some(table) = parameters {
+            scalars.extend(table.of_runs(&ids, &left_out, &mut notices)?);
+        }
         let along = taken.into_iter().find(|taken| taken.role == Use::Grid).map(|grid| grid.source);
         let imported =
             Self { ids, parted_by, along, curves, blank, scalars, kept: Vec::new(), left_out, notices };
@@ -128,21 +120,17 @@ impl Imported {
     /// Refuses what `fit` would: two inputs of one name, a stray word among numbers, a gap in an input.
     pub(super) fn check(&self) -> Result<()> {
         let inputs = || self.curves.iter().filter(|curves| !curves.is_output());
+        let mut names = inputs().map(|own| &own.name).chain(self.scalars.iter().map(|own| &own.name));
         let mut seen = HashSet::new();
-        if let Some(name) = inputs()
-            .map(|own| &own.name)
-            .chain(self.scalars.iter().map(|own| &own.name))
-            .find(|name| !seen.insert(*name))
-        {
+        if let Some(name) = names.find(|name| !seen.insert(*name)) {
             return Err(Error::data(format!("two inputs would be called {}; take one of them", show(name))));
         }
         for Scalars { name, values, .. } in &self.scalars {
             let word = values.iter().position(|value| matches!(value, Value::Word(_)));
             if let Some(run) = word.filter(|_| values.iter().any(|value| matches!(value, Value::Number(_)))) {
                 let (name, word, id) = (show(name), show(&values[run].text()), show(&self.ids[run]));
-                return Err(Error::data(format!(
-                    "the scalar {name} is {word} in the run {id}, and a number in others"
-                )));
+                let reason = format!("the scalar {name} is {word} in the run {id}, and a number in others");
+                return Err(Error::data(reason));
             }
         }
         let mut gappy = inputs().filter(|own| own.values.iter().any(|value| value.is_nan()));
@@ -154,9 +142,8 @@ impl Imported {
 
 impl<'a> Campaign<'a> {
     fn renumber(&mut self, path: &Path, extract: &mut Extract) -> Result<()> {
-        let place = |taken: &Taken| {
-            taken.among(&mut self.taken).map_err(|reason| Error::file(path, None, None, reason))
-        };
+        let place =
+            |taken: &Taken| taken.among(&mut self.taken).map_err(|reason| Error::of_file(path, reason));
         let places = extract.taken.iter().map(place).collect::<Result<Vec<_>>>()?;
         limits::check_count(self.taken.len(), limits::TASKS, "quantities")?;
         for run in &mut extract.runs {
@@ -174,26 +161,18 @@ impl<'a> Campaign<'a> {
         let mut known = HashMap::<String, usize>::new();
         for ((path, extract), file_id) in extracts.into_iter().zip(ids) {
             if extract.runs.is_empty() {
-                self.notices.push(format!(
-                    "{} holds no rows of numbers, so its run {} is left out",
-                    path.display(),
-                    show(&file_id)
-                ));
+                let (path, id) = (path.display(), show(&file_id));
+                self.notices.push(format!("{path} holds no rows of numbers, so its run {id} is left out"));
                 self.left_out.push(file_id.clone());
             }
-            let single = extract.runs.len() == 1;
+            let (single, is_numbered) = (extract.runs.len() == 1, file_id.parse::<u32>().is_ok());
             for (at, mut run) in extract.runs.into_iter().enumerate() {
                 let id = match run.id.take() {
                     Some(id) if alone || extract.transposed => id,
-                    None if alone
-                        && last > 0
-                        && !run.scalars.is_empty()
-                        && file_id.parse::<u32>().is_err() =>
-                    {
+                    None if alone && (!single || last > 0 && !run.scalars.is_empty() && !is_numbered) => {
                         (last + at + 1).to_string()
                     }
                     _ if single => file_id.clone(),
-                    None if alone => (last + at + 1).to_string(),
                     own => format!("{file_id}/{}", own.unwrap_or_else(|| (at + 1).to_string())),
                 };
                 let Some((other, earlier)) = known.get(&id).map(|&at| &mut self.runs[at]) else {
@@ -201,22 +180,11 @@ impl<'a> Campaign<'a> {
                     self.runs.push((path, Run { id: Some(id), ..run }));
                     continue;
                 };
-                let overlaps = earlier
-                    .curves
-                    .iter()
-                    .zip(&run.curves)
-                    .any(|(a, b)| !a.places.is_empty() && !b.places.is_empty());
-                if overlaps || !extract.transposed {
-                    return Err(Error::file(
-                        path,
-                        None,
-                        None,
-                        format!(
-                            "this and {} both give the run {}; leave one out",
-                            other.display(),
-                            show(&id)
-                        ),
-                    ));
+                let overlaps = |(a, b): (&Curve, &Curve)| !a.places.is_empty() && !b.places.is_empty();
+                if !extract.transposed || earlier.curves.iter().zip(&run.curves).any(overlaps) {
+                    let (other, id) = (other.display(), show(&id));
+                    let reason = format!("this and {other} both give the run {id}; leave one out");
+                    return Err(Error::of_file(path, reason));
                 }
                 append(earlier, run);
             }
@@ -238,10 +206,8 @@ impl<'a> Campaign<'a> {
         }
         self.left_out.extend(failed);
         if self.runs.is_empty() {
-            return Err(Error::data(format!(
-                "there is no run to import: there are no numbers in the outputs of {}",
-                listed(&self.left_out)
-            )));
+            let reason = "there is no run to import: there are no numbers in the outputs of";
+            return Err(Error::data(format!("{reason} {}", listed(&self.left_out))));
         }
         Ok(())
     }
@@ -251,22 +217,18 @@ impl<'a> Campaign<'a> {
             let value = |(path, run): &(&Path, Run)| {
                 let own = run.scalars.iter().find(|scalar| scalar.0 == *name).map(|scalar| scalar.1.clone());
                 own.ok_or_else(|| {
-                    Error::file(path, None, None, format!("it has no {}, which other runs have", show(name)))
+                    Error::of_file(path, format!("it has no {}, which other runs have", show(name)))
                 })
             };
-            Ok(Scalars {
-                name: name.clone(),
-                source: source.into(),
-                values: self.runs.iter().map(value).collect::<Result<_>>()?,
-            })
+            let values = self.runs.iter().map(value).collect::<Result<_>>()?;
+            Ok(Scalars { name: name.clone(), source: source.into(), values })
         };
-        let mut seen = HashSet::new();
         let source = |name: &String| {
             let taken = self.taken.iter().find(|taken| taken.role == Use::Scalar && taken.name == *name);
             taken.map_or("the columns' headings", |taken| &taken.source)
         };
         let names = self.runs.iter().flat_map(|(_, run)| &run.scalars).map(|(name, _)| name);
-        names.filter(|name| seen.insert(*name)).map(|name| column(name, source(name))).collect()
+        distinct(names).into_iter().map(|name| column(name, source(name))).collect()
     }
 
     fn curves(&mut self, ids: &[String]) -> Result<Vec<Curves>> {
@@ -274,19 +236,14 @@ impl<'a> Campaign<'a> {
         for at in 0..self.taken.len() {
             let Taken { role: Use::Curve(side), name, source, .. } = self.taken[at].clone() else { continue };
             let (own, what) = (self.settled(at, side)?, show(&name));
-            let rows = Rows {
-                ids,
-                lengths: own.iter().map(|curve| curve.places.len()).collect(),
-                side,
-                what: &what,
-            };
+            let lengths = own.iter().map(|curve| curve.places.len()).collect();
+            let rows = Rows { ids, lengths, side, what: &what };
             let places: Vec<_> = own.iter().flat_map(|curve| &curve.places).copied().collect();
             let alignment = Alignment::along_lines(&places, rows, &mut notices)?;
             let values = alignment.curves(own.into_iter().flat_map(|curve| curve.values).collect());
             all.push(Curves { side, name, source, grid: alignment.grid, values });
         }
-        let mut seen = HashSet::new();
-        self.notices.extend(notices.into_iter().filter(|notice| seen.insert(notice.clone())));
+        self.notices.extend(distinct(notices));
         Ok(all)
     }
 
@@ -302,12 +259,8 @@ impl<'a> Campaign<'a> {
                 curve.drop_blanks();
             }
             if curve.places.is_empty() && side == Side::Inputs {
-                return Err(Error::file(
-                    *path,
-                    None,
-                    None,
-                    format!("the run {} has no value of the input {name}", show(id_of(run))),
-                ));
+                let reason = format!("the run {} has no value of the input {name}", show(id_of(run)));
+                return Err(Error::of_file(*path, reason));
             } else if curve.places.is_empty() {
                 curve.push(somewhere, f64::NAN);
             }
@@ -315,21 +268,14 @@ impl<'a> Campaign<'a> {
             first = first.or((repeats.replaced > 0).then(|| (*path, show(id_of(run)))));
             curves.push(curve);
         }
-        match first {
-            Some((path, id)) if repeats.are_too_many() => Err(Error::file(
-                path,
-                None,
-                None,
-                format!(
-                    "the run {id} has several values of {name} at most places of its grid; name the columns that tell runs apart with `--scalars`, or the grid with `--along`"
-                ),
-            )),
-            _ => {
-                self.notices.extend(first.map(|(_, id)| {
-                    format!("{} rows of {name}, first in the run {id}, are written again with other values; the later rows stand", repeats.replaced)
-                }));
-                Ok(curves)
-            }
+        let Some((path, id)) = first else { return Ok(curves) };
+        if repeats.are_too_many() {
+            let reason = format!(
+                "the run {id} has several values of {name} at most places of its grid; name the columns that tell runs apart with `--scalars`, or the grid with `--along`"
+            );
+            return Err(Error::of_file(path, reason));
         }
+        self.notices.push(format!("{} rows of {name}, first in the run {id}, are written again with other values; the later rows stand", repeats.replaced));
+        Ok(curves)
     }
 }

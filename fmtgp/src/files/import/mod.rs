@@ -21,7 +21,7 @@ mod taken;
 mod transposed;
 
 use std::collections::{HashMap, HashSet};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
@@ -31,7 +31,7 @@ pub(crate) use self::append::ids_in_folder;
 use self::extract::Extract;
 pub(crate) use self::gather::Imported;
 use self::parameters::Parameters;
-use self::search::Files;
+pub(crate) use self::search::Files;
 pub(crate) use self::select::split_names;
 pub(crate) use self::survey::Survey;
 use self::tables::Source;
@@ -82,11 +82,6 @@ impl Value {
     }
 }
 
-/// The files that `given` stands for: each of its files, and the tables under each of its folders.
-pub(crate) fn files(given: &[PathBuf], request: &Request, output: Option<&Path>) -> Result<Files> {
-    Files::find(given, request.parameters.as_deref().into_iter().chain(output))
-}
-
 /// Reads the runs of the files in parallel, and tells `progress` how many are done.
 pub(crate) fn read(found: &Files, request: &Request, progress: &(dyn Fn(usize) + Sync)) -> Result<Imported> {
     let files = &found.tables;
@@ -96,8 +91,7 @@ pub(crate) fn read(found: &Files, request: &Request, progress: &(dyn Fn(usize) +
     let mut notices = found.notices.clone();
     let mut request = request.clone();
     for names in [&mut request.outputs, &mut request.inputs, &mut request.scalars] {
-        let mut seen = HashSet::new();
-        names.retain(|name| seen.insert(name.clone()));
+        *names = distinct(names.drain(..));
     }
     let parameters =
         request.parameters.as_deref().map(|path| Parameters::read(path, &mut request.scalars, &mut notices));
@@ -122,45 +116,36 @@ pub(crate) fn read(found: &Files, request: &Request, progress: &(dyn Fn(usize) +
 
 /// Each distinct notice of the files, with the first that has it.
 fn told_once(sources: &[Source]) -> Vec<String> {
-    let (mut order, mut counts) = (Vec::new(), HashMap::new());
-    for (path, extract) in sources {
-        for notice in &extract.notices {
-            *counts.entry(notice).or_insert_with(|| {
-                order.push((path, notice));
-                0
-            }) += 1;
-        }
-    }
-    let tell = |(path, notice): (&PathBuf, &String)| match counts[notice] - 1 {
-        0 => format!("{}: {notice}", path.display()),
-        more => format!("{} and {more} more: {notice}", path.display()),
+    let all = || sources.iter().flat_map(|(path, own)| own.notices.iter().map(move |notice| (path, notice)));
+    let mut counts = HashMap::<_, usize>::new();
+    all().for_each(|(_, notice)| *counts.entry(notice).or_default() += 1);
+    let tell = |(path, notice): (&PathBuf, _)| match counts.remove(notice)? - 1 {
+        0 => Some(format!("{}: {notice}", path.display())),
+        more => Some(format!("{} and {more} more: {notice}", path.display())),
     };
-    order.into_iter().map(tell).collect()
+    all().filter_map(tell).collect()
 }
 
 /// `names` in backticks, the first few of many.
 fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    const SHOWN: usize = 40;
-    let names: Vec<_> = names.into_iter().map(|name| super::table::cell::show(name.as_ref())).collect();
-    let more = if names.len() > SHOWN { format!(" and {} more", names.len() - SHOWN) } else { String::new() };
-    names[..names.len().min(SHOWN)].join(", ") + &more
+    crate::data::text::first_few(names.into_iter().map(|name| super::table::cell::show(name.as_ref())), 40)
+}
+
+/// Each of the `items` once, in order of first appearance.
+fn distinct<T: Clone + Eq + std::hash::Hash>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut seen = HashSet::new();
+    items.into_iter().filter(|item| seen.insert(item.clone())).collect()
 }
 
 /// The distinct names of `files`.
 fn files_named(files: &[PathBuf]) -> String {
-    let mut seen = HashSet::new();
-    listed(
-        files
-            .iter()
-            .filter_map(|path| Some(path.file_name()?.to_string_lossy()))
-            .filter(|name| seen.insert(name.clone())),
-    )
+    listed(distinct(files.iter().filter_map(|path| Some(path.file_name()?.to_string_lossy()))))
 }
 
 /// Imports `bytes` as one file, as two and as the tables of a run, with the columns that a survey proposes. Returns each quantity's grid and values.
 #[cfg(feature = "fuzzing")]
 pub fn import_bytes(bytes: &[u8]) -> Result<Vec<(usize, crate::Grid, Vec<f64>)>> {
-    let survey = Survey::of(Path::new("a.csv"), bytes)?;
+    let survey = Survey::of("a.csv".as_ref(), bytes)?;
     let (mut curves, mut failure) = (Vec::new(), None);
     let tables = ["a/postProcessing/f/0/f.dat", "a/postProcessing/f/1/f.dat", "a/postProcessing/g/0/g.dat"];
     for (names, transposed) in
@@ -175,9 +160,8 @@ pub fn import_bytes(bytes: &[u8]) -> Result<Vec<(usize, crate::Grid, Vec<f64>)>>
         }
         let request =
             Request { outputs, inputs, scalars: survey.scalars.clone(), transposed, ..Request::default() };
-        let read = |name: &&str| {
-            Ok((name.into(), Extract::read(Path::new(name), bytes, &request, names.len() == 1)?))
-        };
+        let alone = names.len() == 1;
+        let read = |name: &&str| Ok((name.into(), Extract::read(name.as_ref(), bytes, &request, alone)?));
         let gather = |mut sources| {
             let passed = tables::pass_over(&mut sources, &request)?;
             Imported::gather(sources, &passed, &request, None, Vec::new())

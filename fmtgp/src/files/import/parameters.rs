@@ -1,11 +1,12 @@
 //! A table of scalars by id, and how its ids meet those of the runs.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::gather::Scalars;
 use super::select::{self, Found};
 use super::{Value, listed};
+use crate::data::matching::unique_places;
 use crate::data::text::composed;
 use crate::files::read_whole;
 use crate::files::table::cell::show;
@@ -29,7 +30,7 @@ impl Parameters {
         let heads: Vec<_> = table.columns.iter().map(|&column| Head::new(table.head(column), "")).collect();
         let mut chosen = Vec::new();
         for name in std::mem::take(wanted) {
-            match select::find(&name, &heads).map_err(|reason| Error::file(path, None, None, reason))? {
+            match select::find(&name, &heads).map_err(|reason| Error::of_file(path, reason))? {
                 Found::Nothing => wanted.push(name),
                 Found::One(at) => chosen.push((name, at)),
                 Found::Family(members) => {
@@ -44,20 +45,14 @@ impl Parameters {
         let (mut ids, mut seen) = (Vec::new(), HashSet::new());
         table.for_each_row(&mut own_notices, |row, id| {
             if !seen.insert(id.to_owned()) {
-                return Err(table.cell_error(
-                    row.offset,
-                    table.id_column,
-                    id,
-                    "is the id of an earlier row too; each run needs one row here",
-                ));
+                let fault = "is the id of an earlier row too; each run needs one row here";
+                return Err(table.cell_error(row.offset, table.id_column, id, fault));
             }
             ids.push(id.to_owned());
             for ((_, values), &(_, at)) in columns.iter_mut().zip(&chosen) {
                 let (column, cell) = (table.columns[at], row.cell(table.columns[at]));
-                values.push(
-                    Value::of(cell, table.notation.number(cell))
-                        .map_err(|fault| table.cell_error(row.offset, column, cell, fault)),
-                );
+                let value = Value::of(cell, table.notation.number(cell));
+                values.push(value.map_err(|fault| table.cell_error(row.offset, column, cell, fault)));
             }
             Ok(())
         })?;
@@ -84,28 +79,18 @@ impl Parameters {
     ) -> Result<Vec<Scalars>> {
         let (rows, shown) = (match_ids(&[ids, left_out].concat(), &self.ids), self.path.display());
         if let Some(run) = rows[..ids.len()].iter().position(Option::is_none) {
-            let reason = format!(
-                "it has no row for the run {}; its ids are {}",
-                show(&ids[run]),
-                listed(self.ids.iter().take(5))
-            );
-            return Err(Error::file(
-                &self.path,
-                None,
-                None,
-                reason + if self.ids.len() > 5 { " and so on" } else { "" },
-            ));
+            let (id, known) = (show(&ids[run]), listed(self.ids.iter().take(5)));
+            let more = if self.ids.len() > 5 { " and so on" } else { "" };
+            let reason = format!("it has no row for the run {id}; its ids are {known}{more}");
+            return Err(Error::of_file(&self.path, reason));
         }
         let (used, rows): (HashSet<_>, Vec<_>) =
             (rows.iter().flatten().copied().collect(), rows[..ids.len()].iter().flatten().copied().collect());
-        if let Some((id, &row)) =
-            ids.iter().zip(&rows).find(|&(id, &row)| composed(id) != composed(&self.ids[row]))
-        {
-            notices.push(format!(
-                "{shown}: runs are matched by a part of their ids, such as {} to {}",
-                show(id),
-                show(&self.ids[row])
-            ));
+        let mut pairs = ids.iter().zip(rows.iter().map(|&row| &self.ids[row]));
+        if let Some((id, other)) = pairs.find(|(id, other)| composed(id) != composed(other)) {
+            let (id, other) = (show(id), show(other));
+            notices
+                .push(format!("{shown}: runs are matched by a part of their ids, such as {id} to {other}"));
         }
         let unused: Vec<_> =
             (0..self.ids.len()).filter(|row| !used.contains(row)).map(|row| &self.ids[row]).collect();
@@ -114,11 +99,8 @@ impl Parameters {
         }
         let column = |(name, values): (String, Vec<Result<Value>>)| {
             let mut values: Vec<_> = values.into_iter().map(Some).collect();
-            Ok(Scalars {
-                name,
-                source: shown.to_string(),
-                values: rows.iter().filter_map(|&row| values[row].take()).collect::<Result<_>>()?,
-            })
+            let values = rows.iter().filter_map(|&row| values[row].take()).collect::<Result<_>>()?;
+            Ok(Scalars { name, source: shown.to_string(), values })
         };
         self.columns.into_iter().map(column).collect()
     }
@@ -138,23 +120,12 @@ pub(super) fn match_ids(ids: &[String], others: &[String]) -> Vec<Option<usize>>
     let ways: [Keys; 4] = [as_they_are, cores, first_folders, last_numbers];
     let ways = &ways[..if are_numbers(ids) || are_numbers(others) { 4 } else { 3 }];
     let attempt = |way: &Keys| {
-        let unique = |keys: Vec<String>| {
-            let mut places = HashMap::new();
-            keys.into_iter().enumerate().for_each(|(at, key)| {
-                places.entry(key).and_modify(|place| *place = None).or_insert(Some(at));
-            });
-            places
-        };
-        let (places, mut rows) = (unique(way(others)), vec![None; ids.len()]);
-        for (key, run) in unique(way(ids)) {
-            run.into_iter().for_each(|run| rows[run] = places.get(&key).copied().flatten());
-        }
-        rows
+        let (keys, places) = (way(ids), unique_places(way(others).into_iter().zip(0..)));
+        let own = unique_places(keys.iter().zip(0..));
+        Vec::from_iter(keys.iter().map(|key| own[key].and(*places.get(key)?)))
     };
-    ways.iter()
-        .map(attempt)
-        .find(|rows| rows.iter().any(Option::is_some))
-        .unwrap_or_else(|| vec![None; ids.len()])
+    let found = ways.iter().map(attempt).find(|rows| rows.iter().any(Option::is_some));
+    found.unwrap_or_else(|| vec![None; ids.len()])
 }
 
 /// The ids without the leading and trailing words that all share, and with whole numbers spelt plainly.
@@ -171,10 +142,8 @@ fn cores(ids: &[String]) -> Vec<String> {
         .count();
     let plain =
         |word: &String| word.parse::<u64>().map_or_else(|_| word.clone(), |number| number.to_string());
-    words
-        .iter()
-        .map(|own| own[leading..own.len() - trailing].iter().map(plain).collect::<Vec<_>>().join("_"))
-        .collect()
+    let core = |own: &Vec<_>| Vec::from_iter(own[leading..own.len() - trailing].iter().map(plain)).join("_");
+    words.iter().map(core).collect()
 }
 
 /// The digits at the end of an id such as `run007`, without zeros in front.

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::select::{self, Found};
+use super::survey::grouped;
 use super::taken::{Taken, Use};
 use super::{Request, Value, listed, paths};
 use crate::files::folder::Side;
@@ -13,14 +14,8 @@ use crate::files::table::listing::{Block, Head, Key, Line, Listing};
 use crate::files::table::words::{names_counter, names_runs, time_rank};
 use crate::{Error, Result};
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Layout {
-    /// A row is a place along this column.
-    Along(usize),
-    RowPerRun,
-}
-
 /// A column of values of a curve.
+#[derive(Default)]
 pub(super) struct Source {
     pub(super) column: usize,
     /// Its place among what was taken.
@@ -39,10 +34,6 @@ pub(super) enum Scalar {
 }
 
 impl Scalar {
-    pub(super) fn column(&self) -> Option<usize> {
-        if let Self::Column(column) = self { Some(*column) } else { None }
-    }
-
     pub(super) fn value(&self, listing: &Listing, row: &Line, cells: &[&str]) -> Result<Value> {
         match *self {
             Self::Key(ref value) => Ok(value.clone()),
@@ -68,8 +59,10 @@ impl Value {
     }
 }
 
+#[derive(Default)]
 pub(super) struct Plan {
-    pub(super) layout: Layout,
+    /// The column along which a row is a place. Without one, a row is a run.
+    pub(super) grid: Option<usize>,
     pub(super) id: Option<usize>,
     pub(super) scalars: Vec<(String, Scalar)>,
     pub(super) curves: Vec<Source>,
@@ -86,8 +79,7 @@ pub(super) fn find_key<'a>(
     name: &str,
     keys: &[&'a Key],
 ) -> Result<Option<(&'a Key, Value)>> {
-    let refuse =
-        |reason: String| Error::file(listing.path, None, None, format!("the key {} {reason}", show(name)));
+    let refuse = |reason: String| Error::of_file(listing.path, format!("the key {} {reason}", show(name)));
     let found = select::matching(name, keys.iter().map(|key| &key.head));
     let Some(key) = found.first().map(|&at| keys[at]) else { return Ok(None) };
     if let Some(other) = found.iter().map(|&at| keys[at]).find(|other| other.text != key.text) {
@@ -100,31 +92,13 @@ pub(super) fn find_key<'a>(
 
 /// The error for a name that is no column or key.
 fn unknown(listing: &Listing, name: &str, or_key: bool) -> Error {
-    let distinct = |heads: &mut dyn Iterator<Item = &Head>| {
-        let mut seen = HashSet::new();
-        listed(super::survey::grouped(
-            heads.filter(|head| !head.full().is_empty() && seen.insert(head.full().to_owned())),
-        ))
-    };
-    let columns = distinct(&mut listing.blocks.iter().flat_map(|block| block.heads.iter()));
-    let keys = distinct(
-        &mut listing
-            .blocks
-            .iter()
-            .flat_map(|block| &block.keys)
-            .chain(&listing.last_keys)
-            .map(|key| &key.head),
-    );
+    let columns = listed(grouped(listing.heads()));
+    let keys = listed(grouped(listing.keys().map(|key| &key.head)));
     let (kind, keys) = match (or_key, keys.is_empty()) {
         (true, false) => ("column or key", format!(", and its keys {keys}")),
         _ => ("column", String::new()),
     };
-    Error::file(
-        listing.path,
-        None,
-        None,
-        format!("it has no {kind} {}; its columns are {columns}{keys}", show(name)),
-    )
+    Error::of_file(listing.path, format!("it has no {kind} {}; its columns are {columns}{keys}", show(name)))
 }
 
 /// Whether a column has another value in each row.
@@ -159,24 +133,12 @@ pub(super) struct Planner<'a> {
 
 impl Planner<'_> {
     pub(super) fn refuse(&self, reason: impl Into<String>) -> Error {
-        Error::file(self.listing.path, None, None, reason)
+        Error::of_file(self.listing.path, reason)
     }
 
-    pub(super) fn take(
-        &mut self,
-        role: Use,
-        [name, asked]: [&str; 2],
-        head: &Head,
-        source: String,
-    ) -> Result<usize> {
-        let taken = Taken {
-            role,
-            name: name.into(),
-            asked: asked.into(),
-            head: head.clone(),
-            source,
-            is_second_choice: false,
-        };
+    pub(super) fn take(&mut self, role: Use, names: [&str; 2], head: &Head, source: String) -> Result<usize> {
+        let ([name, asked], head) = (names.map(String::from), head.clone());
+        let taken = Taken { role, name, asked, head, source, is_second_choice: false };
         taken.among(self.taken).map_err(|reason| self.refuse(reason))
     }
 
@@ -199,17 +161,13 @@ impl Planner<'_> {
     ) -> Result<Vec<(usize, usize)>> {
         let heads = self.heads;
         let take = |column: usize| {
-            let name = match (found, &heads[column]) {
-                (Found::One(_), _) => format!("{asked}{ending}"),
-                (_, head) => format!(
-                    "{table}{}{ending}",
-                    if head.swept().is_some() { head.full() } else { head.name() }
-                ),
+            let head = &heads[column];
+            let name = match found {
+                Found::One(_) => format!("{asked}{ending}"),
+                _ if head.swept().is_some() => format!("{table}{head}{ending}"),
+                _ => format!("{table}{}{ending}", head.name()),
             };
-            Ok((
-                column,
-                self.take(role, [&name, asked], &heads[column], format!("the column `{}`", heads[column]))?,
-            ))
+            Ok((column, self.take(role, [&name, asked], head, format!("the column `{head}`"))?))
         };
         found.columns().into_iter().map(take).collect()
     }
@@ -231,12 +189,9 @@ impl Planner<'_> {
             } else if found == Found::Nothing && alone {
                 return Err(unknown(listing, name, true));
             } else {
-                let columns = self.take_columns(Use::Scalar, name, &found, [&table, ""])?;
-                scalars.extend(
-                    columns
-                        .into_iter()
-                        .map(|(column, at)| (self.taken[at].name.clone(), Scalar::Column(column))),
-                );
+                for (column, at) in self.take_columns(Use::Scalar, name, &found, [&table, ""])? {
+                    scalars.push((self.taken[at].name.clone(), Scalar::Column(column)));
+                }
             }
         }
         Ok(scalars)
@@ -244,13 +199,9 @@ impl Planner<'_> {
 
     /// The column that `--along` names, if it is given.
     pub(super) fn given_grid(&self, request: &Request) -> Result<Option<usize>> {
-        let column = |name: &String| {
-            select::matching(name, self.heads.iter())
-                .first()
-                .copied()
-                .ok_or_else(|| unknown(self.listing, name, false))
-        };
-        request.along.as_ref().map(column).transpose()
+        let Some(name) = &request.along else { return Ok(None) };
+        let found = select::matching(name, self.heads.iter());
+        found.first().map(|&at| Some(at)).ok_or_else(|| unknown(self.listing, name, false))
     }
 
     pub(super) fn take_grid(&mut self, grid: usize) -> Result<usize> {
@@ -258,14 +209,9 @@ impl Planner<'_> {
     }
 
     /// The column among the `free` ones that is named as a grid and can be one: the wall clock of a step cannot.
-    pub(super) fn rising_grid(
-        &mut self,
-        block: &Block,
-        free: &[usize],
-        telling: &[usize],
-        named: usize,
-    ) -> Result<usize> {
+    pub(super) fn rising_grid(&mut self, block: &Block, free: &[usize], telling: &[usize]) -> Result<usize> {
         let (heads, candidates) = (self.heads, select::named_grids(self.heads, free));
+        let named = candidates[0];
         let earlier = self.taken.iter().find(|taken| taken.is_second_choice);
         let earlier =
             earlier.and_then(|taken| candidates.iter().copied().find(|&at| heads[at] == taken.head));
@@ -314,22 +260,18 @@ impl Planner<'_> {
                 format!("the column `{first}`")
             };
             let quantity = self.take(Use::Curve(*side), [name, name], &Head::new(name, ""), source)?;
-            curves.extend(members.iter().map(|&(place, column)| Source {
-                column,
-                quantity,
-                place,
-                grid: None,
-                label: None,
-            }));
+            let source = |&(place, column): &_| Source { column, quantity, place, ..Source::default() };
+            curves.extend(members.iter().map(source));
         }
         Ok(curves)
     }
 }
 
 impl Plan {
-    pub(super) fn of(layout: Layout) -> Self {
-        let (scalars, curves, iterations, notices) = Default::default();
-        Self { layout, id: None, scalars, curves, leading: 0, iterations, notices }
+    /// The columns that tell runs apart: the id, then the scalars.
+    pub(super) fn telling(&self) -> Vec<usize> {
+        let column = |own: &(_, Scalar)| if let Scalar::Column(at) = own.1 { Some(at) } else { None };
+        self.id.into_iter().chain(self.scalars.iter().filter_map(column)).collect()
     }
 
     /// `None` for a block that has none of the curves. What it takes is added to `taken`.
@@ -363,8 +305,8 @@ impl Plan {
         if !wanted.is_empty() && wanted.iter().all(|own| own.found == Found::Nothing) {
             return Ok(None);
         }
-        let scalars = planner.scalars(request, keys, alone)?;
-        let mut used: HashSet<_> = scalars.iter().filter_map(|(_, scalar)| scalar.column()).collect();
+        let mut plan = Self { scalars: planner.scalars(request, keys, alone)?, ..Self::default() };
+        let mut used = HashSet::<_>::from_iter(plan.telling());
         used.extend(wanted.iter().flat_map(|own| own.found.columns()));
         let given = planner.given_grid(request)?;
         let mut free: Vec<_> =
@@ -380,26 +322,18 @@ impl Plan {
             && (numbers_rows && named_id.is_some_and(of_runs) && (has_family || wanted.is_empty())
                 || evident.is_none() && has_family)
             || evident.is_none() && numbers_rows && named_id.is_some_and(of_runs);
-        let first_free = || {
-            free.iter()
-                .copied()
-                .find(|&at| !heads[at].full().is_empty())
-                .or(free.first().copied())
-                .or(named_id.filter(|_| numbers_rows))
-        };
-        let Some(grid) = given.or_else(|| evident.or_else(first_free).filter(|_| !row_per_run)) else {
+        let headed = free.iter().find(|&&at| !heads[at].full().is_empty());
+        let first_free = headed.or(free.first()).copied().or(named_id.filter(|_| numbers_rows));
+        let Some(grid) = given.or(evident.or(first_free).filter(|_| !row_per_run)) else {
             if !row_per_run && !is_whole {
                 return Err(planner.refuse("no column is left to be the grid; name it with `--along`"));
             }
             let curves = planner.curves_in_rows(&wanted)?;
-            let notices = planner.notices;
-            return Ok(Some(Self { id: named_id, scalars, curves, notices, ..Self::of(Layout::RowPerRun) }));
+            return Ok(Some(Self { id: named_id, curves, notices: planner.notices, ..plan }));
         };
-        let id = named_id.filter(|_| !numbers_rows);
-        let telling =
-            Vec::from_iter(id.into_iter().chain(scalars.iter().filter_map(|(_, own)| own.column())));
+        plan.id = named_id.filter(|_| !numbers_rows);
         let by_name = given.is_none() && evident.is_some();
-        let grid = if by_name { planner.rising_grid(block, &free, &telling, grid)? } else { grid };
+        let grid = if by_name { planner.rising_grid(block, &free, &plan.telling())? } else { grid };
         let (leading, mut curves) = (planner.take_grid(grid)?, Vec::new());
         let labels = labels.filter(|(column, _)| free.contains(column));
         let words =
@@ -408,9 +342,8 @@ impl Plan {
             for word in words.iter().filter(|word| label.is_none() || *word == label) {
                 let ending =
                     word.filter(|_| label.is_none()).map_or_else(String::new, |word| format!("_{word}"));
-                for (column, quantity) in
-                    planner.take_columns(Use::Curve(*side), name, found, [table, &ending])?
-                {
+                let columns = planner.take_columns(Use::Curve(*side), name, found, [table, &ending])?;
+                for (column, quantity) in columns {
                     let label = labels.as_ref().zip(*word).map(|(labels, word)| (labels.0, word.to_owned()));
                     curves.push(Source { label, ..planner.source(column, quantity, grid) });
                 }
@@ -421,15 +354,7 @@ impl Plan {
         };
         let iterations = free.iter().copied().filter(iterates).collect();
         let leading = curves.first().map_or(leading, |curve| curve.quantity);
-        Ok(Some(Self {
-            layout: Layout::Along(grid),
-            id,
-            scalars,
-            curves,
-            leading,
-            iterations,
-            notices: planner.notices,
-        }))
+        Ok(Some(Self { grid: Some(grid), curves, leading, iterations, notices: planner.notices, ..plan }))
     }
 
     /// The error for each curve and scalar that no block of the file has.
@@ -446,7 +371,7 @@ impl Plan {
     pub(super) fn parted_by(&self, block: &Block) -> String {
         match self.id {
             Some(id) => format!("the column `{}`", block.heads[id]),
-            None if self.layout == Layout::RowPerRun => "the rows".into(),
+            None if self.grid.is_none() => "the rows".into(),
             None if self.scalars.is_empty() => "where the grid starts again".into(),
             None => format!("the values of {}", listed(self.scalars.iter().map(|(name, _)| name))),
         }

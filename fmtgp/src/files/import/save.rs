@@ -4,11 +4,12 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::gather::Imported;
+use super::gather::{Imported, Scalars};
 use super::parameters::{Parameters, match_ids};
 use super::{Value, listed};
 use crate::files::folder::{Content, DataFile, Folder, Side};
 use crate::files::names::file_stems;
+use crate::files::read::sheet::curves_at;
 use crate::files::read_whole;
 use crate::files::table::cell::show;
 use crate::files::table::{Heads, Table};
@@ -17,11 +18,11 @@ use crate::{Error, Result, limits};
 
 /// The tables of the data set in `folder`, if there is one.
 pub(super) fn tables_in(folder: &Path) -> Result<Vec<DataFile>> {
-    let Some(opened) = folder.is_dir().then(|| Folder::open(folder)).transpose()? else {
+    if !folder.is_dir() {
         return Ok(Vec::new());
-    };
-    Ok([opened.tables(Side::Inputs, &mut Vec::new())?, opened.tables(Side::Outputs, &mut Vec::new())?]
-        .concat())
+    }
+    let (opened, notices) = (Folder::open(folder)?, &mut Vec::new());
+    Ok([opened.tables(Side::Inputs, notices)?, opened.tables(Side::Outputs, notices)?].concat())
 }
 
 /// The ids of the first of `tables` if it is an input, which has every run, and else those of all.
@@ -58,10 +59,7 @@ impl Imported {
         let (old, new) = (ids_in(&replaced).unwrap_or_default(), HashSet::<&String>::from_iter(&self.ids));
         let lost: Vec<_> = old.iter().filter(|id| staying.is_empty() && !new.contains(id)).collect();
         self.conform(&staying)?;
-        self.kept = old_scalars
-            .map(|old| old.of_runs(&self.ids, &[], &mut Vec::new()))
-            .transpose()?
-            .unwrap_or_default();
+        self.kept = old_scalars.map_or(Ok(Vec::new()), |old| old.of_runs(&self.ids, &[], &mut Vec::new()))?;
         Ok((!lost.is_empty()).then(|| {
             let (folder, lost) = (folder.display(), listed(lost));
             format!("the import replaces the runs that {folder} had, and lacks {lost}; `--append` adds runs to a folder")
@@ -75,12 +73,10 @@ impl Imported {
         file: &DataFile,
         sources: &[PathBuf],
     ) -> Result<bool> {
-        let refuse = |reason| Err(Error::file(&file.path, None, None, reason));
-        let is_source = || {
-            fs::canonicalize(&file.path).is_ok_and(|path| {
-                sources.iter().any(|source| fs::canonicalize(source).is_ok_and(|source| source == path))
-            })
-        };
+        let refuse = |reason| Err(Error::of_file(&file.path, reason));
+        let real = |path: &PathBuf| fs::canonicalize(path).ok();
+        let is_source =
+            || real(&file.path).is_some_and(|own| sources.iter().filter_map(real).any(|path| path == own));
         match self.own_path(folder, file) {
             Some(own) if own != file.path => refuse(
                 "this file and the import would give the same curves or scalars; remove it or write to another folder",
@@ -116,50 +112,32 @@ impl Imported {
             known.iter().zip(&rows).filter(|(_, row)| row.is_none()).map(|(id, _)| id).collect();
         let has_outputs = self.curves.iter().any(|curves| curves.is_output());
         let has_inputs = !self.scalars.is_empty() || self.curves.iter().any(|curves| !curves.is_output());
-        let refuse = |reason: String| {
-            Err(Error::file(
-                &first.path,
-                None,
-                None,
-                reason
-                    + "; import the same runs, or all tables of new runs with `--append`, or write to another folder",
-            ))
+        let refuse = |fault: String| {
+            let remedy =
+                "import the same runs, or all tables of new runs with `--append`, or write to another folder";
+            Err(Error::of_file(&first.path, format!("this table stays in the folder, and {fault}; {remedy}")))
         };
-        match (extra.first(), lacking.first()) {
-            (Some(id), _) if has_outputs => {
-                return refuse(format!("this table stays in the folder, and lacks the new run {}", show(id)));
-            }
+        self.notices.extend(match (extra.first(), lacking.first()) {
+            (Some(id), _) if has_outputs => return refuse(format!("lacks the new run {}", show(id))),
             (_, Some(id)) if has_inputs => {
-                return refuse(format!(
-                    "this table stays in the folder, and has the run {}, which the import lacks",
-                    show(id)
-                ));
+                return refuse(format!("has the run {}, which the import lacks", show(id)));
             }
-            (Some(_), _) => self
-                .notices
-                .push(format!("runs that the folder's other tables lack are left out: {}", listed(&extra))),
-            (_, Some(_)) => self.notices.push(format!(
-                "runs of the folder that the import lacks get blank rows: {}",
-                listed(lacking)
-            )),
-            _ => {}
-        }
-        if let Some((id, run)) =
-            known.iter().zip(&rows).find_map(|(id, row)| Some((id, row.filter(|&run| self.ids[run] != *id)?)))
-        {
-            self.notices.push(format!(
-                "the runs take the ids that they have in the folder, such as {} for {}",
-                show(id),
-                show(&self.ids[run])
-            ));
+            (Some(_), _) => {
+                Some(format!("runs that the folder's other tables lack are left out: {}", listed(&extra)))
+            }
+            (_, Some(_)) => {
+                Some(format!("runs of the folder that the import lacks get blank rows: {}", listed(lacking)))
+            }
+            _ => None,
+        });
+        let mut pairs = known.iter().zip(&rows).filter_map(|(id, row)| Some((id, &self.ids[(*row)?])));
+        if let Some([id, own]) = pairs.find(|(id, own)| id != own).map(|(id, own)| [show(id), show(own)]) {
+            self.notices
+                .push(format!("the runs take the ids that they have in the folder, such as {id} for {own}"));
         }
         self.left_out.extend(extra.into_iter().cloned());
         for curves in &mut self.curves {
-            let (points, values) = (curves.grid.size(), &curves.values);
-            let curve = |row: &Option<usize>| {
-                row.map_or_else(|| vec![f64::NAN; points], |run| values[run * points..][..points].to_vec())
-            };
-            curves.values = rows.iter().flat_map(curve).collect();
+            curves.values = curves_at(&curves.values, curves.grid.size(), &rows);
         }
         for scalars in &mut self.scalars {
             scalars.values = rows.iter().flatten().map(|&run| scalars.values[run].clone()).collect();
@@ -172,11 +150,12 @@ impl Imported {
     pub(crate) fn write(&self, folder: &Path) -> Result<()> {
         let curves: Vec<_> =
             self.curves.iter().map(|own| (own.side, &*own.name, &own.grid, &*own.values)).collect();
-        let scalars = self
-            .kept
-            .iter()
-            .chain(&self.scalars)
-            .map(|own| (own.name.clone(), own.values.iter().map(Value::text).collect()));
-        write_into(folder, &self.ids, &curves, &scalars.collect::<Vec<_>>())
+        let texts = |own: &Scalars| (own.name.clone(), own.values.iter().map(Value::text).collect());
+        write_into(
+            folder,
+            &self.ids,
+            &curves,
+            &Vec::from_iter(self.kept.iter().chain(&self.scalars).map(texts)),
+        )
     }
 }

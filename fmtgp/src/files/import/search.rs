@@ -24,7 +24,7 @@ pub(crate) struct Files {
 
 impl Files {
     /// The files of `given` in their order, with the tables under a folder in its place, and without those `apart`.
-    pub(super) fn find<'a>(given: &[PathBuf], apart: impl Iterator<Item = &'a Path>) -> Result<Self> {
+    pub(crate) fn find<'a>(given: &[PathBuf], apart: impl Iterator<Item = &'a Path>) -> Result<Self> {
         let apart: Vec<_> = apart.filter_map(|path| fs::canonicalize(path).ok()).collect();
         let is_apart = |path: &Path| fs::canonicalize(path).is_ok_and(|path| apart.contains(&path));
         let given = given.iter().map(|path| matches(path)).collect::<Result<Vec<_>>>()?.concat();
@@ -43,25 +43,15 @@ impl Files {
                 };
                 files.tables.extend(files.others.extract_if(others.., is_log));
             }
-            match (files.tables.len() - tables, given.len()) {
-                (0, 1) => {
-                    return Err(Error::file(
-                        path,
-                        None,
-                        None,
-                        "there are no tables in this folder; name the files",
-                    ));
-                }
-                // Among others it is the folder of a failed run.
-                (0, _) => files.tables.push(path.clone()),
-                _ => {}
+            if files.tables.len() == tables && given.len() == 1 {
+                return Err(Error::of_file(path, "there are no tables in this folder; name the files"));
             }
+            // Among others it is the folder of a failed run.
+            files.tables.extend((files.tables.len() == tables).then(|| path.clone()));
         }
         if !files.others.is_empty() {
-            files.notices.push(format!(
-                "files that are no tables by their names are passed over: {}",
-                files_named(&files.others)
-            ));
+            let others = files_named(&files.others);
+            files.notices.push(format!("files that are no tables by their names are passed over: {others}"));
         }
         files.prefer_reruns();
         Ok(files)
@@ -75,7 +65,7 @@ impl Files {
         enough: usize,
         is_apart: &dyn Fn(&Path) -> bool,
     ) -> Result<()> {
-        let mut entries = Folder::open(folder)?.entries().to_vec();
+        let Folder(mut entries) = Folder::open(folder)?;
         entries
             .sort_by_cached_key(|path| natural_key(&path.file_name().unwrap_or_default().to_string_lossy()));
         for path in entries.into_iter().filter(|path| !is_apart(path)) {
@@ -100,10 +90,8 @@ impl Files {
             latest.insert(rerun)
         });
         if !replaced.is_empty() {
-            self.notices.push(format!(
-                "the tables of runs that were made again are replaced: {}",
-                replaced.join(", ")
-            ));
+            let replaced = replaced.join(", ");
+            self.notices.push(format!("the tables of runs that were made again are replaced: {replaced}"));
         }
     }
 }
@@ -113,21 +101,14 @@ fn matches(path: &Path) -> Result<Vec<PathBuf>> {
     let Some(pattern) = path.to_str().filter(|text| text.contains(['*', '?']) && !path.exists()) else {
         return Ok(vec![path.to_owned()]);
     };
-    let options = glob::MatchOptions {
-        case_sensitive: !cfg!(windows),
-        require_literal_leading_dot: true,
-        ..Default::default()
-    };
+    let mut options = glob::MatchOptions::new();
+    (options.case_sensitive, options.require_literal_leading_dot) = (!cfg!(windows), true);
     let found = glob::glob_with(&pattern.replace('[', "[[]"), options)
-        .map_err(|error| Error::file(path, None, None, error.msg))?;
+        .map_err(|error| Error::of_file(path, error.msg))?;
     let mut found: Vec<_> =
         found.collect::<Result<_, _>>().map_err(|error| Error::io(error.path().to_owned(), error.into()))?;
     found.sort_by_cached_key(|path| natural_key(&path.to_string_lossy()));
-    if found.is_empty() {
-        Err(Error::file(path, None, None, "no file matches this pattern"))
-    } else {
-        Ok(found)
-    }
+    if found.is_empty() { Err(Error::of_file(path, "no file matches this pattern")) } else { Ok(found) }
 }
 
 /// By its extension. A probe file is named after its field, so its first bytes tell.
@@ -144,7 +125,7 @@ fn is_table(path: &Path) -> bool {
 
 fn natural_key(name: &str) -> Vec<(usize, Vec<u8>)> {
     let pieces = name.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
-    pieces
-        .map(|piece| (if piece[0].is_ascii_digit() { piece.len() } else { usize::MAX }, piece.to_vec()))
-        .collect()
+    let key =
+        |piece: &[u8]| (if piece[0].is_ascii_digit() { piece.len() } else { usize::MAX }, piece.to_vec());
+    pieces.map(key).collect()
 }

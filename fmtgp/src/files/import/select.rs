@@ -40,13 +40,7 @@ pub(crate) fn split_names(text: &str) -> Vec<String> {
 /// Without what a wrapped heading or a list of names cannot keep.
 fn loosely(name: &str) -> String {
     let kept = name.chars().filter(|letter| !letter.is_whitespace() && *letter != ',');
-    kept.flat_map(char::to_lowercase)
-        .map(|letter| match letter {
-            '[' => '(',
-            ']' => ')',
-            _ => letter,
-        })
-        .collect()
+    String::from_iter(kept.flat_map(char::to_lowercase)).replace('[', "(").replace(']', ")")
 }
 
 /// The heads that are called `name`, with or without their unit, by the strictest comparison that finds any.
@@ -57,11 +51,7 @@ pub(super) fn matching<'a>(name: &str, heads: impl Iterator<Item = &'a Head> + C
         &|head| head.name() == name,
         &|head| loosely(head.full()) == loose,
         &|head| loosely(head.name()) == loose,
-        &|head| {
-            head.probe().is_some_and(|(field, number)| {
-                [number.into(), format!("{field}{number}")].contains(&name.into())
-            })
-        },
+        &|head| head.probe().is_some_and(|(field, at)| name == at || name.strip_prefix(field) == Some(at)),
     ];
     let found = |test: &dyn Fn(&Head) -> bool| {
         heads.clone().enumerate().filter(|(_, head)| test(head)).map(|(at, _)| at).collect()
@@ -71,26 +61,14 @@ pub(super) fn matching<'a>(name: &str, heads: impl Iterator<Item = &'a Head> + C
 
 /// The stem and the number of `force_3`, `force3`, `force[3]` or `force (N) @ t=0.3`.
 pub(super) fn numbered(head: &Head) -> Option<(&str, f64)> {
+    let finite = |text: &str| text.parse().ok().filter(|number: &f64| number.is_finite());
     if let Some((_, value)) = head.full().split_once('@').and_then(|(_, keys)| keys.split_once('=')) {
         let stem = head.name().split('@').next()?.trim_end();
-        return Some((
-            stem,
-            value
-                .split_whitespace()
-                .next()?
-                .trim_end_matches([',', ';'])
-                .parse()
-                .ok()
-                .filter(|value: &f64| value.is_finite())?,
-        ));
+        return Some((stem, finite(value.split_whitespace().next()?.trim_end_matches([',', ';']))?));
     }
     let name = head.name().trim_end_matches([')', ']']);
     let before = name.trim_end_matches(|letter: char| letter.is_ascii_digit() || letter == '.');
-    let number = name[before.len()..]
-        .trim_start_matches('.')
-        .parse()
-        .ok()
-        .filter(|number: &f64| number.is_finite())?;
+    let number = finite(name[before.len()..].trim_start_matches('.'))?;
     let sign = if before.ends_with("_-") { -1.0 } else { 1.0 };
     Some((before.trim_end_matches(['_', ' ', '-', '(', '[']), sign * number))
         .filter(|(stem, _)| !stem.is_empty())
@@ -164,13 +142,13 @@ pub(super) fn course(listing: &Listing, block: &Block, telling: &[usize], column
 
 /// The first of the `named` columns whose values can be a grid.
 pub(super) fn rising_grid(
-    listing: &Listing,
+    file: &Listing,
     block: &Block,
     telling: &[usize],
     named: &[usize],
 ) -> Option<usize> {
     let named: Vec<_> = named.iter().map(|&at| (at, block.heads[at].full())).collect();
-    Course::choose(&named, |column| course(listing, block, telling, column))
+    Course::choose(&named, |column| course(file, block, telling, column))
 }
 
 /// The column among the `free` ones that is headed as run ids are.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::select::{self, numbered};
 use super::tables;
 use crate::files::read_whole;
-use crate::files::table::listing::{Block, Head, Listing, in_header};
+use crate::files::table::listing::{Block, Head, Key, Listing, in_header};
 use crate::files::table::words::{names_counter, names_ids, time_rank};
 use crate::{Error, Result, limits};
 
@@ -49,11 +49,12 @@ fn families<'a>(heads: &'a [&'a Head]) -> impl Iterator<Item = &'a [&'a Head]> {
 
 /// The headings, with each family as its first and last.
 pub(super) fn grouped<'a>(heads: impl Iterator<Item = &'a Head>) -> Vec<String> {
+    let (mut seen, heads) = (HashSet::new(), heads.filter(|head| !head.full().is_empty()));
     let name = |family: &[&Head]| match family {
         [first, .., last] => format!("{first} … {last}"),
         _ => family[0].to_string(),
     };
-    families(&heads.collect::<Vec<_>>()).map(name).collect()
+    families(&Vec::from_iter(heads.filter(|head| seen.insert(head.full())))).map(name).collect()
 }
 
 impl Survey {
@@ -76,18 +77,13 @@ impl Survey {
         kinds.retain(|kind, own| {
             kind.contains('/') || own.iter().any(|path| path.parent() != own[0].parent())
         });
-        let surveys: Vec<_> = kinds
-            .values()
-            .filter_map(|own| Self::read(own).ok())
-            .filter(|own| own.kind == Kind::OneRun)
-            .collect();
+        let surveys = kinds.values().filter_map(|own| Self::read(own).ok());
+        let surveys = Vec::from_iter(surveys.filter(|own| own.kind == Kind::OneRun));
         let names = tables::short_names(&Vec::from_iter(surveys.iter().map(|own| &*own.path)));
         let several = surveys.len() > 1;
         let named = surveys.into_iter().zip(names).map(|(mut own, table)| {
-            for name in own.columns.iter_mut().chain(&mut own.curves).chain(&mut own.grid).filter(|_| several)
-            {
-                name.insert_str(0, &format!("{table}."));
-            }
+            let names = own.columns.iter_mut().chain(&mut own.curves).chain(&mut own.grid);
+            names.filter(|_| several).for_each(|name| name.insert_str(0, &format!("{table}.")));
             own
         });
         let joined = named.reduce(|mut all, mut own| {
@@ -105,7 +101,7 @@ impl Survey {
     pub(super) fn of(path: &Path, bytes: &[u8]) -> Result<Self> {
         let listing = Listing::open(path, bytes, &mut Vec::new())?;
         let block = listing.blocks.iter().rev().max_by_key(|block| block.rows.len());
-        let block = block.ok_or_else(|| Error::file(path, None, None, "it holds no rows of numbers"))?;
+        let block = block.ok_or_else(|| Error::of_file(path, "it holds no rows of numbers"))?;
         let (heads, changes) = (&*block.heads, changes(&listing, block)?);
         let all: Vec<_> = (0..heads.len()).filter(|&at| !heads[at].full().is_empty()).collect();
         let id = select::id_column(heads, &all);
@@ -126,22 +122,21 @@ impl Survey {
         let grid = evident.or(free.first().copied().filter(|_| !has_family));
 
         let mut seen = HashSet::new();
-        let keys = listing.blocks.iter().flat_map(|block| &block.keys).chain(&listing.last_keys);
-        let (keys, repeated): (Vec<_>, Vec<_>) = keys.partition(|key| seen.insert(key.head.name()));
+        let (keys, repeated): (Vec<_>, Vec<_>) = listing.keys().partition(|key| seen.insert(key.head.name()));
         let is_stepped =
-            |name: &str, text: &str| repeated.iter().any(|key| key.head.name() == name && key.text != text);
-        let stepped = keys
-            .iter()
-            .filter(|key| matches!(key.number, Ok(Some(_))) && is_stepped(key.head.name(), &key.text))
-            .map(|key| &key.head);
+            |key: &Key| repeated.iter().any(|own| own.head.name() == key.head.name() && own.text != key.text);
+        let stepped = keys.iter().filter(|key| matches!(key.number, Ok(Some(_))) && is_stepped(key));
         // Right of the grid, a steady column is more often a result that stays at zero.
         let swept = all.iter().filter(|&&at| {
             is_steady(at)
                 && Some(at) != id
                 && (grid.is_none_or(|grid| at < grid) || changes[at] > Some(0) && id.is_none() && at == 1)
         });
-        let mut scalars: Vec<_> =
-            stepped.chain(swept.map(|&at| &heads[at])).map(|head| short_name(head, heads)).collect();
+        let mut scalars: Vec<_> = stepped
+            .map(|key| &key.head)
+            .chain(swept.map(|&at| &heads[at]))
+            .map(|head| short_name(head, heads))
+            .collect();
 
         let is_result = |head: &&Head| {
             grid.is_none_or(|grid| **head != heads[grid])
@@ -168,22 +163,15 @@ impl Survey {
             _ => Kind::Other,
         };
         if let Some(last) = heads.last().filter(|_| kind == Kind::ColumnPerRun && swept.len() > 1) {
-            let mut seen = HashSet::new();
-            curves = swept
-                .iter()
-                .map(|own| short_name(&own.0, &[]))
-                .filter(|name| seen.insert(name.clone()))
-                .collect();
+            curves = super::distinct(swept.iter().map(|own| short_name(&own.0, &[])));
             scalars =
                 in_header(last, listing.notation).iter().map(|key| key.head.name().to_owned()).collect();
         } else if kind == Kind::ColumnPerRun {
             curves = vec![path.file_stem().unwrap_or_default().to_string_lossy().into_owned()];
         }
-        let mut seen = HashSet::new();
-        let headings = listing.blocks.iter().flat_map(|block| block.heads.iter());
         Ok(Self {
             path: path.to_owned(),
-            columns: grouped(headings.filter(|head| !head.full().is_empty() && seen.insert(head.full()))),
+            columns: grouped(listing.heads()),
             keys: keys.iter().map(|key| (key.head.to_string(), key.text.clone())).collect(),
             grid: grid.map(|grid| heads[grid].to_string()),
             curves,
@@ -195,18 +183,13 @@ impl Survey {
 
 /// The name without its unit if that finds the column, and without the commas that would part it on a command line.
 fn short_name(head: &Head, heads: &[Head]) -> String {
-    let name = if heads.iter().filter(|other| other.name() == head.name()).count() > 1 {
-        head.full()
-    } else {
-        head.name()
-    };
-    select::split_names(name).join(" ")
+    let is_shared = heads.iter().filter(|other| other.name() == head.name()).count() > 1;
+    select::split_names(if is_shared { head.full() } else { head.name() }).join(" ")
 }
 
 /// How often each column differs from the row above. `None` for one that starts with no number.
 fn changes(listing: &Listing, block: &Block) -> Result<Vec<Option<usize>>> {
-    let (mut last, mut cells) = (Vec::new(), Vec::new());
-    listing.cells(block, &block.rows[0], &mut last)?;
+    let (mut last, mut cells) = (listing.first_cells(block)?, Vec::new());
     let is_counted =
         |(cell, head): (&&str, &Head)| listing.notation.value(cell).is_ok() || names_ids(head.full());
     let mut counts: Vec<_> =

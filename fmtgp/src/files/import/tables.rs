@@ -24,11 +24,8 @@ pub(super) fn kind(path: &Path) -> String {
 /// The end of a name such as `hot_force`, whose start may be that of its run.
 fn ending(path: &Path) -> String {
     let kind = kind(path);
-    kind.rsplit(['_', '-'])
-        .find(|word| !word.is_empty())
-        .filter(|_| !kind.contains('/'))
-        .unwrap_or(&kind)
-        .to_owned()
+    let last = kind.rsplit(['_', '-']).find(|word| !word.is_empty());
+    last.filter(|_| !kind.contains('/')).unwrap_or(&kind).to_owned()
 }
 
 /// Removes and returns the files of those tables that have nothing wanted in any run. Where the files are simply
@@ -70,12 +67,7 @@ fn refuse_unknown(sources: &mut [Source], name: &str) -> Result<()> {
     match (sources.iter_mut().find_map(|(_, own)| own.take_lack(name)), fault) {
         (Some(Error::File { path, reason, .. }), fault) if tables.len() > 1 => {
             let fault = fault.map_or_else(String::new, |fault| format!(". One cannot be read: {fault}"));
-            Err(Error::file(
-                path,
-                None,
-                None,
-                format!("{reason}. Nor has any of {}{fault}", files_named(&tables)),
-            ))
+            Err(Error::of_file(path, format!("{reason}. Nor has any of {}{fault}", files_named(&tables))))
         }
         (lack, fault) => lack.or(fault).map_or(Ok(()), Err),
     }
@@ -105,12 +97,8 @@ pub(super) fn join_restarts(sources: &mut Vec<Source>, notices: &mut Vec<String>
         let start = |&(time, at): &(f64, usize)| {
             Some(range(&sources[at].1)?.0).filter(|start| *start >= time - ROUNDING * time.abs())
         };
-        if !parts
-            .iter()
-            .map(start)
-            .collect::<Option<Vec<_>>>()
-            .is_some_and(|starts| starts.is_sorted_by(|a, b| a < b))
-        {
+        let starts: Option<Vec<_>> = parts.iter().map(start).collect();
+        if !starts.is_some_and(|starts| starts.is_sorted_by(|a, b| a < b)) {
             continue;
         }
         let (first, mut redone) = (parts.first().unwrap_or(&group[0]).1, f64::MIN);
@@ -138,11 +126,8 @@ pub(super) fn join_restarts(sources: &mut Vec<Source>, notices: &mut Vec<String>
         (empty, "are restarts that hold no rows"),
         (stale, "are restarts of a run that was made again, and are passed over"),
     ] {
-        notices.extend(
-            files.first().map(|&at| {
-                format!("{} of the files, first {}, {fate}", files.len(), sources[at].0.display())
-            }),
-        );
+        let first = files.first().map(|&at| sources[at].0.display());
+        notices.extend(first.map(|first| format!("{} of the files, first {first}, {fate}", files.len())));
         gone.extend(files);
     }
     *sources =
@@ -181,7 +166,7 @@ pub(super) fn join(
             table.fault.take().map_or(Ok(()), Err)?;
             lacks.append(&mut table.lacks);
             add_table(&mut whole.runs, table.runs)
-                .map_err(|reason| Error::file(&sources[at].0, None, None, reason))?;
+                .map_err(|reason| Error::of_file(&sources[at].0, reason))?;
             whole.taken.append(&mut table.taken);
         }
         let is_absent = |(name, _): &(String, Error)| {
@@ -201,10 +186,8 @@ fn groups(sources: &[Source], wanted: &[&str]) -> Option<Vec<(PathBuf, Vec<usize
     let homes = |path: &PathBuf| {
         let whole = std::path::absolute(path).unwrap_or_else(|_| path.clone());
         let start = whole.file_stem().and_then(|stem| Some(stem.to_str()?.rsplit_once(['_', '-', '.'])?.0));
-        let last = start
-            .filter(|_| !path.is_dir())
-            .map_or_else(|| whole.clone(), |start| whole.with_file_name(format!("{start}.*")));
-        let mut homes: Vec<_> = last.ancestors().map(PathBuf::from).collect();
+        let last = start.filter(|_| !path.is_dir()).map(|start| whole.with_file_name(format!("{start}.*")));
+        let mut homes = Vec::from_iter(last.as_ref().unwrap_or(&whole).ancestors().map(PathBuf::from));
         homes.reverse();
         homes
     };
@@ -231,17 +214,14 @@ fn groups(sources: &[Source], wanted: &[&str]) -> Option<Vec<(PathBuf, Vec<usize
 /// Refuses a name that two tables of the same runs have. Files that differ only in their digits are runs.
 fn refuse_clash(sources: &[Source], name: &str) -> Result<()> {
     let mut kinds = BTreeMap::<_, Vec<_>>::new();
-    sources
-        .iter()
-        .filter(|own| own.1.gives(name))
-        .for_each(|own| kinds.entry(kind(&own.0)).or_default().push(&*own.0));
+    for (path, _) in sources.iter().filter(|own| own.1.gives(name)) {
+        kinds.entry(kind(path)).or_default().push(&**path);
+    }
     let Some(most) = kinds.values().rev().max_by_key(|files| files.len()).filter(|_| kinds.len() > 1) else {
         return Ok(());
     };
-    let (ids, cases) = (
-        HashSet::<_>::from_iter(paths::ids(most)),
-        HashSet::<_>::from_iter(most.iter().filter_map(|path| paths::case_of(path))),
-    );
+    let ids = HashSet::<_>::from_iter(paths::ids(most));
+    let cases = HashSet::<_>::from_iter(most.iter().filter_map(|path| paths::case_of(path)));
     let are_alike = |files: &&Vec<&Path>| {
         files[0] == most[0]
             || files.iter().any(|path| paths::case_of(path).is_some_and(|case| cases.contains(&case)))
@@ -258,19 +238,14 @@ fn refuse_clash(sources: &[Source], name: &str) -> Result<()> {
         "{} is in several tables of this run; name those that you want among {offers}, or give `--file-per-run` if each file is a run",
         show(name)
     );
-    Err(Error::file(most[0], None, None, reason))
+    Err(Error::of_file(most[0], reason))
 }
 
 /// The stem of each of a run's tables, with its function object where two have the same.
 pub(super) fn short_names(tables: &[&Path]) -> Vec<String> {
     let stems: Vec<_> = tables.iter().filter_map(|path| paths::parts(path).pop()).collect();
-    let name = |(stem, path): (&String, &&Path)| {
-        if stems.iter().filter(|other| *other == stem).count() > 1 {
-            paths::table(path)
-        } else {
-            stem.clone()
-        }
-    };
+    let is_shared = |stem: &String| stems.iter().filter(|other| *other == stem).count() > 1;
+    let name = |(stem, path): (_, &&Path)| if is_shared(stem) { paths::table(path) } else { stem.clone() };
     stems.iter().zip(tables).map(name).collect()
 }
 
@@ -290,16 +265,11 @@ fn add_table(runs: &mut Vec<Run>, others: Vec<Run>) -> Result<(), String> {
             continue;
         };
         for (name, value) in &other.scalars {
-            match runs[at].scalars.iter().find(|own| own.0 == *name) {
-                None => runs[at].scalars.push((name.clone(), value.clone())),
-                Some((_, own)) if own == value => {}
-                Some(_) => {
-                    return Err(format!(
-                        "{} has another value here than in the run's other tables",
-                        show(name)
-                    ));
-                }
+            let known = runs[at].scalars.iter().find(|own| own.0 == *name).map(|own| own.1 == *value);
+            if known == Some(false) {
+                return Err(format!("{} has another value here than in the run's other tables", show(name)));
             }
+            runs[at].scalars.extend(known.is_none().then(|| (name.clone(), value.clone())));
         }
         append(&mut runs[at], other);
     }
@@ -310,15 +280,13 @@ fn add_table(runs: &mut Vec<Run>, others: Vec<Run>) -> Result<(), String> {
 pub(super) fn failed_folders(sources: &[Source], others: &[PathBuf]) -> Vec<String> {
     let parts: Vec<_> = sources.iter().map(|own| paths::parts(&own.0)).collect();
     let Some(first) = parts.first().filter(|_| !others.is_empty()) else { return Vec::new() };
-    let Some(depth) = (0..first.len()).find(|&at| parts.iter().any(|own| own.get(at) != first.get(at)))
-    else {
+    let depth = (0..first.len()).find(|&at| parts.iter().any(|own| own.get(at) != first.get(at)));
+    let Some(depth) = depth else {
         return Vec::new();
     };
     let mut seen: HashSet<_> = parts.iter().filter_map(|own| own.get(depth).cloned()).collect();
-    let beside = others
-        .iter()
-        .map(|path| paths::parts(path))
-        .filter(|own| own.len() > depth + 1 && own[..depth] == first[..depth]);
+    let beside = others.iter().map(|path| paths::parts(path));
+    let beside = beside.filter(|own| own.len() > depth + 1 && own[..depth] == first[..depth]);
     beside.map(|mut own| own.swap_remove(depth)).filter(|name| seen.insert(name.clone())).collect()
 }
 

@@ -1,9 +1,10 @@
 //! The plan of a table in which a column is a run.
 
-use super::plan::{Layout, Plan, Planner};
+use super::plan::{Plan, Planner};
 use super::taken::Use;
 use super::{Request, listed, select};
 use crate::Result;
+use crate::files::folder::is_called;
 use crate::files::table::cell::show;
 use crate::files::table::listing::{Block, Head};
 use crate::files::table::words::{names_counter, names_position, names_remarks, names_total};
@@ -17,35 +18,32 @@ impl Planner<'_> {
         let position =
             plain.iter().copied().find(|&at| !swept.is_empty() && names_position(heads[at].full()));
         let grid = match (self.given_grid(request)?, select::evident_grid(heads, &plain)) {
-            (None, Some(named)) => self.rising_grid(block, &plain, &[], named)?,
+            (None, Some(_)) => self.rising_grid(block, &plain, &[])?,
             (given, _) => given.or(position).or(plain.first().copied()).unwrap_or(0),
         };
         self.take_grid(grid)?;
         let names: Vec<_> = request.curves().collect();
-        let by_stem = names
-            .iter()
-            .find(|(_, name)| path.file_stem().is_some_and(|stem| stem.eq_ignore_ascii_case(name)));
+        let by_stem = names.iter().find(|(_, name)| is_called(path.file_stem(), &[name]));
         let sole = by_stem.or(names.first().filter(|_| names.len() == 1));
         let quantities: Vec<_> = swept.iter().filter_map(|&at| Some(heads[at].swept()?.0)).collect();
         let is_one = quantities.iter().all(|own| *own == quantities[0]);
         let (mut curves, mut passed) = (Vec::new(), Vec::new());
-        for (column, head) in
-            heads.iter().enumerate().filter(|(_, head)| **head != heads[grid] && !head.full().is_empty())
-        {
+        let is_curve = |(_, head): &(_, &Head)| **head != heads[grid] && !head.full().is_empty();
+        for (column, head) in heads.iter().enumerate().filter(is_curve) {
             let is_run = swept.is_empty()
                 && !(names_counter(head.full()) || names_remarks(head.full()) || names_total(head.name()));
-            let own = match head.swept() {
-                Some((own, _)) => names
-                    .iter()
-                    .find(|(_, name)| !select::matching(name, [&own].into_iter()).is_empty())
-                    .or(sole.filter(|_| is_one)),
-                None => sole.filter(|_| is_run),
+            let unit = head.swept().map_or_else(|| head.clone(), |(own, _)| own);
+            let asked =
+                names.iter().find(|(_, name)| !select::matching(name, [&unit].into_iter()).is_empty());
+            let own = if head.swept().is_some() {
+                asked.or(sole.filter(|_| is_one))
+            } else {
+                sole.filter(|_| is_run)
             };
             let Some(&(side, name)) = own else {
-                passed.push(head.swept().map_or_else(|| head.to_string(), |(own, _)| own.to_string()));
+                passed.push(unit.to_string());
                 continue;
             };
-            let unit = head.swept().map_or_else(|| head.clone(), |(own, _)| own);
             let unit = Head::new(name, if unit.full().contains('=') { "" } else { unit.unit() });
             let quantity =
                 self.take(Use::Curve(side), [name, name], &unit, "a column for each run".into())?;
@@ -61,6 +59,6 @@ impl Planner<'_> {
             )),
             _ => self.notices.extend((!passed.is_empty()).then(|| format!("columns that are no runs are passed over: {}", listed(passed)))),
         }
-        Ok(Plan { curves, notices: self.notices, ..Plan::of(Layout::Along(grid)) })
+        Ok(Plan { curves, notices: self.notices, grid: Some(grid), ..Plan::default() })
     }
 }

@@ -82,23 +82,18 @@ impl Alignment {
 
     /// `runs × points` from a value for each row.
     pub(in crate::files) fn curves(&self, values: Vec<f64>) -> Vec<f64> {
-        let (runs, points) = (split(&values, &self.lengths), self.grid.size());
+        let (runs, points) = (|| split(&values, &self.lengths), self.grid.size());
         match &self.plan {
-            Plan::AsTheyAre => {
-                drop(runs);
-                values
-            }
+            Plan::AsTheyAre => values,
             Plan::Slots(slots) => {
                 let mut curves = vec![f64::NAN; self.lengths.len() * points];
-                for ((curve, own), slots) in
-                    curves.chunks_mut(points).zip(runs).zip(split(slots, &self.lengths))
-                {
-                    slots.iter().zip(own).for_each(|(&slot, &value)| curve[slot] = value);
+                for (run, (own, slots)) in runs().zip(split(slots, &self.lengths)).enumerate() {
+                    slots.iter().zip(own).for_each(|(&slot, &value)| curves[run * points + slot] = value);
                 }
                 curves
             }
             Plan::Sources(sources) => {
-                let runs = sources.chunks(points).zip(runs);
+                let runs = sources.chunks(points).zip(runs());
                 runs.flat_map(|(sources, own)| sources.iter().map(move |source| source.value(own))).collect()
             }
         }
@@ -128,10 +123,8 @@ fn trim(grid: &Grid, lines: &[&[f64]], rows: &Rows, notices: &mut Vec<String>) -
     let mut points: Vec<_> = [start].into_iter().chain(inside).chain([end]).collect();
     points.dedup();
     if !line::agree(grid.coordinates(), &points) {
-        notices.push(format!(
-            "{} is cut to the range from {start:?} to {end:?}, which every run covers",
-            rows.what
-        ));
+        let what = rows.what;
+        notices.push(format!("{what} is cut to the range from {start:?} to {end:?}, which every run covers"));
     }
     Grid::line(points)
 }

@@ -9,12 +9,9 @@ use crate::files::table::{Row, Table, is_missing, is_numeric};
 /// The columns that hold words. Numbers with a few stray words, or with their unit in each cell, stay numbers with a
 /// fault: as a category they would lose their order in silence.
 pub(super) fn find(table: &Table) -> Vec<usize> {
-    let mut worded = vec![false; table.columns.len()];
+    let mut others = table.columns.clone();
     table.scan(|row| {
-        worded
-            .iter_mut()
-            .zip(&table.columns)
-            .for_each(|(worded, &column)| *worded |= is_word(table, row, column));
+        others.retain(|&column| !is_word(table, row, column));
         true
     });
     let is_category = |&column: &usize| {
@@ -37,13 +34,8 @@ pub(super) fn find(table: &Table) -> Vec<usize> {
         let words = words.iter().filter(|word| numbers.is_empty() || !is_missing(word)).count();
         lead >= 0 && words > numbers.len() && !are_measures
     };
-    table
-        .columns
-        .iter()
-        .zip(worded)
-        .filter_map(|(&column, worded)| worded.then_some(column))
-        .filter(is_category)
-        .collect()
+    let worded = table.columns.iter().copied().filter(|column| others.binary_search(column).is_err());
+    worded.filter(is_category).collect()
 }
 
 /// The word of each run. A number among words, such as the steel 304, is one of them.

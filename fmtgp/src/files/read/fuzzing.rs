@@ -10,10 +10,8 @@ use crate::{Dataset, Result};
 
 /// A data set whose one input is this curve file.
 pub fn read_wide(bytes: &[u8]) -> Result<Dataset> {
-    join(
-        vec![(Side::Inputs, wide::read_curves(Path::new("load.csv"), bytes, "load", false)?)],
-        Dataset::builder(),
-    )
+    let sheet = wide::read_curves(Path::new("load.csv"), bytes, "load", false)?;
+    join(vec![(Side::Inputs, sheet)], Dataset::builder())
 }
 
 /// A data set whose inputs and outputs are both this long table.

@@ -61,8 +61,7 @@ impl Course {
     /// The first rows settle it for nearly every table. `read` gives the run and the value of up to so many rows.
     pub(in crate::files) fn of<R: Eq + Hash>(read: impl Fn(usize) -> Vec<(R, f64)>) -> Self {
         const FIRST_ROWS: usize = 256;
-        let first = read(FIRST_ROWS);
-        match Self::of_rows(&first) {
+        match Self::of_rows(&read(FIRST_ROWS)) {
             Self::Rises => Self::Rises,
             _ => Self::of_rows(&read(usize::MAX)),
         }
@@ -123,17 +122,14 @@ pub(in crate::files) fn count_from_start(runs: &mut [Vec<f64>], clock: bool, kee
     if clock {
         runs.iter_mut().for_each(|times| stamps::pass_midnight(times));
     }
-    let range = |times: &Vec<f64>| {
-        times.iter().fold((f64::MAX, f64::MIN), |(low, high), &time| (low.min(time), high.max(time)))
-    };
-    let ranges: Vec<_> = runs.iter().map(range).collect();
-    let start = ranges.iter().map(|range| range.0).fold(f64::MAX, f64::min);
-    let together = || ranges.iter().filter(|range| range.0 == start);
-    let end = together().map(|range| range.1).fold(f64::MIN, f64::max);
-    if keep_shared && 2 * together().count() > runs.len() && ranges.iter().all(|range| range.1 <= end) {
+    let ranges: Vec<_> = runs.iter().map(|times| crate::sort::range(times.iter().copied())).collect();
+    let start = ranges.iter().map(|range| range[0]).fold(f64::MAX, f64::min);
+    let together = || ranges.iter().filter(|range| range[0] == start);
+    let end = together().map(|range| range[1]).fold(f64::MIN, f64::max);
+    if keep_shared && 2 * together().count() > runs.len() && ranges.iter().all(|range| range[1] <= end) {
         return false;
     }
-    for (times, (start, _)) in runs.iter_mut().zip(ranges) {
+    for (times, [start, _]) in runs.iter_mut().zip(ranges) {
         // Seconds since 1970 are rounded below a microsecond, which would set equal steps apart.
         times.iter_mut().for_each(|time| *time = ((*time - start) * 1e6).round() / 1e6);
     }

@@ -1,6 +1,6 @@
 //! Long tables: a row for each run and grid point, and a column for each quantity.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::path::Path;
 
 use super::align::{Alignment, Rows};
@@ -14,7 +14,7 @@ use crate::data::spelling::{Reading, Style};
 use crate::files::folder::Side;
 use crate::files::table::cell::{is_enclosed, show};
 use crate::files::table::words::time_rank;
-use crate::files::table::{Heads, Table, is_missing};
+use crate::files::table::{Heads, NO_PLACE, Table, is_missing};
 use crate::{Error, Grid, Result, limits};
 
 /// The place of a row on the grid.
@@ -41,6 +41,17 @@ struct Entry {
     offset: usize,
     /// Its row in `Long::values`.
     row: usize,
+}
+
+impl Entry {
+    fn position(&self) -> Option<f64> {
+        if let Place::Position(position) = self.place { Some(position) } else { None }
+    }
+
+    /// Its index into `Long::points`, if it is not on a line.
+    fn point(&self) -> usize {
+        if let Place::Other(point) = self.place { point } else { 0 }
+    }
 }
 
 struct Long<'a> {
@@ -99,9 +110,7 @@ impl<'a> Long<'a> {
                 Some(&point) => Place::Other(point),
                 None => match Point::parse(cell, table.notation).map_err(refuse)? {
                     Point::Position(position) => Place::Position(position + 0.0),
-                    _ if is_missing(cell) => {
-                        return Err(refuse("is no grid point; each value needs its place"));
-                    }
+                    _ if is_missing(cell) => return Err(refuse(NO_PLACE)),
                     point => {
                         named |= is_enclosed(cell);
                         known.insert(cell.to_owned(), points.len());
@@ -110,12 +119,8 @@ impl<'a> Long<'a> {
                     }
                 },
             };
-            entries.push(Entry {
-                run: runs.position(row, id)?,
-                place,
-                offset: row.offset,
-                row: entries.len(),
-            });
+            let run = runs.position(row, id)?;
+            entries.push(Entry { run, place, offset: row.offset, row: entries.len() });
             for &column in columns {
                 values.push(table.value(row, column)?);
             }
@@ -138,10 +143,9 @@ impl<'a> Long<'a> {
         notices.extend(points::line_notices(labels[0], &reading));
 
         self.entries.sort_by_key(|entry| entry.run);
-        let label = |entry: &Entry| if let Place::Other(point) = entry.place { point } else { 0 };
-        let runs = self.entries.chunk_by(|a, b| a.run == b.run);
+        let position = |entry: &Entry| reading.positions[entry.point()];
         let mut runs: Vec<Vec<_>> =
-            runs.map(|run| run.iter().map(|entry| reading.positions[label(entry)]).collect()).collect();
+            by_run(&self.entries).map(|run| run.iter().map(position).collect()).collect();
         let moved =
             is_timed(&reading) && instants::count_from_start(&mut runs, reading.style.is_clock(), true);
         let positions = runs.concat();
@@ -152,17 +156,14 @@ impl<'a> Long<'a> {
             );
         } else {
             let mut spelt: Vec<_> =
-                positions.iter().zip(&self.entries).map(|(&at, entry)| (at, label(entry))).collect();
+                positions.iter().zip(&self.entries).map(|(&at, entry)| (at, entry.point())).collect();
             spelt.sort_by(|a, b| a.0.total_cmp(&b.0));
             spelt.dedup_by_key(|point| point.0);
             let (line, texts): (Vec<_>, _) =
                 spelt.into_iter().map(|(at, label)| (at, labels[label].to_owned())).unzip();
             self.spelt = Some(Grid::line(line)?.spelt(reading.style, texts)?);
         }
-        self.entries
-            .iter_mut()
-            .zip(positions)
-            .for_each(|(entry, position)| entry.place = Place::Position(position));
+        self.entries.iter_mut().zip(positions).for_each(|(entry, at)| entry.place = Place::Position(at));
         Ok(())
     }
 
@@ -181,9 +182,8 @@ impl<'a> Long<'a> {
         let Some([first, second]) = differing else { return Ok(()) };
         let (id, line) = (show(&self.runs.ids[first.run]), self.table.line(first.offset));
         if repeats.are_too_many() || matches!(first.place, Place::Other(_)) {
-            return Err(
-                self.error(&second, &format!("{REPEATED} in a run, and {id} has it in row {line} too"))
-            );
+            let fault = format!("{REPEATED} in a run, and {id} has it in row {line} too");
+            return Err(self.error(&second, &fault));
         }
         notices.push(format!(
             "{} of its rows repeat an instant with other values, first row {} of the run {id} after row {line}; the later row stands",
@@ -220,10 +220,8 @@ impl<'a> Long<'a> {
                 ));
             }
             let cells = alignment.grid.size() as f64 * self.runs.ids.len() as f64;
-            limits::check_memory(
-                8.0 * cells * (self.quantities - at) as f64,
-                &format!("holding the {}", self.side.stem()),
-            )?;
+            let what = format!("holding the {}", self.side.stem());
+            limits::check_memory(8.0 * cells * (self.quantities - at) as f64, &what)?;
             let entries = own_entries.as_ref().unwrap_or(&self.entries);
             let values = alignment.curves(entries.iter().map(|entry| self.value(entry, at)).collect());
             // Our own tables say `grid`, which tells nothing.
@@ -240,40 +238,27 @@ impl<'a> Long<'a> {
 
     /// Each run's own curve of a quantity along a line.
     fn steps(&self, quantity: usize) -> Vec<Steps> {
-        let step = |entry: &Entry| match entry.place {
-            Place::Position(position) => Some([position, self.value(entry, quantity)]),
-            Place::Other(_) => None,
-        };
-        self.entries
-            .chunk_by(|a, b| a.run == b.run)
-            .map(|run| run.iter().filter_map(step).collect())
-            .collect()
+        let step = |entry: &Entry| Some([entry.position()?, self.value(entry, quantity)]);
+        by_run(&self.entries).map(|run| run.iter().filter_map(step).collect()).collect()
     }
 
     /// The rows of an input with a grid of its own: all but the places where every run has a blank for it.
     fn own_entries(&self, quantity: usize) -> Option<Vec<Entry>> {
-        let mut blanks = HashMap::new();
+        let (mut blanks, runs) = (HashMap::new(), self.runs.ids.len());
         let is_blank = |entry: &&Entry| self.side == Side::Inputs && self.value(entry, quantity).is_nan();
-        self.entries
-            .iter()
-            .filter(is_blank)
-            .for_each(|entry| *blanks.entry(entry.place.key()).or_insert(0) += 1);
-        let foreign: HashSet<_> =
-            blanks.into_iter().filter(|&(_, runs)| runs == self.runs.ids.len()).collect();
-        if foreign.is_empty() {
-            return None;
+        for entry in self.entries.iter().filter(is_blank) {
+            *blanks.entry(entry.place.key()).or_insert(0) += 1;
         }
-        let is_own = |entry: &&Entry| !foreign.contains(&(entry.place.key(), self.runs.ids.len()));
+        blanks.values().find(|&&count| count == runs)?;
+        let is_own = |entry: &&Entry| blanks.get(&entry.place.key()) != Some(&runs);
         let own: Vec<_> = self.entries.iter().filter(is_own).copied().collect();
-        (own.chunk_by(|a, b| a.run == b.run).count() == self.runs.ids.len()).then_some(own)
+        (by_run(&own).count() == self.runs.ids.len()).then_some(own)
     }
 
     /// One grid for `entries`, among which is every run.
     fn align(&self, entries: &[Entry], what: &str, notices: &mut Vec<String>) -> Result<Alignment> {
-        let position =
-            |entry: &Entry| if let Place::Position(position) = entry.place { Some(position) } else { None };
-        let positions: Vec<_> = entries.iter().filter_map(position).collect();
-        let lengths: Vec<_> = entries.chunk_by(|a, b| a.run == b.run).map(<[Entry]>::len).collect();
+        let positions: Vec<_> = entries.iter().filter_map(Entry::position).collect();
+        let lengths: Vec<_> = by_run(entries).map(<[Entry]>::len).collect();
         if positions.len() == entries.len() {
             let rows = Rows { ids: &self.runs.ids, lengths, side: self.side, what };
             let aligned = Alignment::along_lines(&positions, rows, notices);
@@ -284,7 +269,7 @@ impl<'a> Long<'a> {
             return Ok(alignment);
         }
         let mostly_positions = 2 * positions.len() >= entries.len();
-        if let Some(entry) = entries.iter().find(|entry| position(entry).is_some() != mostly_positions) {
+        if let Some(entry) = entries.iter().find(|entry| entry.position().is_some() != mostly_positions) {
             return Err(self.error(entry, points::UNLIKE));
         }
         let (grid, slots) = self.unordered_grid(entries, notices)?;
@@ -293,16 +278,20 @@ impl<'a> Long<'a> {
 
     /// The grid of named or many-dimensional points, in order of first appearance, and the point of each entry.
     fn unordered_grid(&self, entries: &[Entry], notices: &mut Vec<String>) -> Result<(Grid, Vec<usize>)> {
-        let index = |entry: &Entry| if let Place::Other(point) = entry.place { point } else { 0 };
         let mut examples: Vec<_> = entries.iter().collect();
-        examples.sort_by_key(|entry| index(entry));
-        examples.dedup_by_key(|entry| index(entry));
-        let points: Vec<_> = examples.iter().map(|entry| self.points[index(entry)].clone()).collect();
+        examples.sort_by_key(|entry| entry.point());
+        examples.dedup_by_key(|entry| entry.point());
+        let points: Vec<_> = examples.iter().map(|entry| self.points[entry.point()].clone()).collect();
         let misfit = |(at, fault): points::Misfit| self.error(examples[at], fault);
         let (grid, order) = points::arrange(&points, self.named, notices, misfit)?;
         let mut places = vec![0; points.len()];
         order.iter().enumerate().for_each(|(place, &at)| places[at] = place);
-        let slot = |entry: &Entry| places[examples.partition_point(|example| index(example) < index(entry))];
+        let slot =
+            |entry: &Entry| places[examples.partition_point(|example| example.point() < entry.point())];
         Ok((grid, entries.iter().map(slot).collect()))
     }
+}
+
+fn by_run(entries: &[Entry]) -> impl Iterator<Item = &[Entry]> {
+    entries.chunk_by(|a, b| a.run == b.run)
 }

@@ -9,7 +9,7 @@ mod long;
 mod npz;
 mod points;
 mod roles;
-mod sheet;
+pub(super) mod sheet;
 mod wide;
 
 use std::fs::{self, File};
@@ -21,7 +21,7 @@ use rayon::prelude::*;
 use self::sheet::Sheet;
 use super::folder::{Content, DataFile, Folder, Side, has_extension};
 use super::table::foreign_format;
-use crate::data::{DatasetBuilder, Input, Outputs};
+use crate::data::{Input, Outputs};
 use crate::{Dataset, Error, Grid, Result, limits};
 
 const EXPECTED: &str =
@@ -77,12 +77,10 @@ impl ReadOptions {
     #[cfg(feature = "cli")]
     pub(crate) fn header(self, texts: &[String]) -> Result<(Grid, Vec<String>)> {
         let misfit = |(at, fault): points::Misfit| Error::data(format!("`{}` {fault}", texts[at]));
-        let parse = |(text, at): (&String, usize)| {
-            points::Point::parse(text, super::table::Notation::standard())
-                .map_err(|fault| misfit((at, fault)))
-        };
-        let (parsed, mut notices) =
-            (texts.iter().zip(0..).map(parse).collect::<Result<Vec<_>>>()?, Vec::new());
+        let (notation, mut notices) = (super::table::Notation::standard(), Vec::new());
+        let parse =
+            |at: usize| points::Point::parse(&texts[at], notation).map_err(|fault| misfit((at, fault)));
+        let parsed = (0..texts.len()).map(parse).collect::<Result<Vec<_>>>()?;
         if parsed.is_empty() {
             return Err(Error::data("a grid needs at least one point"));
         }
@@ -110,7 +108,7 @@ fn read(path: &Path, sides: &[Side], named: bool) -> Result<Dataset> {
         if !has_extension(path, &["npz"]) {
             let reason = foreign_format(path, &[])
                 .map_or_else(|| format!("this is a single file, but {EXPECTED}"), String::from);
-            return Err(Error::file(path, None, None, reason));
+            return Err(Error::of_file(path, reason));
         }
         checked_size(path, limits::FILE_BYTES)?;
         let file = File::open(path).map_err(|source| Error::io(path, source))?;
@@ -121,7 +119,7 @@ fn read(path: &Path, sides: &[Side], named: bool) -> Result<Dataset> {
         sides.iter().map(|&side| folder.tables(side, &mut notices)).collect::<Result<Vec<_>>>()?.concat();
     if files.iter().all(|file| file.side != Side::Inputs) {
         let foreign = |other: &PathBuf| Some(format!("{}: {}", other.display(), foreign_format(other, &[])?));
-        notices.extend(folder.entries().iter().find_map(foreign));
+        notices.extend(folder.0.iter().find_map(foreign));
         let hint = match (&folder.archives()[..], folder.inner_data_set()) {
             ([archive], _) if files.is_empty() && archive.is_file() => return read(archive, sides, named),
             (&[other, ..], _) | (_, Some(other)) => format!("; did you mean {}?", other.display()),
@@ -130,26 +128,23 @@ fn read(path: &Path, sides: &[Side], named: bool) -> Result<Dataset> {
             }
             _ => notices.first().map_or_else(String::new, |notice| format!("; {notice}")),
         };
-        return Err(Error::file(path, None, None, format!("there are no inputs here: {EXPECTED}{hint}")));
+        return Err(Error::of_file(path, format!("there are no inputs here: {EXPECTED}{hint}")));
     }
-    for (side, limit, what) in
-        [(Side::Inputs, limits::INPUTS, "inputs"), (Side::Outputs, limits::TASKS, "tasks")]
-    {
-        limits::check_count(files.iter().filter(|file| file.side == side).count(), limit, what)?;
-    }
+    let count = |side| files.iter().filter(|file| file.side == side).count();
+    limits::check_count(count(Side::Inputs), limits::INPUTS, "inputs")?;
+    limits::check_count(count(Side::Outputs), limits::TASKS, "tasks")?;
     let bytes = files.iter().map(|file| checked_size(&file.path, limits::FILE_BYTES)).sum::<Result<u64>>()?;
     // The text, and its values twice, at the usual eight letters or more for each.
     limits::check_memory(3.0 * bytes as f64, &format!("reading {}", path.display()))?;
     // Collected whole, so that the error is that of the first file and not of the fastest thread.
     let sheets: Vec<_> = files.par_iter().map(|file| Ok((file.side, read_table(file, named)?))).collect();
-    let builder = notices.into_iter().fold(Dataset::builder(), DatasetBuilder::notice);
-    sheet::join(sheets.into_iter().collect::<Result<_>>()?, builder)
+    sheet::join(sheets.into_iter().collect::<Result<_>>()?, Dataset::builder().notices(notices))
 }
 
 fn checked_size(path: &Path, limit: u64) -> Result<u64> {
     let metadata = fs::metadata(path).map_err(|source| Error::io(path, source))?;
     if !metadata.is_file() {
-        return Err(Error::file(path, None, None, "this is not a regular file"));
+        return Err(Error::of_file(path, "this is not a regular file"));
     }
     limits::check_size(metadata.len(), limit, &path.display().to_string())?;
     Ok(metadata.len())

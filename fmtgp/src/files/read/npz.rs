@@ -68,8 +68,7 @@ pub(super) fn read(
     sides: &[Side],
     named_points: bool,
 ) -> Result<Dataset> {
-    let not_an_archive =
-        |error| Error::file(path, None, None, format!("this is not a whole .npz archive ({error})"));
+    let not_an_archive = |error| Error::of_file(path, format!("this is not a whole .npz archive ({error})"));
     let mut archive = Archive { path, zip: ZipArchive::new(reader).map_err(not_an_archive)?, named_points };
     let mut notices = Vec::new();
     let arrays = archive.list(sides, &mut notices)?;
@@ -79,7 +78,7 @@ pub(super) fn read(
         _ => None,
     });
     let Some((.., first, _)) = quantities.clone().find(|(side, ..)| *side == Side::Inputs) else {
-        return Err(Error::file(path, None, None, format!("it has no inputs; {KEYS}")));
+        return Err(Error::of_file(path, format!("it has no inputs; {KEYS}")));
     };
     for (role, array) in arrays.iter().filter(|_| sides.contains(&Side::Outputs)) {
         let Role::Grid(side, Some(name)) = role else { continue };
@@ -114,22 +113,16 @@ pub(super) fn read(
             }
             [rows] | [rows, 1] if rows == runs => (None, archive.load(array, Header::numbers)?),
             _ => {
-                return Err(archive.shape_error(
-                    array,
-                    &format!(
-                        "a row for each of the {runs} runs of {}, and at most two dimensions",
-                        show(&counted.key)
-                    ),
-                ));
+                let key = show(&counted.key);
+                let need = format!("a row for each of the {runs} runs of {key}, and at most two dimensions");
+                return Err(archive.shape_error(array, &need));
             }
         };
         builder =
             Quantity { name: name.clone(), grid, values, ..Quantity::default() }.add_to(builder, side)?;
     }
-    let builder = notices
-        .iter()
-        .fold(builder, |builder, notice| builder.notice(format!("{}: {notice}", path.display())));
-    builder.build().map_err(|error| error.in_file(path))
+    let notices = notices.iter().map(|notice| format!("{}: {notice}", path.display()));
+    builder.notices(notices).build().map_err(|error| error.in_file(path))
 }
 
 impl<R: Read + Seek> Archive<'_, R> {
@@ -143,30 +136,23 @@ impl<R: Read + Seek> Archive<'_, R> {
             let role = match Role::of(key).filter(|_| key != name) {
                 Some(Role::Values(side, _) | Role::Grid(Some(side), _)) if !sides.contains(&side) => continue,
                 Some(role) => role,
+                None if name.ends_with('/') => continue,
                 None => {
-                    notices.extend(
-                        (!name.ends_with('/')).then(|| format!("{} was passed over; {KEYS}", show(key))),
-                    );
+                    notices.push(format!("{} was passed over; {KEYS}", show(key)));
                     continue;
                 }
             };
             let mut file = self.zip.by_index(index).map_err(|error| array_error(path, key, error))?;
             let size = file.size();
             bytes = bytes.saturating_add(size);
-            limits::check_size(
-                bytes,
-                limits::DECOMPRESSED_BYTES,
-                &format!("{}, decompressed,", path.display()),
-            )?;
+            let what = format!("{}, decompressed,", path.display());
+            limits::check_size(bytes, limits::DECOMPRESSED_BYTES, &what)?;
             let header = Header::read(&mut file, size).map_err(|error| array_error(path, key, error))?;
             // Each value is held twice on its way into the data set.
             memory += 16.0 * header.count as f64 + if header.is_text() { size as f64 } else { 0.0 };
             if let Some(other) = arrays.insert(role, Array { key: key.to_owned(), index, header }) {
-                return Err(array_error(
-                    path,
-                    key,
-                    format!("{} means the same; remove one", show(&other.key)),
-                ));
+                let reason = format!("{} means the same; remove one", show(&other.key));
+                return Err(array_error(path, key, reason));
             }
         }
         limits::check_memory(memory, &format!("reading {}", path.display()))?;
@@ -186,15 +172,12 @@ impl<R: Read + Seek> Archive<'_, R> {
     fn words(&mut self, array: &Array) -> Result<Vec<String>> {
         let words = self.load(array, Header::texts)?;
         let (numbers, others): (Vec<_>, Vec<_>) = words.iter().partition(|word| word.parse::<f64>().is_ok());
-        match others.first().filter(|_| numbers.len() > others.len()) {
-            Some(stray) => {
-                Err(array_error(self.path, &array.key, format!("{} is not a number", show(stray))))
-            }
-            None if others.is_empty() => {
-                Err(array_error(self.path, &array.key, "it holds text where numbers are needed"))
-            }
-            None => Ok(words),
-        }
+        let fault = match others.first() {
+            None => "it holds text where numbers are needed".into(),
+            Some(stray) if numbers.len() > others.len() => format!("{} is not a number", show(stray)),
+            Some(_) => return Ok(words),
+        };
+        Err(array_error(self.path, &array.key, fault))
     }
 
     fn curves(
@@ -216,21 +199,16 @@ impl<R: Read + Seek> Archive<'_, R> {
             [rows] | [rows, 1] | [1, rows] if rows == size => {
                 self.load(grid, Header::numbers)?.into_iter().map(Point::Position).collect()
             }
-            [rows, dimensions @ (2..)] if rows == size => self
-                .load(grid, Header::numbers)?
-                .chunks(dimensions)
-                .map(|point| Point::Coordinates(point.to_vec()))
-                .collect(),
+            [rows, dimensions @ (2..)] if rows == size => {
+                let values = self.load(grid, Header::numbers)?;
+                values.chunks(dimensions).map(|point| Point::Coordinates(point.to_vec())).collect()
+            }
             _ => {
-                return Err(self.shape_error(
-                    grid,
-                    &format!("a row for each of the {size} points of {}", show(&array.key)),
-                ));
+                let need = format!("a row for each of the {size} points of {}", show(&array.key));
+                return Err(self.shape_error(grid, &need));
             }
         };
-        let misfit = |(at, fault): points::Misfit| {
-            array_error(self.path, &grid.key, format!("its element {at} {fault}"))
-        };
+        let misfit = |(at, fault)| Error::data(format!("its element {at} {fault}"));
         // A column of texts is how names that look like a line are written.
         let named = self.named_points || grid.header.shape.len() == 2;
         let (grid, order) =
@@ -246,14 +224,11 @@ impl<R: Read + Seek> Archive<'_, R> {
     }
 
     fn shape_error(&self, array: &Array, need: &str) -> Error {
-        array_error(
-            self.path,
-            &array.key,
-            format!("its shape is {:?}, but it needs {need}", array.header.shape),
-        )
+        let shape = &array.header.shape;
+        array_error(self.path, &array.key, format!("its shape is {shape:?}, but it needs {need}"))
     }
 }
 
 fn array_error(path: &Path, key: &str, reason: impl std::fmt::Display) -> Error {
-    Error::file(path, None, None, format!("array {}: {reason}", show(key)))
+    Error::of_file(path, format!("array {}: {reason}", show(key)))
 }

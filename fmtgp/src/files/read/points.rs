@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use crate::data::spelling::Reading;
-use crate::files::table::Notation;
 use crate::files::table::cell::{show, unguard};
+use crate::files::table::{NO_PLACE, Notation};
 use crate::{Error, Grid, Result};
 
 /// What a cell says of a grid point.
@@ -28,7 +28,7 @@ impl Point {
             return Ok(Self::Position(position));
         }
         if unguard(cell).trim().is_empty() {
-            return Err("is no grid point; each value needs its place");
+            return Err(NO_PLACE);
         }
         let parts =
             cell.split('|').map(|part| notation.number(part.trim())).collect::<Result<Option<_>, _>>()?;
@@ -120,8 +120,6 @@ fn grid(points: &[Point], order: &[usize]) -> Result<Grid> {
     let points = || order.iter().map(|&at| &points[at]);
     match points().next().map_or(0, |point| point.coordinates().len()) {
         0 => Grid::named(points().filter_map(Point::label)),
-        dimensions => {
-            Grid::points(dimensions, points().flat_map(Point::coordinates).copied().collect::<Vec<_>>())
-        }
+        axes => Grid::points(axes, Vec::from_iter(points().flat_map(Point::coordinates).copied())),
     }
 }

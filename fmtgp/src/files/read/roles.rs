@@ -19,12 +19,8 @@ impl Roles {
     pub(super) fn find(table: &Table, notices: &mut Vec<String>) -> Result<Option<Self>> {
         let (first, corner) = (table.columns[0], table.head(table.id_column));
         if names_time(corner) {
-            return Err(table.cell_error(
-                table.header_offset(),
-                table.id_column,
-                corner,
-                "comes first and no column is headed `id`; add a column of run ids",
-            ));
+            let fault = "comes first and no column is headed `id`; add a column of run ids";
+            return Err(table.head_error(table.id_column, fault));
         }
         let ranked =
             table.columns.iter().filter_map(|&column| Some((time_rank(table.head(column))?, column)));
@@ -42,11 +38,8 @@ impl Roles {
             _ => return Ok(None),
         };
         let named = grid;
-        let grid = if Some(grid) == time && table.head(grid) != "grid" {
-            rising(table, grid, notices)
-        } else {
-            grid
-        };
+        let is_named = Some(grid) == time && table.head(grid) != "grid";
+        let grid = if is_named { rising(table, grid, notices) } else { grid };
         if grid != first || time.is_none() && !names_position(table.head(first)) {
             notices.push(format!("its column {} is taken as the grid", show(table.head(grid))));
         }
@@ -63,12 +56,11 @@ impl Roles {
             let unused = table.dates.filter(|&column| column != grid && dates.is_none());
             let others =
                 quantities.extract_if(.., |&mut column| is_counter(column) || stamps(column)).chain(unused);
-            notices.extend(others.map(|column| {
-                format!(
-                    "its column {} counts or dates the steps of the grid, and was passed over",
-                    show(table.head(column))
-                )
-            }));
+            for head in others.map(|column| show(table.head(column))) {
+                notices.push(format!(
+                    "its column {head} counts or dates the steps of the grid, and was passed over"
+                ));
+            }
         }
         if quantities.is_empty() {
             let reason = "a long table needs a run id, a grid value and a quantity";
@@ -84,10 +76,8 @@ fn rising(table: &Table, named: usize, notices: &mut Vec<String>) -> usize {
         Course::of(|most| {
             let mut rows = Vec::new();
             table.scan(|row| {
-                rows.push((
-                    row.cell(table.id_column).to_owned(),
-                    table.value(row, column).unwrap_or(f64::NAN),
-                ));
+                let value = table.value(row, column).unwrap_or(f64::NAN);
+                rows.push((row.cell(table.id_column).to_owned(), value));
                 rows.len() < most
             });
             rows
@@ -111,14 +101,8 @@ fn rising(table: &Table, named: usize, notices: &mut Vec<String>) -> usize {
 
 /// Whether a column holds only whole numbers, none negative, as the size of a time step would not.
 fn counts(table: &Table, column: usize) -> bool {
-    let mut whole = true;
-    table.scan(|row| {
-        whole = table
-            .value(row, column)
-            .is_ok_and(|value| value.is_nan() || value >= 0.0 && value.fract() == 0.0);
-        whole
-    });
-    whole
+    let is_count = |value: f64| value.is_nan() || value >= 0.0 && value.fract() == 0.0;
+    table.scan(|row| table.value(row, column).is_ok_and(is_count))
 }
 
 fn first_is(table: &Table, column: usize, test: impl Fn(&str) -> bool) -> bool {

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
+use crate::data::matching::unique_places;
 use crate::data::text::composed;
 use crate::data::{DatasetBuilder, Steps};
 use crate::files::folder::Side;
@@ -70,10 +71,8 @@ impl Runs {
         if position == known {
             return Ok(());
         }
-        let fault = format!(
-            "is also the id of row {}; each run needs one row here",
-            table.line(self.offsets[position])
-        );
+        let line = table.line(self.offsets[position]);
+        let fault = format!("is also the id of row {line}; each run needs one row here");
         Err(table.cell_error(row.offset, table.id_column, id, &fault))
     }
 }
@@ -102,13 +101,9 @@ impl Sheet {
             let points = values.len() / self.ids.len();
             let largest = values.iter().fold(0.0, |largest, value| value.abs().max(largest));
             (0..points).all(|point| {
-                let others = (0..self.ids.len())
-                    .filter(|&other| other != run)
-                    .map(|other| values[other * points + point]);
-                let (sum, count) = others
-                    .filter(|value| !value.is_nan())
-                    .fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
-                let off = (values[run * points + point] - sum / count).abs();
+                let others = (0..self.ids.len()).filter(|&other| other != run);
+                let mean = crate::sort::known_mean(others.map(|other| values[other * points + point]));
+                let off = (values[run * points + point] - mean).abs();
                 off.is_nan() || off <= ROUNDING * largest
             })
         };
@@ -136,9 +131,8 @@ fn pass_over_means(sheets: &mut [(Side, Sheet)]) -> Result<()> {
             sheet.lines.remove(run);
             sheet.notices.push(format!("its row {id} holds the means of the others, and was passed over"));
         } else if run + 1 == sheet.ids.len() {
-            sheet
-                .notices
-                .push(format!("the last row, {id}, is read as a run; remove it if it sums up the others"));
+            let notice = format!("the last row, {id}, is read as a run; remove it if it sums up the others");
+            sheet.notices.push(notice);
         }
     }
     Ok(())
@@ -172,19 +166,14 @@ pub(super) fn join(mut sheets: Vec<(Side, Sheet)>, mut builder: DatasetBuilder) 
         sheet.quantities.iter_mut().try_for_each(|quantity| reorder(quantity, &rows))?;
     }
     if let Some(run) = has_outputs.iter().position(|has| !has) {
-        let fault = format!(
-            "has no row in {} or any other output; add a blank row or remove the run",
-            output_path.display()
-        );
+        let path = output_path.display();
+        let fault = format!("has no row in {path} or any other output; add a blank row or remove the run");
         return Err(first.id_error(run, &fault));
     }
     builder = builder.ids(std::mem::take(&mut first.ids));
     for (side, Sheet { path, quantities, notices, .. }) in sheets {
-        builder = notices
-            .iter()
-            .fold(builder, |builder, notice| builder.notice(format!("{}: {notice}", path.display())));
-        builder =
-            quantities.into_iter().try_fold(builder, |builder, quantity| quantity.add_to(builder, side))?;
+        builder = builder.notices(notices.iter().map(|notice| format!("{}: {notice}", path.display())));
+        builder = quantities.into_iter().try_fold(builder, |builder, own| own.add_to(builder, side))?;
     }
     builder.build()
 }
@@ -196,16 +185,10 @@ fn match_runs(first: &Sheet, sheet: &mut Sheet) -> Result<Vec<Option<usize>>> {
         return Ok((0..first.ids.len()).map(Some).collect());
     }
     let whole = |id: &str| {
-        id.parse()
-            .ok()
-            .filter(|value: &f64| value.fract() == 0.0 && value.abs() < 1e15)
-            .map(|value| value as i64)
+        id.parse().ok().filter(|id: &f64| id.fract() == 0.0 && id.abs() < 1e15).map(|id| id as i64)
     };
     let by_text: HashMap<_, _> = first.ids.iter().map(|id| composed(id)).zip(0..).collect();
-    let mut by_value = HashMap::new();
-    for (run, value) in first.ids.iter().enumerate().filter_map(|(run, id)| Some((run, whole(id)?))) {
-        by_value.entry(value).and_modify(|run| *run = None).or_insert(Some(run));
-    }
+    let by_value = unique_places(first.ids.iter().zip(0..).filter_map(|(id, run)| Some((whole(id)?, run))));
     let (mut rows, mut respelt) = (vec![None; first.ids.len()], None);
     for (row, id) in sheet.ids.iter().enumerate() {
         let Some(run) = by_text.get(&composed(id)).copied().or_else(|| *by_value.get(&whole(id)?)?) else {
@@ -214,10 +197,8 @@ fn match_runs(first: &Sheet, sheet: &mut Sheet) -> Result<Vec<Option<usize>>> {
             return Err(sheet.id_error(row, &fault));
         };
         if let Some(other) = rows[run].replace(row) {
-            return Err(sheet.id_error(
-                row,
-                &format!("is also in row {}, as {}", sheet.lines[other], show(&sheet.ids[other])),
-            ));
+            let fault = format!("is also in row {}, as {}", sheet.lines[other], show(&sheet.ids[other]));
+            return Err(sheet.id_error(row, &fault));
         }
         if composed(id) != composed(&first.ids[run]) {
             respelt.get_or_insert_with(|| {
@@ -241,13 +222,7 @@ fn reorder(quantity: &mut Quantity, rows: &[Option<usize>]) -> Result<()> {
         return Ok(());
     }
     limits::check_memory(8.0 * rows.len() as f64 * points as f64, &format!("holding `{}`", quantity.name))?;
-    let mut values = vec![f64::NAN; rows.len() * points];
-    for (curve, row) in values.chunks_mut(points).zip(rows) {
-        if let Some(row) = row {
-            curve.copy_from_slice(&quantity.values[row * points..][..points]);
-        }
-    }
-    quantity.values = values;
+    quantity.values = curves_at(&quantity.values, points, rows);
     Ok(())
 }
 
@@ -255,4 +230,11 @@ fn reorder(quantity: &mut Quantity, rows: &[Option<usize>]) -> Result<()> {
 fn reordered<T: Default>(mut items: Vec<T>, rows: &[Option<usize>]) -> Vec<T> {
     let rows = if items.is_empty() { &[] } else { rows };
     rows.iter().map(|row| row.map(|row| std::mem::take(&mut items[row])).unwrap_or_default()).collect()
+}
+
+/// The curve of `points` values at each of the `rows`, or a blank one.
+pub(in crate::files) fn curves_at(values: &[f64], points: usize, rows: &[Option<usize>]) -> Vec<f64> {
+    let blank = vec![f64::NAN; points];
+    Vec::from_iter(rows.iter().map(|row| row.map_or(&*blank, |row| &values[row * points..][..points])))
+        .concat()
 }

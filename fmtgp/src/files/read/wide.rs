@@ -68,14 +68,14 @@ pub(super) fn header_grid(
     notices: &mut Vec<String>,
 ) -> Result<(Grid, Vec<usize>)> {
     limits::check_count(table.columns.len(), limits::POINTS, "grid points")?;
-    let refuse = |column, fault| table.cell_error(table.header_offset(), column, table.head(column), fault);
     let parse = |&column: &usize| {
-        Point::parse(table.head(column), table.header_notation).map_err(|fault| refuse(column, fault))
+        Point::parse(table.head(column), table.header_notation)
+            .map_err(|fault| table.head_error(column, fault))
     };
     let points = table.columns.iter().map(parse).collect::<Result<Vec<_>>>()?;
     let named = named || table.columns.iter().any(|&column| is_enclosed(table.head(column)));
-    let (grid, order) =
-        points::arrange(&points, named, notices, |(at, fault)| refuse(table.columns[at], fault))?;
+    let misfit = |(at, fault): points::Misfit| table.head_error(table.columns[at], fault);
+    let (grid, order) = points::arrange(&points, named, notices, misfit)?;
     if !order.is_sorted() && !order.iter().rev().is_sorted() {
         notices.push("the grid in its header is out of order, and was sorted".into());
     }
@@ -112,13 +112,11 @@ fn check_orientation(table: &Table, runs: &Runs) -> Result<()> {
     let corner = table.head(table.id_column);
     let fractional = |id: &String| id.replace(',', ".").parse().is_ok_and(|value: f64| value.fract() != 0.0);
     let like_a_grid = || names_time(corner) || names_position(corner) || runs.ids.iter().any(fractional);
-    if table.ids_are_named()
-        || !runs.ids.iter().all(|id| is_numeric(id) || names_time(corner) && is_stamp(id))
-        || !like_a_grid()
-    {
+    let is_place = |id: &String| is_numeric(id) || names_time(corner) && is_stamp(id);
+    if table.ids_are_named() || !runs.ids.iter().all(is_place) || !like_a_grid() {
         return Ok(());
     }
     let fault = "heads a column that looks like a grid, but each row must be one run; \
                  transpose the table, or use `fmtgp import --transposed`, or head the column `id` if it does hold the run ids";
-    Err(table.cell_error(table.header_offset(), table.id_column, corner, fault))
+    Err(table.head_error(table.id_column, fault))
 }

@@ -58,11 +58,8 @@ impl Seen {
         let cells = || row.cells().filter(|cell| !cell.is_empty()).take(CELLS);
         let numbers = cells().filter(|cell| is_numeric(cell) || is_missing(cell)).count();
         let filled = row.filled();
-        Self {
-            row: row.clone(),
-            filled,
-            numeric: filled > 1 && numbers > 0 && cells().count() <= 2 * numbers + 1,
-        }
+        let numeric = filled > 1 && numbers > 0 && cells().count() <= 2 * numbers + 1;
+        Self { row: row.clone(), filled, numeric }
     }
 
     fn is_data(&self) -> bool {

@@ -30,6 +30,9 @@ pub(super) use self::workbook::LEAST_SERIAL;
 use crate::data::text::composed;
 use crate::{Error, Result, limits};
 
+/// The fault of a blank where a grid point is needed.
+pub(super) const NO_PLACE: &str = "is no grid point; each value needs its place";
+
 /// A table whose header, id column and notation are known. Columns count from 0.
 pub(super) struct Table<'a> {
     pub(super) path: &'a Path,
@@ -81,11 +84,8 @@ impl Table<'_> {
         while let Some(row) = rows.advance() {
             if self.is_comment(row) {
                 if row.spans_lines() {
-                    return Err(self.error(
-                        row.offset,
-                        None,
-                        "a quote opens in this comment and hides the next rows",
-                    ));
+                    let reason = "a quote opens in this comment and hides the next rows";
+                    return Err(self.error(row.offset, None, reason));
                 }
                 commented.extend(row.cells().skip(1).any(is_numeric).then(|| show(row.cell(0))));
             } else if self.is_total(row) {
@@ -123,11 +123,8 @@ impl Table<'_> {
         let lines = self.text.as_bytes()[self.body..].split(|byte| matches!(byte, b'\n' | b'\r'));
         let is_run =
             |line: &&[u8]| line.iter().any(u8::is_ascii_alphanumeric) && (self.hashed_ids || line[0] != b'#');
-        limits::check_count(
-            lines.filter(is_run).count(),
-            limits::RUNS,
-            &format!("runs in {}", self.path.display()),
-        )
+        let runs = lines.filter(is_run).count();
+        limits::check_count(runs, limits::RUNS, &format!("runs in {}", self.path.display()))
     }
 
     /// The same for a long table, by the hashes of its ids, and for the rows of its longest run.
@@ -153,18 +150,17 @@ impl Table<'_> {
 
     /// Whether any id heads more than one row.
     pub(super) fn ids_repeat(&self) -> bool {
-        let (mut seen, mut distinct) = (HashSet::new(), true);
-        self.scan(|row| {
-            distinct = seen.insert(composed(row.cell(self.id_column)).into_owned());
-            distinct
-        });
-        !distinct
+        let mut seen = HashSet::new();
+        !self.scan(|row| seen.insert(composed(row.cell(self.id_column)).into_owned()))
     }
 
     /// The rows of data, as far as `visit` asks for more.
-    pub(super) fn scan(&self, mut visit: impl FnMut(&Row) -> bool) {
-        let mut rows = Rows::new(&self.text, self.body, self.separator);
-        while rows.advance().is_some_and(|row| !self.is_data(row) || visit(row)) {}
+    pub(super) fn scan(&self, mut visit: impl FnMut(&Row) -> bool) -> bool {
+        let (mut rows, mut goes_on) = (Rows::new(&self.text, self.body, self.separator), true);
+        while goes_on && let Some(row) = rows.advance() {
+            goes_on = !self.is_data(row) || visit(row);
+        }
+        goes_on
     }
 
     /// A cell of the row at `offset`, read again for a message.
@@ -208,6 +204,11 @@ impl Table<'_> {
         offsets.iter().map(advance).collect()
     }
 
+    /// An error that quotes the header of a column, followed by its `fault`.
+    pub(super) fn head_error(&self, column: usize, fault: &str) -> Error {
+        self.cell_error(self.header.offset, column, self.head(column), fault)
+    }
+
     fn no_runs(&self) -> Error {
         self.error(self.header.offset, None, "there are no runs below this header")
     }
@@ -243,11 +244,8 @@ impl Table<'_> {
         }
         let mut headless = self.spacers.iter().copied().chain(width..row.width());
         let Some(column) = headless.find(|&column| !row.cell(column).is_empty()) else { return Ok(()) };
-        let hint = if self.separator == b',' {
-            "; if commas are also decimal marks here, part the cells with `;`"
-        } else {
-            ""
-        };
+        let hint = "; if commas are also decimal marks here, part the cells with `;`";
+        let hint = if self.separator == b',' { hint } else { "" };
         let fault =
             format!("has no header: the header has {width} cells and this row {}{hint}", row.filled());
         Err(self.cell_error(row.offset, column, row.cell(column), &fault))

@@ -1,5 +1,7 @@
 //! Numbers as people and programs spell them.
 
+use super::words::is_among;
+
 /// A point or a comma inside a number.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Mark {
@@ -20,22 +22,7 @@ pub(super) struct Number {
 
 /// Whether the cell, not empty, is a way of writing "no value".
 pub(in crate::files) fn is_missing(cell: &str) -> bool {
-    const WORDS: [&str; 13] = [
-        "na",
-        "n/a",
-        "nan",
-        "-nan",
-        "+nan",
-        "-nan(ind)",
-        "<na>",
-        "#n/a",
-        "#nv",
-        "null",
-        "none",
-        "missing",
-        "novalue",
-    ];
-    WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word))
+    is_among(cell, "na n/a nan -nan +nan -nan(ind) <na> #n/a #nv null none missing novalue")
 }
 
 /// Whether the cell is a number, or numbers joined by `|`.

@@ -26,10 +26,8 @@ impl<'a> Table<'a> {
         let (text, separator, header) = find_header(path, text, separator, heads)?;
         let lines = text::line_ends(text.as_bytes()) + 1;
         let cells = text::count(text.as_bytes(), separator) + lines;
-        limits::check_memory(
-            16.0 * cells as f64 + 48.0 * lines as f64,
-            &format!("reading {}", path.display()),
-        )?;
+        let bytes = 16.0 * cells as f64 + 48.0 * lines as f64;
+        limits::check_memory(bytes, &format!("reading {}", path.display()))?;
         let notation = Notation::new(&Evidence::default(), b',');
         let mut table = Self {
             path,
@@ -96,11 +94,8 @@ impl<'a> Table<'a> {
         self.id_column = named.unwrap_or_else(|| match lead.checked_sub(1) {
             Some(index) if !first_row.cell(index).is_empty() => {
                 let numbers_rows = is_numeric(first_row.cell(index));
-                if numbers_rows && is_text(first_row.cell(lead)) && !is_numeric(&heads[lead]) {
-                    lead
-                } else {
-                    index
-                }
+                let has_ids = is_text(first_row.cell(lead)) && !is_numeric(&heads[lead]);
+                if numbers_rows && has_ids { lead } else { index }
             }
             _ if is_text(first_row.cell(lead)) => lead,
             _ => heads.iter().position(|head| names_ids(head)).unwrap_or(lead),
@@ -114,12 +109,7 @@ impl<'a> Table<'a> {
             others.partition(|&at| heads[at].is_empty() || heads[at].starts_with("Unnamed: "));
         let corner = &heads[self.id_column];
         if is_numeric(corner) {
-            return Err(self.cell_error(
-                self.header.offset,
-                self.id_column,
-                corner,
-                "stands where `id` should head the run ids",
-            ));
+            return Err(self.head_error(self.id_column, "stands where `id` should head the run ids"));
         }
         if !names_ids(corner) && !names_index(corner) {
             let (line, corner) = (self.line(self.header.offset), show(corner));
@@ -148,28 +138,21 @@ impl<'a> Table<'a> {
         }));
         self.columns.retain(|column| remarks.binary_search(column).is_err());
         if self.columns.is_empty() {
-            return Err(self.error(
-                self.header.offset,
-                None,
-                "the header has no column of values beside the run ids",
-            ));
+            let reason = "the header has no column of values beside the run ids";
+            return Err(self.error(self.header.offset, None, reason));
         }
         Ok(())
     }
 
     /// Whether a column holds dates that change within a run, and so say when each row was taken.
     fn dates_rows(&self, column: usize) -> bool {
-        let (mut firsts, mut changes) = (HashMap::new(), false);
-        if names_dates(self.head(column)) {
-            self.scan(|row| {
-                let first = firsts
-                    .entry(row.cell(self.id_column).to_owned())
-                    .or_insert_with(|| row.cell(column).to_owned());
-                changes = first != row.cell(column) && is_stamp(first);
-                !changes
-            });
-        }
-        changes
+        let mut firsts = HashMap::new();
+        let stays = |row: &Row| {
+            let (id, date) = (row.cell(self.id_column), row.cell(column));
+            let first = firsts.entry(id.to_owned()).or_insert_with(|| date.to_owned());
+            first == date || !is_stamp(first)
+        };
+        names_dates(self.head(column)) && !self.scan(stays)
     }
 
     fn find_notation(&mut self, heads: Heads, notices: &mut Vec<String>) {
@@ -179,10 +162,7 @@ impl<'a> Table<'a> {
             return;
         }
         if heads == Heads::GridPoints {
-            self.columns
-                .iter()
-                .flat_map(|&column| numbers(self.head(column)))
-                .for_each(|number| header.add(number));
+            self.columns.iter().flat_map(|&at| numbers(self.head(at))).for_each(|number| header.add(number));
         }
         let mut body = Evidence::default();
         // Whether whole and unsure numbers were seen, for each quantity: a whole file of curves is one.
@@ -217,13 +197,9 @@ fn check_width(path: &Path, text: &str, separator: u8, heads: Heads) -> Result<(
         Heads::Names => (limits::INPUTS, "columns of quantities"),
     };
     let cells = |line: &str| {
-        let (all, numbered) = line.split(char::from(separator)).filter(|cell| !cell.is_empty()).fold(
-            (0, 0),
-            |(all, numbered), cell| {
-                (all + 1, numbered + usize::from(cell.bytes().any(|byte| byte.is_ascii_digit())))
-            },
-        );
-        usize::max(numbered, usize::saturating_sub(all, SPARE))
+        let filled = || line.split(char::from(separator)).filter(|cell| !cell.is_empty());
+        let numbered = filled().filter(|cell| cell.bytes().any(|byte| byte.is_ascii_digit())).count();
+        numbered.max(filled().count().saturating_sub(SPARE))
     };
     let widest = text.split(['\n', '\r']).take(SPARE).find(|line| line.len() > limit).map_or(0, cells);
     limits::check_count(widest, limit, &format!("{what} in {}", path.display()))
@@ -260,12 +236,11 @@ fn find_header<'a>(
             _ => {}
         }
     }
-    let reason = match text.lines().find(|line| !line.trim().is_empty()) {
-        Some(line) => format!(
-            "no table with commas, semicolons, tabs or spaces between its cells starts at {}",
-            show(line)
-        ),
+    let reason = match text.lines().find(|line| !line.trim().is_empty()).map(show) {
+        Some(line) => {
+            format!("no table with commas, semicolons, tabs or spaces between its cells starts at {line}")
+        }
         None => "the file is empty".to_owned(),
     };
-    Err(failure.unwrap_or_else(|| Error::file(path, None, None, reason)))
+    Err(failure.unwrap_or_else(|| Error::of_file(path, reason)))
 }

@@ -57,11 +57,9 @@ pub(super) struct Rows<'a> {
 impl<'a> Rows<'a> {
     pub(super) fn new(text: &'a str, start: usize, separator: u8) -> Self {
         let text = text.as_bytes();
-        let reader = ReaderBuilder::new()
-            .delimiter(separator)
-            .has_headers(false)
-            .flexible(true)
-            .from_reader(&text[start..]);
+        let mut builder = ReaderBuilder::new();
+        let reader =
+            builder.delimiter(separator).has_headers(false).flexible(true).from_reader(&text[start..]);
         Self { text, start, reader, row: Row::default() }
     }
 

@@ -18,10 +18,7 @@ pub(super) fn candidates(text: &str) -> Vec<u8> {
     let mut sample = lines();
     let first: Vec<_> = sample.by_ref().take(8).collect();
     for line in first.into_iter().chain(sample.rev().take(8)) {
-        let fits = SEPARATORS
-            .iter()
-            .enumerate()
-            .filter_map(|(at, &separator)| Some((fit(line, separator)?, Reverse(at))));
+        let fits = (0..SEPARATORS.len()).filter_map(|at| Some((fit(line, SEPARATORS[at])?, Reverse(at))));
         if let Some(((_, numbers), Reverse(at))) = fits.max_by_key(|&((margin, _), at)| (margin, at)) {
             votes[at] += numbers;
         }
@@ -35,18 +32,11 @@ pub(super) fn candidates(text: &str) -> Vec<u8> {
 }
 
 pub(super) fn declared(line: &str) -> Option<u8> {
-    match line.trim_start_matches(['"', '\u{feff}']).as_bytes() {
-        [
-            b's' | b'S',
-            b'e' | b'E',
-            b'p' | b'P',
-            b'=',
-            separator @ (b',' | b';' | b'\t' | b'|' | b':'),
-            ..,
-        ] => Some(*separator),
-        [b'i', b'd', separator @ (b',' | b';' | b'\t'), ..] => Some(*separator),
-        _ => None,
-    }
+    let (word, separator) = match line.trim_start_matches(['"', '\u{feff}']).as_bytes() {
+        [b'i', b'd', separator @ (b',' | b';' | b'\t'), ..] => return Some(*separator),
+        line => (line.get(..4)?, *line.get(4)?),
+    };
+    (word.eq_ignore_ascii_case(b"sep=") && b",;\t|:".contains(&separator)).then_some(separator)
 }
 
 /// By how many the first cells of a line are numbers rather than text, and how many are, if it splits into any.

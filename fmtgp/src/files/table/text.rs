@@ -19,7 +19,7 @@ pub(super) fn read<'a>(
         return Ok((workbook::text(path, bytes, notices)?.into(), Some(b',')));
     }
     let decoded = foreign_format(path, bytes).map_or_else(|| decode(bytes), Err);
-    let (text, assumed) = decoded.map_err(|reason| Error::file(path, None, None, reason))?;
+    let (text, assumed) = decoded.map_err(|reason| Error::of_file(path, reason))?;
     if assumed {
         notices.push("it is not UTF-8, so its ids and names are read as Windows-1252".into());
     }

@@ -2,7 +2,7 @@
 
 use super::number::is_missing;
 
-fn is_among(word: &str, words: &str) -> bool {
+pub(super) fn is_among(word: &str, words: &str) -> bool {
     words.split(' ').any(|known| word.eq_ignore_ascii_case(known))
 }
 
@@ -24,10 +24,8 @@ pub(in crate::files) fn names_runs(name: &str) -> bool {
 
 /// No name, or the one that pandas or R gives to a column of row numbers.
 pub(super) fn names_index(name: &str) -> bool {
-    name.is_empty()
-        || is_missing(name)
-        || name.starts_with("Unnamed: ")
-        || is_among(name, "index level_0 ...1")
+    let is_numbering = name.starts_with("Unnamed: ") || is_among(name, "index level_0 ...1");
+    name.is_empty() || is_missing(name) || is_numbering
 }
 
 /// `time`, `Time [s]`, `t` and the like. A capital `T` is more often a temperature.
@@ -83,13 +81,8 @@ pub(in crate::files) fn without_unit(name: &str) -> &str {
         name.ends_with(')') && !is_call && (is_plain || inside.starts_with("(1/") || inside == "(%)")
     };
     let joined = name.find('(').filter(is_joined);
-    starts
-        .chain(attached)
-        .chain(timed)
-        .chain(joined)
-        .filter(|&at| at > 0)
-        .min()
-        .map_or(name, |at| name[..at].trim_end())
+    let start = starts.chain(attached).chain(timed).chain(joined).filter(|&at| at > 0).min();
+    start.map_or(name, |at| name[..at].trim_end())
 }
 
 pub(in crate::files) fn names_dates(name: &str) -> bool {

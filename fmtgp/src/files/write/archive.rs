@@ -29,10 +29,6 @@ impl<'a> Array<'a> {
     pub(super) fn exact_grid(grid: &'a Grid) -> Self {
         if grid.names_read_as_line() { Self::Names(grid.labels()) } else { Self::grid(grid) }
     }
-
-    pub(super) fn curves(grid: &Grid, values: &'a [f64]) -> Self {
-        Self::Numbers(vec![values.len() / grid.size(), grid.size()], values)
-    }
 }
 
 pub(super) fn write(file: impl Write + Seek, arrays: &[(String, Array)]) -> io::Result<()> {

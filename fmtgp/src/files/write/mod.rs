@@ -36,21 +36,14 @@ pub(crate) fn write_curves(dir: &Path, curves: &Curves, layout: Layout) -> Resul
     let Curves { ids, tasks, grid, parts } = curves;
     let count = tasks.len() * ids.len() * grid.size();
     if let Some((part, values)) = parts.iter().find(|(_, values)| values.len() != count || count == 0) {
-        return Err(Error::data(format!(
-            "`{part}` has {} values where the curves have {count}",
-            values.len()
-        )));
+        let found = values.len();
+        return Err(Error::data(format!("`{part}` has {found} values where the curves have {count}")));
     }
     let groups: Vec<Group> =
         parts.iter().map(|(part, values)| (&**part, by_task(tasks, grid, values))).collect();
     if layout == Layout::Npz {
         let mut arrays = vec![("ids".to_owned(), Array::Texts(ids)), ("grid".to_owned(), Array::grid(grid))];
-        arrays.extend(
-            groups
-                .iter()
-                .flat_map(keyed)
-                .map(|(key, column, grid)| (key, Array::curves(grid, column.values))),
-        );
+        arrays.extend(groups.iter().flat_map(keyed).map(array));
         return stage_archive(dir.join("predictions.npz"), &arrays)?.commit();
     }
     write_together(table_jobs(dir, &tables::id_cells(ids), &groups, layout, tables::point_cells)?)
@@ -90,14 +83,10 @@ impl Dataset {
         let noise = [(Side::Noise.stem(), known.unwrap_or_default())];
         if layout == Layout::Npz {
             let mut arrays = vec![("ids".to_owned(), Array::Texts(self.ids()))];
-            arrays.extend(
-                keyed(&noise[0]).map(|(key, column, grid)| (key, Array::curves(grid, column.values))),
-            );
+            arrays.extend(keyed(&noise[0]).map(array));
             for (key, column, grid) in groups.iter().flat_map(keyed) {
-                arrays.extend([
-                    (format!("grids/{key}"), Array::exact_grid(grid)),
-                    (key, Array::curves(grid, column.values)),
-                ]);
+                arrays
+                    .extend([(format!("grids/{key}"), Array::exact_grid(grid)), array((key, column, grid))]);
             }
             let numbers =
                 scalars.iter().map(|column| (column.name, Array::Numbers(vec![self.runs()], column.values)));
@@ -143,20 +132,14 @@ pub(super) fn write_into(
 }
 
 fn by_task<'a>(tasks: &'a [String], grid: &'a Grid, values: &'a [f64]) -> Vec<(Column<'a>, &'a Grid)> {
-    tasks
-        .iter()
-        .zip(values.chunks(values.len() / tasks.len()))
-        .map(|(name, values)| (Column { name, values }, grid))
-        .collect()
+    let named = tasks.iter().zip(values.chunks(values.len() / tasks.len()));
+    named.map(|(name, values)| (Column { name, values }, grid)).collect()
 }
 
 /// Each quantity with its `<group>/<stem>`.
 fn keyed<'a>((group, curves): &'a Group) -> impl Iterator<Item = (String, Column<'a>, &'a Grid)> {
     let stems = file_stems(curves.iter().map(|(column, _)| column.name));
-    stems
-        .into_iter()
-        .zip(curves)
-        .map(move |(stem, &(column, grid))| (format!("{group}/{stem}"), column, grid))
+    curves.iter().zip(stems).map(move |(&(column, grid), stem)| (format!("{group}/{stem}"), column, grid))
 }
 
 fn table_jobs<'a>(
@@ -170,23 +153,23 @@ fn table_jobs<'a>(
     const LONGEST_STEM: usize = 251;
     let file = |key: &str| dir.join(format!("{key}.csv"));
     if layout == Layout::Long {
-        let filled = groups.iter().filter(|(_, curves)| !curves.is_empty());
-        return Ok(filled
-            .map(|(group, curves)| {
-                Job::new(file(group), move |file| tables::write_long(file, ids, curves, cells))
-            })
-            .collect());
+        let job = |(group, curves): &'a Group| {
+            Job::new(file(group), move |file| tables::write_long(file, ids, curves, cells))
+        };
+        return Ok(groups.iter().filter(|(_, curves)| !curves.is_empty()).map(job).collect());
     }
     let job = |(key, column, grid): (String, Column<'a>, &'a Grid)| {
         if key.rsplit('/').next().is_some_and(|stem| stem.len() > LONGEST_STEM) {
-            return Err(Error::data(format!(
-                "`{}` is too long to name a file; use the long or npz layout",
-                column.name
-            )));
+            let reason = format!("`{}` is too long to name a file; use the long or npz layout", column.name);
+            return Err(Error::data(reason));
         }
         Ok(Job::new(file(&key), move |file| tables::write_wide(file, ids, &cells(grid), column.values)))
     };
     groups.iter().flat_map(keyed).map(job).collect()
+}
+
+fn array<'a>((key, column, grid): (String, Column<'a>, &Grid)) -> (String, Array<'a>) {
+    (key, Array::Numbers(vec![column.values.len() / grid.size(), grid.size()], column.values))
 }
 
 fn stage_archive(path: PathBuf, arrays: &[(String, Array)]) -> Result<Batch> {
@@ -201,12 +184,11 @@ fn check_no_other_tables(path: &Path, jobs: &[Job]) -> Result<()> {
     let folder = Folder::open(path)?;
     let written: std::collections::HashSet<_> = jobs.iter().map(|job| &job.path).collect();
     for side in [Side::Inputs, Side::Outputs, Side::Noise] {
-        if let Some(other) =
-            folder.tables(side, &mut Vec::new())?.iter().find(|file| !written.contains(&file.path))
-        {
+        let tables = folder.tables(side, &mut Vec::new())?;
+        if let Some(other) = tables.iter().find(|file| !written.contains(&file.path)) {
             let reason =
                 "this file would be read as part of the new data set; remove it or write to another folder";
-            return Err(Error::file(&other.path, None, None, reason));
+            return Err(Error::of_file(&other.path, reason));
         }
     }
     Ok(())

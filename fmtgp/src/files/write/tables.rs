@@ -91,8 +91,7 @@ pub(super) fn write_texts(
     ids: &[String],
     columns: &[(String, Vec<String>)],
 ) -> io::Result<()> {
-    let heads: Vec<_> = columns.iter().map(|(name, _)| head(name, guard)).collect();
-    writeln!(file, "id,{}", heads.join(","))?;
+    write_names(file, "id", columns.iter().map(|(name, _)| &**name))?;
     ids.iter().enumerate().try_for_each(|(run, id)| {
         let cells: Vec<_> = columns.iter().map(|(_, texts)| quote(guard(&texts[run]))).collect();
         writeln!(file, "{id},{}", cells.join(","))
@@ -129,13 +128,9 @@ pub(super) fn write_long(
     Ok(())
 }
 
-fn write_names<'a>(
-    file: &mut dyn Write,
-    start: &str,
-    names: impl Iterator<Item = &'a str>,
-) -> io::Result<()> {
+fn write_names<'a>(file: &mut dyn Write, lead: &str, names: impl Iterator<Item = &'a str>) -> io::Result<()> {
     let heads: Vec<_> = names.map(|name| head(name, guard)).collect();
-    writeln!(file, "{start},{}", heads.join(","))
+    writeln!(file, "{lead},{}", heads.join(","))
 }
 
 /// NaN is a blank.

@@ -27,10 +27,8 @@ pub(super) fn lines(text: &str) -> Vec<Line> {
             Some(last) => (last.end, open) = (end, false),
             None => {
                 lines.push(place);
-                open = odd
-                    && line
-                        .rsplit_once('"')
-                        .is_some_and(|(before, _)| before.is_empty() || before.ends_with([',', ';', '\t']));
+                let starts_cell = |before: &str| before.is_empty() || before.ends_with([',', ';', '\t']);
+                open = odd && line.rsplit_once('"').is_some_and(|(before, _)| starts_cell(before));
             }
         }
     }
@@ -100,7 +98,7 @@ fn touching(cell: &str) -> Option<usize> {
 }
 
 /// What the rows of numbers of a file look like.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Shape {
     /// A space stands for any run of spaces and tabs, and of the brackets of any `vectors`.
     pub(super) separator: u8,
@@ -183,20 +181,10 @@ impl Shape {
         };
         let is_mixed = separator == Some(b'\t') && sample.iter().any(|line| line.split('\t').any(is_spaced));
         let separator = if is_mixed { Some(b' ') } else { separator };
-        let mut shape = Self {
-            separator: separator.unwrap_or(b','),
-            vectors,
-            remarks: false,
-            is_ragged: false,
-            lead: 0,
-            worded: false,
-            width: 0,
-            ids_from: None,
-        };
+        let mut shape = Self { separator: separator.unwrap_or(b','), vectors, ..Self::default() };
 
         let look = |line: &&str| {
-            let mut cells = Vec::new();
-            shape.split(line, &mut cells);
+            let cells = shape.cells(line);
             let lead = cells.iter().position(|cell| !cell.is_empty())?;
             let values = cells.iter().filter(|cell| is_value(cell)).count();
             (values > 0 && cells.len() > 1).then(|| ((lead, !is_value(cells[lead]), cells.len()), values))
@@ -211,19 +199,14 @@ impl Shape {
         }
         // LabVIEW heads a last column of comments, and gives it a cell only where there is one.
         let heads_remarks = |line: &Line| {
-            text[line.clone()]
-                .trim_end()
-                .to_lowercase()
-                .strip_suffix("comment")
-                .is_some_and(|rest| rest.starts_with("x_value"))
+            let line = text[line.clone()].trim_end().to_lowercase();
+            line.starts_with("x_value") && line.ends_with("comment")
         };
         shape.remarks = lines.iter().take(super::HEADER_LINES).any(heads_remarks);
         // EnergyPlus ends a row before the columns that it reports less often.
         let first = lines.first().map_or("", |line| &text[line.clone()]).to_lowercase();
-        if ["(daily)", "(monthly)", "(runperiod)", "(hourly)"]
-            .iter()
-            .any(|often| first.starts_with("date/time") && first.contains(often))
-        {
+        let periods = ["(daily)", "(monthly)", "(runperiod)", "(hourly)"];
+        if first.starts_with("date/time") && periods.iter().any(|period| first.contains(period)) {
             (shape.is_ragged, shape.width) = (true, first.split(char::from(shape.separator)).count());
             return (shape, sample.len());
         }
@@ -233,36 +216,32 @@ impl Shape {
     #[inline]
     pub(super) fn split<'a>(self, line: &'a str, cells: &mut Vec<&'a str>) {
         split(line, self.separator, if self.vectors { b"()" } else { b"" }, cells);
-        if self.remarks
-            && cells.len() > self.width
-            && cells[..self.width].iter().all(|cell| cell.is_empty() || is_value(cell))
-        {
+        let is_plain = |cell: &&str| cell.is_empty() || is_value(cell);
+        if self.remarks && cells.len() > self.width && cells[..self.width].iter().all(is_plain) {
             cells.truncate(self.width);
         } else if self.is_ragged && cells.len() < self.width {
             cells.resize(self.width, "");
         }
     }
 
-    pub(super) fn has_usual_width(self, line: &str) -> bool {
+    pub(super) fn cells(self, line: &str) -> Vec<&str> {
         let mut cells = Vec::new();
         self.split(line, &mut cells);
-        cells.len() == self.width
+        cells
+    }
+
+    pub(super) fn has_usual_width(self, line: &str) -> bool {
+        self.cells(line).len() == self.width
     }
 
     /// Whether a line is a row that only its id sets apart: one that starts like a comment, or any of a run
     /// whose id stands in its first row only.
-    pub(super) fn is_row_with_id<'a>(
-        self,
-        line: &'a str,
-        start: usize,
-        follows: bool,
-        cells: &mut Vec<&'a str>,
-    ) -> bool {
+    pub(super) fn is_row_with_id(self, line: &str, start: usize, follows: bool) -> bool {
         let has_ids = self.ids_from.is_some_and(|end| start > end);
         if !(has_ids || self.worded && follows) || is_comment(line) && !is_marked_word(line) {
             return false;
         }
-        self.split(line, cells);
+        let cells = self.cells(line);
         let values = cells.iter().skip(1).filter(|cell| is_value(cell)).count();
         cells.len() == self.width
             && 2 * values >= cells.len()
@@ -293,9 +272,8 @@ impl Shape {
         match lead {
             "" => follows && values > 0 && values == filled,
             _ if !is_value(lead) || before.iter().any(|cell| !cell.is_empty() && !is_value(cell)) => false,
-            _ => {
-                follows || cells.len() > 1 && (2 * values > filled || values > 1 && cells.len() == self.width)
-            }
+            _ if follows => true,
+            _ => cells.len() > 1 && (2 * values > filled || values > 1 && cells.len() == self.width),
         }
     }
 }

@@ -12,14 +12,11 @@ use crate::files::table::words::is_unit;
 pub(super) fn legends(lines: &[&str], width: usize) -> Option<(Vec<Head>, Range<usize>)> {
     let is_command = |line: &&str| line.trim_start().starts_with('@');
     let range = lines.iter().position(is_command)?..lines.iter().rposition(is_command)? + 1;
-    let labels: Vec<_> = lines
-        .iter()
-        .filter(|line| is_command(line))
-        .filter_map(|line| {
-            let (command, text) = uncommented(line).split_once('"')?;
-            Some((String::from_iter(command.split_whitespace()).to_lowercase(), text.rsplit_once('"')?.0))
-        })
-        .collect();
+    let labelled = |line| {
+        let (command, text) = uncommented(line).split_once('"')?;
+        Some((String::from_iter(command.split_whitespace()).to_lowercase(), text.rsplit_once('"')?.0))
+    };
+    let labels: Vec<_> = lines.iter().copied().filter(is_command).filter_map(labelled).collect();
     let label =
         |command: &str| labels.iter().find(|own| own.0 == command && !own.1.is_empty()).map(|own| own.1);
     // A single curve has no legend.
@@ -41,15 +38,9 @@ pub(super) fn probes(path: &Path, lines: &[&str], mut heads: Vec<Head>) -> Vec<H
         |line: &&str| uncommented(line).get(..5).is_some_and(|word| word.eq_ignore_ascii_case("probe"));
     let is_numbered = |head: &Head| head.full().starts_with(|first: char| first.is_ascii_digit());
     if lines.iter().any(is_probe) && heads.iter().skip(1).all(is_numbered) {
-        let field = if has_extension(path, &TABLES) || has_extension(path, &TEXTS) {
-            path.file_stem()
-        } else {
-            path.file_name()
-        };
-        heads
-            .iter_mut()
-            .skip(1)
-            .for_each(|head| *head = head.of_field(&field.unwrap_or_default().to_string_lossy()));
+        let is_table = has_extension(path, &TABLES) || has_extension(path, &TEXTS);
+        let field = if is_table { path.file_stem() } else { path.file_name() }.unwrap_or_default();
+        heads.iter_mut().skip(1).for_each(|head| *head = head.of_field(&field.to_string_lossy()));
     }
     heads
 }
@@ -60,11 +51,9 @@ pub(super) fn swept(line: &str, separator: u8, width: usize) -> Option<Vec<Strin
     let coordinates =
         width.checked_sub(line.matches('@').count()).filter(|&count| count < width && line.contains('='))?;
     let is_spaced = separator == b' ' || !line.contains(char::from(separator));
-    let pieces: Vec<_> = if is_spaced {
-        line.split_whitespace().collect()
-    } else {
-        line.split(char::from(separator)).collect()
-    };
+    let mark = if is_spaced { ' ' } else { char::from(separator) };
+    let pieces: Vec<_> =
+        if is_spaced { line.split_whitespace().collect() } else { line.split(mark).collect() };
     let (mut names, mut is_keyed) = (vec![Vec::new()], false);
     for (at, &piece) in pieces.iter().enumerate() {
         let starts_heading = || pieces.get(at + 1).is_some_and(|next| next.starts_with(['@', '(']));
@@ -84,14 +73,10 @@ pub(super) fn swept(line: &str, separator: u8, width: usize) -> Option<Vec<Strin
         is_keyed = is_keyed && goes_on || piece.contains('@');
         names.last_mut()?.push(piece);
     }
-    let joiner = if is_spaced { ' ' } else { char::from(separator) }.to_string();
-    let first = names.remove(0);
+    let (joiner, first) = (mark.to_string(), names.remove(0));
     let first = if is_spaced { words(&first) } else { first.into_iter().map(String::from).collect() };
     let (leading, rest) = first.split_at_checked(coordinates)?;
-    let all = leading
-        .iter()
-        .cloned()
-        .chain([rest.join(&joiner)])
-        .chain(names.iter().map(|name| name.join(&joiner)));
+    let keyed = [rest.join(&joiner)].into_iter().chain(names.iter().map(|name| name.join(&joiner)));
+    let all = leading.iter().cloned().chain(keyed);
     Some(all.map(|name| name.trim().trim_matches('"').to_owned()).collect())
 }

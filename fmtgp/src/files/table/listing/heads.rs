@@ -22,10 +22,8 @@ impl Head {
     pub(in crate::files) fn new(name: &str, unit: &str) -> Self {
         let name = unguard(name).replace("\"\"", "\"").split_whitespace().collect::<Vec<_>>().join(" ");
         let unit = unit.trim().trim_start_matches(['(', '[']).trim_end_matches([')', ']']);
-        Self {
-            full: if unit.is_empty() || name.is_empty() { name } else { format!("{name} ({unit})") },
-            field: 0,
-        }
+        let full = if unit.is_empty() || name.is_empty() { name } else { format!("{name} ({unit})") };
+        Self { full, field: 0 }
     }
 
     /// The column of this probe in the file of a `field`.
@@ -67,9 +65,7 @@ impl fmt::Display for Head {
 
 /// Columns with no header go by their numbers.
 pub(super) fn numbered(row: &str, shape: Shape) -> Vec<Head> {
-    let mut cells = Vec::new();
-    shape.split(row, &mut cells);
-    (1..=cells.len()).map(|number| Head::new(&number.to_string(), "")).collect()
+    (1..=shape.cells(row).len()).map(|number| Head::new(&number.to_string(), "")).collect()
 }
 
 /// The header among `lines` for a block that starts with `row`, and the lines that it takes. The nearest line that
@@ -82,14 +78,11 @@ pub(super) fn find(
 ) -> Option<(Vec<Head>, Range<usize>)> {
     let columns = Columns::of(row, shape);
     let is_new = |line: &str, names: &[String]| {
-        earlier.is_none_or(|heads| {
-            names
-                .iter()
-                .any(|name| heads.iter().any(|head| head.name() == without_unit(name) && !name.is_empty()))
-                || !is_comment(line)
-                    && !line.contains([':', '='])
-                    && !names.iter().any(|name| is_numeric(name))
-        })
+        let Some(heads) = earlier else { return true };
+        let is_known =
+            |name: &String| !name.is_empty() && heads.iter().any(|head| head.name() == without_unit(name));
+        names.iter().any(is_known)
+            || !is_comment(line) && !line.contains([':', '=']) && !names.iter().any(|name| is_numeric(name))
     };
     let fitting = |at: usize| Some((at, columns.names(lines[at]).filter(|names| is_new(lines[at], names))?));
     let (at, mut names) = (0..lines.len()).rev().find_map(fitting).or_else(|| {
@@ -112,19 +105,16 @@ pub(super) fn find(
             || upper.iter().any(is_time) && !names.iter().any(is_time) && units > 0
     };
     if let Some((top, upper)) = upper.filter(|(_, upper)| are_units(upper)) {
-        return Some((
-            upper.iter().zip(&names).map(|(name, unit)| Head::new(name, unit)).collect(),
-            top..at + 1,
-        ));
+        let heads = upper.iter().zip(&names).map(|(name, unit)| Head::new(name, unit)).collect();
+        return Some((heads, top..at + 1));
     }
     // Units for some columns only, which a space-parted line cannot show by count.
     let below =
         lines.get(at + 1).filter(|line| shape.separator == b' ' && line.split_whitespace().all(is_unit));
     let units = below.map(|line| columns.spread(line)).unwrap_or_default();
     // OpenFOAM's probes have `Probe 0 1 2`, and `Time` alone in the next line.
-    if let Some(corner) =
-        lines.get(at + 1).map(|line| uncommented(line).trim()).filter(|line| time_rank(line) == Some(0))
-    {
+    let corner = lines.get(at + 1).map(|line| uncommented(line).trim());
+    if let Some(corner) = corner.filter(|line| time_rank(line) == Some(0)) {
         corner.clone_into(&mut names[0]);
     }
     if shape.separator == b' ' {
@@ -142,12 +132,9 @@ fn join_wrapped(above: &[&str], header: &str, columns: &Columns, names: &mut [St
         indent(header) > 0 && indent(line) > first_end && !line.contains('=') && !is_ruler(line)
     };
     for line in above.iter().rev().take_while(is_wrapped) {
-        for (name, start) in names.iter_mut().zip(columns.spread(line)).filter(|(_, start)| !start.is_empty())
-        {
-            *name = format!(
-                "{start}{}{name}",
-                if start.ends_with(['-', '_']) || name.starts_with(['-', '_']) { "" } else { " " }
-            );
+        for (name, start) in names.iter_mut().zip(columns.spread(line)).filter(|own| !own.1.is_empty()) {
+            let is_joined = start.ends_with(['-', '_']) || name.starts_with(['-', '_']);
+            *name = format!("{start}{}{name}", if is_joined { "" } else { " " });
         }
     }
 }
@@ -185,8 +172,7 @@ struct Columns<'a> {
 
 impl<'a> Columns<'a> {
     fn of(row: &'a str, shape: Shape) -> Self {
-        let mut cells = Vec::new();
-        shape.split(row, &mut cells);
+        let cells = shape.cells(row);
         let filled = cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
         let mut groups = Vec::new();
         for piece in row.split_inclusive(['(', ')']).filter(|_| shape.separator == b' ') {
@@ -228,18 +214,11 @@ impl<'a> Columns<'a> {
             let line = line.trim();
             let line = line.strip_prefix("(\"").and_then(|_| line[1..].strip_suffix(')')).unwrap_or(line);
             let wide: Vec<_> = spans(line, 2).into_iter().map(|span| line[span].trim_matches('"')).collect();
-            ways.extend(Some(owned(&wide)).filter(|_| {
-                !line.contains("\" \"")
-                    && !wide.iter().any(|name| name.starts_with('(') && name.contains(' '))
-            }));
+            let has_vector = wide.iter().any(|name| name.starts_with('(') && name.contains(' '));
+            ways.extend((!line.contains("\" \"") && !has_vector).then(|| owned(&wide)));
             split(line, b' ', &[], &mut cells);
-            ways.extend([words(&cells), owned(&cells)]);
-            ways.push(
-                wide.iter()
-                    .flat_map(|piece| piece.split_inclusive([')', ']']))
-                    .map(|name| name.trim().to_owned())
-                    .collect(),
-            );
+            let after_units = wide.iter().flat_map(|piece| piece.split_inclusive([')', ']'])).map(str::trim);
+            ways.extend([words(&cells), owned(&cells), after_units.map(String::from).collect()]);
         }
         // Quoted names after a keyword, as in `VARIABLES = "t" "f"` and `(labels "t" "f")`.
         if line.split('"').step_by(2).skip(1).all(is_ruler) && line.matches('"').count() >= 4 {
@@ -283,10 +262,8 @@ impl<'a> Columns<'a> {
         let is_whole = |piece: &Range<usize>| {
             places.iter().filter(|place| place.start < piece.end && piece.start < place.end).count() < 2
         };
-        let words = |piece: Range<usize>| {
-            spans(&line[piece.clone()], 1)
-                .into_iter()
-                .map(move |word| piece.start + word.start..piece.start + word.end)
+        let words = |Range { start, end }| {
+            spans(&line[start..end], 1).into_iter().map(move |word| start + word.start..start + word.end)
         };
         let pieces = pieces
             .into_iter()
@@ -308,9 +285,7 @@ fn rejoined(line: &str, separator: char) -> Vec<String> {
     for piece in line.split(separator) {
         let is_open = |name: &str| name.matches(['(', '[']).count() > name.matches([')', ']']).count();
         match names.last_mut() {
-            Some(name) if is_open(name) || piece.starts_with(' ') => {
-                *name = format!("{name}{separator}{piece}")
-            }
+            Some(name) if is_open(name) || piece.starts_with(' ') => *name += &format!("{separator}{piece}"),
             _ => names.push(piece.to_owned()),
         }
     }

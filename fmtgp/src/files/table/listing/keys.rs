@@ -53,15 +53,9 @@ impl Key {
                     && (!unit.contains(|letter: char| letter.is_ascii_digit()) || is_unit(unit))
         };
         let read = |at: usize| Some((notation.number(text[..at].trim_end()).transpose()?, &text[at..]));
-        match cuts.into_iter().rev().filter(|&at| is_measure(at)).find_map(read) {
-            Some((number, unit)) => Self {
-                head: Head::new(head.full(), unit),
-                text: text.into(),
-                number: number.map(Some),
-                further: Vec::new(),
-            },
-            None => Self { head, text: text.into(), number: Ok(None), further: Vec::new() },
-        }
+        let found = cuts.into_iter().rev().filter(|&at| is_measure(at)).find_map(read);
+        let head = found.map_or_else(|| head.clone(), |(_, unit)| Head::new(head.full(), unit));
+        Self { head, text: text.into(), number: found.map(|own| own.0).transpose(), further: Vec::new() }
     }
 }
 
@@ -85,11 +79,8 @@ pub(super) fn in_line(line: &str, separator: u8, notation: Notation) -> Vec<Key>
         ([name, rest @ ..], _) if is_parted && !name.trim_end_matches(':').contains(": ") => {
             // The unit stands after the value or before it.
             let at = rest.iter().take(2).position(is_number).unwrap_or(0);
-            key(
-                name,
-                rest.get(1 - at).filter(|unit| is_number(&rest[at]) && !is_number(unit)).unwrap_or(&""),
-                rest[at],
-            )
+            let unit = rest.get(1 - at).filter(|unit| is_number(&rest[at]) && !is_number(unit));
+            key(name, unit.unwrap_or(&""), rest[at])
         }
         (_, Some((name, text))) => key(name, "", text),
         (words, None) => words
@@ -112,20 +103,18 @@ fn assignments(line: &str, notation: Notation) -> Vec<Key> {
         line.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("step")) || line.starts_with(".step");
     let pieces: Vec<_> = line.split('=').map(|piece| piece.trim().trim_matches('"')).collect();
     let is_mark = |letter: char| ",;:@\t\"".contains(letter);
+    let is_digit = |letter: char| letter.is_ascii_digit();
     // Between two signs stand a value, perhaps with its unit, and the next name.
     let name_start = |piece: &str, first: bool| {
-        let marked = piece
-            .rfind(is_mark)
-            .filter(|&at| !piece[at + 1..].starts_with(|next: char| next.is_ascii_digit()));
+        let marked = piece.rfind(is_mark).filter(|&at| !piece[at + 1..].starts_with(is_digit));
         let spaced = || piece.rfind(' ').filter(|_| !first || is_spice || pieces.len() > 2);
         marked.or_else(spaced).map_or(0, |at| at + 1)
     };
     let key = |at: usize| {
         let (name, text) = (&pieces[at][name_start(pieces[at], at == 0)..], pieces[at + 1]);
         let text = if at + 2 < pieces.len() { &text[..name_start(text, false)] } else { text };
-        let ends = |(at, letter): &(usize, char)| {
-            is_mark(*letter)
-                && !(*letter == ',' && text[at + 1..].starts_with(|next: char| next.is_ascii_digit()))
+        let ends = |&(at, mark): &(usize, char)| {
+            is_mark(mark) && !(mark == ',' && text[at + 1..].starts_with(is_digit))
         };
         let text = text.char_indices().find(ends).map_or(text, |(at, _)| &text[..at]).trim();
         let text = if is_spice { scaled(text.split(' ').next().unwrap_or(text)) } else { text.to_owned() };
@@ -138,7 +127,6 @@ fn assignments(line: &str, notation: Notation) -> Vec<Key> {
 fn scaled(text: &str) -> String {
     let (number, rest) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let factor = FACTORS.iter().find(|(letters, _)| rest.to_lowercase().starts_with(letters));
-    factor
-        .filter(|_| number.parse::<f64>().is_ok())
-        .map_or_else(|| text.to_owned(), |(_, power)| format!("{number}{power}"))
+    let factor = factor.filter(|_| number.parse::<f64>().is_ok());
+    factor.map_or_else(|| text.to_owned(), |(_, power)| format!("{number}{power}"))
 }

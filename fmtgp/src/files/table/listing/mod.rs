@@ -65,15 +65,8 @@ impl<'a> Listing<'a> {
         let lines = cells::lines(&text);
         let (shape, notation) =
             (Shape::find(&text, &lines, separator), Notation::new(&Evidence::default(), b','));
-        let mut listing = Self {
-            path,
-            text,
-            shape,
-            ends_in_text: false,
-            notation,
-            blocks: Vec::new(),
-            last_keys: Vec::new(),
-        };
+        let (blocks, last_keys) = Default::default();
+        let mut listing = Self { path, text, shape, ends_in_text: false, notation, blocks, last_keys };
         let stretches = listing.stretches(lines);
         listing.ends_in_text = stretches.last().is_some_and(|last| !last.above.is_empty());
         listing.find_notation(&stretches, notices);
@@ -83,12 +76,7 @@ impl<'a> Listing<'a> {
     }
 
     /// Puts the cells of a row of `block` into `cells`, one for each head.
-    pub(in crate::files) fn cells<'s>(
-        &'s self,
-        block: &Block,
-        row: &Line,
-        cells: &mut Vec<&'s str>,
-    ) -> Result<()> {
+    pub(crate) fn cells<'s>(&'s self, block: &Block, row: &Line, cells: &mut Vec<&'s str>) -> Result<()> {
         self.shape.split(&self.text[row.clone()], cells);
         let width = block.heads.len();
         if cells.len() < width {
@@ -96,15 +84,24 @@ impl<'a> Listing<'a> {
             return Err(self.error(row, Some(cells.len()), reason));
         }
         if let Some(column) = (width..cells.len()).find(|&column| !cells[column].is_empty()) {
-            return Err(self.cell_error(
-                row,
-                column,
-                cells[column],
-                &format!("has no header: the table has {width} columns"),
-            ));
+            let fault = format!("has no header: the table has {width} columns");
+            return Err(self.cell_error(row, column, cells[column], &fault));
         }
         cells.truncate(width);
         Ok(())
+    }
+
+    pub(in crate::files) fn first_cells(&self, block: &Block) -> Result<Vec<&str>> {
+        let mut cells = Vec::new();
+        self.cells(block, &block.rows[0], &mut cells).map(|()| cells)
+    }
+
+    pub(in crate::files) fn heads(&self) -> impl Iterator<Item = &Head> {
+        self.blocks.iter().flat_map(|block| block.heads.iter())
+    }
+
+    pub(in crate::files) fn keys(&self) -> impl Iterator<Item = &Key> {
+        self.blocks.iter().flat_map(|block| &block.keys).chain(&self.last_keys)
     }
 
     /// Whether the file seems to end before its table, with only lines of `key;value` or one row of results.
@@ -124,28 +121,18 @@ impl<'a> Listing<'a> {
     }
 
     #[cold]
-    pub(in crate::files) fn error(
-        &self,
-        row: &Line,
-        column: Option<usize>,
-        reason: impl Into<String>,
-    ) -> Error {
-        Error::file(
-            self.path,
-            Some(text::line_at(&self.text, row.start)),
-            column.map(|column| column + 1),
-            reason,
-        )
+    pub(crate) fn error(&self, row: &Line, column: Option<usize>, reason: impl Into<String>) -> Error {
+        let line = text::line_at(&self.text, row.start);
+        Error::file(self.path, Some(line), column.map(|column| column + 1), reason)
     }
 
     /// The last stretch has no rows.
     fn stretches(&self, lines: Vec<Line>) -> Vec<Stretch> {
         let (mut stretches, mut current, mut cells) = (Vec::new(), Stretch::default(), Vec::new());
+        let shape = self.shape;
         for line in lines {
             let (text, follows) = (&self.text[line.clone()], !current.rows.is_empty());
-            if self.shape.is_row(text, follows, &mut cells)
-                || self.shape.is_row_with_id(text, line.start, follows, &mut cells)
-            {
+            if shape.is_row(text, follows, &mut cells) || shape.is_row_with_id(text, line.start, follows) {
                 current.rows.push(line);
                 continue;
             }
@@ -184,7 +171,7 @@ impl<'a> Listing<'a> {
 
     fn find_blocks(&mut self, stretches: Vec<Stretch>, notices: &mut Vec<String>) -> Result<()> {
         let (mut blocks, mut keys, mut passed) = (Vec::<Block>::new(), Vec::new(), Vec::new());
-        let mut header_text = "";
+        let (mut header_text, separator) = ("", self.shape.separator);
         let longest = stretches.iter().map(|stretch| stretch.rows.len()).max().unwrap_or(0);
         for Stretch { above, rows } in stretches {
             let mut texts: Vec<_> = above.iter().map(|line| &self.text[line.clone()]).collect();
@@ -211,31 +198,24 @@ impl<'a> Listing<'a> {
                 Some((_, lines)) => &above[lines.end..],
                 None => &above[..],
             };
-            if let Some(line) = among.iter().find(|line| self.looks_like_row(line, width)) {
+            if let [line] = among
+                && !rows.is_empty()
+                && self.looks_like_row(line, width)
+            {
                 let start = show(&self.text[line.clone()]);
-                if among.len() == 1 && !rows.is_empty() {
-                    let reason = format!("{start} stands among the rows, but does not start as they do");
-                    return Err(self.error(line, None, reason));
-                }
+                let reason = format!("{start} stands among the rows, but does not start as they do");
+                return Err(self.error(line, None, reason));
             }
-            passed.extend(
-                among
-                    .iter()
-                    .filter(|line| self.looks_like_row(line, width) || self.is_hidden_row(line, width))
-                    .cloned(),
-            );
+            let is_lost = |line: &&Line| self.looks_like_row(line, width) || self.is_hidden_row(line, width);
+            passed.extend(among.iter().filter(is_lost).cloned());
             if let Some((_, lines)) = header.as_ref().filter(|(_, lines)| !lines.is_empty()) {
                 header_text = texts.drain(lines.clone()).next().unwrap_or_default();
             }
-            keys.extend(
-                texts.iter().flat_map(|line| keys::in_line(line, self.shape.separator, self.notation)),
-            );
+            texts.iter().for_each(|line| keys.extend(keys::in_line(line, separator, self.notation)));
             let heads = header.map(|(heads, _)| heads).or(last.cloned());
             if blocks.is_empty() && rows.len() == 1 && longest > 1 && !self.shape.has_usual_width(first) {
                 // A row of its own above the table, such as a specimen's sizes, holds keys.
-                let mut cells = Vec::new();
-                self.shape.split(first, &mut cells);
-                let pairs = heads.iter().flat_map(|heads| heads.iter()).zip(cells);
+                let pairs = heads.iter().flat_map(|heads| heads.iter()).zip(self.shape.cells(first));
                 keys.extend(pairs.map(|(head, cell)| Key::new(head.clone(), cell, self.notation)));
                 header_text = "";
             } else if !rows.is_empty() {
@@ -256,18 +236,15 @@ impl<'a> Listing<'a> {
 
     /// Whether a line of text has a row's width and numbers, or starts with one under a header, and is no comment or key.
     fn looks_like_row(&self, line: &Line, width: usize) -> bool {
-        let (line, mut cells) = (&self.text[line.clone()], Vec::new());
-        self.shape.split(line, &mut cells);
+        let line = &self.text[line.clone()];
+        let cells = self.shape.cells(line);
+        let has_number = cells.iter().any(|cell| is_numeric(cell));
         // Such as a time stamp that is none: what follows it is no key, whatever its marks.
-        if cells.len() == width
-            && cells[0].starts_with(|first: char| first.is_ascii_digit())
-            && cells.iter().any(|cell| is_numeric(cell))
-        {
+        if cells.len() == width && cells[0].starts_with(|first: char| first.is_ascii_digit()) && has_number {
             return true;
         }
         (cells.len() >= width || width < usize::MAX && cells.first().is_some_and(|cell| is_numeric(cell)))
-            && (cells.iter().any(|cell| is_numeric(cell))
-                || cells.first().is_some_and(|cell| is_measured(cell)))
+            && (has_number || cells.first().is_some_and(|cell| is_measured(cell)))
             && !line.contains('=')
             && cells.iter().all(|cell| !cell.contains(':') || is_value(cell))
             && !cells::is_comment(line)
@@ -275,8 +252,7 @@ impl<'a> Listing<'a> {
 
     /// Whether a line would be a row but for a comment's mark, or for a label in its first cell.
     fn is_hidden_row(&self, line: &Line, width: usize) -> bool {
-        let mut cells = Vec::new();
-        self.shape.split(cells::uncommented(&self.text[line.clone()]), &mut cells);
+        let cells = self.shape.cells(cells::uncommented(&self.text[line.clone()]));
         // With two cells, a label and a number are a key.
         let others = cells.iter().skip(usize::from(width > 2));
         cells.len() == width
@@ -287,8 +263,8 @@ impl<'a> Listing<'a> {
     /// A solver that is stopped leaves half a row.
     fn drop_cut_row(&mut self, notices: &mut Vec<String>) {
         let Some(block) = self.blocks.last_mut().filter(|block| block.rows.len() > 1) else { return };
-        let (last, mut cells) = (block.rows[block.rows.len() - 1].clone(), Vec::new());
-        self.shape.split(&self.text[last.clone()], &mut cells);
+        let last = block.rows[block.rows.len() - 1].clone();
+        let cells = self.shape.cells(&self.text[last.clone()]);
         // What follows the point of a number with an exponent, which a fixed format keeps at one length.
         let tail = |row: &Line| {
             let tail = self.text[row.clone()].rsplit(['.', ',']).next()?;

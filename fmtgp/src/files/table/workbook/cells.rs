@@ -24,10 +24,9 @@ pub(super) fn visible_sheets(bytes: &[u8]) -> Result<Vec<Sheet>, Failure> {
     let is_uncalculated =
         attribute(&settings, "fullCalcOnLoad").is_some_and(|flag| matches!(flag, "1" | "true"));
     let (listed, mut sheets) = (book.sheets_metadata().to_vec(), Vec::new());
-    for sheet in listed
-        .into_iter()
-        .filter(|own| own.typ == SheetType::WorkSheet && own.visible == SheetVisible::Visible)
-    {
+    let is_shown =
+        |own: &calamine::Sheet| own.typ == SheetType::WorkSheet && own.visible == SheetVisible::Visible;
+    for sheet in listed.into_iter().filter(is_shown) {
         let mut cells = filled_cells(&mut book, &sheet.name)?;
         cells.retain(|cell| cell.value != Data::Empty || cell.formula.is_some());
         cells.sort_by_key(|cell| cell.place);
@@ -62,21 +61,15 @@ fn filled_cells(book: &mut Book, name: &str) -> Result<Vec<Cell>, Failure> {
         Sheets::Xlsx(book) => {
             let mut reader = book.worksheet_cells_reader(name)?;
             while let Some(cell) = reader.next_cell_with_formula()? {
-                cells.push(Cell {
-                    place: cell.pos,
-                    value: cell.value.into(),
-                    formula: cell.formula.map(Box::new),
-                });
+                let formula = cell.formula.map(Box::new);
+                cells.push(Cell { place: cell.pos, value: cell.value.into(), formula });
             }
         }
         Sheets::Xlsb(book) => {
             let mut reader = book.worksheet_cells_reader(name)?;
             while let Some(cell) = reader.next_cell()? {
-                cells.push(Cell {
-                    place: cell.get_position(),
-                    value: cell.get_value().clone().into(),
-                    formula: None,
-                });
+                let value = cell.get_value().clone().into();
+                cells.push(Cell { place: cell.get_position(), value, formula: None });
             }
         }
         _ => {

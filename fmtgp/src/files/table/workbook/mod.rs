@@ -9,6 +9,7 @@ use std::path::Path;
 
 pub(in crate::files) use self::sheet::LEAST_SERIAL;
 use super::cell::show;
+use crate::files::folder::is_called;
 use crate::{Error, Result, limits};
 
 /// A sheet with fewer numbers than this share of the fullest sheet's is a cover or a summary.
@@ -23,7 +24,7 @@ pub(super) fn is_workbook(bytes: &[u8]) -> bool {
 pub(super) fn text(path: &Path, bytes: &[u8], notices: &mut Vec<String>) -> Result<String> {
     let refuse = |reason: &str| {
         let reason = format!("this is no workbook that can be read ({reason}); save the sheet as CSV");
-        Error::file(path, None, None, reason)
+        Error::of_file(path, reason)
     };
     let size = unpacked_size(bytes).map_err(|error| refuse(&error.to_string()))?;
     limits::check_size(size, limits::DECOMPRESSED_BYTES, &format!("{}, decompressed,", path.display()))?;
@@ -33,19 +34,13 @@ pub(super) fn text(path: &Path, bytes: &[u8], notices: &mut Vec<String>) -> Resu
     let sheets = catch_unwind(|| cells::visible_sheets(bytes)).map_err(|_| refuse("it is damaged"))?;
     let mut sheets = sheets.map_err(|reason| refuse(&reason.to_string()))?;
     let most = sheets.iter().map(sheet::Sheet::numbers).max().unwrap_or(0);
-    let named = sheets
-        .iter()
-        .position(|sheet| path.file_stem().is_some_and(|stem| stem.eq_ignore_ascii_case(&sheet.name)));
+    let named = sheets.iter().position(|sheet| is_called(path.file_stem(), &[&sheet.name]));
     let full = sheets.iter().position(|sheet| sheet.numbers() as f64 >= LEAST_SHARE * most as f64);
     let Some(at) = named.or(full) else { return Ok(String::new()) };
     let sheet = sheets.remove(at);
     if !sheets.is_empty() {
-        let others: Vec<_> = sheets.iter().map(|other| show(&other.name)).collect();
-        notices.push(format!(
-            "its sheet {} is read, and {} passed over",
-            show(&sheet.name),
-            others.join(", ")
-        ));
+        let others = Vec::from_iter(sheets.iter().map(|other| show(&other.name))).join(", ");
+        notices.push(format!("its sheet {} is read, and {others} passed over", show(&sheet.name)));
     }
     sheet.text(notices).map_err(|error| error.in_file(path))
 }

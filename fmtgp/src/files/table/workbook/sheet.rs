@@ -67,16 +67,14 @@ impl Sheet {
         let numeric: BTreeSet<_> =
             self.cells.iter().filter(|cell| cell.is_number()).map(|cell| cell.place.0).collect();
         let (mut copies, most) = (Vec::new(), self.cells.len());
-        for Dimensions { start, end } in
-            merged.iter().filter(|own| own.start.0 < own.end.0 && numeric.contains(&own.start.0))
-        {
+        let is_over_rows = |own: &&Dimensions| own.start.0 < own.end.0 && numeric.contains(&own.start.0);
+        for Dimensions { start, end } in merged.iter().filter(is_over_rows) {
             let Ok(at) = self.cells.binary_search_by_key(start, |cell| cell.place) else { continue };
             let Cell { value, formula, .. } = &self.cells[at];
             let copy =
                 |&row: &u32| Cell { place: (row, start.1), value: value.clone(), formula: formula.clone() };
-            copies.extend(
-                numeric.range(start.0 + 1..=end.0).map(copy).take((8 * most).saturating_sub(copies.len())),
-            );
+            let room = (8 * most).saturating_sub(copies.len());
+            copies.extend(numeric.range(start.0 + 1..=end.0).map(copy).take(room));
         }
         self.cells.append(&mut copies);
         self.cells.sort_by_key(|cell| cell.place);
@@ -97,11 +95,8 @@ impl Sheet {
         let ((left, right), times) = (self.columns(), Times::of(&self.cells));
         let width = |row: &[Cell]| (right.max(row[row.len() - 1].place.1) - left) as usize + 1;
         let lines = self.cells.last().map_or(0, |last| last.place.0 as usize);
-        limits::check_count(
-            self.rows().map(width).sum::<usize>().max(lines),
-            limits::CELLS,
-            "cells of a sheet",
-        )?;
+        let cells = self.rows().map(width).sum::<usize>().max(lines);
+        limits::check_count(cells, limits::CELLS, "cells of a sheet")?;
         let formulas = || self.cells.iter().filter(|cell| cell.formula.is_some());
         let are_placeholders = formulas().all(Cell::is_placeholder);
         if are_placeholders && !self.is_uncalculated && formulas().any(|cell| cell.value != Data::Empty) {
@@ -114,10 +109,8 @@ impl Sheet {
             for Cell { place, value, formula } in row {
                 text.extend((column..place.1).map(|_| ','));
                 // A program that writes a formula leaves its value to the spreadsheet. It is neither missing nor 0.
-                match formula
-                    .as_ref()
-                    .filter(|_| *value == Data::Empty || are_placeholders && self.is_uncalculated)
-                {
+                let is_pending = *value == Data::Empty || are_placeholders && self.is_uncalculated;
+                match formula.as_ref().filter(|_| is_pending) {
                     Some(formula) => write_text(&mut text, &format!("={formula}")),
                     None => write_cell(&mut text, value, &times),
                 }
@@ -188,10 +181,9 @@ impl Times {
         let days = moment.as_f64();
         let shortest = |seconds: f64| {
             let rounded = |decimals| (seconds * 10_f64.powi(decimals)).round() / 10_f64.powi(decimals);
-            let mut shorter = (3..self.decimals).map(rounded);
-            shorter
-                .find(|own| (own - seconds).abs() <= rounding(days) * DAY)
-                .unwrap_or(rounded(self.decimals))
+            let shorter =
+                (3..self.decimals).map(rounded).find(|own| (own - seconds).abs() <= rounding(days) * DAY);
+            shorter.unwrap_or(rounded(self.decimals))
         };
         if moment.is_duration() || days < self.first_date {
             return clock(shortest(days * DAY));
@@ -213,10 +205,8 @@ fn rounding(value: f64) -> f64 {
 
 fn clock(seconds: f64) -> String {
     let (sign, nanos) = (if seconds < 0.0 { "-" } else { "" }, (seconds.abs().fract() * 1e9).round() as u64);
-    let (whole, fraction) = (
-        (seconds.abs() as u64).saturating_add(nanos / 1_000_000_000),
-        format!(".{:09}", nanos % 1_000_000_000),
-    );
+    let whole = (seconds.abs() as u64).saturating_add(nanos / 1_000_000_000);
+    let fraction = format!(".{:09}", nanos % 1_000_000_000);
     let fraction = fraction.trim_end_matches("000").trim_end_matches('.');
     format!("{sign}{:02}:{:02}:{:02}{fraction}", whole / 3600, whole / 60 % 60, whole % 60)
 }
