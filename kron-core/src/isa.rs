@@ -12,6 +12,8 @@ pub enum Isa {
     Avx2,
     /// AVX-512 F, BW, CD, DQ and VL.
     Avx512,
+    /// NEON, which AArch64 processors have.
+    Neon,
 }
 
 impl Isa {
@@ -22,7 +24,7 @@ impl Isa {
 
     /// The sets that this processor has, narrowest first.
     pub fn available() -> impl Iterator<Item = Self> {
-        [Self::Portable, Self::Avx2, Self::Avx512].into_iter().filter(|isa| isa.is_available())
+        [Self::Portable, Self::Neon, Self::Avx2, Self::Avx512].into_iter().filter(|isa| isa.is_available())
     }
 
     pub(crate) fn is_available(self) -> bool {
@@ -32,7 +34,8 @@ impl Isa {
             Self::Avx2 => pulp::x86::V3::is_available() && std::is_x86_feature_detected!("f16c"),
             #[cfg(target_arch = "x86_64")]
             Self::Avx512 => pulp::x86::V4::is_available() && Self::Avx2.is_available(),
-            #[cfg(not(target_arch = "x86_64"))]
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon => pulp::aarch64::Neon::is_available(),
             _ => false,
         }
     }
@@ -44,6 +47,7 @@ impl fmt::Display for Isa {
             Self::Portable => "portable",
             Self::Avx2 => "AVX2",
             Self::Avx512 => "AVX-512",
+            Self::Neon => "NEON",
         })
     }
 }

@@ -22,11 +22,36 @@ pub(crate) fn zeros<T: bytemuck::Zeroable>(len: usize) -> Result<Vec<T>> {
         .map_err(|()| Error::OutOfMemory { bytes: len.saturating_mul(size_of::<T>()) })
 }
 
+/// The same for the entries of a matrix, which may be many.
+pub(crate) fn large_zeros<T: bytemuck::Zeroable>(len: usize) -> Result<Vec<T>> {
+    let (mut values, bytes) = (Vec::new(), len.saturating_mul(size_of::<T>()));
+    values.try_reserve_exact(len).map_err(|_| Error::OutOfMemory { bytes })?;
+    prefer_huge_pages(values.as_ptr(), bytes);
+    values.resize_with(len, T::zeroed);
+    Ok(values)
+}
+
+/// Asks Linux for huge pages, as NumPy does. A large matrix then costs few page faults, and its rows few misses of the TLB.
+fn prefer_huge_pages<T>(_first: *const T, _bytes: usize) {
+    #[cfg(target_os = "linux")]
+    if _bytes >= 4 << 20 {
+        const HUGE_PAGE: usize = 2 << 20;
+        let skipped = _first.addr().next_multiple_of(HUGE_PAGE) - _first.addr();
+        let (start, len) = (_first.wrapping_byte_add(skipped), (_bytes - skipped) / HUGE_PAGE * HUGE_PAGE);
+        #[allow(unsafe_code)]
+        // SAFETY: this advice changes no contents, and a refusal does no harm.
+        unsafe {
+            libc::madvise(start.cast_mut().cast(), len, libc::MADV_HUGEPAGE)
+        };
+    }
+}
+
 /// A matrix of zeros.
 pub(crate) fn zero_matrix<T: bytemuck::Zeroable>(rows: usize, columns: usize) -> Result<faer::Mat<T>> {
     let bytes = product([rows, columns, size_of::<T>()])?;
     let mut matrix = faer::Mat::new();
     matrix.try_reserve(rows, columns).map_err(|_| Error::OutOfMemory { bytes })?;
+    prefer_huge_pages(matrix.as_ptr(), bytes);
     matrix.resize_with(rows, columns, |_, _| T::zeroed());
     Ok(matrix)
 }

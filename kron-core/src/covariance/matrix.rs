@@ -21,7 +21,7 @@ use super::{Setting, Step, rounding};
 use crate::backend::Cpu;
 use crate::mode::chain;
 use crate::operand::Walk;
-use crate::{Error, Real, Result, Structure, size};
+use crate::{Error, Factor, Real, Result, Structure, size};
 
 /// `f(i, j, entry)` for each entry.
 pub fn map(matrix: MatRef<'_, f64>, f: impl Fn(usize, usize, f64) -> f64) -> Mat<f64> {
@@ -189,6 +189,18 @@ pub(crate) fn apply((action, factor): &Step, columns: MatMut<'_, f64>, host: Cpu
     walk.update(columns, MemStack::new(&mut buffer), |batch, values, stack| {
         chain::apply_in_place(*action, factors, batch, values, par, stack)
     })
+}
+
+/// `W crossᵀ` for the `W` of these `steps`: how new indices load on the white values.
+pub(crate) fn loadings(steps: &[Step], cross: MatRef<'_, f64>, host: Cpu) -> Result<Mat<f64>> {
+    let mut columns = size::zero_matrix(cross.ncols(), cross.nrows())?;
+    columns.copy_from(cross.transpose());
+    steps.iter().try_for_each(|step| apply(step, columns.as_mut(), host)).map(|()| columns)
+}
+
+/// The factor that takes the variances of white values to those of the new indices with these `loadings`.
+pub(crate) fn squares(loadings: MatRef<'_, f64>) -> Result<Factor<f64>> {
+    Factor::with_structure(map(loadings.transpose(), |_, _, u| u * u).as_ref(), Structure::Dense)
 }
 
 /// These columns of the matrix that `step` applies.

@@ -25,7 +25,7 @@ use blocks::Blocks;
 pub use blocks::Plan;
 pub use dense::Factorization;
 pub(crate) use diagonal::Diagonal;
-pub(crate) use spectral::Spectral;
+pub(crate) use spectral::{Spectral, eigen_against, unwhitened};
 pub use state_space::Matern;
 
 use crate::backend::Cpu;

@@ -31,6 +31,33 @@ pub(super) fn floored(values: Vec<f64>) -> Vec<f64> {
     values.into_iter().map(|value| value.max(floor)).collect()
 }
 
+/// The generalised eigenproblem: `λ` and `Q` with `Q diag(λ) Qᵀ = L⁻¹ matrix L⁻ᵀ`, for a whole symmetric `matrix`.
+pub(crate) fn eigen_against(
+    mut matrix: Mat<f64>,
+    lower: &Factor<f64>,
+    host: Cpu,
+) -> Result<(Vec<f64>, Mat<f64>)> {
+    let solve = (Action::Solve, lower.clone());
+    matrix::apply(&solve, matrix.as_mut(), host)?;
+    matrix::apply(&solve, matrix.as_mut().transpose_mut(), host)?;
+    matrix::eigen(matrix.as_ref())
+}
+
+/// `V = L⁻ᵀ Q` from that `Q`, and `V⁻ᵀ = L Q` unless it is the same.
+pub(crate) fn unwhitened(
+    mut vectors: Mat<f64>,
+    lower: &Factor<f64>,
+    host: Cpu,
+) -> Result<(Mat<f64>, Option<Mat<f64>>)> {
+    if lower.structure() == Structure::Identity {
+        return Ok((vectors, None));
+    }
+    let mut inverse = vectors.clone();
+    matrix::apply(&(Action::Multiply, lower.clone()), inverse.as_mut(), host)?;
+    matrix::apply(&(Action::Solve, lower.transposed()?), vectors.as_mut(), host)?;
+    Ok((vectors, Some(inverse)))
+}
+
 impl Spectral {
     /// Decomposes the lower triangle of `matrix`. Beyond rounding, an eigenvalue is raised by at most `limit` times their mean.
     pub(super) fn of(
@@ -71,20 +98,17 @@ impl Spectral {
         let share = if (largest / least).is_normal() { (largest / least).min(1.0) } else { 1.0 };
         let total = matrix::map(signal.as_ref(), |i, j, k| if i == j { k + share * noise[i] } else { k });
         let total = Cholesky::within_rounding(total.as_ref(), setting)?;
-        let mut noise_root =
-            matrix::map(matrix, |i, j, _| if i == j { (share * noise[i]).sqrt() } else { 0.0 });
-        total.solve_lower(noise_root.as_mut())?;
-        let (noise, mut vectors) = matrix::eigen(matrix::gram(noise_root.as_ref()).as_ref())?;
-        let inverse = matrix::product(total.lower()?.as_ref(), vectors.as_ref());
-        total.solve_upper(vectors.as_mut())?;
+        let (part, (_, lower)) = (
+            matrix::map(matrix, |i, j, _| if i == j { share * noise[i] } else { 0.0 }),
+            total.step(Move::Colour)?,
+        );
+        let (noise, rotation) = eigen_against(part, &lower, host)?;
+        let (vectors, inverse) = unwhitened(rotation, &lower, host)?;
         let image = matrix::product(signal.as_ref(), vectors.as_ref());
         let value = |j: usize| crate::kernel::sums::dot(vectors.col_as_slice(j), image.col_as_slice(j));
         let (values, noise) =
             ((0..size).map(value).collect(), noise.iter().map(|own| own.max(0.0) / share).collect());
-        Ok(Self {
-            jitter: jitter + total.jitter(),
-            ..Self::new(vectors, Some(inverse), values, noise, host)?
-        })
+        Ok(Self { jitter: jitter + total.jitter(), ..Self::new(vectors, inverse, values, noise, host)? })
     }
 
     pub(crate) fn new(

@@ -6,15 +6,13 @@
 use std::ops::Range;
 
 use super::Packed;
-use super::machine::Machine;
+use super::machine::{MAX_VECTORS, Machine};
 use super::strip::Strip;
 use super::tile::Home;
-use super::tuning::{
-    ALIGNMENT, BAND_BLOCKS, BLOCK_ROWS, PANEL_VECTORS, PREFETCH_BURST, SLICE_COLUMNS, UNSLICED_COLUMNS,
-};
+use super::tuning::{ALIGNMENT, BAND_BLOCKS, BLOCK_ROWS, PREFETCH_BURST, SLICE_COLUMNS, UNSLICED_COLUMNS};
 use crate::Real;
 
-/// Up to [`PANEL_VECTORS`] vectors of fibres, on their way through the factor.
+/// Up to [`Machine::PANEL_VECTORS`] vectors of fibres, on their way through the factor.
 #[derive(Clone, Copy)]
 pub(super) struct Panel<T> {
     /// The first fibre.
@@ -24,7 +22,7 @@ pub(super) struct Panel<T> {
     pub(super) packed: *mut T,
     pub(super) home: Home<T>,
     /// Which vectors have their home in scratch.
-    pub(super) staged: [bool; PANEL_VECTORS],
+    pub(super) staged: [bool; MAX_VECTORS],
 }
 
 /// Runs the tiles in these `rows` and `columns` of `factor` on `panels`.
@@ -62,8 +60,10 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
                 unsafe {
                     match panel.vectors {
                         1 => run_strip::<M, T, SOLVE, 1>(machine, strip, panel, ahead),
-                        2 => run_strip::<M, T, SOLVE, 2>(machine, strip, panel, ahead),
-                        _ => run_strip::<M, T, SOLVE, PANEL_VECTORS>(machine, strip, panel, ahead),
+                        3 if const { M::PANEL_VECTORS > 2 } => {
+                            run_strip::<M, T, SOLVE, 3>(machine, strip, panel, ahead)
+                        }
+                        _ => run_strip::<M, T, SOLVE, 2>(machine, strip, panel, ahead),
                     }
                 }
             }

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::machine::Machine;
+use super::machine::{MAX_VECTORS, Machine};
 use super::panel::Column;
 use super::strip::Strip;
 use super::tile::Home;
-use super::tuning::{ALIGNMENT, FAR_ROW_BYTES, PANEL_VECTORS, UNSLICED_COLUMNS};
+use super::tuning::{ALIGNMENT, FAR_ROW_BYTES, UNSLICED_COLUMNS};
 use super::{Fibres, Packed};
 use crate::{Element, Real};
 
@@ -15,7 +15,7 @@ use crate::{Element, Real};
 pub(super) fn suits<M: Machine, E: Element, const SOLVE: bool>(fibres: &Fibres<'_, E>) -> bool {
     size_of::<E>() == size_of::<E::Real>()
         && fibres.rows.max(fibres.columns) <= UNSLICED_COLUMNS
-        && fibres.inner >= PANEL_VECTORS * M::lanes::<E::Real>()
+        && fibres.inner >= M::PANEL_VECTORS * M::lanes::<E::Real>()
         && (!SOLVE || std::ptr::eq(fibres.source, fibres.target))
 }
 
@@ -39,7 +39,7 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
     machine.enter(
         #[inline(always)]
         move || {
-            let (lanes, width) = (M::lanes::<T>(), PANEL_VECTORS * M::lanes::<T>());
+            let (lanes, width) = (M::lanes::<T>(), M::PANEL_VECTORS * M::lanes::<T>());
             let (mut slab, mut place, mut start) = (slab, place, *next);
             while place + width <= inner && start + width <= end {
                 let rows_of = |tensor: *mut T, size: usize| {
@@ -48,28 +48,27 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
                 };
                 let (from, to) = (rows_of(source.cast_mut(), columns), rows_of(target, rows));
                 let first = std::array::from_fn(|v| to.first.wrapping_add(v * lanes));
-                let home = Home { first, stride: [to.stride; PANEL_VECTORS] };
+                let home = Home { first, stride: [to.stride; MAX_VECTORS] };
                 // SAFETY: the panel's fibres are ours, and lie side by side in each row of the slab.
                 unsafe {
                     for row in 0..if SOLVE { 0 } else { columns } {
-                        for v in 0..PANEL_VECTORS {
+                        for v in 0..M::PANEL_VECTORS {
                             machine.store(
                                 panel.add(row * width + v * lanes),
                                 machine.load(from.row(row).add(v * lanes)),
                             );
                         }
                     }
-                    strip.run::<M, SOLVE, PANEL_VECTORS>(
-                        machine,
-                        panel,
-                        &home,
-                        #[inline(always)]
-                        |rows| {
-                            if inner * size_of::<T>() >= FAR_ROW_BYTES {
-                                rows.for_each(|row| prefetch(machine, from.row(row).wrapping_add(width)));
-                            }
-                        },
-                    );
+                    let ahead = |rows: Range<usize>| {
+                        if inner * size_of::<T>() >= FAR_ROW_BYTES {
+                            rows.for_each(|row| prefetch(machine, from.row(row).wrapping_add(width)));
+                        }
+                    };
+                    if const { M::PANEL_VECTORS > 2 } {
+                        strip.run::<M, SOLVE, 3>(machine, panel, &home, ahead);
+                    } else {
+                        strip.run::<M, SOLVE, 2>(machine, panel, &home, ahead);
+                    }
                 }
                 (start, place) = (start + width, place + width);
                 if place == inner {
@@ -85,7 +84,7 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
 /// Asks for the lines of a panel's row at `first`, but for any that it shares with the panel before.
 #[inline(always)]
 fn prefetch<M: Machine, T: Real>(machine: M, first: *const T) {
-    let width = PANEL_VECTORS * M::lanes::<T>();
+    let width = M::PANEL_VECTORS * M::lanes::<T>();
     for line in 0..(width * size_of::<T>()).div_ceil(ALIGNMENT) {
         machine.prefetch(first.wrapping_add(width - 1).wrapping_byte_sub(line * ALIGNMENT));
     }

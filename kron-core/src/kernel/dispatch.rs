@@ -41,6 +41,9 @@ pub(crate) fn apply<E: Element>(
     assert!(shape == (fibres.rows, fibres.columns) && (solvable || action == Action::Multiply));
     assert!(scratch.len() >= apply_scratch(operand));
     assert!(scratch.is_empty() || scratch.as_ptr().cast::<E::Real>().is_aligned());
+    // A block of `f32` fills half of the widest vector. A few such fibres lose nothing on the next set, which rounds alike.
+    let is_narrow = fibres.count() <= BLOCK_ROWS && machine::lanes::<E::Real>(isa) > BLOCK_ROWS;
+    let isa = if is_narrow && few::suits(action, &fibres, BLOCK_ROWS) { Isa::Avx2 } else { isa };
     let job = Job { action, operand, fibres, scratch: scratch.as_mut_ptr().cast() };
     // SAFETY: the assertions are the kernels' conditions, and `job` is a `Job<E>`.
     unsafe { apply_erased(E::PRECISION, isa, (&raw const job).cast()) }
@@ -52,69 +55,11 @@ unsafe fn apply_erased(precision: Precision, isa: Isa, job: *const ()) {
     // SAFETY: `precision` names the job's element type.
     unsafe {
         match precision {
-            Precision::F64 if apply_few(isa, &*job.cast::<Job<'_, f64>>()) => {}
-            Precision::F32 if apply_few(isa, &*job.cast::<Job<'_, f32>>()) => {}
-            Precision::F64 if apply_short(isa, &*job.cast::<Job<'_, f64>>()) => {}
-            Precision::F32 if apply_short(isa, &*job.cast::<Job<'_, f32>>()) => {}
             Precision::F64 => machine::run_on(isa, &*job.cast::<Job<'_, f64>>()),
             Precision::F32 => machine::run_on(isa, &*job.cast::<Job<'_, f32>>()),
             Precision::F16 => machine::run_on(isa, &*job.cast::<Job<'_, f16>>()),
             Precision::Bf16 => machine::run_on(isa, &*job.cast::<Job<'_, bf16>>()),
         }
-    }
-}
-
-/// Runs `job` with the lanes along the factor, if that suits it.
-unsafe fn apply_few<T: crate::Real>(isa: Isa, job: &Job<'_, T>) -> bool {
-    struct Few<'a, T: crate::Real>(&'a Packed<T>, &'a Job<'a, T>);
-    impl<T: crate::Real> Kernel for Few<'_, T> {
-        unsafe fn run<M: Machine>(self, machine: M) {
-            let Self(factor, Job { action, fibres, scratch, .. }) = self;
-            // SAFETY: `apply` has checked the shapes, the structure and the scratch.
-            unsafe {
-                match action {
-                    _ if const { size_of::<Vector<M>>() > BLOCK_ROWS * size_of::<T>() } => unreachable!(),
-                    Action::Solve => few::run::<M, T, true>(machine, factor, fibres, scratch.cast()),
-                    Action::Multiply => few::run::<M, T, false>(machine, factor, fibres, scratch.cast()),
-                }
-            }
-        }
-    }
-    // A block of `f32` fills half of the widest vector. A few such fibres lose nothing on the next set, which rounds alike.
-    let is_narrow = machine::lanes::<T>(isa) > BLOCK_ROWS && job.fibres.count() <= BLOCK_ROWS;
-    let isa = if is_narrow && Isa::Avx2.checked().is_ok() { Isa::Avx2 } else { isa };
-    match job.operand {
-        Operand::Matrix(factor) if few::suits(job.action, &job.fibres, machine::lanes::<T>(isa)) => {
-            // SAFETY: the caller's promise is passed on.
-            unsafe { machine::run_on(isa, Few(factor, job)) };
-            true
-        }
-        _ => false,
-    }
-}
-
-/// Runs `job` on the tensor where it lies, if that suits it.
-unsafe fn apply_short<T: crate::Real>(isa: Isa, job: &Job<'_, T>) -> bool {
-    struct Short<'a, T: crate::Real>(&'a Packed<T>, &'a Job<'a, T>);
-    impl<T: crate::Real> Kernel for Short<'_, T> {
-        unsafe fn run<M: Machine>(self, machine: M) {
-            let Self(factor, Job { action, fibres, scratch, .. }) = self;
-            // SAFETY: `apply` has checked the shapes, the structure and the scratch.
-            unsafe {
-                match action {
-                    Action::Solve => short::run::<M, T, true>(machine, factor, fibres, scratch.cast()),
-                    Action::Multiply => short::run::<M, T, false>(machine, factor, fibres, scratch.cast()),
-                }
-            }
-        }
-    }
-    match job.operand {
-        Operand::Matrix(factor) if short::suits(&job.fibres, machine::lanes::<T>(isa)) => {
-            // SAFETY: the caller's promise is passed on.
-            unsafe { machine::run_on(isa, Short(factor, job)) };
-            true
-        }
-        _ => false,
     }
 }
 
@@ -131,22 +76,42 @@ impl<E: Element> Kernel for &Job<'_, E> {
         let Job { action, operand, ref fibres, scratch } = *self;
         // SAFETY: `apply` has checked the shapes, the structure and the scratch.
         unsafe {
-            match (operand, action, small::suits(fibres)) {
-                (Operand::Weights(weights), ..) => diagonal::run(machine, weights, fibres),
-                (Operand::Recurrence(steps), ..) => recurrence::run(machine, action, steps, fibres, scratch),
-                (Operand::Matrix(factor), Action::Solve, true) => {
-                    small::run::<M, E, true>(machine, factor, fibres)
-                }
-                (Operand::Matrix(factor), Action::Multiply, true) => {
-                    small::run::<M, E, false>(machine, factor, fibres)
-                }
-                (Operand::Matrix(factor), Action::Solve, false) => {
-                    sweep::run::<M, E, true>(machine, factor, fibres, scratch)
-                }
-                (Operand::Matrix(factor), Action::Multiply, false) => {
-                    sweep::run::<M, E, false>(machine, factor, fibres, scratch)
-                }
+            match (operand, action) {
+                (Operand::Weights(weights), _) => diagonal::run(machine, weights, fibres),
+                (Operand::Recurrence(steps), _) => recurrence::run(machine, action, steps, fibres, scratch),
+                (Operand::Matrix(factor), Action::Solve) => matrix::<M, E, true>(machine, factor, self),
+                (Operand::Matrix(factor), Action::Multiply) => matrix::<M, E, false>(machine, factor, self),
             }
+        }
+    }
+}
+
+/// Runs `job` on the first kernel that suits it.
+#[inline(always)]
+unsafe fn matrix<M: Machine, E: Element, const SOLVE: bool>(
+    machine: M,
+    factor: &Packed<E::Real>,
+    job: &Job<'_, E>,
+) {
+    let (&Job { action, ref fibres, scratch, .. }, lanes) = (job, M::lanes::<E::Real>());
+    // SAFETY: the caller's promise is passed on. An element as large as its `Real` is that type.
+    unsafe {
+        if const { size_of::<E>() == size_of::<E::Real>() } {
+            let fibres = &*std::ptr::from_ref(fibres).cast::<Fibres<'_, E::Real>>();
+            if const { size_of::<Vector<M>>() <= BLOCK_ROWS * size_of::<E>() }
+                && few::suits(action, fibres, lanes)
+            {
+                return few::run::<M, E::Real, SOLVE>(machine, factor, fibres, scratch.cast());
+            }
+            // A whole block needs no tiles where it fits the registers.
+            let is_held = M::TILE_ROWS == BLOCK_ROWS && fibres.rows == BLOCK_ROWS;
+            if short::suits(fibres, lanes) && !is_held {
+                return short::run::<M, E::Real, SOLVE>(machine, factor, fibres, scratch.cast());
+            }
+        }
+        match small::suits(fibres) {
+            true => small::run::<M, E, SOLVE>(machine, factor, fibres),
+            false => sweep::run::<M, E, SOLVE>(machine, factor, fibres, scratch),
         }
     }
 }

@@ -8,14 +8,14 @@ use super::machine::{Machine, Vector};
 use super::tile::each_row;
 use super::tuning::{
     BLOCK_ROWS, FEW_AHEAD_BYTES, FEW_COLUMNS, FEW_FIBRES, FEW_GROUP, FEW_SIZE, FEW_STREAMED_SIZE,
-    PANEL_VECTORS, UNSLICED_COLUMNS,
+    UNSLICED_COLUMNS,
 };
 use super::{Action, Fibres, Packed, sweep};
 use crate::Real;
 
 /// Whether [`run`] takes these fibres, and beats panels of so many `lanes` on them.
 #[inline(always)]
-pub(super) fn suits<T: Real>(action: Action, fibres: &Fibres<'_, T>, lanes: usize) -> bool {
+pub(super) fn suits<T>(action: Action, fibres: &Fibres<'_, T>, lanes: usize) -> bool {
     let (count, size) = (fibres.count(), fibres.rows.min(fibres.columns));
     // Panels would leave a tenth of their lanes idle, or have one vector, which waits for its own results.
     let is_ragged = 10 * count <= 9 * count.next_multiple_of(lanes) || count <= lanes;
@@ -24,11 +24,11 @@ pub(super) fn suits<T: Real>(action: Action, fibres: &Fibres<'_, T>, lanes: usiz
         _ if size >= FEW_STREAMED_SIZE => count <= FEW_FIBRES,
         Action::Multiply if size > UNSLICED_COLUMNS => count <= FEW_FIBRES,
         Action::Solve if size > UNSLICED_COLUMNS => is_ragged,
-        Action::Multiply if size >= PANEL_VECTORS * FEW_SIZE => is_ragged,
-        Action::Solve if size >= PANEL_VECTORS * FEW_SIZE => count <= lanes,
+        Action::Multiply if size >= 3 * FEW_SIZE => is_ragged,
+        Action::Solve if size >= 3 * FEW_SIZE => count <= lanes,
         _ => size >= FEW_SIZE && 2 * count <= lanes,
     };
-    wins && count > 0 && lanes <= BLOCK_ROWS
+    wins && count > 0
 }
 
 /// Some fibres in scratch.
@@ -45,7 +45,7 @@ struct Group<T> {
 /// Applies `factor`, or its inverse, to `fibres`.
 ///
 /// # Safety
-/// The shapes agree, [`suits`] holds, a solve's factor is triangular, and `scratch` has the aligned bytes of
+/// The shapes agree, [`suits`] holds, a block has whole vectors, a solve's factor is triangular, and `scratch` has the aligned bytes of
 /// [`sweep::scratch`].
 pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
     machine: M,

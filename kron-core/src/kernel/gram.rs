@@ -5,14 +5,14 @@ use half::{bf16, f16};
 
 use super::Scratch;
 use super::fibres::stretches;
-use super::machine::{self, Kernel, MAX_LANES, Machine};
+use super::machine::{self, Kernel, MAX_LANES, MAX_VECTORS, Machine};
 use super::panel::{self, Column};
 use super::tile::{self, Home, Tile};
-use super::tuning::{BLOCK_ROWS, GRAM_DEPTH, GRAM_SIDE, PANEL_VECTORS};
+use super::tuning::{BLOCK_ROWS, GRAM_DEPTH, GRAM_SIDE};
 use crate::{Element, Isa, Precision, Real};
 
 /// The most lanes across a panel.
-const MAX_WIDTH: usize = PANEL_VECTORS * MAX_LANES;
+const MAX_WIDTH: usize = MAX_VECTORS * MAX_LANES;
 
 /// `result[i, j] = Σ a[o, row + i, c] · b[o, column + j, c]`, for tensors of `outer × size × inner`.
 pub(crate) struct GramBlock<'a, E: Element> {
@@ -72,14 +72,16 @@ struct Side<T> {
     packed: *mut T,
     count: usize,
     lanes: usize,
+    /// Across a whole panel.
+    vectors: usize,
 }
 
 impl<T: Copy> Side<T> {
     /// The panel that holds `row`: where that row is in it, and the panel's width in vectors.
     #[inline(always)]
     fn locate(self, row: usize) -> (*mut T, usize) {
-        let first = row - row % (PANEL_VECTORS * self.lanes);
-        let vectors = (self.count - first).div_ceil(self.lanes).min(PANEL_VECTORS);
+        let first = row - row % (self.vectors * self.lanes);
+        let vectors = (self.count - first).div_ceil(self.lanes).min(self.vectors);
         (self.packed.wrapping_add(first * GRAM_DEPTH + row - first), vectors)
     }
 }
@@ -90,8 +92,8 @@ impl<E: Element> Kernel for (&mut GramBlock<'_, E>, *mut u8) {
         let lanes = M::lanes::<E::Real>();
         let (rows, columns) = block.result.shape();
         let lower_only = std::ptr::eq(block.a, block.b) && block.row == block.column && rows == columns;
-        let left = Side { packed: scratch, count: rows, lanes };
-        let right = Side { packed: scratch.wrapping_add(side_values(block.size)), count: columns, lanes };
+        let left = Side { packed: scratch, count: rows, lanes, vectors: M::PANEL_VECTORS };
+        let right = Side { packed: scratch.wrapping_add(side_values(block.size)), count: columns, ..left };
         let fibres = block.a.len() / block.size;
         for start in (0..fibres).step_by(GRAM_DEPTH) {
             let depth = GRAM_DEPTH.min(fibres - start);
@@ -156,7 +158,7 @@ unsafe fn accumulate<M: Machine, T: Real>(
     resume: bool,
     mut result: MatMut<'_, T>,
 ) {
-    let (lanes, width) = (left.lanes, PANEL_VECTORS * left.lanes);
+    let (lanes, width) = (left.lanes, M::PANEL_VECTORS * left.lanes);
     let mut edge = [T::ZERO; BLOCK_ROWS * MAX_WIDTH];
     for row in (0..left.count).step_by(width) {
         let (panel, vectors) = left.locate(row);
@@ -179,7 +181,7 @@ unsafe fn accumulate<M: Machine, T: Real>(
             }
             let home = Home {
                 first: std::array::from_fn(|v| first.wrapping_add(v * lanes)),
-                stride: [stride; PANEL_VECTORS],
+                stride: [stride; MAX_VECTORS],
             };
             let (factor_stride, reciprocals) = (factor_vectors * lanes, std::ptr::null());
             let tile = Tile { factor, factor_stride, panel, depth, home: &home, row: 0, resume, reciprocals };
@@ -189,8 +191,10 @@ unsafe fn accumulate<M: Machine, T: Real>(
                 || unsafe {
                     match vectors {
                         1 => tile::run::<M, T, false, 1>(machine, columns, &tile),
-                        2 => tile::run::<M, T, false, 2>(machine, columns, &tile),
-                        _ => tile::run::<M, T, false, PANEL_VECTORS>(machine, columns, &tile),
+                        3 if const { M::PANEL_VECTORS > 2 } => {
+                            tile::run::<M, T, false, 3>(machine, columns, &tile)
+                        }
+                        _ => tile::run::<M, T, false, 2>(machine, columns, &tile),
                     }
                 },
             );

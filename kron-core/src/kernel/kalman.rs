@@ -7,6 +7,7 @@
 
 use std::ops::{Add, Mul, Range, Sub};
 
+use bytemuck::cast;
 use pulp::Simd;
 
 use super::machine::{self, Kernel, Machine, Vector};
@@ -124,9 +125,8 @@ macro_rules! lanewise {
                 // SAFETY: the fibres are a whole number of vectors.
                 unsafe {
                     let own = self.0.as_mut_ptr().add(at);
-                    let result: Vector<M> =
-                        machine.simd().$operation(machine.load(own) $(, machine.load($operand.0.as_ptr().add(at)))*);
-                    machine.store(own, result);
+                    let result = machine.simd().$operation(cast(machine.load(own)) $(, cast(machine.load($operand.0.as_ptr().add(at))))*);
+                    machine.store(own, cast(result));
                 }
             }
             self

@@ -34,7 +34,7 @@ use std::sync::{Mutex, PoisonError};
 pub(crate) use dispatch::{Operand, apply, apply_scratch};
 pub(crate) use fibres::Fibres;
 pub(crate) use gram::{GramBlock, gram_block, gram_scratch};
-pub(crate) use machine::lanes;
+pub(crate) use machine::widths;
 pub(crate) use packed::Packed;
 pub use recurrence::Recurrence;
 pub(crate) use transpose::{columns_scratch, from_columns, mirror, to_columns};
@@ -50,6 +50,12 @@ pub(crate) enum Action {
 
 /// Uninitialised scratch, aligned to [`tuning::ALIGNMENT`].
 pub(crate) type Scratch = [std::mem::MaybeUninit<u8>];
+
+/// Runs plain loops on the widest vectors, which changes none of their results. `body` must be `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn widened(body: impl FnOnce()) {
+    pulp::Arch::new().dispatch(body);
+}
 
 /// Lets so many `threads` take the `jobs` as they finish. Each has a state of its own, such as its buffers.
 pub(crate) fn share<S: Default, J>(

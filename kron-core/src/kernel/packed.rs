@@ -55,7 +55,7 @@ impl<T: Real> Packed<T> {
             Self { lines: Vec::new(), reciprocals: Vec::new(), rows, columns, triangular, reversed };
         if rows > 0 && columns > 0 {
             packed.lines =
-                size::zeros((packed.offset(packed.blocks()) * size_of::<T>()).div_ceil(ALIGNMENT))?;
+                size::large_zeros((packed.offset(packed.blocks()) * size_of::<T>()).div_ceil(ALIGNMENT))?;
             packed.reciprocals = size::zeros(if triangular { rows } else { 0 })?;
         }
         Ok(packed)

@@ -137,7 +137,8 @@ pub(super) unsafe fn run<M: Machine, E: Element>(
         (recurrence.states, size.div_ceil(RECURRENCE_ROWS), RECURRENCE_VECTORS * lanes);
     // Where fibres share cache lines and pages, many take a piece before any takes the next.
     let groups = inner.div_ceil(width).min(RECURRENCE_GROUPS);
-    let scratch = scratch.cast::<Row<M>>();
+    let (scratch, staged) =
+        (scratch.cast::<Row<M>>(), Column { first: scratch.cast::<E::Real>(), stride: width as isize });
     for first_fibre in (fibres.start..fibres.end).step_by(groups * width) {
         // SAFETY: the scratch holds these rows, and each bundle is some points of our own fibres.
         unsafe {
@@ -146,20 +147,34 @@ pub(super) unsafe fn run<M: Machine, E: Element>(
                 let first = RECURRENCE_ROWS * if recurrence.transposed { pieces - 1 - piece } else { piece };
                 let rows = RECURRENCE_ROWS.min(size - first);
                 for (group, from) in (first_fibre..fibres.end).step_by(width).take(groups).enumerate() {
+                    let bundle = |tensor: *mut E, start: usize, most: usize| {
+                        let (tensor, count) = (tensor.add(first * inner), most.min(fibres.end - start));
+                        Bundle { tensor, size, rows, inner, start, count }
+                    };
                     let vectors = |tensor: *mut E| {
                         let starts = (from..fibres.end).step_by(lanes).take(RECURRENCE_VECTORS);
-                        starts.enumerate().map(move |(v, start)| {
-                            let (tensor, count) = (tensor.add(first * inner), lanes.min(fibres.end - start));
-                            let first = scratch.cast::<E::Real>().add(v * lanes);
-                            let column = Column { first, stride: width as isize };
-                            (Bundle { tensor, size, rows, inner, start, count }, column)
+                        starts.map(move |start| {
+                            (
+                                bundle(tensor, start, lanes),
+                                Column { first: staged.first.add(start - from), ..staged },
+                            )
                         })
                     };
-                    let part =
-                        |start: usize, len: usize| std::slice::from_raw_parts_mut(scratch.add(start), len);
+                    let [next, now] = [0, 1 + group].map(|at| {
+                        std::slice::from_raw_parts_mut(scratch.add(RECURRENCE_ROWS + at * states), states)
+                    });
+                    let whole = |tensor| bundle(tensor, from, width).contiguous(width);
+                    let ends = whole(fibres.source.cast_mut()).zip(whole(fibres.target));
+                    if let Some((source, target)) = ends.filter(|_| size_of::<E>() == size_of::<E::Real>()) {
+                        let (source, target) = (source.first.cast(), target.first.cast());
+                        let piece = Piece { recurrence, first, rows, source, target, stride: inner };
+                        piece.advance(machine, action, now, next);
+                        continue;
+                    }
                     vectors(fibres.source.cast_mut()).for_each(|(from, to)| panel::gather(machine, from, to));
-                    let [next, now] = [0, 1 + group].map(|at| part(RECURRENCE_ROWS + at * states, states));
-                    advance(machine, action, recurrence, first, part(0, rows), [now, next]);
+                    let (source, target) = (staged.first, staged.first);
+                    Piece { recurrence, first, rows, source, target, stride: width }
+                        .advance(machine, action, now, next);
                     vectors(fibres.target).for_each(|(to, from)| panel::scatter(machine, from, to));
                 }
             }
@@ -167,86 +182,108 @@ pub(super) unsafe fn run<M: Machine, E: Element>(
     }
 }
 
-/// Takes `values`, which start at point `first`, through their steps. The usual states stay in registers.
-#[inline(never)]
-fn advance<M: Machine, T: Real>(
-    machine: M,
-    action: Action,
-    recurrence: &Recurrence<T>,
+/// The points from `first` on. Each has a whole [`Row`] of the source and of the target, `stride` after the last.
+#[derive(Clone, Copy)]
+struct Piece<'a, T> {
+    recurrence: &'a Recurrence<T>,
     first: usize,
-    values: &mut [Row<M>],
-    [state, spare]: [&mut [Row<M>]; 2],
-) {
-    #[inline(always)]
-    fn fixed<M: Machine, const STATES: usize>(
-        state: &mut [Row<M>],
-        body: impl FnOnce(&mut [Row<M>], &mut [Row<M>]),
-    ) {
-        let mut now: [Row<M>; STATES] = std::array::from_fn(|index| state[index]);
-        let mut next = now;
-        body(&mut now, &mut next);
-        state[..STATES].copy_from_slice(&now);
-    }
-    macro_rules! steps {
-        () => {
-            #[inline(always)]
-            |now, next| take_steps(machine, action, recurrence, first, values, now, next)
-        };
-    }
-    machine.enter(
-        #[inline(always)]
-        || match recurrence.states {
-            2 => fixed::<M, 2>(state, steps!()),
-            3 => fixed::<M, 3>(state, steps!()),
-            6 => fixed::<M, 6>(state, steps!()),
-            _ => take_steps(machine, action, recurrence, first, values, state, spare),
-        },
-    );
+    rows: usize,
+    source: *mut T,
+    target: *mut T,
+    stride: usize,
 }
 
-#[inline(always)]
-#[expect(clippy::needless_range_loop, reason = "the indices address registers and memory alike")]
-fn take_steps<M: Machine, T: Real>(
-    machine: M,
-    action: Action,
-    recurrence: &Recurrence<T>,
-    first: usize,
-    values: &mut [Row<M>],
-    now: &mut [Row<M>],
-    next: &mut [Row<M>],
-) {
-    let (states, side, last) = (now.len(), now.len() + 1, recurrence.stored() - 1);
-    let (down, across) = if recurrence.transposed { (1, side) } else { (side, 1) };
-    for turn in 0..values.len() {
-        let row = if recurrence.transposed { values.len() - 1 - turn } else { turn };
-        let step = &recurrence.steps[(first + row).min(last) * side * side..][..side * side];
-        // SAFETY: both indices are below `side`, and the strides are 1 and `side`.
-        let entry = |i: usize, j: usize| unsafe { *step.get_unchecked(i * down + j * across) };
-        let (diagonal, reciprocal) = (machine.splat(entry(0, 0)), machine.splat(T::ONE / entry(0, 0)));
-        // One vector after another, so that only its new state needs registers beside the old ones.
-        for v in 0..RECURRENCE_VECTORS {
-            let mut white = values[row][v];
-            values[row][v] = if action == Action::Solve {
-                for j in 0..states {
-                    white = machine.sub_product::<T>(white, machine.splat(entry(0, j + 1)), now[j][v]);
-                }
-                white = machine.mul::<T>(white, reciprocal);
-                white
-            } else {
-                let mut known = machine.zero();
-                for j in 0..states {
-                    known = machine.add_product::<T>(known, machine.splat(entry(0, j + 1)), now[j][v]);
-                }
-                machine.add_product::<T>(known, diagonal, white)
-            };
-            for i in 0..states {
-                let mut sum = machine.zero();
-                for j in 0..states {
-                    sum = machine.add_product::<T>(sum, machine.splat(entry(i + 1, j + 1)), now[j][v]);
-                }
-                next[i][v] = machine.add_product::<T>(sum, machine.splat(entry(i + 1, 0)), white);
-            }
+impl<T: Real> Piece<'_, T> {
+    /// Takes the points through their steps. The usual states stay in registers, and their loops have no branch.
+    #[inline(never)]
+    unsafe fn advance<M: Machine>(
+        self,
+        machine: M,
+        action: Action,
+        state: &mut [Row<M>],
+        spare: &mut [Row<M>],
+    ) {
+        let kind = [action == Action::Solve, self.recurrence.transposed];
+        macro_rules! fixed {
+            ($states:literal, $kind:expr) => {{
+                let mut now: [Row<M>; $states] = std::array::from_fn(|index| state[index]);
+                let mut next = now;
+                self.take_steps(machine, $kind, &mut now, &mut next);
+                state[..$states].copy_from_slice(&now);
+            }};
         }
-        now.copy_from_slice(&next[..states]);
+        machine.enter(
+            #[inline(always)]
+            // SAFETY: the caller vouches for the rows.
+            move || unsafe {
+                match (self.recurrence.states, kind) {
+                    (2, [true, false]) => fixed!(2, [true, false]),
+                    (2, [true, true]) => fixed!(2, [true, true]),
+                    (2, [false, back]) => fixed!(2, [false, back]),
+                    (3, [true, false]) => fixed!(3, [true, false]),
+                    (3, [true, true]) => fixed!(3, [true, true]),
+                    (3, [false, back]) => fixed!(3, [false, back]),
+                    (4, [false, false]) => fixed!(4, [false, false]),
+                    (6, [false, false]) => fixed!(6, [false, false]),
+                    _ => self.take_steps(machine, kind, state, spare),
+                }
+            },
+        );
+    }
+
+    #[inline(always)]
+    #[expect(clippy::needless_range_loop, reason = "the indices address registers and memory alike")]
+    unsafe fn take_steps<M: Machine>(
+        self,
+        machine: M,
+        [solves, back]: [bool; 2],
+        now: &mut [Row<M>],
+        next: &mut [Row<M>],
+    ) {
+        let Self { recurrence, first, rows, source, target, stride } = self;
+        let (states, side, lanes) = (now.len(), now.len() + 1, M::lanes::<T>());
+        let (steps, last) = (recurrence.steps.as_ptr(), recurrence.stored() - 1);
+        let (down, across) = if back { (1, side) } else { (side, 1) };
+        let ahead = (RECURRENCE_ROWS * stride) as isize * if back { -1 } else { 1 };
+        for turn in 0..rows {
+            let row = if back { rows - 1 - turn } else { turn };
+            // SAFETY: the step is stored, an entry's indices are below `side`, and the caller vouches for the row.
+            unsafe {
+                let step = steps.add((first + row).min(last) * side * side);
+                let entry = |i: usize, j: usize| *step.add(i * down + j * across);
+                let (source, target) = (source.add(row * stride), target.add(row * stride));
+                // The hardware does not follow rows that lie far apart.
+                for line in 0..size_of::<Row<M>>().div_ceil(ALIGNMENT) {
+                    machine.prefetch(source.wrapping_offset(ahead).wrapping_byte_add(line * ALIGNMENT));
+                }
+                let diagonal = machine.splat(if solves { T::ONE / entry(0, 0) } else { entry(0, 0) });
+                let mut white = [machine.zero(); RECURRENCE_VECTORS];
+                for v in 0..RECURRENCE_VECTORS {
+                    white[v] = machine.load(source.add(v * lanes));
+                    let mut sum = if solves { white[v] } else { machine.zero() };
+                    for j in 0..states {
+                        sum = match solves {
+                            true => machine.sub_product::<T>(sum, machine.splat(entry(0, j + 1)), now[j][v]),
+                            false => machine.add_product::<T>(sum, machine.splat(entry(0, j + 1)), now[j][v]),
+                        };
+                    }
+                    white[v] = if solves { machine.mul::<T>(sum, diagonal) } else { white[v] };
+                    let result =
+                        if solves { white[v] } else { machine.add_product::<T>(sum, diagonal, white[v]) };
+                    machine.store(target.add(v * lanes), result);
+                }
+                for i in 0..states {
+                    for v in 0..RECURRENCE_VECTORS {
+                        let mut sum = machine.mul::<T>(machine.splat(entry(i + 1, 1)), now[0][v]);
+                        for j in 1..states {
+                            sum =
+                                machine.add_product::<T>(sum, machine.splat(entry(i + 1, j + 1)), now[j][v]);
+                        }
+                        next[i][v] = machine.add_product::<T>(sum, machine.splat(entry(i + 1, 0)), white[v]);
+                    }
+                }
+            }
+            now.copy_from_slice(&next[..states]);
+        }
     }
 }

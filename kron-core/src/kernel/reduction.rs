@@ -10,12 +10,12 @@ use super::machine::{self, Kernel, Machine, Vector};
 use super::packed::Line;
 use super::share;
 use super::tile::each_row;
-use super::tuning::{BLOCK_ROWS, DUE_UPDATES, REDUCTION_ROWS, UPDATE_ROWS};
+use super::tuning::{BLOCK_ROWS, DUE_UPDATES, REDUCTION_AHEAD_BYTES, REDUCTION_ROWS, UPDATE_ROWS};
 use crate::cpu::Cpu;
 use crate::kernel::sums::{add, dot};
 use crate::{Result, size};
 
-/// Columns that are taken together. Two vectors of each and their sums take 12 of 16 registers.
+/// Columns that are taken together. Two sums for each and its weight take 12 of 16 registers.
 const COLUMNS: usize = 4;
 
 /// A block of rows of such a strip. The strip starts with the block on the diagonal, which holds both triangles.
@@ -32,7 +32,7 @@ pub(crate) fn reduce(
 ) -> Result<[Vec<f64>; 2]> {
     let (size, padded) = (matrix.nrows(), matrix.nrows().next_multiple_of(BLOCK_ROWS));
     let first_row = |column: usize| column / BLOCK_ROWS * BLOCK_ROWS;
-    let mut lines = size::zeros::<Line>(
+    let mut lines = size::large_zeros::<Line>(
         size::product([padded, padded + BLOCK_ROWS, size_of::<f64>()])? / 2 / size_of::<Line>(),
     )?;
     let (mut rest, mut strips) = (bytemuck::cast_slice_mut::<_, Tile>(&mut lines), Vec::new());
@@ -157,60 +157,73 @@ impl Pass<'_, '_, '_> {
         let (Self { strips, updates, u, sums }, lanes) = (self, M::lanes::<f64>());
         assert!(updates.iter().flatten().all(|own| own.len() == u.len()) && sums.len() == u.len());
         for (first, strip) in strips {
-            let (first, top, mut dots) =
-                (*first, *first / BLOCK_ROWS * BLOCK_ROWS, [machine.zero(); COLUMNS]);
+            let (first, top) = (*first, *first / BLOCK_ROWS * BLOCK_ROWS);
             assert!(top + strip.len() * BLOCK_ROWS == u.len() && first + COLUMNS <= u.len());
-            for at in (0..strip.len() * BLOCK_ROWS).step_by(VECTORS * lanes) {
-                let (tile, row) = (strip[at / BLOCK_ROWS].as_mut_ptr().cast::<f64>(), top + at);
-                let place =
-                    |j: usize, v: usize| tile.wrapping_add(j * BLOCK_ROWS + at % BLOCK_ROWS + v * lanes);
-                let mut entries = [[machine.zero(); VECTORS]; COLUMNS];
-                // SAFETY: the vectors reach as far as the strip, and a block is a whole number of these steps.
-                unsafe {
+            let (tiles, steps) = (strip.as_mut_ptr(), strip.len() * BLOCK_ROWS / (VECTORS * lanes));
+            let place = |step: usize, j: usize, v: usize| {
+                let at = step * VECTORS * lanes;
+                tiles
+                    .wrapping_add(at / BLOCK_ROWS)
+                    .cast::<f64>()
+                    .wrapping_add(j * BLOCK_ROWS + at % BLOCK_ROWS + v * lanes)
+            };
+            let row = |step: usize, v: usize| top + (step * VECTORS + v) * lanes;
+            // The square on the diagonal holds both triangles, so it counts only towards the columns.
+            let square: [f64; BLOCK_ROWS] = std::array::from_fn(|i| sums[top + i]);
+            let (mut dots, mut across) = ([[machine.zero(); VECTORS]; COLUMNS], [machine.zero(); COLUMNS]);
+            // SAFETY: the vectors reach as far as the strip, and a block is a whole number of these steps.
+            unsafe {
+                for step in 0..if updates.is_empty() { 0 } else { steps } {
+                    let mut entries = [[machine.zero(); VECTORS]; COLUMNS];
                     each_row!(j < COLUMNS, {
+                        machine.prefetch(place(step, j, 0).wrapping_byte_add(REDUCTION_AHEAD_BYTES));
                         for v in 0..VECTORS {
-                            entries[j][v] = machine.load(place(j, v));
+                            entries[j][v] = machine.load(place(step, j, v));
                         }
                     });
-                    for pair in updates {
+                    for [left, right] in updates {
                         for (down, across) in
-                            [(pair[0].as_ptr(), pair[1].as_ptr()), (pair[1].as_ptr(), pair[0].as_ptr())]
+                            [(left.as_ptr(), right.as_ptr()), (right.as_ptr(), left.as_ptr())]
                         {
                             each_row!(j < COLUMNS, {
+                                let across = machine.splat(*across.add(first + j));
                                 for v in 0..VECTORS {
-                                    let (down, across) = (
-                                        machine.load(down.add(row + v * lanes)),
-                                        machine.splat(*across.add(first + j)),
-                                    );
+                                    let down = machine.load(down.add(row(step, v)));
                                     entries[j][v] = machine.sub_product::<f64>(entries[j][v], down, across);
                                 }
                             });
                         }
                     }
-                    for v in 0..VECTORS {
-                        let target = sums.as_mut_ptr().add(row + v * lanes);
-                        let (down, mut sum) =
-                            (machine.load(u.as_ptr().add(row + v * lanes)), machine.load(target));
-                        each_row!(j < COLUMNS, {
-                            sum = machine.add_product::<f64>(
-                                sum,
-                                entries[j][v],
-                                machine.splat(*u.as_ptr().add(first + j)),
-                            );
-                            dots[j] = machine.add_product::<f64>(dots[j], entries[j][v], down);
-                            if !updates.is_empty() {
-                                machine.store(place(j, v), entries[j][v]);
-                            }
-                        });
-                        if at >= BLOCK_ROWS {
-                            machine.store(target, sum);
+                    each_row!(j < COLUMNS, {
+                        for v in 0..VECTORS {
+                            machine.store(place(step, j, v), entries[j][v]);
                         }
+                    });
+                }
+                each_row!(j < COLUMNS, { across[j] = machine.splat(u[first + j]) });
+                for step in 0..steps {
+                    for v in 0..VECTORS {
+                        let target = sums.as_mut_ptr().add(row(step, v));
+                        let (down, mut sum) =
+                            (machine.load(u.as_ptr().add(row(step, v))), machine.load(target));
+                        each_row!(j < COLUMNS, {
+                            if v == 0 {
+                                machine.prefetch(place(step, j, v).wrapping_byte_add(REDUCTION_AHEAD_BYTES));
+                            }
+                            let entries = machine.load(place(step, j, v));
+                            sum = machine.add_product::<f64>(sum, entries, across[j]);
+                            dots[j][v] = machine.add_product::<f64>(dots[j][v], entries, down);
+                        });
+                        machine.store(target, sum);
                     }
                 }
             }
-            for j in 0..COLUMNS {
-                sums[first + j] += machine.simd().reduce_sum_f64s(dots[j]);
-            }
+            sums[top..][..BLOCK_ROWS].copy_from_slice(&square);
+            each_row!(j < COLUMNS, {
+                for v in 0..VECTORS {
+                    sums[first + j] += machine.simd().reduce_sum_f64s(bytemuck::cast(dots[j][v]));
+                }
+            });
         }
     }
 }

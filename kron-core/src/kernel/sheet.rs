@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::Packed;
 use super::bands::{self, Panel};
-use super::machine::{self, Kernel, Machine};
+use super::machine::{self, Kernel, MAX_VECTORS, Machine};
 use super::packed::Line;
 use super::tile::Home;
-use super::tuning::{BLOCK_ROWS, PANEL_VECTORS, SHEET};
+use super::tuning::{BLOCK_ROWS, SHEET};
 use crate::{Isa, Result, size};
 
 pub(super) type Row = [f64; SHEET];
@@ -33,7 +33,7 @@ pub(super) fn with_width(isa: Isa, body: impl FnOnce(Width)) {
         unsafe fn run<M: Machine>(self, machine: M) {
             machine.enter(
                 #[inline(always)]
-                move || self.0(Width(PANEL_VECTORS * M::lanes::<f64>())),
+                move || self.0(Width(M::PANEL_VECTORS * M::lanes::<f64>())),
             );
         }
     }
@@ -73,14 +73,14 @@ pub(super) fn solve(factor: &Packed<f64>, sheets: &mut [Sheet], rows: Range<usiz
     impl Kernel for Part<'_> {
         unsafe fn run<M: Machine>(self, machine: M) {
             let (lanes, width, mut panels) =
-                (M::lanes::<f64>(), PANEL_VECTORS * M::lanes::<f64>(), Vec::new());
+                (M::lanes::<f64>(), M::PANEL_VECTORS * M::lanes::<f64>(), Vec::new());
             for Sheet { lines, size, .. } in self.1 {
                 assert!(*size == self.0.shape().0);
                 for panel in bytemuck::cast_slice_mut::<_, f64>(lines).chunks_mut(*size * width) {
-                    let (packed, staged) = (panel.as_mut_ptr(), [true; PANEL_VECTORS]);
+                    let (packed, staged) = (panel.as_mut_ptr(), [true; MAX_VECTORS]);
                     let first = std::array::from_fn(|v| packed.wrapping_add(v * lanes));
-                    let home = Home { first, stride: [width as isize; PANEL_VECTORS] };
-                    panels.push(Panel { start: 0, vectors: PANEL_VECTORS, packed, home, staged });
+                    let home = Home { first, stride: [width as isize; MAX_VECTORS] };
+                    panels.push(Panel { start: 0, vectors: M::PANEL_VECTORS, packed, home, staged });
                 }
             }
             // SAFETY: each panel is its own home and has a row for each of the factor's. `solve` checks the ranges.

@@ -1,4 +1,4 @@
-//! Square factors of a few blocks. Their tiles are so short that packing a panel would cost as much as the sums.
+//! Square factors of up to a few blocks. Their tiles are so short that packing a panel would cost as much as the sums.
 //!
 //! A tile takes any three vectors of fibres where they lie, so a slab's edge costs nothing. Each tile of the factor
 //! goes through a group of such triples before the next, which hides the latency of its substitution.
@@ -7,20 +7,20 @@ use super::fibres::stretches;
 use super::machine::{Machine, Vector};
 use super::tile::each_row;
 use super::tuning::{
-    ALIGNED_VECTORS, BLOCK_ROWS, PANEL_ROW_BYTES, PANEL_VECTORS, SHORT_BYTES, SHORT_GROUP, SHORT_SIZES,
-    SHORT_TILE_ROWS,
+    ALIGNED_VECTORS, BLOCK_ROWS, PANEL_ROW_BYTES, SHORT_BYTES, SHORT_GROUP, SHORT_SIZES, SHORT_TILE_ROWS,
+    SHORT_VECTORS,
 };
 use super::{Fibres, Packed};
 use crate::Real;
 
 /// Where each of a tile's vectors has its first row, from the start of the tensor.
-type Triple = [usize; PANEL_VECTORS];
+type Triple = [usize; SHORT_VECTORS];
 
-const LIST: usize = SHORT_GROUP * PANEL_VECTORS;
+const LIST: usize = SHORT_GROUP * SHORT_VECTORS;
 
 /// The triples in a group, for a factor of this `size` and vectors of so many `bytes`.
 fn group_size(size: usize, bytes: usize) -> usize {
-    (SHORT_BYTES / (size * PANEL_VECTORS * bytes)).clamp(1, SHORT_GROUP)
+    (SHORT_BYTES / (size * SHORT_VECTORS * bytes)).clamp(1, SHORT_GROUP)
 }
 
 /// The bytes of scratch that [`run`] needs: a product's copy of one group.
@@ -35,8 +35,8 @@ pub(super) fn suits<T>(fibres: &Fibres<'_, T>, lanes: usize) -> bool {
     let is_whole = |count: usize| count == 0 || count >= lanes;
     rows == columns
         && SHORT_SIZES.contains(&rows)
-        && (inner.is_multiple_of(lanes) || inner > PANEL_VECTORS * lanes)
-        && end - start >= PANEL_VECTORS * lanes
+        && (inner.is_multiple_of(lanes) || inner > SHORT_VECTORS * lanes)
+        && end - start >= SHORT_VECTORS * lanes
         && is_whole((inner - start % inner) % inner)
         && is_whole(end % inner)
 }
@@ -52,11 +52,11 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
     scratch: *mut T,
 ) {
     let (lanes, &Fibres { target, rows, inner, start, end, .. }) = (M::lanes::<T>(), fibres);
-    let most = PANEL_VECTORS * group_size(rows, size_of::<Vector<M>>());
+    let most = SHORT_VECTORS * group_size(rows, size_of::<Vector<M>>());
     // Twice a group, so that a whole group's offsets can be written wherever the list ends.
     let (mut offsets, mut count) = ([0; 2 * LIST], 0);
     let flush = |offsets: &mut [usize], count: &mut usize| {
-        while !count.is_multiple_of(PANEL_VECTORS) {
+        while !count.is_multiple_of(SHORT_VECTORS) {
             (offsets[*count], *count) = (offsets[*count - 1], *count + 1);
         }
         let triples = offsets[..std::mem::take(count)].as_chunks().0;
@@ -67,7 +67,7 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
         let (mut next, stop) = (slab * rows * inner + place, slab * rows * inner + place + length);
         // A ragged end is a whole vector that overlaps its neighbour. Both give the shared fibres the same values.
         let mut pair = |first: usize, second: usize| {
-            if count % PANEL_VECTORS == PANEL_VECTORS - 1 {
+            if count % SHORT_VECTORS == SHORT_VECTORS - 1 {
                 (offsets[count], count) = (offsets[count - 1], count + 1);
             }
             if count == most {
@@ -174,18 +174,18 @@ unsafe fn tiles<M: Machine, T: Real, const SOLVE: bool, const COPY: bool, const 
     unsafe {
         for (index, &triple) in triples.iter().enumerate() {
             let at = |first: *const T| [first.add(triple[0]), first.add(triple[1]), first.add(triple[2])];
-            let mut sums = [[machine.zero(); PANEL_VECTORS]; ROWS];
+            let mut sums = [[machine.zero(); SHORT_VECTORS]; ROWS];
             for i in 0..if SOLVE { ROWS } else { 0 } {
                 let from = at(source.offset(row as isize * stride));
-                for v in 0..PANEL_VECTORS {
+                for v in 0..SHORT_VECTORS {
                     sums[i][v] = machine.load(from[v].offset(i as isize * stride));
                 }
             }
             let (mut column, mut input) = (entries, if SOLVE { target.cast_const() } else { source });
-            let mut copy = packed.wrapping_add(index * size * PANEL_VECTORS * lanes);
+            let mut copy = packed.wrapping_add(index * size * SHORT_VECTORS * lanes);
             for _ in 0..depth {
-                let mut x = [machine.zero(); PANEL_VECTORS];
-                for v in 0..PANEL_VECTORS {
+                let mut x = [machine.zero(); SHORT_VECTORS];
+                for v in 0..SHORT_VECTORS {
                     x[v] =
                         machine.load(if SOLVE || COPY { input.add(triple[v]) } else { copy.add(v * lanes) });
                     if COPY {
@@ -194,7 +194,7 @@ unsafe fn tiles<M: Machine, T: Real, const SOLVE: bool, const COPY: bool, const 
                 }
                 for i in 0..ROWS {
                     let entry = machine.splat(*column.add(i));
-                    for v in 0..PANEL_VECTORS {
+                    for v in 0..SHORT_VECTORS {
                         sums[i][v] = match SOLVE {
                             true => machine.sub_product::<T>(sums[i][v], entry, x[v]),
                             false => machine.add_product::<T>(sums[i][v], entry, x[v]),
@@ -203,22 +203,22 @@ unsafe fn tiles<M: Machine, T: Real, const SOLVE: bool, const COPY: bool, const 
                     machine.settle(&mut sums[i]);
                 }
                 column = column.wrapping_add(BLOCK_ROWS);
-                (input, copy) = (input.wrapping_offset(stride), copy.wrapping_add(PANEL_VECTORS * lanes));
+                (input, copy) = (input.wrapping_offset(stride), copy.wrapping_add(SHORT_VECTORS * lanes));
             }
             let to = at(target.offset(row as isize * stride));
             each_row!(j < ROWS, {
                 if SOLVE {
                     let reciprocal = machine.splat(*reciprocals.add(j));
-                    for v in 0..PANEL_VECTORS {
+                    for v in 0..SHORT_VECTORS {
                         sums[j][v] = machine.mul::<T>(sums[j][v], reciprocal);
                     }
                 }
-                for v in 0..PANEL_VECTORS {
+                for v in 0..SHORT_VECTORS {
                     machine.store(to[v].offset(j as isize * stride).cast_mut(), sums[j][v]);
                 }
                 for i in j + 1..if SOLVE { ROWS } else { 0 } {
                     let entry = machine.splat(*column.add(j * BLOCK_ROWS + i));
-                    for v in 0..PANEL_VECTORS {
+                    for v in 0..SHORT_VECTORS {
                         sums[i][v] = machine.sub_product::<T>(sums[i][v], entry, sums[j][v]);
                     }
                 }

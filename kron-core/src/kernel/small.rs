@@ -29,7 +29,9 @@ pub(super) unsafe fn run<M: Machine, E: Element, const SOLVE: bool>(
         if const { size_of::<E>() == size_of::<E::Real>() } {
             match fibres.columns {
                 3 => return with_columns::<M, E, SOLVE, 3, true>(machine, factor, fibres),
-                BLOCK_ROWS => return with_columns::<M, E, SOLVE, BLOCK_ROWS, true>(machine, factor, fibres),
+                BLOCK_ROWS if const { M::TILE_ROWS == BLOCK_ROWS } => {
+                    return with_columns::<M, E, SOLVE, BLOCK_ROWS, true>(machine, factor, fibres);
+                }
                 _ => {}
             }
         }

@@ -4,10 +4,10 @@
 //! (across a slab's edge, of the last mode, or of a half type) pass through scratch.
 
 use super::bands::{self, Panel};
-use super::machine::{Machine, Vector};
+use super::machine::{MAX_VECTORS, Machine, Vector};
 use super::panel::{self, Bundle, Column};
 use super::tile::Home;
-use super::tuning::{GROUP_BYTES, GROUP_PANELS, PANEL_ROW_BYTES, PANEL_VECTORS, UNSLICED_COLUMNS};
+use super::tuning::{GROUP_BYTES, GROUP_PANELS, PANEL_ROW_BYTES, UNSLICED_COLUMNS};
 use super::{Fibres, Packed, direct};
 use crate::Element;
 
@@ -39,19 +39,19 @@ pub(super) unsafe fn run<M: Machine, E: Element, const SOLVE: bool>(
     let lanes = M::lanes::<E::Real>();
     // A solve's output is its input.
     let bytes =
-        (fibres.columns + if SOLVE { 0 } else { fibres.rows }) * PANEL_VECTORS * size_of::<Vector<M>>();
-    let group = group(factor.shape(), bytes, (fibres.end - fibres.start).div_ceil(PANEL_VECTORS * lanes));
+        (fibres.columns + if SOLVE { 0 } else { fibres.rows }) * M::PANEL_VECTORS * size_of::<Vector<M>>();
+    let group = group(factor.shape(), bytes, (fibres.end - fibres.start).div_ceil(M::PANEL_VECTORS * lanes));
     let null = std::ptr::null_mut();
-    let home = Home { first: [null; PANEL_VECTORS], stride: [0; PANEL_VECTORS] };
+    let home = Home { first: [null; MAX_VECTORS], stride: [0; MAX_VECTORS] };
     let mut panels =
-        [Panel { start: 0, vectors: 0, packed: null, home, staged: [false; PANEL_VECTORS] }; GROUP_PANELS];
+        [Panel { start: 0, vectors: 0, packed: null, home, staged: [false; MAX_VECTORS] }; GROUP_PANELS];
     let mut start = fibres.start;
     // SAFETY: each panel has its own share of the scratch, and its own fibres.
     unsafe {
         while start < fibres.end {
             if direct::suits::<M, E, SOLVE>(fibres) {
                 // A last lone vector stays with the panel before it.
-                let lone = (fibres.end - start).div_ceil(lanes) % PANEL_VECTORS == 1;
+                let lone = (fibres.end - start).div_ceil(lanes) % M::PANEL_VECTORS == 1;
                 let end = fibres.end.saturating_sub(if lone { lanes + 1 } else { 0 });
                 let tensors = (fibres.source.cast(), fibres.target.cast());
                 start = direct::run::<M, E::Real, SOLVE>(
@@ -71,7 +71,7 @@ pub(super) unsafe fn run<M: Machine, E: Element, const SOLVE: bool>(
                 let panel = &mut panels[count];
                 // A tile one vector wide cannot keep the multipliers busy, so four go as two and two.
                 let left = (fibres.end - start).div_ceil(lanes);
-                panel.vectors = if left == PANEL_VECTORS + 1 { 2 } else { left.min(PANEL_VECTORS) };
+                panel.vectors = if left == M::PANEL_VECTORS + 1 { 2 } else { left.min(M::PANEL_VECTORS) };
                 (panel.start, panel.packed) = (start, scratch.add(count * bytes).cast());
                 open::<M, E, SOLVE>(machine, factor.is_reversed(), fibres, panel);
                 start += panel.vectors * lanes;

@@ -1,7 +1,7 @@
 //! The register tile: a few rows of a factor against a few vectors of fibres.
 
-use super::machine::Machine;
-use super::tuning::{BLOCK_ROWS, PANEL_VECTORS};
+use super::machine::{MAX_VECTORS, Machine};
+use super::tuning::BLOCK_ROWS;
 use crate::Real;
 
 /// A loop over the rows of a block, written out. The compiler would leave a nest this large rolled, and then
@@ -24,8 +24,8 @@ pub(super) use each_row;
 /// Where the accumulators live: a first row and a row stride for each vector of fibres.
 #[derive(Clone, Copy)]
 pub(super) struct Home<T> {
-    pub(super) first: [*mut T; PANEL_VECTORS],
-    pub(super) stride: [isize; PANEL_VECTORS],
+    pub(super) first: [*mut T; MAX_VECTORS],
+    pub(super) stride: [isize; MAX_VECTORS],
 }
 
 /// One tile's operands.

@@ -3,21 +3,21 @@
 /// A cache line, and the widest vector.
 pub(crate) const ALIGNMENT: usize = 64;
 
-/// Rows of a factor that are packed side by side. AVX-512 holds this many rows of accumulators;
+/// Rows of a factor that are packed side by side. AVX-512 and NEON hold this many rows of accumulators;
 /// the other sets, with half the registers, take a block in two tiles.
 pub(crate) const BLOCK_ROWS: usize = 8;
-
-/// Vectors of fibres in a panel. With 8 rows that is 24 of 32 registers, and with 4 rows 12 of 16.
-pub(crate) const PANEL_VECTORS: usize = 3;
 
 /// Vectors of fibres that a factor of one block takes at once, to share its loads and hide latency.
 pub(crate) const SMALL_VECTORS: usize = 2;
 
 /// The sizes of square factors whose tiles work on the tensor where it lies.
-pub(crate) const SHORT_SIZES: std::ops::RangeInclusive<usize> = BLOCK_ROWS + 1..=48;
+pub(crate) const SHORT_SIZES: std::ops::RangeInclusive<usize> = 5..=48;
 
 /// Rows in such a tile. More would lengthen its substitution, which is most of its work.
 pub(crate) const SHORT_TILE_ROWS: usize = 4;
+
+/// Vectors in such a tile: with those rows, 12 registers.
+pub(crate) const SHORT_VECTORS: usize = 3;
 
 /// The most triples of vectors that such a tile goes through at a time.
 pub(crate) const SHORT_GROUP: usize = 16;
@@ -32,7 +32,7 @@ pub(crate) const ALIGNED_VECTORS: usize = 12;
 pub(crate) const FAR_ROW_BYTES: usize = 2048;
 
 /// Bytes in one row of the widest panel.
-pub(crate) const PANEL_ROW_BYTES: usize = PANEL_VECTORS * ALIGNMENT;
+pub(crate) const PANEL_ROW_BYTES: usize = super::machine::MAX_VECTORS * ALIGNMENT;
 
 /// A factor of more columns than this is applied in slices, to several panels at once.
 pub(crate) const UNSLICED_COLUMNS: usize = 512;
@@ -142,6 +142,9 @@ pub(crate) const TRIDIAGONAL_FIBRES: usize = 3;
 
 /// A step of the reduction is cut into one piece for so many rows, whatever the threads, so that its sums are the same.
 pub(crate) const REDUCTION_ROWS: usize = 256;
+
+/// How far ahead a step of it reads the matrix.
+pub(crate) const REDUCTION_AHEAD_BYTES: usize = 2048;
 
 /// A step of it only reads the matrix, until it has one update due for so many rows, or the most that may be.
 pub(crate) const UPDATE_ROWS: usize = 160;

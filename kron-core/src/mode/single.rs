@@ -16,10 +16,9 @@ fn around(mode: Mode) -> Batch {
 /// `y[o, i, c] = Σⱼ factor[i, j] · x[o, j, c]`, where `mode` describes `x`.
 pub fn product<E: Element>(factor: &Factor<E::Real>, mode: Mode, x: &[E]) -> Result<Vec<E>> {
     mode.check_tensor(x.len())?;
-    let par = faer::get_global_parallelism();
     let mut y = size::zeros(size::product([mode.outer(), factor.nrows(), mode.inner()])?)?;
-    let mut buffer = size::buffer(product_scratch::<E>(factor, mode, par))?;
-    product_into(factor, mode, x, &mut y, par, MemStack::new(&mut buffer))?;
+    let request = |par| product_scratch::<E>(factor, mode, par);
+    size::with_scratch(request, |par, stack| product_into(factor, mode, x, &mut y, par, stack))?;
     Ok(y)
 }
 
@@ -45,11 +44,10 @@ pub fn product_scratch<E: Element>(factor: &Factor<E::Real>, mode: Mode, par: Pa
 ///
 /// For `L⁻ᵀ`, pass [`Factor::transposed`].
 pub fn solve<E: Element>(factor: &Factor<E::Real>, mode: Mode, x: &[E]) -> Result<Vec<E>> {
-    let par = faer::get_global_parallelism();
     let mut y = x.to_vec();
     mode.check_tensor(x.len())?;
-    let mut buffer = size::buffer(solve_scratch::<E>(factor, mode, par))?;
-    solve_in_place(factor, mode, &mut y, par, MemStack::new(&mut buffer))?;
+    let request = |par| solve_scratch::<E>(factor, mode, par);
+    size::with_scratch(request, |par, stack| solve_in_place(factor, mode, &mut y, par, stack))?;
     Ok(y)
 }
 

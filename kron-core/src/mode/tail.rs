@@ -5,7 +5,7 @@
 
 use super::Factor;
 use super::threads::Team;
-use crate::kernel::tuning::{BLOCK_ROWS, PANEL_VECTORS, TAIL_BYTES, TAIL_ROW_BYTES, TAIL_SLABS, TAIL_VALUES};
+use crate::kernel::tuning::{BLOCK_ROWS, TAIL_BYTES, TAIL_ROW_BYTES, TAIL_SLABS, TAIL_VALUES};
 use crate::kernel::{self, Action, Scratch};
 use crate::{Element, Real, Structure};
 
@@ -46,7 +46,7 @@ impl<'a, T: Real> Tail<'a, T> {
     /// The slabs that are transposed at a time.
     fn group(self) -> usize {
         // An odd number of panels keeps the rows from sharing a few sets of the cache.
-        let panel = PANEL_VECTORS * kernel::lanes::<T>(self.factors[0].isa());
+        let panel = kernel::widths::<T>(self.factors[0].isa())[1];
         ((TAIL_BYTES / (self.size * panel * size_of::<T>())).saturating_sub(1) | 1) * panel
     }
 

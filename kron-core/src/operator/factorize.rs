@@ -4,12 +4,12 @@ use faer::Mat;
 
 use super::product::{diagonal_of, is_diagonal};
 use crate::backend::Cpu;
-use crate::covariance::{matrix, rounding};
-use crate::kernel::{Action, triangle};
+use crate::covariance::{eigen_against, matrix, rounding};
+use crate::kernel::triangle;
 use crate::{Error, Factor, Real, Result, Structure, size};
 
 /// Where a `factor` of a plan for slices is factorised.
-fn host<T: Real>(factor: &Factor<T>) -> Result<Cpu> {
+pub(super) fn host<T: Real>(factor: &Factor<T>) -> Result<Cpu> {
     Cpu::new().with_par(faer::get_global_parallelism()).with_isa(factor.isa())
 }
 
@@ -60,10 +60,7 @@ pub(super) fn eigen<T: Real>(factor: &Factor<T>, whitener: &Factor<T>) -> Result
         }
         (Factor::identity(n).with_isa(factor.isa())?, values)
     } else {
-        let (mut whitened, solve) = (symmetric(factor)?, (Action::Solve, whitener.cast()?));
-        matrix::apply(&solve, whitened.as_mut(), host(factor)?)?;
-        matrix::apply(&solve, whitened.as_mut().transpose_mut(), host(factor)?)?;
-        let (values, vectors) = matrix::eigen(whitened.as_ref())?;
+        let (values, vectors) = eigen_against(symmetric(factor)?, &whitener.cast()?, host(factor)?)?;
         (Factor::with_structure(vectors.as_ref(), Structure::Dense)?.cast()?.with_isa(factor.isa())?, values)
     };
     if let Err(error) = rounding::check_semidefinite(&values, rounding::share(n, T::EPSILON)) {

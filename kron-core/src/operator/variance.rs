@@ -2,16 +2,12 @@
 //!
 //! With `M⁻¹ = V D⁻¹ Vᵀ`, the diagonal is `(C V)∘² · (1 / d)`, and `(C V)∘²` is a Kronecker product.
 
-use std::slice::from_ref;
-
-use faer::{MatMut, MatRef};
-
 use super::product::{diagonal_of, each_factor, expand, is_diagonal};
-use super::steps::{self, Step};
-use super::{Cholesky, Eigen, Kron};
-use crate::mode::chain::Batch;
+use super::{Cholesky, Eigen, Kron, factorize, steps};
+use crate::covariance::matrix;
+use crate::kernel::Action;
 use crate::mode::{self, Mode};
-use crate::{Columns, Error, Factor, Power, Real, Result, operand, size};
+use crate::{Columns, Error, Factor, Power, Real, Result, size};
 
 impl<T: Real> Cholesky<T> {
     /// The diagonal of `K⁻¹`.
@@ -24,8 +20,7 @@ impl<T: Real> Cholesky<T> {
     /// `cross` is `C`, with a row per new point and a column per old one in each factor. A single
     /// point is a grid with one row in each. `prior` has one variance per new point.
     pub fn variances(&self, cross: &Kron<T>, prior: &[T]) -> Result<Vec<T>> {
-        check_cross(self.lower(), cross, prior)?;
-        Ok(remainder(prior, self.explained(cross.factors())?))
+        remainder(self.lower(), cross, prior, |cross| self.explained(cross))
     }
 
     fn explained(&self, cross: &[Factor<T>]) -> Result<Vec<T>> {
@@ -48,8 +43,7 @@ impl<T: Real> Eigen<T> {
     /// The variances at a grid of new points: `prior − diag(C M⁻¹ Cᵀ)`, and never below zero.
     /// The arguments are those of [`Cholesky::variances`].
     pub fn variances(&self, cross: &Kron<T>, prior: &[T]) -> Result<Vec<T>> {
-        check_cross(self.lower(), cross, prior)?;
-        Ok(remainder(prior, self.explained(cross.factors())?))
+        remainder(self.lower(), cross, prior, |cross| self.explained(cross))
     }
 
     fn explained(&self, cross: &[Factor<T>]) -> Result<Vec<T>> {
@@ -65,41 +59,28 @@ fn identities<T: Real>(like: &Kron<T>) -> Vec<Factor<T>> {
     like.factors().iter().map(|factor| Factor::identity(factor.nrows())).collect()
 }
 
-fn check_cross<T: Real>(plan: &Kron<T>, cross: &Kron<T>, prior: &[T]) -> Result<()> {
+/// What is left of the `prior` once `plan` has `explained` its part, if the arguments fit it.
+fn remainder<T: Real>(
+    plan: &Kron<T>,
+    cross: &Kron<T>,
+    prior: &[T],
+    explained: impl Fn(&[Factor<T>]) -> Result<Vec<T>>,
+) -> Result<Vec<T>> {
     plan.check_same_modes(cross)?;
     Error::check_size("the number of prior variances", cross.nrows(), prior.len())?;
-    steps::check_finite(prior.view(), |_| true)
-}
-
-fn remainder<T: Real>(prior: &[T], mut explained: Vec<T>) -> Vec<T> {
-    for (value, &prior) in explained.iter_mut().zip(prior) {
-        *value = if *value > prior { T::ZERO } else { prior - *value };
-    }
-    explained
+    steps::check_finite(prior.view(), |_| true)?;
+    let left = |(value, &prior): (T, &T)| if value > prior { T::ZERO } else { prior - value };
+    Ok(explained(cross.factors())?.into_iter().zip(prior).map(left).collect())
 }
 
 /// The squares of the entries of `cross · L⁻ᵀ · Q`, where `rotation` is `Qᵀ`.
 fn squares<T: Real>(cross: &Factor<T>, lower: &Factor<T>, rotation: &Factor<T>) -> Result<Factor<T>> {
-    let (rows, columns) = (cross.nrows(), cross.ncols());
-    let is_compact = [cross, lower, rotation].into_iter().all(is_diagonal);
-    // Either the diagonal alone, or the rows of `cross` one after another.
-    let batch = Batch { outer: if is_compact { 1 } else { rows }, inner: 1 };
-    let mut values = size::zeros::<T>(size::product([batch.outer, columns])?)?;
-    if is_compact {
-        values.iter_mut().zip(diagonal_of(cross)).for_each(|(value, entry)| *value = entry);
-    } else {
-        operand::copy(cross.to_mat()?.as_ref(), MatMut::from_row_major_slice_mut(&mut values, rows, columns));
+    if [cross, lower, rotation].into_iter().all(is_diagonal) {
+        let ratios = diagonal_of(cross).zip(diagonal_of(lower)).map(|(cross, lower)| cross / lower);
+        return Factor::diagonal(&Vec::from_iter(ratios))?.squared()?.with_isa(lower.isa());
     }
-    let route = [Step::Solve(from_ref(lower)), Step::Multiply(from_ref(rotation))];
-    size::with_scratch(
-        |par| steps::scratch::<T>(&route, batch, par),
-        |par, stack| steps::run(&route, batch, &mut values, par, stack),
-    )?;
-    values.iter_mut().for_each(|value| *value *= *value);
-    let squares = if is_compact {
-        Factor::diagonal(&values)
-    } else {
-        Factor::new(MatRef::from_row_major_slice(&values, rows, columns))
-    };
-    squares?.with_isa(lower.isa())
+    let steps = [(Action::Solve, lower.cast()?), (Action::Multiply, rotation.cast()?)];
+    let loadings =
+        matrix::loadings(&steps, matrix::widen(cross.to_mat()?).as_ref(), factorize::host(lower)?)?;
+    matrix::squares(loadings.as_ref())?.cast()?.with_isa(lower.isa())
 }

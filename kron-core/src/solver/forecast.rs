@@ -12,6 +12,7 @@ use faer::{Mat, MatRef};
 use super::resident::Placed;
 use super::{Posterior, Resident, Solver, expanded};
 use crate::covariance::{Move, Weigh, matrix};
+use crate::kernel::Action;
 use crate::kernel::sums::dot;
 use crate::{Error, Power, Real, Result, Structure, size};
 
@@ -40,9 +41,7 @@ impl<T: Real> Solver<T> {
         let columns = sorted.as_ref().map_or(cross.transpose(), Mat::as_ref);
         // The least eigenvalues would magnify any rounding beyond their own.
         let mut loadings = if self.spectra.is_some() && T::EPSILON > f64::EPSILON {
-            let mut columns = columns.to_owned();
-            matrix::apply(&self.modes[mode].basis.step(Move::Whiten)?, columns.as_mut(), self.host())
-                .map(|()| columns)?
+            matrix::loadings(&[self.modes[mode].basis.step(Move::Whiten)?], columns.transpose(), self.host())?
         } else {
             Resident::columns(&self.device, self.step(mode, Move::Whiten)?, columns)?
         };
@@ -154,9 +153,8 @@ impl<T: Real> Forecast<'_, T> {
     /// Takes the `variances` of values that are independent along the `white` modes to the grid.
     fn through_squares(&self, variances: &Resident<T>, white: &[bool]) -> Result<Resident<T>> {
         let (solver, modes) = (self.solver(), (0..white.len()).filter(|&mode| white[mode]));
-        let square = |(own, _): &(Mat<f64>, _)| {
-            solver.device.map(matrix::map(own.transpose(), |_, _, u| u * u).as_ref())
-        };
+        let square =
+            |(own, _): &(Mat<f64>, _)| solver.device.place(Action::Multiply, &matrix::squares(own.as_ref())?);
         let squares = modes
             .clone()
             .map(|mode| self.loadings[mode].as_ref().map(square).transpose())

@@ -6,10 +6,13 @@ use super::loadings::{self, Loadings};
 use super::pattern::{offsets, unravel};
 use super::{Forecast, Resident, spectrum};
 use crate::covariance::{Move, matrix};
-use crate::{Error, Power, Real, Result, Structure, size};
+use crate::kernel::Action;
+use crate::{Error, Factor, Power, Real, Result, Structure, size};
 
 /// Draws from a [`Forecast`], given a source of so many independent standard normal values.
 pub type Sampler<'a, T> = Box<dyn Fn(&mut dyn FnMut(usize) -> Vec<f64>) -> Result<Resident<T>> + 'a>;
+
+type Rest<'a> = dyn Fn(usize, &mut dyn FnMut(usize) -> Vec<f64>) -> Result<Vec<f64>> + 'a;
 
 /// `count` values from the caller's generator.
 pub(super) fn draw(normals: &mut dyn FnMut(usize) -> Vec<f64>, count: usize) -> Result<Vec<f64>> {
@@ -124,11 +127,36 @@ impl<T: Real> Forecast<'_, T> {
     /// A function that makes one joint draw about the mean, with the `priors` of [`covariance`](Self::covariance).
     /// Each term keeps its Kronecker form.
     pub fn deviations<'s>(&'s self, priors: &[MatRef<'_, f64>]) -> Result<Sampler<'s, T>> {
-        let (solver, priors, modes) = (self.solver(), self.checked(priors)?, 0..self.shape.len());
-        let mut terms = Vec::new();
+        self.sampler(self.checked(priors)?, None)
+    }
+
+    /// The same with no prior for the last mode, whose new indices are too many for a matrix. `rest` gives so many
+    /// fibres of independent draws from its `prior − Γ`. It is no part of the stable interface.
+    #[doc(hidden)]
+    pub fn deviations_with<'s>(
+        &'s self,
+        priors: &[MatRef<'_, f64>],
+        rest: Box<Rest<'s>>,
+    ) -> Result<Sampler<'s, T>> {
+        let size = self.shape[self.shape.len() - 1];
+        let priors = [priors, &[MatRef::from_repeated_ref(&0.0, size, size)]].concat();
+        self.sampler(self.by_mode(&priors, |prior| prior.shape().into())?, Some(rest))
+    }
+
+    fn sampler<'s>(
+        &'s self,
+        priors: Vec<Option<MatRef<'_, f64>>>,
+        rest: Option<Box<Rest<'s>>>,
+    ) -> Result<Sampler<'s, T>> {
+        let (solver, modes, mut terms) = (self.solver(), 0..self.shape.len(), Vec::new());
         for (own, prior) in priors.iter().enumerate().filter_map(|(mode, prior)| Some((mode, (*prior)?))) {
             let (mut maps, mut variances) = (Vec::new(), Vec::new());
             for mode in modes.clone() {
+                if rest.is_some() && mode == own && own + 1 == modes.end {
+                    variances.push(vec![1.0; prior.nrows()]);
+                    maps.push(Some(solver.device.place(Action::Multiply, &Factor::identity(prior.nrows()))?));
+                    continue;
+                }
                 let signal = solver.signal(mode);
                 let root = match (&self.loadings[mode], priors[mode]) {
                     (Some((loadings, _)), _) if mode == own => {
@@ -158,8 +186,11 @@ impl<T: Real> Forecast<'_, T> {
         let hidden = hidden.map(|variances| Vec::from_iter(variances.into_iter().map(f64::sqrt)));
         Ok(Box::new(move |normals| {
             let mut sum = solver.device.zeros(self.shape.iter().product())?;
-            for (maps, shape, variances) in &terms {
-                let mut white = draw(normals, size::product(shape.iter().copied())?)?;
+            for (term, (maps, shape, variances)) in terms.iter().enumerate() {
+                let mut white = match rest.as_ref().filter(|_| term + 1 == terms.len()) {
+                    Some(rest) => rest(size::product(shape[..modes.end - 1].iter().copied())?, normals)?,
+                    None => draw(normals, size::product(shape.iter().copied())?)?,
+                };
                 variances.scale_in_place(Power::Half, &mut white)?;
                 let map = |mode: usize| {
                     Ok((mode, maps[mode].as_ref().map_or_else(|| solver.step(mode, Move::Colour), Ok)?))

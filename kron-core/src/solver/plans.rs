@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::resident::{Device, Placed};
 use super::{Pattern, Resident, Side, Solver};
 use crate::backend::Backend;
-use crate::covariance::{self, Basis, Diagonal, Spectral, matrix};
+use crate::covariance::{self, Basis, Diagonal, Spectral};
 use crate::mode::Mode;
 use crate::mode::chain::Action;
 use crate::{Cholesky, Eigen, Factor, Kron, Masked, Real, Result};
@@ -71,15 +71,7 @@ impl<T: Real> Eigen<T> {
             if lower.packed().is_none() && rotation.structure() == crate::Structure::Identity {
                 return Ok(Arc::new(Diagonal::with_spectra(lower, values, noise)));
             }
-            let (mut vectors, mut inverse) = (rotation.cast::<f64>()?.to_mat()?, None);
-            if lower.structure() != crate::Structure::Identity {
-                matrix::apply(
-                    &(Action::Multiply, lower.clone()),
-                    inverse.insert(vectors.clone()).as_mut(),
-                    host,
-                )?;
-                matrix::apply(&(Action::Solve, lower.transposed()?), vectors.as_mut(), host)?;
-            }
+            let (vectors, inverse) = covariance::unwhitened(rotation.cast::<f64>()?.to_mat()?, &lower, host)?;
             Ok(Arc::new(Spectral::new(vectors, inverse, values, noise, host)?))
         };
         let (modes, mut solver) = (0..pattern.shape().len(), Solver::empty(backend, pattern));

@@ -64,8 +64,8 @@ fn cholesky_runs_on_the_instruction_set_that_it_is_given() {
         assert_near(&entries(&lower), &expected, 100.0 * size as f64 * f64::EPSILON);
         lower
     }));
-    // Only the portable path rounds each product.
-    assert!(lowers[1..].iter().all(|fused| *fused != lowers[0]));
+    // Only the portable path rounds each product, and not on AArch64.
+    assert!(lowers[1..].iter().all(|fused| (*fused == lowers[0]) == cfg!(target_arch = "aarch64")));
 }
 
 #[test]

@@ -43,7 +43,9 @@ impl Avx2 {
 
 impl Machine for Avx2 {
     type Simd = V3;
+    type Vector = pulp::f64x4;
     const TILE_ROWS: usize = 4;
+    const PANEL_VECTORS: usize = 3;
 
     #[inline(always)]
     fn simd(self) -> V3 {

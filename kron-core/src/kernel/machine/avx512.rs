@@ -53,7 +53,9 @@ impl Avx512 {
 
 impl Machine for Avx512 {
     type Simd = V4;
+    type Vector = pulp::f64x8;
     const TILE_ROWS: usize = 8;
+    const PANEL_VECTORS: usize = 3;
 
     #[inline(always)]
     fn simd(self) -> V4 {

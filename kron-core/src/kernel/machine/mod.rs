@@ -4,6 +4,8 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod portable;
 
 use bytemuck::cast;
@@ -12,10 +14,13 @@ use pulp::Simd;
 use crate::{Element, Isa, Precision, Real};
 
 /// A register, whatever its lanes hold.
-pub(super) type Vector<M> = <<M as Machine>::Simd as Simd>::f64s;
+pub(super) type Vector<M> = <M as Machine>::Vector;
 
 /// The most lanes in any register.
 pub(super) const MAX_LANES: usize = 16;
+
+/// The most vectors across any panel.
+pub(super) const MAX_VECTORS: usize = 3;
 
 /// Code that is generic over the instruction set.
 pub(super) trait Kernel {
@@ -44,33 +49,48 @@ pub(super) unsafe fn run_on(isa: Isa, kernel: impl Kernel) {
         {
             return kernel.run(machine);
         }
+        #[cfg(target_arch = "aarch64")]
+        if isa == Isa::Neon
+            && let Some(machine) = neon::Neon::detect()
+        {
+            return kernel.run(machine);
+        }
         let _ = isa;
         kernel.run(portable::Portable);
     }
 }
 
-/// The lanes of the machine that [`run_on`] takes for `isa`.
+/// The lanes of a vector, and of a panel's row, on the machine that [`run_on`] takes for `isa`.
 #[inline]
-pub(crate) fn lanes<T: Real>(isa: Isa) -> usize {
-    struct Bytes<'a>(&'a mut usize);
+pub(crate) fn widths<T: Real>(isa: Isa) -> [usize; 2] {
+    struct Bytes<'a>(&'a mut [usize; 2]);
     impl Kernel for Bytes<'_> {
         #[inline(always)]
         unsafe fn run<M: Machine>(self, _: M) {
-            *self.0 = size_of::<Vector<M>>();
+            *self.0 = [1, M::PANEL_VECTORS].map(|vectors| vectors * size_of::<Vector<M>>());
         }
     }
-    let mut bytes = 0;
+    let mut bytes = [0; 2];
     // SAFETY: this kernel has no conditions.
     unsafe { run_on(isa, Bytes(&mut bytes)) };
-    bytes / size_of::<T>()
+    bytes.map(|bytes| bytes / size_of::<T>())
+}
+
+#[inline]
+pub(super) fn lanes<T: Real>(isa: Isa) -> usize {
+    widths::<T>(isa)[0]
 }
 
 /// Proof that the processor has an instruction set. Tensor elements widen to `E::Real` in a load
 /// and round to nearest in a store. No pointer needs more than its element's alignment.
 pub(super) trait Machine: Copy {
     type Simd: Simd;
+    /// As large as the vectors of [`Simd`](Self::Simd).
+    type Vector: bytemuck::Pod;
     /// Rows of accumulators in a tile.
     const TILE_ROWS: usize;
+    /// Vectors in each of those rows, up to [`MAX_VECTORS`]. With a row of the panel, they must fit the registers.
+    const PANEL_VECTORS: usize;
     /// Whether the hardware has a fused multiply-add.
     const FUSED: bool = true;
 
@@ -104,11 +124,19 @@ pub(super) trait Machine: Copy {
     ///
     /// # Safety
     /// `count` elements, at most a vector's worth, must be readable.
-    unsafe fn load_first<E: Element>(self, from: *const E, count: usize) -> Vector<Self>;
+    #[inline(always)]
+    unsafe fn load_first<E: Element>(self, from: *const E, count: usize) -> Vector<Self> {
+        // SAFETY: the caller's promise is passed on.
+        unsafe { load_through_stack(self, from, count) }
+    }
 
     /// # Safety
     /// `count` elements, at most a vector's worth, must be writable.
-    unsafe fn store_first<E: Element>(self, to: *mut E, vector: Vector<Self>, count: usize);
+    #[inline(always)]
+    unsafe fn store_first<E: Element>(self, to: *mut E, vector: Vector<Self>, count: usize) {
+        // SAFETY: the caller's promise is passed on.
+        unsafe { store_through_stack(self, to, vector, count) }
+    }
 
     /// Keeps the compiler from starting later loads before `sums` are computed, where that would cost a register.
     #[inline(always)]
@@ -122,6 +150,11 @@ pub(super) trait Machine: Copy {
         unsafe {
             std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast())
         };
+        #[cfg(target_arch = "aarch64")]
+        // SAFETY: as above, for AArch64.
+        unsafe {
+            std::arch::asm!("prfm pldl2keep, [{}]", in(reg) address, options(readonly, nostack, preserves_flags))
+        };
         let _ = address;
     }
 
@@ -132,13 +165,13 @@ pub(super) trait Machine: Copy {
 
     #[inline(always)]
     fn zero(self) -> Vector<Self> {
-        self.simd().splat_f64s(0.0)
+        cast(self.simd().splat_f64s(0.0))
     }
 
     #[inline(always)]
     fn splat<T: Real>(self, value: T) -> Vector<Self> {
         match T::PRECISION {
-            Precision::F64 => self.simd().splat_f64s(cast(value)),
+            Precision::F64 => cast(self.simd().splat_f64s(cast(value))),
             _ => cast(self.simd().splat_f32s(cast(value))),
         }
     }
@@ -146,7 +179,7 @@ pub(super) trait Machine: Copy {
     #[inline(always)]
     fn add<T: Real>(self, a: Vector<Self>, b: Vector<Self>) -> Vector<Self> {
         match T::PRECISION {
-            Precision::F64 => self.simd().add_f64s(a, b),
+            Precision::F64 => cast(self.simd().add_f64s(cast(a), cast(b))),
             _ => cast(self.simd().add_f32s(cast(a), cast(b))),
         }
     }
@@ -154,7 +187,7 @@ pub(super) trait Machine: Copy {
     #[inline(always)]
     fn mul<T: Real>(self, a: Vector<Self>, b: Vector<Self>) -> Vector<Self> {
         match T::PRECISION {
-            Precision::F64 => self.simd().mul_f64s(a, b),
+            Precision::F64 => cast(self.simd().mul_f64s(cast(a), cast(b))),
             _ => cast(self.simd().mul_f32s(cast(a), cast(b))),
         }
     }
@@ -164,7 +197,7 @@ pub(super) trait Machine: Copy {
     fn add_product<T: Real>(self, c: Vector<Self>, a: Vector<Self>, b: Vector<Self>) -> Vector<Self> {
         match T::PRECISION {
             _ if !Self::FUSED => self.add::<T>(c, self.mul::<T>(a, b)),
-            Precision::F64 => self.simd().mul_add_f64s(a, b, c),
+            Precision::F64 => cast(self.simd().mul_add_f64s(cast(a), cast(b), cast(c))),
             _ => cast(self.simd().mul_add_f32s(cast(a), cast(b), cast(c))),
         }
     }
@@ -173,8 +206,8 @@ pub(super) trait Machine: Copy {
     #[inline(always)]
     fn sub_product<T: Real>(self, c: Vector<Self>, a: Vector<Self>, b: Vector<Self>) -> Vector<Self> {
         match (T::PRECISION, Self::FUSED) {
-            (Precision::F64, true) => self.simd().negate_mul_add_f64s(a, b, c),
-            (Precision::F64, false) => self.simd().sub_f64s(c, self.mul::<T>(a, b)),
+            (Precision::F64, true) => cast(self.simd().negate_mul_add_f64s(cast(a), cast(b), cast(c))),
+            (Precision::F64, false) => cast(self.simd().sub_f64s(cast(c), cast(self.mul::<T>(a, b)))),
             (_, true) => cast(self.simd().negate_mul_add_f32s(cast(a), cast(b), cast(c))),
             (_, false) => cast(self.simd().sub_f32s(cast(c), cast(self.mul::<T>(a, b)))),
         }

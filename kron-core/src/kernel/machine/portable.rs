@@ -2,7 +2,7 @@
 
 use bytemuck::cast;
 
-use super::{Machine, Vector, load_through_stack, store_through_stack};
+use super::{Machine, Vector};
 use crate::{Element, Precision};
 
 #[derive(Clone, Copy)]
@@ -10,7 +10,10 @@ pub(super) struct Portable;
 
 impl Machine for Portable {
     type Simd = pulp::Scalar128b;
+    type Vector = pulp::f64x2;
     const TILE_ROWS: usize = 4;
+    /// With SSE2 a product takes a register of its own, and a third vector would spill.
+    const PANEL_VECTORS: usize = 2;
     const FUSED: bool = cfg!(target_arch = "aarch64");
 
     #[inline(always)]
@@ -52,18 +55,6 @@ impl Machine for Portable {
                 _ => to.cast::<[E; 4]>().write(narrow(cast(vector))),
             }
         }
-    }
-
-    #[inline(always)]
-    unsafe fn load_first<E: Element>(self, from: *const E, count: usize) -> Vector<Self> {
-        // SAFETY: the caller's promise is passed on.
-        unsafe { load_through_stack(self, from, count) }
-    }
-
-    #[inline(always)]
-    unsafe fn store_first<E: Element>(self, to: *mut E, vector: Vector<Self>, count: usize) {
-        // SAFETY: the caller's promise is passed on.
-        unsafe { store_through_stack(self, to, vector, count) }
     }
 }
 

@@ -288,7 +288,9 @@ pub(super) const ILL_CONDITIONED: Range<usize> = 144..158;
 pub(super) const FIBRES: Range<usize> = 158..182;
 
 pub(super) fn each_case(seeds: impl IntoIterator<Item = usize>, mut check: impl FnMut(&Case, &mut Random)) {
-    for seed in seeds {
+    // `.ci/cross` takes fewer under emulation.
+    let stride = std::env::var("KRON_TEST_STRIDE").map_or(1, |stride| stride.parse().unwrap());
+    for seed in seeds.into_iter().step_by(stride) {
         let random = &mut Random::seed_from_u64(seed as u64);
         let case = match seed {
             _ if MIDDLES.contains(&seed) => Case::with_middle(seed, random),

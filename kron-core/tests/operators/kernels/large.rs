@@ -63,6 +63,7 @@ fn few_fibres() {
 #[test]
 fn short_factors() {
     let cases = [(7, 9, 13), (5, 10, 17), (5, 11, 23), (7, 12, 16), (3, 13, 53), (2, 16, 208), (2, 47, 49)];
+    let cases = [&cases[..], &[(7, 5, 13), (5, 6, 29), (3, 7, 53), (2, 8, 208)]].concat();
     big_factor::<f64>(&cases);
     big_factor::<f32>(&cases);
     big_tensor::<f64>(&[&[9, 10, 19], &[13, 16, 16]]);
