@@ -103,6 +103,11 @@ impl Error {
         if let Self::Data { reason } = self { Self::of_file(path, reason) } else { self }
     }
 
+    /// Whether the back end or the memory failed, so that no other starting point can help.
+    pub(crate) fn is_fatal(&self) -> bool {
+        matches!(self, Self::Algebra(kron_core::Error::Backend(_) | kron_core::Error::OutOfMemory { .. }))
+    }
+
     pub(crate) fn data(reason: impl Into<String>) -> Self {
         Self::Data { reason: reason.into() }
     }

@@ -112,23 +112,16 @@ fn factorisations(source: &mut Unstructured<'_>, isa: Isa) -> Result<()> {
     let condition = (0..n).map(|i| dense[(i, i)]).sum::<f64>();
     let slack = |_| 16.0 * (n + 6) as f64 * condition * f64::EPSILON;
 
+    let check = |found: [Vec<f64>; 3]| assert_within(&found.concat(), &expected, slack);
     let eigen = k.eigen().unwrap().with_noise(noise).unwrap();
     let gradient = eigen.gradient(&y).unwrap();
     let numbers = vec![eigen.log_det().unwrap(), gradient.value(), gradient.noise()];
-    assert_within(
-        &[eigen.solve(&y).unwrap(), eigen.inverse_diagonal().unwrap(), numbers].concat(),
-        &expected,
-        slack,
-    );
+    check([eigen.solve(&y).unwrap(), eigen.inverse_diagonal().unwrap(), numbers]);
     if noise == 0.0 {
         let llt = k.cholesky().unwrap();
         let gradient = llt.gradient(&y).unwrap();
         let numbers = vec![llt.log_det(), gradient.value(), gradient.noise()];
-        assert_within(
-            &[llt.solve(&y).unwrap(), llt.inverse_diagonal().unwrap(), numbers].concat(),
-            &expected,
-            slack,
-        );
+        check([llt.solve(&y).unwrap(), llt.inverse_diagonal().unwrap(), numbers]);
     }
 
     let observed = Vec::from_iter(values(source, n)?.into_iter().map(|value| value < 0.5));

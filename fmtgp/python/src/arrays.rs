@@ -17,13 +17,11 @@ pub(crate) trait Stored: Element {
 /// `f64` or `f32`.
 pub(crate) trait Number: Real + Stored<Bits = Self> + numpy::Element {}
 
-macro_rules! stored_as {
-    ($($type:ty: $bits:ty),*) => {$(
+macro_rules! stored_as {($($type:ty: $bits:ty),*) => {$(
         impl Stored for $type {
             type Bits = $bits;
         }
-    )*};
-}
+    )*};}
 
 stored_as!(f64: f64, f32: f32, f16: u16, bf16: u16);
 impl Number for f64 {}
@@ -94,33 +92,22 @@ impl<'py, T: Stored> Array<'py, T> {
                 Ok(MatRef::from_column_major_slice(self.values(), rows, columns))
             }
             [rows, columns] => Ok(MatRef::from_row_major_slice(self.values(), rows, columns)),
-            _ => {
-                Err(refuse(argument, format!("its shape is {}, but a matrix is needed", spell(self.shape()))))
-            }
+            ref shape => Err(misshapen(argument, shape, "a matrix")),
         }
     }
 
     pub(crate) fn vector(&self, argument: &str) -> PyResult<&[T]> {
         match self.shape() {
             [_] => Ok(self.values()),
-            shape => {
-                Err(refuse(argument, format!("its shape is {}, but one dimension is needed", spell(shape))))
-            }
+            shape => Err(misshapen(argument, shape, "one dimension")),
         }
     }
 }
 
 /// `value`, if its buffer holds aligned `T`s. A subclass may mean more than its buffer, as a masked array does.
 pub(crate) fn in_place<'py, T: Stored>(value: &Bound<'py, PyAny>) -> Option<Bound<'py, PyArrayDyn<T::Bits>>> {
-    let array = match size_of::<T>() {
-        2 => value
-            .py()
-            .import("fmtgp._arrays")
-            .ok()?
-            .call_method1("bits", (value, dtype_name(T::PRECISION)))
-            .ok()?,
-        _ => value.clone(),
-    };
+    let bits = || value.py().import("fmtgp._arrays")?.call_method1("bits", (value, dtype_name(T::PRECISION)));
+    let array = if size_of::<T>() == 2 { bits().ok()? } else { value.clone() };
     array.cast_into_exact::<PyArrayDyn<T::Bits>>().ok().filter(PyUntypedArrayMethods::is_aligned)
 }
 
@@ -178,4 +165,9 @@ pub(crate) fn matrix<'py, T: Number>(py: Python<'py>, matrix: MatRef<'_, T>) -> 
         fmtgp::faer::MatMut::from_column_major_slice_mut(&mut values, shape[0], shape[1]).copy_from(matrix);
     }
     array(py, values, &shape, true)
+}
+
+/// The error for an `argument` of this `shape`, where another is `needed`.
+pub(crate) fn misshapen(argument: &str, shape: &[usize], needed: &str) -> PyErr {
+    refuse(argument, format!("its shape is {}, but {needed} is needed", spell(shape)))
 }

@@ -10,7 +10,7 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyFloat, PyList};
 
-use crate::arrays::{self, Array, spell};
+use crate::arrays::{self, Array, misshapen, spell};
 use crate::errors::{Blame, refuse, warn};
 use crate::model::Model;
 use crate::threads;
@@ -48,12 +48,7 @@ pub(crate) fn grid(value: &Bound<'_, PyAny>, argument: &str, reading: ReadOption
         }
         ([] | [_], line) => Grid::line(line),
         (&[_, dimensions], points) => Grid::points(dimensions, points),
-        (shape, _) => {
-            return Err(refuse(
-                argument,
-                format!("its shape is {}, but (points,) or (points, dimensions) is needed", spell(shape)),
-            ));
-        }
+        (shape, _) => return Err(misshapen(argument, shape, "(points,) or (points, dimensions)")),
     }
     .blame(argument)
 }
@@ -209,10 +204,9 @@ impl<'py> Grids<'_, 'py> {
                 let grid =
                     grid.map_or_else(|| Grid::even(0.0, points as f64 - 1.0, points).blame(&argument), Ok)?;
                 if grid.size() != points {
-                    let reason = format!(
-                        "it has {points} points and its grid {}; give its own in `grids`",
-                        grid.size()
-                    );
+                    let size = grid.size();
+                    let reason =
+                        format!("it has {points} points and its grid {size}; give its own in `grids`");
                     return Err(refuse(&argument, reason));
                 }
                 Some(grid)
@@ -292,13 +286,12 @@ impl Dataset {
                 builder.noise(name, turned(Array::<f64>::tensor(&whole, &argument)?.values(), Some(grid)));
         }
         let cost = all().map(|own| own.values.numbers().len()).sum::<usize>() as f64;
-        threads::run(py, cost, |_| builder.build())?.map(Self).blame(if outputs.is_empty() {
-            "inputs"
-        } else if noise.is_some() {
-            "inputs`, `outputs` or `noise"
-        } else {
-            "inputs` or `outputs"
-        })
+        let argument = match noise {
+            _ if outputs.is_empty() => "inputs",
+            Some(_) => "inputs`, `outputs` or `noise",
+            None => "inputs` or `outputs",
+        };
+        threads::run(py, cost, |_| builder.build())?.map(Self).blame(argument)
     }
 
     /// The id of each run.
@@ -317,10 +310,8 @@ impl Dataset {
                 continue;
             }
             let shape: Vec<_> = [self.0.runs()].into_iter().chain(input.grid().map(Grid::size)).collect();
-            result.set_item(
-                input.name(),
-                arrays::array(py, turned(input.values(), input.grid()), &shape, false)?,
-            )?;
+            let values = turned(input.values(), input.grid());
+            result.set_item(input.name(), arrays::array(py, values, &shape, false)?)?;
         }
         Ok(result)
     }
@@ -329,12 +320,8 @@ impl Dataset {
     #[getter]
     fn outputs<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         let Some(outputs) = self.0.outputs() else { return Ok(PyDict::new(py)) };
-        by_task(
-            py,
-            (outputs.tasks(), outputs.grid()),
-            outputs.values(),
-            &[self.0.runs(), outputs.grid().size()],
-        )
+        let shape = [self.0.runs(), outputs.grid().size()];
+        by_task(py, (outputs.tasks(), outputs.grid()), outputs.values(), &shape)
     }
 
     /// The same for the known standard deviations. It is empty if there are none.
@@ -355,10 +342,8 @@ impl Dataset {
     /// The points of each input curve.
     #[getter]
     fn grids<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let result = PyDict::new(py);
-        for (name, grid) in
-            self.0.inputs().iter().filter_map(|input| Some((input.name(), curve_grid(input)?)))
-        {
+        let (result, inputs) = (PyDict::new(py), self.0.inputs().iter());
+        for (name, grid) in inputs.filter_map(|input| Some((input.name(), curve_grid(input)?))) {
             result.set_item(name, points(py, grid)?)?;
         }
         Ok(result)
@@ -392,11 +377,8 @@ impl Dataset {
 
     fn __repr__(&self) -> String {
         let inputs: Vec<_> = self.0.inputs().iter().map(Input::name).collect();
-        format!(
-            "<Dataset of {} runs: {inputs:?} → {:?}>",
-            self.0.runs(),
-            self.0.outputs().map_or(&[][..], Outputs::tasks)
-        )
+        let tasks = self.0.outputs().map_or(&[][..], Outputs::tasks);
+        format!("<Dataset of {} runs: {inputs:?} → {tasks:?}>", self.0.runs())
     }
 }
 

@@ -57,10 +57,8 @@ pub(crate) fn fit(
     progress: Option<&Bound<'_, PyAny>>,
 ) -> PyResult<Model> {
     let (py, start) = (data.py(), start.map(|model| Arc::clone(&model.0)));
-    let given = settings
-        .map(|(text, path, has_preset)| config(&text, path, has_preset))
-        .transpose()
-        .blame("config")?;
+    let given = settings.map(|(text, path, has_preset)| config(&text, path, has_preset).blame("config"));
+    let given = given.transpose()?;
     let mut config = given.or_else(|| start.as_ref().map(|model| model.config().clone())).unwrap_or_default();
     config.fit.seed = seed.unwrap_or(config.fit.seed);
     let (watch, (sender, mut receiver), data) =
@@ -79,10 +77,8 @@ pub(crate) fn fit(
         shown.and_then(|()| py.check_signals()).inspect_err(|_| watch.stopped.store(true, Relaxed))?;
         match result {
             Ok(fitted) => {
-                return fitted
-                    .unwrap_or_else(|panic| resume_unwind(panic))
-                    .map(Model::from)
-                    .blame("inputs` or `outputs");
+                let model = fitted.unwrap_or_else(|panic| resume_unwind(panic));
+                return model.map(Model::from).blame("inputs` or `outputs");
             }
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => unreachable!("the job always sends"),

@@ -54,11 +54,9 @@ impl Shared {
             return Ok(Arc::clone(pool));
         }
         let threads = if self.threads == 0 { fmtgp::cli::python::default_threads() } else { self.threads };
-        let pool = ThreadPoolBuilder::new().num_threads(threads).build().map_err(|error| {
-            PyOSError::new_err(format!(
-                "the system refused a thread: {error}; try `fmtgp.set_num_threads(1)`"
-            ))
-        })?;
+        let refused = |error| format!("the system refused a thread: {error}; try `fmtgp.set_num_threads(1)`");
+        let pool = ThreadPoolBuilder::new().num_threads(threads).build();
+        let pool = pool.map_err(|error| PyOSError::new_err(refused(error)))?;
         Ok(Arc::clone(&self.pool.insert((std::process::id(), Arc::new(pool))).1))
     }
 }

@@ -16,11 +16,8 @@ const LEAST_RELEVANCE: f64 = 0.25;
 pub(super) fn size(summary: &Summary) -> String {
     let Summary { tasks, runs, points, missing_values, .. } = summary;
     let size = [count(tasks.len(), "task"), count(*runs, "run"), count(*points, "point")].join(" × ");
-    if *missing_values == 0 {
-        size
-    } else {
-        format!("{size}, with {} missing", count(*missing_values, "value"))
-    }
+    let missing = count(*missing_values, "value");
+    if *missing_values == 0 { size } else { format!("{size}, with {missing} missing") }
 }
 
 pub(super) fn choices(text: &mut Text, summary: &Summary) {
@@ -85,11 +82,9 @@ pub(super) fn weakness(scores: &Scores) -> Option<String> {
 pub(super) fn far_runs(prediction: &Prediction) -> (Vec<&str>, Vec<String>) {
     let ids: Vec<_> = prediction.far_runs().iter().map(|&run| prediction.ids()[run].as_str()).collect();
     let mut by_input = BTreeMap::<_, Vec<_>>::new();
-    prediction
-        .far_inputs()
-        .iter()
-        .zip(&ids)
-        .for_each(|(input, &id)| by_input.entry(input).or_default().push(id));
+    for (input, &id) in prediction.far_inputs().iter().zip(&ids) {
+        by_input.entry(input).or_default().push(id);
+    }
     let warning = |(input, ids): (_, Vec<_>)| {
         let (runs, ids) = (count(ids.len(), "run"), some_of(&ids));
         format!(

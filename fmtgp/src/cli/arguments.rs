@@ -298,7 +298,7 @@ pub(super) struct Update {
 #[derive(Debug, Args)]
 pub(super) struct Study {
     /// What to compare
-    pub kind: StudyName,
+    pub kind: crate::study::Kind,
     /// The runs to fit on
     pub train: PathBuf,
     /// The runs to score on
@@ -311,16 +311,6 @@ pub(super) struct Study {
     /// Also write a page of plots
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
-pub(super) enum StudyName {
-    /// The paper's five encodings of the inputs, and none
-    Encodings,
-    /// Nested training sets
-    Sizes,
-    /// One multitask model against one model per task
-    SingleTask,
 }
 
 #[derive(Debug, Args)]

@@ -28,9 +28,8 @@ impl<'a> Claim<'a> {
             // On Windows a lock would also keep out readers, this process among them.
             let lockable = cfg!(unix) && (path.is_file() || path.is_dir());
             let lock = lockable.then(|| File::open(path).ok()).flatten();
-            if let Some(file) =
-                lock.as_ref().filter(|file| matches!(file.try_lock(), Err(TryLockError::WouldBlock)))
-            {
+            let is_held = |file: &&File| matches!(file.try_lock(), Err(TryLockError::WouldBlock));
+            if let Some(file) = lock.as_ref().filter(is_held) {
                 if !std::mem::replace(&mut told, true) {
                     terminal
                         .notices(&[format!("waiting for another command that adds to {}", path.display())]);

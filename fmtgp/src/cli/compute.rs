@@ -117,9 +117,7 @@ impl Device {
             Self::Cpu => {
                 Ok((Arc::new(Cpu::new()), Description { name: format!("CPU ({})", Isa::best()), cuda: None }))
             }
-            Self::Cuda(ordinal) => {
-                open_cuda(ordinal).map_err(|reason| Failure::flag("--backend cuda", reason))
-            }
+            Self::Cuda(at) => open_cuda(at).map_err(|reason| Failure::flag("--backend cuda", reason)),
         }
     }
 }
@@ -135,8 +133,7 @@ fn open_cuda(ordinal: usize) -> std::result::Result<Opened, kron_cuda::Error> {
 
 #[cfg(not(feature = "cuda"))]
 fn open_cuda(_: usize) -> std::result::Result<Opened, &'static str> {
-    Err(
-        "this fmtgp was built without CUDA; install it again with `cargo install --path fmtgp --features cuda`, \
-         or use `--backend cpu`",
-    )
+    let reason = "this fmtgp was built without CUDA; install it again with `cargo install --path fmtgp --features cuda`, \
+         or use `--backend cpu`";
+    Err(reason)
 }

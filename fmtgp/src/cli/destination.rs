@@ -29,10 +29,8 @@ pub(super) fn check_apart<'a>(path: &Path, sources: impl IntoIterator<Item = &'a
         let reason = match fs::canonicalize(source) {
             Ok(real) if real == target => "the command reads this file; write to another".to_owned(),
             Ok(real) if files::is_part_of(&real, &target) => {
-                format!(
-                    "this belongs to the data set {}, which the command reads; write elsewhere",
-                    source.display()
-                )
+                let source = source.display();
+                format!("this belongs to the data set {source}, which the command reads; write elsewhere")
             }
             _ => continue,
         };

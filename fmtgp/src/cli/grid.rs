@@ -66,26 +66,16 @@ fn from_path(path: &Path, training: &Grid) -> crate::Result<Grid> {
         }
     };
     if path.is_dir() || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npz")) {
-        let grid = ReadOptions::default()
-            .named_points(named)
-            .read(path)?
-            .outputs()
-            .map(|outputs| outputs.grid().clone());
-        return grid
-            .ok_or_else(|| Error::data("this data set has no outputs to take a grid from").in_file(path))
-            .and_then(placed);
+        let data = ReadOptions::default().named_points(named).read(path)?;
+        let absent = || Error::of_file(path, "this data set has no outputs to take a grid from");
+        return placed(data.outputs().ok_or_else(absent)?.grid().clone());
     }
     let bytes = files::read_whole(path, limits::FILE_BYTES)?;
     let text = encoding_rs::UTF_8.decode(&bytes).0;
     let header = || files::header_grid(path, &bytes, named).and_then(placed);
     // With or without a title.
-    let listed = || {
-        [&*text]
-            .into_iter()
-            .chain(text.split_once(['\n', ',']).map(|parts| parts.1))
-            .find_map(|text| spelt_list(text, training))
-    };
-    if let Some(grid) = listed() {
+    let untitled = text.split_once(['\n', ',']).map(|parts| parts.1);
+    if let Some(grid) = spelt_list(&text, training).or_else(|| spelt_list(untitled?, training)) {
         return grid;
     }
     if bytes.contains(&0) {
@@ -118,7 +108,7 @@ fn from_path(path: &Path, training: &Grid) -> crate::Result<Grid> {
         // `0,5` on each line could be one value or two.
         let reason = "give the points in one row, or one to a line, with decimal points; \
                       or give a curve file, whose header starts with `id`";
-        return Err(Error::data(reason).in_file(path));
+        return Err(Error::of_file(path, reason));
     };
     list(&points.iter().map(String::as_str).collect::<Vec<_>>(), named)
         .and_then(|grid| from_start(grid, training))
@@ -146,17 +136,12 @@ fn list(cells: &[&str], named: bool) -> crate::Result<Grid> {
     for cell in cells {
         let axes = cell.split('|').map(axis).collect::<crate::Result<Vec<_>>>()?;
         if axes.len() != dimensions {
-            return Err(Error::data(format!(
-                "`{cell}` and `{}` differ in their number of coordinates",
-                cells[0]
-            )));
+            let reason = format!("`{cell}` and `{}` differ in their number of coordinates", cells[0]);
+            return Err(Error::data(reason));
         }
         let count = axes.iter().fold(1, |count: usize, axis| count.saturating_mul(axis.len()));
-        limits::check_count(
-            count.saturating_add(coordinates.len() / dimensions),
-            limits::POINTS,
-            "grid points",
-        )?;
+        let total = count.saturating_add(coordinates.len() / dimensions);
+        limits::check_count(total, limits::POINTS, "grid points")?;
         limits::check_memory(8.0 * count as f64 * dimensions as f64, "the grid")?;
         // Every combination of the axes' values, with the last axis fastest.
         for point in 0..count {
@@ -186,11 +171,11 @@ fn axis(text: &str) -> crate::Result<Vec<f64>> {
         [value] => Ok(vec![number(value)?]),
         [start, end, count] => {
             let (start, end) = (number(start)?, number(end)?);
-            let count = count.trim().parse().ok().filter(|&count: &usize| count >= 2).ok_or_else(|| {
-                Error::data(format!(
-                    "`{text}` is read as START:END:COUNT, and COUNT is a whole number, 2 or more"
-                ))
-            })?;
+            let Ok(count @ 2..) = count.trim().parse::<usize>() else {
+                let reason =
+                    format!("`{text}` is read as START:END:COUNT, and COUNT is a whole number, 2 or more");
+                return Err(Error::data(reason));
+            };
             let (start, end) = if start > end { (end, start) } else { (start, end) };
             Ok(Grid::even(start, end, count)?.coordinates().to_vec())
         }

@@ -73,7 +73,5 @@ pub(super) fn duration(time: Duration) -> String {
 
 /// The first few `names`, and how many more there are.
 pub(super) fn some_of(names: &[impl AsRef<str>]) -> String {
-    const SHOWN: usize = 10;
-    let shown = names.iter().take(SHOWN).map(AsRef::as_ref).collect::<Vec<_>>().join(", ");
-    if names.len() > SHOWN { format!("{shown} and {} more", names.len() - SHOWN) } else { shown }
+    crate::data::text::first_few(names.iter().map(|name| name.as_ref().to_owned()), 10)
 }

@@ -93,12 +93,10 @@ impl Answer {
     pub(super) fn difference(&self, reference: &Self) -> f64 {
         let largest =
             |most: f64, value: f64| if value.is_finite() { most.max(value.abs()) } else { f64::INFINITY };
-        let of_part = |(found, expected): (&Vec<f64>, &Vec<f64>)| match found.len() == expected.len() {
-            true => {
-                let difference = found.iter().zip(expected).map(|(a, b)| a - b).fold(0.0, largest);
-                difference / expected.iter().copied().fold(1.0, largest)
-            }
-            false => f64::INFINITY,
+        let of_part = |(found, expected): (&Vec<f64>, &Vec<f64>)| {
+            let difference = found.iter().zip(expected).map(|(a, b)| a - b).fold(0.0, largest);
+            let size = expected.iter().copied().fold(1.0, largest);
+            if found.len() == expected.len() { difference / size } else { f64::INFINITY }
         };
         self.parts.iter().zip(&reference.parts).map(of_part).fold(0.0, largest)
     }
@@ -182,13 +180,8 @@ impl Trial {
             let found = solver.gradient(y)?;
             let entries =
                 |slopes: &Mat<f64>| slopes.col_iter().flat_map(|column| column.iter().copied()).collect();
-            Ok(found
-                .factors()
-                .iter()
-                .chain(found.noise())
-                .map(entries)
-                .chain([vec![found.value()]])
-                .collect())
+            let slopes = found.factors().iter().chain(found.noise()).map(entries);
+            Ok(slopes.chain([vec![found.value()]]).collect())
         })?;
         let posterior = solver.condition(y)?;
         let cross = between(&Vec::from_iter((0..NEW_RUNS).map(scattered)), &self.places[1]);

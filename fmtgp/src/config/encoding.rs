@@ -31,16 +31,8 @@ impl EncodingSettings {
 
     /// `method` with its defaults, which are the paper's where it has the method.
     pub fn new(method: Encoding) -> Self {
-        Self {
-            method,
-            components: None,
-            inertia: None,
-            basis_size: None,
-            degree: None,
-            level: None,
-            moments: None,
-            whiten: None,
-        }
+        let (components, inertia, basis_size, degree, level, moments, whiten) = Default::default();
+        Self { method, components, inertia, basis_size, degree, level, moments, whiten }
     }
 }
 

@@ -50,10 +50,8 @@ impl Config {
             .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
             .map_err(|source| Error::io(path, source))?;
         if bytes.len() as u64 > MAX_BYTES {
-            return Err(refuse(
-                None,
-                format!("over {} MiB, so it is no configuration file", MAX_BYTES >> 20),
-            ));
+            let reason = format!("over {} MiB, so it is no configuration file", MAX_BYTES >> 20);
+            return Err(refuse(None, reason));
         }
         // Editors on Windows add a byte-order mark, or write UTF-16.
         let (text, _, malformed) = encoding_rs::UTF_8.decode(&bytes);

@@ -68,12 +68,9 @@ impl Kernel {
                           use a Matérn or the squared-exponential kernel";
             return Err(Error::config(key, reason));
         }
-        match self.count_terms(0) {
-            Ok(terms) if terms <= MAX_TERMS => Ok(()),
-            Ok(terms) => {
-                Err(Error::config(key, format!("the kernel has {terms} terms: at most {MAX_TERMS}")))
-            }
-            Err(reason) => Err(Error::config(key, reason)),
+        match self.count_terms(0).map_err(|reason| Error::config(key, reason))? {
+            ..=MAX_TERMS => Ok(()),
+            terms => Err(Error::config(key, format!("the kernel has {terms} terms: at most {MAX_TERMS}"))),
         }
     }
 
@@ -83,15 +80,11 @@ impl Kernel {
             Self::Matern(smoothness) if !(smoothness.is_finite() && *smoothness > 0.0) => Err(format!(
                 "the smoothness of a Matérn kernel must be positive and finite, not {smoothness}"
             )),
-            Self::Sum(parts) | Self::Product(parts) => {
-                if parts.is_empty() {
-                    return Err("a sum or product needs at least one kernel".into());
-                }
-                if depth == MAX_DEPTH {
-                    return Err(format!("sums and products may be nested {MAX_DEPTH} deep at most"));
-                }
-                parts.iter().map(|part| part.count_terms(depth + 1)).sum()
-            }
+            Self::Sum(parts) | Self::Product(parts) => match (parts.len(), depth) {
+                (0, _) => Err("a sum or product needs at least one kernel".into()),
+                (_, MAX_DEPTH) => Err(format!("sums and products may be nested {MAX_DEPTH} deep at most")),
+                _ => parts.iter().map(|part| part.count_terms(depth + 1)).sum(),
+            },
             Self::Custom(custom) => {
                 let (name, at_zero) = (custom.name(), custom.evaluate(0.0).0);
                 if name.is_empty() || name.trim() != name || name.contains(['(', ')']) {

@@ -55,7 +55,7 @@ impl Kernel {
     /// Reads a kernel in which `custom(name)` refers to one of `customs`.
     pub(crate) fn parse_with(text: &str, customs: &[Arc<dyn Correlation>]) -> Result<Self> {
         let mut parser = Parser { rest: text, customs };
-        let kernel = parser.sum(0)?;
+        let kernel = parser.list('+', 0)?;
         if !parser.rest.trim().is_empty() {
             return Err(parser.expected("`+` or `*`"));
         }
@@ -70,32 +70,23 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    fn sum(&mut self, depth: usize) -> Result<Kernel> {
-        self.list('+', Kernel::Sum, |parser| parser.list('*', Kernel::Product, |parser| parser.term(depth)))
-    }
-
-    fn list(
-        &mut self,
-        sign: char,
-        join: fn(Vec<Kernel>) -> Kernel,
-        part: impl Fn(&mut Self) -> Result<Kernel>,
-    ) -> Result<Kernel> {
-        let mut parts = vec![part(self)?];
-        while self.take(sign) {
-            parts.push(part(self)?);
+    /// The terms of a sum, or the factors of one term.
+    fn list(&mut self, sign: char, depth: usize) -> Result<Kernel> {
+        let mut parts = Vec::new();
+        while parts.is_empty() || self.take(sign) {
+            parts.push(if sign == '+' { self.list('*', depth) } else { self.term(depth) }?);
         }
+        let join = if sign == '+' { Kernel::Sum } else { Kernel::Product };
         Ok(if parts.len() == 1 { parts.remove(0) } else { join(parts) })
     }
 
     fn term(&mut self, depth: usize) -> Result<Kernel> {
         if self.take('(') {
             if depth == MAX_DEPTH {
-                return Err(Error::config(
-                    KEY,
-                    format!("parentheses may be nested {MAX_DEPTH} deep at most"),
-                ));
+                let reason = format!("parentheses may be nested {MAX_DEPTH} deep at most");
+                return Err(Error::config(KEY, reason));
             }
-            let inner = self.sum(depth + 1)?;
+            let inner = self.list('+', depth + 1)?;
             return if self.take(')') { Ok(inner) } else { Err(self.expected("`)`")) };
         }
         let end =
@@ -114,13 +105,9 @@ impl<'a> Parser<'a> {
             "custom" => {
                 let name = self.argument("a name, as in `custom(name)`,")?;
                 let custom = self.customs.iter().find(|custom| custom.name() == name);
-                custom.cloned().map(Kernel::Custom).ok_or_else(|| {
-                    let name = excerpt(name);
-                    Error::config(
-                        KEY,
-                        format!("the custom kernel `{name}` must be supplied through the library"),
-                    )
-                })
+                let reason =
+                    format!("the custom kernel `{}` must be supplied through the library", excerpt(name));
+                custom.cloned().map(Kernel::Custom).ok_or_else(|| Error::config(KEY, reason))
             }
             word => {
                 let known = NAMES.into_iter().find(|(name, _)| *name == word);

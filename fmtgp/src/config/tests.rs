@@ -5,31 +5,7 @@ use super::*;
 use crate::Error;
 use crate::kernel::{Correlation, Kernel};
 
-const TEXTBOOK: &str = r#"
-preset = "paper"
-
-[inputs]
-encoding = "none"
-quadrature = "trapezoid"
-standardize = false
-kernel = "matern52"
-length_scales = { load = 1.5, speed = 0.7 }
-nugget = 0.01
-
-[grid]
-kernel = "matern52"
-length_scale = 0.3
-
-[tasks]
-trend = "zero"
-standardize = false
-covariance = [[1.0, 0.85], [0.85, 1.0]]
-noise = [0.01, 0.04]
-
-[fit]
-optimizer = "none"
-calibrate = false
-"#;
+const TEXTBOOK: &str = include_str!("../../tests/cli/textbook.toml");
 
 /// Sets every key to something that neither preset has, where there is a third value.
 const UNUSUAL: &str = r#"

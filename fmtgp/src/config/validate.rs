@@ -39,10 +39,8 @@ impl Config {
         let scales = scales.map(|name| (format!("{ONE_LENGTH_SCALE}{name}"), name.as_str()));
         let fixed = self.fit.fixed.iter().filter_map(|key| key.strip_prefix(ONE_LENGTH_SCALE));
         let mut used = each.chain(scales).chain(fixed.map(|name| ("fit.fixed".to_owned(), name)));
-        match used.find(|(_, name)| !names.contains(name)) {
-            Some((key, name)) => Err(Error::config(key, format!("the input {}", not_among(name, names)))),
-            None => Ok(()),
-        }
+        let Some((key, name)) = used.find(|(_, name)| !names.contains(name)) else { return Ok(()) };
+        Err(Error::config(key, format!("the input {}", not_among(name, names))))
     }
 
     /// Refuses noise by name unless it has each of the `tasks`, and no other.
@@ -52,12 +50,8 @@ impl Config {
             let known: Vec<_> = tasks.iter().map(String::as_str).collect();
             return Err(Error::config("tasks.noise", format!("the task {}", not_among(name, &known))));
         }
-        match tasks.iter().find(|task| !named.contains_key(*task)) {
-            Some(task) => {
-                Err(Error::config("tasks.noise", format!("lacks the task `{task}`; 0 gives it no noise")))
-            }
-            None => Ok(()),
-        }
+        let Some(task) = tasks.iter().find(|task| !named.contains_key(*task)) else { return Ok(()) };
+        Err(Error::config("tasks.noise", format!("lacks the task `{task}`; 0 gives it no noise")))
     }
 }
 
@@ -149,12 +143,8 @@ fn covariance(rows: &[Vec<f64>]) -> Result<(), String> {
             "must be symmetric, and row {row}, column {column} is {below:?} against {above:?}"
         ));
     }
-    match correlation.llt(Side::Lower) {
-        Ok(_) => Ok(()),
-        Err(_) => {
-            Err("must be positive semi-definite: its covariances are too large for its variances".into())
-        }
-    }
+    let reason = "must be positive semi-definite: its covariances are too large for its variances";
+    correlation.llt(Side::Lower).map(drop).map_err(|_| reason.into())
 }
 
 fn fit(settings: &FitSettings) -> Result<()> {
@@ -168,17 +158,9 @@ fn fit(settings: &FitSettings) -> Result<()> {
     for beta in settings.betas {
         require("fit.betas", beta, (0.0..1.0).contains(&beta), "at least 0 and below 1")?;
     }
-    match settings
-        .fixed
-        .iter()
-        .find(|key| !FIXABLE.contains(&key.as_str()) && !key.starts_with(ONE_LENGTH_SCALE))
-    {
-        Some(key) => {
-            let reason = format!("{}, {ONE_LENGTH_SCALE}<name>", not_among(key, &FIXABLE));
-            Err(Error::config("fit.fixed", reason))
-        }
-        None => Ok(()),
-    }
+    let is_unknown = |key: &&String| !FIXABLE.contains(&key.as_str()) && !key.starts_with(ONE_LENGTH_SCALE);
+    let Some(key) = settings.fixed.iter().find(is_unknown) else { return Ok(()) };
+    Err(Error::config("fit.fixed", format!("{}, {ONE_LENGTH_SCALE}<name>", not_among(key, &FIXABLE))))
 }
 
 fn require(key: &str, value: f64, holds: bool, wanted: &str) -> Result<()> {

@@ -145,10 +145,8 @@ impl<T: Setting> Setting for BTreeMap<String, T> {
     fn read(key: &str, value: &Value) -> Result<Self> {
         let expected = "a table by input name, such as { load = 1.5 }";
         let entries = value.as_table().ok_or_else(|| mismatch(key, expected, value))?;
-        entries
-            .iter()
-            .map(|(name, item)| Ok((name.clone(), T::read(&format!("{key}.{name}"), item)?)))
-            .collect()
+        let entry = |(name, item): (&String, _)| Ok((name.clone(), T::read(&format!("{key}.{name}"), item)?));
+        entries.iter().map(entry).collect()
     }
 
     fn write(&self) -> Value {
@@ -166,10 +164,8 @@ impl Setting for Noise {
                 "per-task" => Ok(Self::PerTask(None)),
                 _ => {
                     let words = not_among(word, &["auto", "none", "shared", "per-task"]);
-                    Err(Error::config(
-                        key,
-                        format!("{words}, a variance, or a list or table of one per task"),
-                    ))
+                    let reason = format!("{words}, a variance, or a list or table of one per task");
+                    Err(Error::config(key, reason))
                 }
             },
             Value::Table(_) => Ok(Self::Named(BTreeMap::read(key, value)?)),
@@ -191,13 +187,12 @@ impl Setting for Noise {
 
 impl Setting for Logarithm {
     fn read(key: &str, value: &Value) -> Result<Self> {
+        let expected = "\"auto\", true, false or a table by name, such as { rate = true }";
         match value {
             Value::String(word) if word == "auto" => Ok(Self::Auto),
             Value::Boolean(taken) => Ok(Self::All(*taken)),
             Value::Table(_) => Ok(Self::Named(BTreeMap::read(key, value)?)),
-            _ => {
-                Err(mismatch(key, "\"auto\", true, false or a table by name, such as { rate = true }", value))
-            }
+            _ => Err(mismatch(key, expected, value)),
         }
     }
 

@@ -38,11 +38,8 @@ pub(super) fn orthonormalize(matrix: MatRef<'_, f64>) -> (Mat<f64>, Vec<usize>) 
         }
         let after = length(column.col_as_slice(0));
         if after > DEPENDENT * before {
-            for (target, value) in
-                basis.col_as_slice_mut(independent.len()).iter_mut().zip(column.col_as_slice(0))
-            {
-                *target = value / after;
-            }
+            let target = basis.col_as_slice_mut(independent.len());
+            target.iter_mut().zip(column.col_as_slice(0)).for_each(|(own, value)| *own = value / after);
             independent.push(index);
         }
     }

@@ -71,17 +71,18 @@ impl Encoder {
             return Err(Error::config("inputs.standardize", reason));
         }
         let weights = sample.root_weights.iter().map(|weight| weight * factor);
-        let (projection, description) = match &reduction {
-            None if input.is_category() => {
-                (Projection::Weights(weights.collect()), format!("category of {} words", input.points()))
-            }
-            None if input.points() == 1 => (Projection::Weights(weights.collect()), "scalar".to_owned()),
-            None => (Projection::Weights(weights.collect()), format!("all {} points", input.points())),
-            Some(reduction) => {
-                let rows = reduction.map.row_iter().zip(weights);
+        let description = match (&reduction, input.points()) {
+            (Some(reduction), _) => describe(reduction, sample.variance),
+            (_, words) if input.is_category() => format!("category of {words} words"),
+            (_, 1) => "scalar".to_owned(),
+            (_, points) => format!("all {points} points"),
+        };
+        let projection = match &reduction {
+            None => Projection::Weights(weights.collect()),
+            Some(Reduction { map, .. }) => {
+                let rows = map.row_iter().zip(weights);
                 let values = rows.flat_map(|(row, weight)| row.iter().map(move |x| x * weight)).collect();
-                let projection = Projection::Matrix { coefficients: reduction.map.ncols(), values };
-                (projection, describe(reduction, sample.variance))
+                Projection::Matrix { coefficients: map.ncols(), values }
             }
         };
         let (Projection::Weights(entries) | Projection::Matrix { values: entries, .. }) = &projection;

@@ -51,24 +51,15 @@ pub(super) fn reduce(sample: &Sample, request: &mut Request<'_>) -> Result<Optio
                 .notice(&format!("has no points along a line, which `{method}` needs, so it is kept whole"));
             return Ok(None);
         }
-        (Encoding::BSpline | Encoding::BSplinePca, Some(positions)) => {
-            on_splines(sample, positions, request)?
-        }
+        (Encoding::BSpline | Encoding::BSplinePca, Some(places)) => on_splines(sample, places, request)?,
         (Encoding::Fourier, Some(positions)) => on_fourier(sample, positions, request)?,
-        (Encoding::Haar | Encoding::Daubechies | Encoding::WaveletPca, Some(_)) => {
-            on_wavelets(sample, request)?
-        }
+        (Encoding::Haar | Encoding::Daubechies | Encoding::WaveletPca, _) => on_wavelets(sample, request)?,
     };
     Ok(Some(reduction))
 }
 
 /// The principal components of `rows`, which are the sample in orthonormal coordinates.
-fn principal(
-    rows: MatRef<'_, f64>,
-    sample: &Sample,
-    unit: &str,
-    request: &mut Request<'_>,
-) -> Result<Reduction> {
+fn principal(rows: MatRef<'_, f64>, sample: &Sample, unit: &str, request: &mut Request) -> Result<Reduction> {
     let (mut map, variances) = pca::directions(rows, sample.rounding, unit, request)?;
     let whitened = request.settings.whiten.unwrap_or(request.settings.method != Encoding::Pca);
     if whitened {
@@ -79,12 +70,8 @@ fn principal(
 }
 
 /// The indices of the `coefficients` that vary most between runs, and the sum of their variances.
-fn energetic(
-    coefficients: MatRef<'_, f64>,
-    sample: &Sample,
-    request: &mut Request<'_>,
-) -> Result<(Vec<usize>, f64)> {
-    let (variances, size) = (variances(coefficients), coefficients.ncols());
+fn energetic(values: MatRef<'_, f64>, sample: &Sample, request: &mut Request) -> Result<(Vec<usize>, f64)> {
+    let (variances, size) = (variances(values), values.ncols());
     let floor = sample.rounding.max(sample.variance * f64::EPSILON);
     let kept = request.select(&variances, floor, size, &format!("a basis of {size} functions"))?;
     let explained = kept.iter().map(|&index| variances[index]).sum();

@@ -95,10 +95,8 @@ impl<'a> Request<'a> {
         }
         let (count, asked) = (kept.len(), components.unwrap_or(DEFAULT_COMPONENTS));
         if count == 0 {
-            return Err(self.refuse(
-                "encoding",
-                &format!("does not vary in this `{method}` basis; use a larger one, or `none`"),
-            ));
+            let reason = format!("does not vary in this `{method}` basis; use a larger one, or `none`");
+            return Err(self.refuse("encoding", &reason));
         }
         if inertia.is_none() && count < asked {
             let cause =

@@ -91,10 +91,8 @@ fn scores(data: &Dataset) -> Result<Vec<Vec<f64>>> {
     for input in data.inputs() {
         if let Some(encoder) = Encoder::learn(input, &settings, &mut Vec::new())? {
             let encoded = encoder.encode(input.values());
-            scores
-                .iter_mut()
-                .zip(encoded.chunks(encoder.coefficients()))
-                .for_each(|(all, row)| all.extend(row));
+            let rows = encoded.chunks(encoder.coefficients());
+            scores.iter_mut().zip(rows).for_each(|(all, row)| all.extend(row));
         }
     }
     Ok(scores)

@@ -73,24 +73,21 @@ impl Header {
         let (kind, (width, unit)) =
             (letters.next(), letters.as_str().split_once('[').unwrap_or((letters.as_str(), "s]")));
         let tick = TICKS.iter().find(|own| unit.strip_suffix(']') == Some(own.0)).map(|own| own.1);
-        let refuse = |fault: &str, remedy: &str| Err(invalid(format!("{fault}; save {remedy}")));
+        let cast =
+            |fault: &str, types: &str| Err(invalid(format!("{fault}; save it with `.astype({types})`")));
         let (kind, width) = match (kind, width.parse::<u32>().map(|width| width as usize)) {
             (Some('c'), _) => {
-                let remedy = "`.real` and `.imag`, or magnitude and phase, as two arrays";
-                return refuse("it holds complex numbers", remedy);
+                let remedy = "save `.real` and `.imag`, or magnitude and phase, as two arrays";
+                return Err(invalid(format!("it holds complex numbers; {remedy}")));
             }
             (Some(kind @ ('M' | 'm')), _) if tick.is_none() => {
                 let name = if kind == 'M' { "datetime64" } else { "timedelta64" };
-                return refuse(
-                    "its unit of time is not supported",
-                    &format!("it with `.astype(\"{name}[s]\")`"),
-                );
+                return cast("its unit of time is not supported", &format!("\"{name}[s]\""));
             }
             (Some('O'), _) => {
-                return refuse(
-                    "it holds pickled Python objects",
-                    "it with `.astype(float)` or `.astype(str)`",
-                );
+                let reason =
+                    "it holds pickled Python objects; save it with `.astype(float)` or `.astype(str)`";
+                return Err(invalid(reason));
             }
             (Some(kind @ 'f'), Ok(width @ (2 | 4 | 8)))
             | (Some(kind @ ('i' | 'u')), Ok(width @ (1 | 2 | 4 | 8)))
@@ -98,7 +95,7 @@ impl Header {
             | (Some(kind @ 'b'), Ok(width @ 1))
             | (Some(kind @ 'S'), Ok(width @ 1..=LONGEST_HEADER)) => (kind, width),
             (Some(kind @ 'U'), Ok(letters @ 1..=LONGEST_HEADER)) => (kind, 4 * letters),
-            _ => return refuse(&format!("its type {descr:?} is not supported"), "it with `.astype(float)`"),
+            _ => return cast(&format!("its type {descr:?} is not supported"), "float"),
         };
         let (sides, _) =
             shape?.strip_prefix('(').and_then(|rest| rest.split_once(')')).ok_or_else(damaged)?;

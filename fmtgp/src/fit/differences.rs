@@ -1,9 +1,10 @@
 //! The level of white noise, from differences along the grid. A smooth curve hardly enters them.
 
 use super::restarts::spread_evenly;
+use crate::Grid;
 use crate::data::Outputs;
 use crate::gp::Shape;
-use crate::{Grid, sort};
+use crate::sort::{self, known_mean as mean};
 
 /// A difference takes so many neighbouring points, and is zero on a cubic.
 const NODES: usize = 5;
@@ -24,22 +25,12 @@ pub(crate) fn noise_shares(outputs: &Outputs, values: &[f64]) -> Vec<f64> {
         let size = values.iter().fold(f64::MIN_POSITIVE, |size, value| value.abs().max(size));
         let centre = |point| mean(shape.column(&values, point).map(|value| value / size));
         let centre = Vec::from_iter((0..shape.points).map(centre));
-        values
-            .iter_mut()
-            .zip(centre.iter().cycle())
-            .for_each(|(value, centre)| *value = *value / size - centre);
+        values.iter_mut().zip(centre.iter().cycle()).for_each(|(own, centre)| *own = *own / size - centre);
         let share =
             mean(levels(outputs.grid(), &values, 512).into_iter()) / mean(values.iter().map(|x| x * x));
         if share.is_nan() { 0.0 } else { share.min(1.0) }
     };
     values.chunks(whole.runs * whole.points).map(share).collect()
-}
-
-/// The mean of what is not NaN.
-pub(super) fn mean(values: impl Iterator<Item = f64>) -> f64 {
-    let (sum, count) =
-        values.filter(|x| !x.is_nan()).fold((0.0, 0.0), |(sum, count), x| (sum + x, count + 1.0));
-    sum / count
 }
 
 /// The variance of the noise of some `curves` at up to `most` points of their `grid`, and NaN at the others. It is a

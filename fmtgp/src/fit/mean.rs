@@ -2,9 +2,9 @@
 
 use kron_core::{Covariance, Solver};
 
-use super::differences::mean;
 use crate::gp::{NoiseShape, Parameters, Prior, TASKS, host};
 use crate::kernel::TensorLayout;
+use crate::sort::known_mean as mean;
 use crate::{Result, linalg};
 
 /// The rungs are a factor of ten apart, from the curve's own variance. On the last, even a smooth `C` follows noise.
@@ -58,11 +58,8 @@ pub(crate) fn smooth_means(
             loss += slope(at - 1) + slope(at);
             best = if loss < best.0 { (loss, at) } else { best };
         }
-        let errors = solved[best.1 * points..]
-            .iter()
-            .zip(&along)
-            .map(|(own, factor)| spread * noise[best.1] * factor * own);
-        for ((value, error), variance) in curve.iter_mut().zip(errors).zip(variances) {
+        for (point, (value, variance)) in curve.iter_mut().zip(variances).enumerate() {
+            let error = spread * noise[best.1] * along[point] * solved[best.1 * points + point];
             // More than the largest of so many normal errors is a feature that all runs share, such as a step.
             if error * error < 2.0 * (points as f64).ln() * variance {
                 *value -= error;

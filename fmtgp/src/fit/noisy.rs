@@ -7,13 +7,14 @@ use faer::Mat;
 use kron_core::Resident;
 
 use super::composite::fit_uneven_runs;
-use super::differences::{levels, mean, smoothed};
+use super::differences::{levels, smoothed};
 use super::restarts::{Goal, Loss, Runner, spread_evenly};
 use super::space::{Role, Slot, Space};
 use super::tensors::{FitData, Tensors};
 use crate::gp::{
     self, Likelihood, NoiseShape, OutputColumns, Parameters, RunFactor, Runs, Shape, SharedBackend,
 };
+use crate::sort::known_mean as mean;
 use crate::tuning::NOISE_SAMPLE;
 use crate::{Result, linalg};
 
@@ -26,13 +27,8 @@ pub(super) fn prepare(runner: &mut Runner<'_>, data: &FitData<'_>, mut space: Sp
         // Good runs must not be smoothed over for the sake of poor ones.
         let (mut own, role) = (space.clone().only(Role::is_of_runs, false), Role::Noise(vec![0]));
         own.start.noise[0] = nugget.clamp(1e-6, 1.0);
-        own.slots.push(Slot {
-            role,
-            name: String::new(),
-            reference: 1.0,
-            bounds: [1e-8, 1e3],
-            draws: [1e-3, 0.3],
-        });
+        let (bounds, draws) = ([1e-8, 1e3], [1e-3, 0.3]);
+        own.slots.push(Slot { role, name: String::new(), reference: 1.0, bounds, draws });
         let noise = (data.values, &space.start.noise_shape.runs[..]);
         let found = fit_uneven_runs(runner, prior, own, data.distances, noise)?.parameters;
         nugget = found.nugget + found.noise[0];

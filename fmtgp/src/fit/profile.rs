@@ -73,8 +73,8 @@ fn boxes(grid: &Grid, spans: &[f64], points: &mut [usize], count: usize) -> Vec<
         return vec![points.to_vec()];
     }
     let side = |dimension: usize| {
-        let values = || points.iter().map(|&point| along(dimension, point));
-        (values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min)) / spans[dimension]
+        let [low, high] = sort::range(points.iter().map(|&point| along(dimension, point)));
+        (high - low) / spans[dimension]
     };
     let longest = (0..spans.len()).max_by(|&a, &b| side(a).total_cmp(&side(b))).unwrap_or(0);
     sort::by(points, |&a, &b| along(longest, a).total_cmp(&along(longest, b)));
@@ -120,10 +120,9 @@ fn task_counts(windows: &[Window]) -> Result<Vec<f64>> {
     for window in windows {
         let observed = window.layout.pattern.mask()?;
         let tasks = observed.chunks(observed.len() / counts.len());
-        counts
-            .iter_mut()
-            .zip(tasks)
-            .for_each(|(count, task)| *count += task.iter().filter(|&&mark| mark).count() as f64);
+        for (count, task) in counts.iter_mut().zip(tasks) {
+            *count += task.iter().filter(|&&mark| mark).count() as f64;
+        }
     }
     Ok(counts)
 }
@@ -157,28 +156,18 @@ impl<'a> Profile<'a> {
             ([axis], [false]) if axis.grid.size() > WINDOW => whole.pieces(backend, axis)?,
             _ => vec![whole],
         };
-        Ok(Self {
-            backend,
-            counts: task_counts(&windows)?,
-            windows,
-            ridge: if data.values.iter().any(|value| value.is_nan()) {
-                TASK_RIDGE_WITH_GAPS
-            } else {
-                TASK_RIDGE
-            },
-            floors: variances.iter().map(|variance| FLAT_TASK * variance.max(1e-280)).collect(),
-        })
+        let has_gaps = data.values.iter().any(|value| value.is_nan());
+        let ridge = if has_gaps { TASK_RIDGE_WITH_GAPS } else { TASK_RIDGE };
+        let floors = variances.iter().map(|variance| FLAT_TASK * variance.max(1e-280)).collect();
+        Ok(Self { backend, counts: task_counts(&windows)?, windows, ridge, floors })
     }
 
     /// The same on some `indices` of the tasks or of the runs.
     pub(super) fn part(&self, mode: usize, indices: &[usize]) -> Result<Self> {
         let part = |window: &Window| window.part(self.backend, mode, indices, window.split.clone());
         let windows = self.windows.iter().map(part).collect::<Result<Vec<_>>>()?;
-        let floors = if mode == TASKS {
-            indices.iter().map(|&task| self.floors[task]).collect()
-        } else {
-            self.floors.clone()
-        };
+        let some_floors = || indices.iter().map(|&task| self.floors[task]).collect();
+        let floors = if mode == TASKS { some_floors() } else { self.floors.clone() };
         Ok(Self { counts: task_counts(&windows)?, windows, floors, ..*self })
     }
 
@@ -253,20 +242,15 @@ impl<'a> Profile<'a> {
             false => entry,
         });
         let mixing = self.backend.prepare(linalg::root(slope.as_ref())?.transpose(), Structure::Dense)?;
-        for ((window, solver), (grid, white)) in
-            self.windows.iter().zip(solvers.iter().flatten()).zip(windows)
-        {
+        let solved = self.windows.iter().zip(solvers.iter().flatten());
+        for ((window, solver), (grid, white)) in solved.zip(windows) {
             let mixed = white.product(&mixing, self.task_mode(window)?)?;
             drop(white);
             let wanted = Vec::from_iter((0..solver.pattern().shape().len()).map(|mode| mode >= POINTS));
             let derivatives = solver.gradient_of_white(mixed, share, &wanted).map_err(linalg::explain)?;
             loss += share * solver.log_det()?;
-            grid.chain(
-                &derivatives.factors()[POINTS..],
-                0.5 / live,
-                &mut gradient.grid,
-                &mut gradient.grid_nugget,
-            );
+            let slopes = &derivatives.factors()[POINTS..];
+            grid.chain(slopes, 0.5 / live, &mut gradient.grid, &mut gradient.grid_nugget);
         }
         Ok((0.5 * loss / live, gradient))
     }

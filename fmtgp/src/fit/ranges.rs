@@ -29,6 +29,9 @@ struct Range {
     draws: [f64; 2],
 }
 
+/// The configured start and bounds.
+type Given = (Option<f64>, Option<[f64; 2]>);
+
 struct Builder<'a> {
     config: &'a Config,
     space: Space,
@@ -36,25 +39,13 @@ struct Builder<'a> {
 
 impl Builder<'_> {
     fn is_fixed(&self, key: &str) -> bool {
-        let covers = |fixed: &String| {
-            key == fixed
-                || key
-                    .strip_prefix(fixed.as_str())
-                    .is_some_and(|rest| rest.starts_with('.') && fixed == "inputs.length_scales")
-        };
+        let is_length = key.starts_with("inputs.length_scales.");
+        let covers = |fixed: &String| key == fixed || is_length && fixed == "inputs.length_scales";
         self.config.fit.optimizer == Optimizer::None || self.config.fit.fixed.iter().any(covers)
     }
 
     /// A `given` value of zero leaves the term out of the model. Any other widens the default bounds.
-    fn add(
-        &mut self,
-        role: Role,
-        key: &str,
-        label: &str,
-        given: Option<f64>,
-        bounds: Option<[f64; 2]>,
-        range: Range,
-    ) {
+    fn add(&mut self, role: Role, key: &str, label: &str, (given, bounds): Given, range: Range) {
         let Range { reference, draws, .. } = range;
         let start = given.unwrap_or(reference * range.start);
         let default = [start.min(reference * range.bounds[0]), start.max(reference * range.bounds[1])];
@@ -89,23 +80,13 @@ pub(crate) fn full_space(config: &Config, prior: &Prior, scales: &Scales<'_>) ->
         let reference = (2.0 * inputs as f64 * scales.distances.mean(input)).sqrt();
         let reference = if reference.is_normal() { reference } else { 1.0 };
         let range = Range { reference, start: 1.0, bounds: [5e-3, 1e3], draws: [0.25, 4.0] };
-        let (key, given) = (format!("inputs.length_scales.{name}"), config.inputs.length_scales.get(name));
-        builder.add(
-            Role::LengthScale(input),
-            &key,
-            "",
-            given.copied(),
-            config.inputs.length_scale_bounds,
-            range,
-        );
+        let given = (config.inputs.length_scales.get(name).copied(), config.inputs.length_scale_bounds);
+        builder.add(Role::LengthScale(input), &format!("inputs.length_scales.{name}"), "", given, range);
     }
-    let range = Range {
-        reference: 1.0,
-        start: 0.05,
-        bounds: [LEAST_NUGGET[usize::from(missing > FEW_MISSING)], 50.0],
-        draws: [1e-4, 0.3],
-    };
-    builder.add(Role::Nugget, "inputs.nugget", "", config.inputs.nugget, config.inputs.nugget_bounds, range);
+    let bounds = [LEAST_NUGGET[usize::from(missing > FEW_MISSING)], 50.0];
+    let range = Range { reference: 1.0, start: 0.05, bounds, draws: [1e-4, 0.3] };
+    let given = (config.inputs.nugget, config.inputs.nugget_bounds);
+    builder.add(Role::Nugget, "inputs.nugget", "", given, range);
     add_grid(&mut builder, prior, missing > 0.0)?;
     let covariance = empirical_covariance(scales)?;
     add_noise(&mut builder, scales, &linalg::diagonal(covariance.as_ref()))?;
@@ -130,65 +111,42 @@ fn add_grid(builder: &mut Builder<'_>, prior: &Prior, gaps: bool) -> Result<()> 
         GridParameter::Period { .. } => ("grid.period", &settings.period),
         GridParameter::Weight => ("grid.weights", &settings.weights),
     };
-    for kind in [
+    let kinds = [
         GridParameter::Length { dimension: 0 },
         GridParameter::Period { dimension: 0 },
         GridParameter::Weight,
-    ] {
-        let (name, given) = key(&kind);
-        let needed = parameters.iter().filter(|other| key(other).0 == name).count();
-        if prior.split.dimensions() > 0
-            && !given.is_empty()
-            && given.len() != needed
-            && (given.len() > 1 || needed == 0)
-        {
-            return Err(Error::config(
-                name,
-                format!("has {} values, but the kernel takes {needed} on this grid", given.len()),
-            ));
+    ];
+    for (name, given) in kinds.iter().map(key) {
+        let (needed, count) = (parameters.iter().filter(|other| key(other).0 == name).count(), given.len());
+        if prior.split.dimensions() > 0 && count > 0 && count != needed && (count > 1 || needed == 0) {
+            let reason = format!("has {count} values, but the kernel takes {needed} on this grid");
+            return Err(Error::config(name, reason));
         }
     }
     for (index, parameter) in parameters.iter().enumerate() {
         let (name, given) = key(parameter);
         let position = parameters[..index].iter().filter(|other| key(other).0 == name).count();
         let given = given.get(position).or(given.first()).copied();
-        let (bounds, range) = match *parameter {
-            GridParameter::Length { dimension } => (
-                settings.length_scale_bounds,
-                Range {
-                    reference: grid.span(dimension),
-                    start: prior.split.step(dimension).max(0.1),
-                    bounds: [0.05 * prior.split.step(dimension), 1e2],
-                    draws: [0.02, 0.5],
-                },
-            ),
-            GridParameter::PeriodicLength { .. } => {
-                (None, Range { reference: 1.0, start: 1.0, bounds: [1e-2, 1e2], draws: [0.3, 3.0] })
+        let (span, step) = (|dimension| grid.span(dimension), |dimension| prior.split.step(dimension));
+        let (reference, start, bounds, draws) = match *parameter {
+            GridParameter::Length { dimension } => {
+                (span(dimension), step(dimension).max(0.1), [0.05 * step(dimension), 1e2], [0.02, 0.5])
             }
-            GridParameter::Period { dimension } => (
-                None,
-                Range {
-                    reference: grid.span(dimension),
-                    start: 0.5,
-                    bounds: [0.5 * prior.split.step(dimension), 1e2],
-                    draws: [0.1, 1.0],
-                },
-            ),
-            GridParameter::Weight => {
-                (None, Range { reference: 1.0, start: 1.0, bounds: [1e-6, 1e6], draws: [0.3, 3.0] })
+            GridParameter::PeriodicLength { .. } => (1.0, 1.0, [1e-2, 1e2], [0.3, 3.0]),
+            GridParameter::Period { dimension } => {
+                (span(dimension), 0.5, [0.5 * step(dimension), 1e2], [0.1, 1.0])
             }
+            GridParameter::Weight => (1.0, 1.0, [1e-6, 1e6], [0.3, 3.0]),
         };
-        builder.add(Role::Grid(index), name, "", given, bounds, range);
+        let limits =
+            settings.length_scale_bounds.filter(|_| matches!(parameter, GridParameter::Length { .. }));
+        builder.add(Role::Grid(index), name, "", (given, limits), Range { reference, start, bounds, draws });
     }
     // On one point, or on independent ones, a nugget could not be told from the scale of K_S.
     let given = settings.nugget.or((grid.size() == 1 || parameters.is_empty()).then_some(0.0));
-    let range = Range {
-        reference: 1.0,
-        start: 1e-2,
-        bounds: [LEAST_GRID_NUGGET[usize::from(gaps)], 1e3],
-        draws: [1e-5, 0.3],
-    };
-    builder.add(Role::GridNugget, "grid.nugget", "", given, None, range);
+    let bounds = [LEAST_GRID_NUGGET[usize::from(gaps)], 1e3];
+    let range = Range { reference: 1.0, start: 1e-2, bounds, draws: [1e-5, 0.3] };
+    builder.add(Role::GridNugget, "grid.nugget", "", (given, None), range);
     Ok(())
 }
 
@@ -197,16 +155,14 @@ fn add_noise(builder: &mut Builder<'_>, scales: &Scales<'_>, variances: &[f64]) 
     let mut add = |own: Vec<usize>, label: &str, given| {
         let reference = own.iter().map(|&task| variances[task] / own.len() as f64).sum();
         let range = Range { reference, start: 1e-2, bounds: [1e-7, 10.0], draws: [1e-3, 1e-1] };
-        builder.add(Role::Noise(own), "tasks.noise", label, given, settings.noise_bounds, range);
+        builder.add(Role::Noise(own), "tasks.noise", label, (given, settings.noise_bounds), range);
     };
     match &settings.noise {
         Noise::None | Noise::Auto => {}
         Noise::Shared(given) => add((0..tasks).collect(), "", *given),
         Noise::PerTask(Some(given)) if given.len() != tasks => {
-            return Err(Error::config(
-                "tasks.noise",
-                format!("has {} values, but the data has {tasks} tasks", given.len()),
-            ));
+            let reason = format!("has {} values, but the data has {tasks} tasks", given.len());
+            return Err(Error::config("tasks.noise", reason));
         }
         Noise::Named(given) => {
             for (task, name) in scales.tasks.iter().enumerate() {
@@ -233,10 +189,8 @@ fn add_tasks(builder: &mut Builder<'_>, prior: &Prior, empirical: Mat<f64>) -> R
         None => linalg::map(empirical.as_ref(), |_, _, entry| entry / grid_variance),
         Some(rows) if rows.len() == tasks => Mat::from_fn(tasks, tasks, |i, j| rows[i.max(j)][i.min(j)]),
         Some(rows) => {
-            return Err(Error::config(
-                "tasks.covariance",
-                format!("is {0} × {0}, but the data has {tasks} tasks", rows.len()),
-            ));
+            let reason = format!("is {0} × {0}, but the data has {tasks} tasks", rows.len());
+            return Err(Error::config("tasks.covariance", reason));
         }
     };
     if !builder.is_fixed("tasks.covariance") {
@@ -255,10 +209,8 @@ fn empirical_covariance(scales: &Scales<'_>) -> Result<Mat<f64>> {
     }
     let moments = linalg::gram(linalg::rows_of(&values, size));
     if !moments.is_all_finite() {
-        return Err(Error::config(
-            "tasks.standardize",
-            "the squares of the outputs pass the range of 64-bit numbers; set this to true",
-        ));
+        let reason = "the squares of the outputs pass the range of 64-bit numbers; set this to true";
+        return Err(Error::config("tasks.standardize", reason));
     }
     Ok(linalg::map(moments.as_ref(), |i, j, entry| match i == j {
         true if entry > LEAST_VARIANCE => entry,

@@ -77,10 +77,8 @@ impl Runner<'_> {
     /// `count` starts: that of `space`, then seeded random ones.
     pub(super) fn starts(&self, space: &Space, count: usize) -> Result<Vec<Start>> {
         let mut random = Random::seed_from_u64(self.settings.seed);
-        (0..count.max(1))
-            .map(|restart| if restart == 0 { space.point() } else { space.random_point(&mut random) })
-            .map(|point| point.map(Start::from))
-            .collect()
+        let point = |restart| if restart == 0 { space.point() } else { space.random_point(&mut random) };
+        (0..count.max(1)).map(point).map(|point| point.map(Start::from)).collect()
     }
 
     /// The best minimum that is found from the `starts`.
@@ -113,12 +111,7 @@ impl Runner<'_> {
     }
 
     /// Where the `starts` that do not fail end, with the best first. There is at least one.
-    fn descend(
-        &mut self,
-        goal: Goal<'_, '_>,
-        starts: &[Start],
-        settings: &FitSettings,
-    ) -> Result<Vec<Minimum>> {
+    fn descend(&mut self, goal: Goal, starts: &[Start], settings: &FitSettings) -> Result<Vec<Minimum>> {
         let Goal { name, space, scale, make } = goal;
         let (bounds, stopped) = (space.bounds(), AtomicBool::new(false));
         let run = |(restart, start): (usize, &Start)| -> Result<Minimum> {
@@ -130,13 +123,10 @@ impl Runner<'_> {
             };
             let mut on_step = |iteration, loss| {
                 let progress = Progress { stage: name, restart, restarts: starts.len(), iteration, loss };
-                if stopped.load(Ordering::Relaxed)
-                    || self.observer.is_some_and(|observer| observer(&progress).is_break())
-                {
-                    stopped.store(true, Ordering::Relaxed);
-                    return ControlFlow::Break(());
-                }
-                ControlFlow::Continue(())
+                let stops = stopped.load(Ordering::Relaxed)
+                    || self.observer.is_some_and(|observer| observer(&progress).is_break());
+                stopped.fetch_or(stops, Ordering::Relaxed);
+                if stops { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
             };
             minimize(&mut loss, start, &bounds, settings, &mut on_step)
         };
@@ -152,30 +142,19 @@ impl Runner<'_> {
                     let wins = |best: &Minimum| end.loss < best.loss - NEAR_TIE * best.loss.abs().max(1.0);
                     minima.insert(if minima.first().is_some_and(wins) { 0 } else { minima.len() }, end);
                 }
-                Err(
-                    error @ Error::Algebra(
-                        kron_core::Error::Backend(_) | kron_core::Error::OutOfMemory { .. },
-                    ),
-                ) => return Err(error),
+                Err(error) if error.is_fatal() => return Err(error),
                 Err(Error::Fit { reason }) => failures.push(reason),
                 Err(error) => failures.push(error.to_string()),
             }
         }
         let Some(best) = minima.first() else {
-            return Err(Error::fit(format!(
-                "all {} starts for {name} failed, the first because {}",
-                starts.len(),
-                failures[0]
-            )));
+            let (count, first) = (starts.len(), &failures[0]);
+            let reason = format!("all {count} starts for {name} failed, the first because {first}");
+            return Err(Error::fit(reason));
         };
         let (restarts, failed_restarts) = (starts.len(), failures.len());
-        self.stages.push(Stage {
-            name: name.to_owned(),
-            losses: best.history.clone(),
-            converged: best.converged,
-            restarts,
-            failed_restarts,
-        });
+        let (name, losses, converged) = (name.to_owned(), best.history.clone(), best.converged);
+        self.stages.push(Stage { name, losses, converged, restarts, failed_restarts });
         Ok(minima)
     }
 }

@@ -76,9 +76,8 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
         drop((posterior, solver));
         let restarts = if round == 0 { runner.settings.restarts } else { 1 };
         space.start = fit(runner, &space, values.into(), restarts)?;
-        if holes
-            < if combinations.is_some() { gp::FEW_HOLES } else { NEGLIGIBLE_HOLES } * data.values.len() as f64
-        {
+        let few = if combinations.is_some() { gp::FEW_HOLES } else { NEGLIGIBLE_HOLES };
+        if holes < few * data.values.len() as f64 {
             break;
         }
     }

@@ -120,10 +120,8 @@ impl TaskForm {
         let (tasks, offset, root) = (self.spreads.len(), self.rank.unwrap_or(0), self.root(point));
         let slopes = linalg::product(weights.as_ref(), root.as_ref());
         for (task, slope) in gradient[..tasks].iter_mut().enumerate() {
-            *slope = 2.0
-                * (0..tasks)
-                    .map(|row| slopes[(row, offset + task)] * root[(row, offset + task)])
-                    .sum::<f64>();
+            let terms = (0..tasks).map(|row| slopes[(row, offset + task)] * root[(row, offset + task)]);
+            *slope = 2.0 * terms.sum::<f64>();
         }
         for ((row, column), slope) in self.entries().zip(&mut gradient[tasks..]) {
             let scale = if self.rank.is_some() { 1.0 } else { point[column].exp() };
@@ -206,10 +204,8 @@ impl Space {
     pub(crate) fn parameters(&self, point: &[f64]) -> Parameters {
         let mut parameters = self.start.clone();
         for (slot, coordinate) in self.slots.iter().zip(point) {
-            slot.role.set(
-                &mut parameters,
-                (slot.reference * coordinate.exp()).clamp(slot.bounds[0], slot.bounds[1]),
-            );
+            let value = (slot.reference * coordinate.exp()).clamp(slot.bounds[0], slot.bounds[1]);
+            slot.role.set(&mut parameters, value);
         }
         if let Some(form) = &self.tasks {
             parameters.tasks = linalg::gram(form.root(&point[self.slots.len()..]).as_ref());
@@ -220,9 +216,7 @@ impl Space {
     /// Writes `scale` times the gradient in the coordinates, from the `slopes` in the hyperparameters.
     pub(crate) fn pull_back(&self, point: &[f64], slopes: &Parameters, scale: f64, gradient: &mut [f64]) {
         let (own, rest) = gradient.split_at_mut(self.slots.len());
-        own.iter_mut()
-            .zip(&self.slots)
-            .for_each(|(slope, slot)| *slope = slot.role.values(slopes).iter().sum());
+        own.iter_mut().zip(&self.slots).for_each(|(sum, slot)| *sum = slot.role.values(slopes).iter().sum());
         if let Some(form) = &self.tasks {
             form.pull_back(&point[self.slots.len()..], &slopes.tasks, rest);
         }

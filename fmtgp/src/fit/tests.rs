@@ -36,11 +36,8 @@ fn normals(count: usize, seed: u64) -> Vec<f64> {
 impl Case {
     /// The first two runs have the same inputs, so one distance is zero.
     fn new(shape: Shape, text: &str) -> Self {
-        Self::on(
-            shape,
-            text,
-            Grid::line(Vec::from_iter((0..shape.points).map(|at| (at as f64).powf(1.2)))).unwrap(),
-        )
+        let line = Vec::from_iter((0..shape.points).map(|at| (at as f64).powf(1.2)));
+        Self::on(shape, text, Grid::line(line).unwrap())
     }
 
     fn on(shape: Shape, text: &str, grid: Grid) -> Self {
@@ -53,14 +50,9 @@ impl Case {
         let prior = Prior::new(&config, config.tasks.trend_variance.unwrap_or(0.0), grid).unwrap();
         let (values, tasks) =
             (normals(shape.values(), 0), Vec::from_iter((0..shape.tasks).map(|s| s.to_string())));
-        let scales = Scales {
-            inputs: &["a", "b"],
-            tasks: &tasks,
-            distances: &distances,
-            values: &values,
-            shape,
-            known: None,
-        };
+        let inputs = &["a", "b"];
+        let scales =
+            Scales { inputs, tasks: &tasks, distances: &distances, values: &values, shape, known: None };
         let space = full_space(&config, &prior, &scales).unwrap();
         Self { text: text.to_owned(), shape, prior, distances, values, space }
     }
@@ -84,11 +76,8 @@ impl Case {
                 // The five-point rule errs by STEP⁴, and by the rounding of the loss over STEP.
                 let expected = (a - 8.0 * b + 8.0 * c - d) / (12.0 * STEP);
                 let tolerance = 1e-6 * expected.abs() + 1e-8 * a.abs().max(1.0);
-                assert!(
-                    (found - expected).abs() < tolerance,
-                    "{}\n{index}: {found}, not {expected}",
-                    self.text
-                );
+                let text = &self.text;
+                assert!((found - expected).abs() < tolerance, "{text}\n{index}: {found}, not {expected}");
             }
         }
     }
@@ -99,18 +88,14 @@ impl Case {
         let layout = self.prior.layout(&self.space.start, &values, 0).unwrap();
         assert_eq!(layout.pattern.holes(), 0);
         let draws = normals((copies - 1) * values.len(), 5).into_iter().map(|value| 0.3 * value);
-        Tensors {
-            layout,
-            outputs: Resident::new(&host(), &Vec::from_iter(values.iter().copied().chain(draws))).unwrap(),
-        }
+        let all = Vec::from_iter(values.iter().copied().chain(draws));
+        Tensors { layout, outputs: Resident::new(&host(), &all).unwrap() }
     }
 
     /// Run 1 stops halfway, and run 2 before its last point.
     fn cut_short(mut self) -> Self {
-        let points = self.shape.points;
-        for (_, run, curve) in
-            self.shape.curves_mut(&mut self.values).filter(|(_, run, _)| (1..3).contains(run))
-        {
+        let (points, curves) = (self.shape.points, self.shape.curves_mut(&mut self.values));
+        for (_, run, curve) in curves.filter(|(_, run, _)| (1..3).contains(run)) {
             curve[if run == 1 { points / 2 } else { points - 1 }..].fill(f64::NAN);
         }
         self
@@ -147,9 +132,7 @@ impl Case {
 #[test]
 fn likelihood_for_each_kernel_noise_and_rank() {
     for (index, kernels) in KERNELS.into_iter().enumerate() {
-        for (noise, rank) in
-            NOISES.into_iter().flat_map(|noise| ["'full'", "1", "2"].map(|rank| (noise, rank)))
-        {
+        for (noise, rank) in NOISES.iter().flat_map(|own| ["'full'", "1", "2"].map(|rank| (own, rank))) {
             let case = Case::new(SMALL, &format!("{kernels}\n tasks.noise = {noise}\n tasks.rank = {rank}"));
             case.check_likelihood(1 + index % 2);
         }
@@ -209,21 +192,15 @@ fn profiled_grid_loss() {
 #[test]
 fn each_structure_of_the_grid_whole_and_cut_short() {
     let shape = Shape { tasks: 2, runs: 5, points: 162 };
-    let field = |rows: usize| {
-        (0..162).flat_map(|at| [(at % rows) as f64, ((at / rows) as f64).sqrt()]).collect::<Vec<_>>()
+    let field = |text: &str, rows: usize| {
+        let points = (0..162).flat_map(|at| [(at % rows) as f64, ((at / rows) as f64).sqrt()]);
+        Case::on(shape, text, Grid::points(2, Vec::from_iter(points)).unwrap())
     };
     let cases = [
         (Case::new(shape, ""), vec![true]),
         (Case::new(shape, "grid.kernel = 'matern32 + matern12'"), vec![true]),
-        (Case::on(shape, "", Grid::points(2, field(9)).unwrap()), vec![false, false]),
-        (
-            Case::on(
-                shape,
-                "grid = { kernel = 'matern12', axes = 'separate' }",
-                Grid::points(2, field(81)).unwrap(),
-            ),
-            vec![true, false],
-        ),
+        (field("", 9), vec![false, false]),
+        (field("grid = { kernel = 'matern12', axes = 'separate' }", 81), vec![true, false]),
         (Case::new(shape, "grid = { axes = 'independent', nugget = 0.1 }"), vec![]),
     ];
     for (case, recurrent) in cases {
@@ -274,9 +251,8 @@ fn losses_where_the_noise_differs_by_run_and_by_point() {
 fn differences_see_noise_but_neither_smooth_curves_nor_moving_fronts() {
     let grid = Grid::line(Vec::from_iter((0..200).map(|at| (at as f64 / 199.0).powf(1.3)))).unwrap();
     let curves = |curve: fn(f64, f64) -> f64| {
-        Vec::from_iter(
-            (0..40).flat_map(|run| grid.coordinates().iter().map(move |&t| curve(run as f64 / 40.0, t))),
-        )
+        let run = |run| grid.coordinates().iter().map(move |&t| curve(f64::from(run) / 40.0, t));
+        Vec::from_iter((0..40).flat_map(run))
     };
     let runs = crate::Dataset::builder()
         .scalar("x", vec![0.0; 40])

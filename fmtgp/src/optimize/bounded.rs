@@ -43,25 +43,13 @@ impl<'a, 'b> BoundedLoss<'a, 'b> {
         let point = project(start.iter().copied(), bounds);
         let free: Vec<_> = (0..bounds.len()).filter(|&i| bounds[i][0] < bounds[i][1]).collect();
         let first = sample(loss, &point, &free)?;
-        let best = Minimum {
-            point,
-            loss: first.loss,
-            history: vec![first.loss],
-            converged: false,
-            stopped: false,
-            curvature: Default::default(),
-        };
+        let best = Minimum { point, loss: first.loss, history: vec![first.loss], ..Minimum::default() };
         Ok((Self { loss, on_step, bounds: pick(bounds, &free), free, best }, first))
     }
 
     /// The loss at `origin + step · direction`, moved inside the bounds. `None` if it fails there.
-    pub(super) fn evaluate(
-        &mut self,
-        origin: &[f64],
-        step: f64,
-        direction: &[f64],
-    ) -> Result<Option<Sample>> {
-        let moved = origin.iter().zip(direction).map(|(x, d)| x + step * d);
+    pub(super) fn evaluate(&mut self, from: &[f64], step: f64, direction: &[f64]) -> Result<Option<Sample>> {
+        let moved = from.iter().zip(direction).map(|(x, d)| x + step * d);
         let mut point = self.best.point.clone();
         for (&place, value) in self.free.iter().zip(project(moved, &self.bounds)) {
             point[place] = value;
@@ -73,9 +61,7 @@ impl<'a, 'b> BoundedLoss<'a, 'b> {
                 }
                 Ok(Some(found))
             }
-            Err(
-                fatal @ Error::Algebra(kron_core::Error::Backend(_) | kron_core::Error::OutOfMemory { .. }),
-            ) => Err(fatal),
+            Err(error) if error.is_fatal() => Err(error),
             Err(_) => Ok(None),
         }
     }

@@ -39,7 +39,7 @@ impl From<Minimum> for Start {
 }
 
 /// The best point seen.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Minimum {
     pub(crate) point: Vec<f64>,
     pub(crate) loss: f64,

@@ -10,30 +10,23 @@ use crate::config::{Config, FitSettings, Optimizer};
 use crate::{Error, Result};
 
 const FREE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+const GO_ON: ControlFlow<()> = ControlFlow::Continue(());
 const BOTH: [Optimizer; 2] = [Optimizer::Lbfgs, Optimizer::Adam];
 
 fn settings(optimizer: Optimizer) -> FitSettings {
+    let (tolerance, weight_decay) = (1e-12, 0.0);
     FitSettings {
         optimizer,
         max_iterations: 5000,
-        tolerance: 1e-12,
+        tolerance,
         patience: 200,
-        learning_rate: 0.02,
-        betas: [0.98, 0.999],
-        weight_decay: 0.0,
-        clip: 1.0,
-        ..Config::default().fit
+        weight_decay,
+        ..Config::auto().fit
     }
 }
 
 fn run(optimizer: Optimizer, loss: &mut Loss<'_>, start: &[f64], bounds: &[[f64; 2]]) -> Result<Minimum> {
-    minimize(
-        loss,
-        &start.to_vec().into(),
-        bounds,
-        &settings(optimizer),
-        &mut |_, _| ControlFlow::Continue(()),
-    )
+    minimize(loss, &start.to_vec().into(), bounds, &settings(optimizer), &mut |_, _| GO_ON)
 }
 
 fn rosenbrock(x: &[f64], gradient: &mut [f64]) -> Result<f64> {
@@ -147,15 +140,11 @@ fn the_caller_or_the_budget_can_stop_a_run() {
     for optimizer in BOTH {
         for (max_iterations, iterations) in [(0, 0), (2, 2), (9, 3)] {
             let settings = FitSettings { max_iterations, ..settings(optimizer) };
-            let mut on_step =
-                |step, _| if step == 3 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
+            let mut on_step = |step, _| if step == 3 { ControlFlow::Break(()) } else { GO_ON };
             let found =
-                minimize(&mut rosenbrock, &vec![-1.2, 1.0].into(), &[FREE; 2], &settings, &mut on_step)
-                    .unwrap();
-            assert_eq!(
-                (found.history.len(), found.stopped, found.converged),
-                (iterations + 1, iterations == 3, false)
-            );
+                minimize(&mut rosenbrock, &vec![-1.2, 1.0].into(), &[FREE; 2], &settings, &mut on_step);
+            let Minimum { history, stopped, converged, .. } = found.unwrap();
+            assert_eq!((history.len(), stopped, converged), (iterations + 1, iterations == 3, false));
         }
     }
 }
@@ -165,8 +154,6 @@ fn adam_follows_pytorch() {
     // torch.optim.Adam(lr=0.02, betas=(0.98, 0.999), weight_decay=0.1) after clip_grad_norm_(1), in float64.
     // PyTorch adds 1e-6 to the norm that it clips by.
     let settings = FitSettings { max_iterations: 30, weight_decay: 0.1, ..settings(Optimizer::Adam) };
-    let found = minimize(&mut rosenbrock, &vec![-1.2, 1.0].into(), &[FREE; 2], &settings, &mut |_, _| {
-        ControlFlow::Continue(())
-    });
+    let found = minimize(&mut rosenbrock, &vec![-1.2, 1.0].into(), &[FREE; 2], &settings, &mut |_, _| GO_ON);
     assert!((found.unwrap().history[30] / 4.49648404 - 1.0).abs() < 1e-5);
 }

@@ -50,10 +50,8 @@ pub(crate) fn predicted(
 fn table(view: &View<'_>, past: Option<&Scores>) -> Table {
     let row = |(task, name): (usize, &String)| {
         let (values, score) = (view.task(task), past.map(|scores| &scores.tasks[task]));
-        let (means, widths) = (
-            values.mean.iter().copied(),
-            values.lower.iter().zip(values.upper).map(|(lower, upper)| upper / 2.0 - lower / 2.0),
-        );
+        let means = values.mean.iter().copied();
+        let widths = values.lower.iter().zip(values.upper).map(|(lower, upper)| upper / 2.0 - lower / 2.0);
         vec![
             name.clone(),
             digits::quantity(means.clone().reduce(f64::min)),
@@ -64,15 +62,7 @@ fn table(view: &View<'_>, past: Option<&Scores>) -> Table {
             digits::percent(score.and_then(|score| score.coverage)),
         ]
     };
-    let header = [
-        "task",
-        "lowest",
-        "highest",
-        "mean half-width",
-        "largest half-width",
-        "training skill",
-        "training coverage",
-    ];
+    let header = "task,lowest,highest,mean half-width,largest half-width,training skill,training coverage";
     let rows = view.prediction.tasks().iter().enumerate().map(row).collect();
-    Table { header: header.map(String::from).into(), rows, labels: 1, numbers: 6 }
+    Table { header: header.split(',').map(String::from).collect(), rows, labels: 1, numbers: 6 }
 }

@@ -28,18 +28,15 @@ pub(crate) fn study(study: &Study, title: &str) -> Result<String> {
     let mut rows = study.table();
     let labels = if study.kind == Kind::SingleTask { 2 } else { 1 };
     let sections = [overview(study.kind, &results), per_run(&results), times(&results)];
+    let (training, test) =
+        (digits::count(study.training_runs, "training run"), digits::count(study.test_runs, "test run"));
     Page {
         title,
-        subject: format!(
-            "Preset {}, with {} and {}.",
-            study.preset,
-            digits::count(study.training_runs, "training run"),
-            digits::count(study.test_runs, "test run")
-        ),
+        subject: format!("Preset {}, with {training} and {test}.", study.preset),
         verdict,
         summary: Table { header: rows.remove(0), rows, labels, numbers: 7 },
         glossary: &format!("{} Scores are averaged over tasks.", verdict::GLOSSARY),
-        notices: study.notices().to_vec(),
+        notices: study.notices.clone(),
         sections: if results.is_empty() { Vec::new() } else { sections.into() },
     }
     .html()

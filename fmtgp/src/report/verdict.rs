@@ -92,9 +92,7 @@ fn tasks_below(scores: &Scores, measure: fn(&TaskScore) -> Option<f64>, limit: f
 
 /// A few names in quotes, and the number of the rest.
 pub(super) fn list(names: &[&str]) -> String {
-    let quoted: Vec<String> = names.iter().take(NAMES).map(|name| format!("“{}”", brief(name))).collect();
-    let rest = if names.len() > NAMES { format!(" and {} more", names.len() - NAMES) } else { String::new() };
-    quoted.join(", ") + &rest
+    crate::data::text::first_few(names.iter().map(|name| format!("“{}”", brief(name))), NAMES)
 }
 
 /// A name short enough for a sentence or a caption.

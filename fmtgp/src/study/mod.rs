@@ -15,13 +15,14 @@ use crate::{Config, Dataset, Error, Result, Scores, Trainer};
 use plan::Trial;
 
 /// What a study varies.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
 pub(crate) enum Kind {
-    /// The encoding of the inputs.
+    /// The paper's five encodings of the inputs, and none
     Encodings,
-    /// The number of training runs.
+    /// Nested training sets
     Sizes,
-    /// One model for all tasks, or one for each.
+    /// One multitask model against one model per task
     SingleTask,
 }
 
@@ -34,7 +35,8 @@ pub(crate) struct Study {
     pub test_runs: usize,
     /// The rows of the table. Those for all tasks come first.
     pub variants: Vec<Variant>,
-    notices: Vec<String>,
+    /// What the study changed, and what its fits had to say.
+    pub notices: Vec<String>,
 }
 
 /// One way to model the data, and how it did.
@@ -63,13 +65,6 @@ pub(crate) struct Seconds {
     pub predict: f64,
 }
 
-impl Study {
-    /// What the study changed, and what its fits had to say.
-    pub(crate) fn notices(&self) -> &[String] {
-        &self.notices
-    }
-}
-
 /// Fits each variant on `train` and scores it on `test`, one after another so that their times compare.
 ///
 /// `sizes` replaces the default training sizes of [`Kind::Sizes`]. `progress` gets the number of fits done,
@@ -96,7 +91,7 @@ pub(crate) fn run(
         Kind::Sizes => plan::sizes(train, config, sizes)?,
         Kind::SingleTask => plan::single_task(train, config, &mut notices),
     };
-    let (mut variants, mut errors, mut remarks) = (Vec::new(), Vec::new(), Remarks::default());
+    let (mut variants, mut errors, mut remarks) = (Vec::new(), Vec::new(), Vec::new());
     for (done, trial) in trials.iter().enumerate() {
         progress(done, trials.len(), &trial.label());
         let outcome = attempt(trial, train, test, backend, &mut remarks).map_err(|error| {
@@ -115,17 +110,24 @@ pub(crate) fn run(
     if kind == Kind::SingleTask {
         variants = side_by_side(variants);
     }
-    notices.extend(remarks.into_notices(trials.len()));
+    for (text, givers) in remarks {
+        notices.push(if givers.len() == trials.len() {
+            text
+        } else {
+            format!("{}: {text}", givers.join(", "))
+        });
+    }
     let (training_runs, test_runs) = (train.runs(), test.runs());
     Ok(Study { kind, preset: config.preset, training_runs, test_runs, variants, notices })
 }
 
+/// `remarks` has each distinct notice of the fits, with the variants that gave it.
 fn attempt(
     trial: &Trial,
     train: &Dataset,
     test: &Dataset,
     backend: &Arc<dyn Backend<f64>>,
-    remarks: &mut Remarks,
+    remarks: &mut Vec<(String, Vec<String>)>,
 ) -> Result<Outcome> {
     let data = trial.select(train)?;
     let start = Instant::now();
@@ -136,7 +138,12 @@ fn attempt(
     let prediction = model.predict(test)?;
     let predict = start.elapsed().as_secs_f64();
     let scores = model.score(test)?;
-    model.notices().iter().chain(prediction.notices()).for_each(|text| remarks.add(text, trial.label()));
+    for text in model.notices().iter().chain(prediction.notices()) {
+        match remarks.iter_mut().find(|(known, _)| known == text) {
+            Some((_, givers)) => givers.push(trial.label()),
+            None => remarks.push((text.clone(), vec![trial.label()])),
+        }
+    }
     Ok(Outcome { scores, seconds: Some(Seconds { fit, predict }) })
 }
 
@@ -170,23 +177,4 @@ fn join(singles: &[Variant]) -> Result<Outcome, String> {
         tasks.extend_from_slice(&scores.tasks);
     }
     Ok(Outcome { scores: Scores { tasks }, seconds: Some(total) })
-}
-
-/// Each distinct notice of the fits, with the variants that gave it.
-#[derive(Default)]
-struct Remarks(Vec<(String, Vec<String>)>);
-
-impl Remarks {
-    fn add(&mut self, text: &str, variant: String) {
-        match self.0.iter_mut().find(|(known, _)| known == text) {
-            Some((_, variants)) => variants.push(variant),
-            None => self.0.push((text.to_owned(), vec![variant])),
-        }
-    }
-
-    fn into_notices(self, total: usize) -> impl Iterator<Item = String> {
-        self.0.into_iter().map(move |(text, variants)| {
-            if variants.len() == total { text } else { format!("{}: {text}", variants.join(", ")) }
-        })
-    }
 }

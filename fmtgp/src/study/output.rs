@@ -30,11 +30,7 @@ impl Study {
     /// Every variant has every key, with null where a value is undefined.
     pub(crate) fn to_json(&self) -> Value {
         json!({
-            "study": match self.kind {
-                Kind::Encodings => "encodings",
-                Kind::Sizes => "sizes",
-                Kind::SingleTask => "single-task",
-            },
+            "study": self.kind,
             "preset": self.preset.to_string(),
             "training_runs": self.training_runs,
             "test_runs": self.test_runs,
@@ -59,8 +55,7 @@ fn cells(Outcome { scores, seconds }: &Outcome) -> [String; MEASURES.len()] {
 
 fn variant_json(variant: &Variant) -> Value {
     let outcome = variant.outcome.as_ref().ok();
-    let (scores, seconds) =
-        (outcome.map(|outcome| &outcome.scores), outcome.and_then(|outcome| outcome.seconds));
+    let (scores, seconds) = (outcome.map(|own| &own.scores), outcome.and_then(|own| own.seconds));
     let task = |TaskScore { name, q2, skill, coverage, rmse, .. }: &TaskScore| {
         (name.clone(), json!({ "q2": q2, "skill": skill, "coverage": coverage, "rmse": rmse }))
     };

@@ -78,9 +78,8 @@ pub(super) fn sizes(train: &Dataset, config: &Config, given: Option<&[usize]>) -
     let runs = train.runs();
     let mut sizes = given.filter(|given| !given.is_empty()).map_or_else(|| default_sizes(runs), Vec::from);
     if let Some(size) = sizes.iter().find(|size| !(1..=runs).contains(size)) {
-        return Err(Error::data(format!(
-            "a training size must be from 1 to the {runs} runs given, not {size}"
-        )));
+        let reason = format!("a training size must be from 1 to the {runs} runs given, not {size}");
+        return Err(Error::data(reason));
     }
     sort::indices(&mut sizes);
     sizes.dedup();

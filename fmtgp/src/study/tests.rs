@@ -37,7 +37,7 @@ fn each_encoding_scores_as_a_fit_of_its_own() {
     let names: Vec<_> = study.table().into_iter().map(|row| row[0].clone()).collect();
     assert_eq!(names, ["encoding", "pca", "bspline", "bspline+pca", "haar", "wavelet+pca", "none"]);
     assert!(study.variants.iter().all(|variant| variant.outcome.is_ok()), "{study:?}");
-    assert!(study.notices().iter().any(|notice| notice.contains("of the 6 coefficients")));
+    assert!(study.notices.iter().any(|notice| notice.contains("of the 6 coefficients")));
 
     let mut config = Config::auto();
     assert_eq!(scores(&study, 5), &alone(&runs(12, 0.0), &config));

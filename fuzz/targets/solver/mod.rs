@@ -59,10 +59,7 @@ impl Side {
     }
 
     fn covariance(&self) -> Covariance<'_> {
-        let terms = self
-            .terms
-            .iter()
-            .filter_map(|&[nu, length_scale, variance]| Matern::new(nu, length_scale, variance));
+        let terms = self.terms.iter().filter_map(|&[nu, length, variance]| Matern::new(nu, length, variance));
         match self.form {
             Form::Dense => {
                 Covariance::dense(self.matrix.as_ref()).diagonalized(self.terms.len().is_multiple_of(2))
@@ -121,10 +118,8 @@ impl Case {
         let mut noise = Vec::from_iter(has_noise.then_some((mode, noise)));
         for other in (0..shape.len()).filter(|&other| has_noise && other != mode) {
             if source.arbitrary()? {
-                noise.push((
-                    other,
-                    values(source, shape[other])?.iter().map(|value| 1.0 + 0.5 * value).collect(),
-                ));
+                let variances = values(source, shape[other])?.iter().map(|value| 1.0 + 0.5 * value).collect();
+                noise.push((other, variances));
             }
         }
         Ok(Self { sides, shape, noise, y })

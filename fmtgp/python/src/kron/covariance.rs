@@ -9,7 +9,7 @@ use pyo3::types::{PyDict, PyInt};
 
 use super::operator::{Modes, Step, share};
 use super::product::product_step;
-use crate::arrays::{self, Array, Number, spell};
+use crate::arrays::{self, Array, Number, misshapen};
 use crate::errors::refuse;
 
 /// A sum of Matérn kernels at ascending `points`, plus `nugget` on the diagonal, in linear time and memory.
@@ -64,10 +64,7 @@ impl Given {
         Ok(Arc::new(match *array.shape() {
             [_] => Self::Diagonal(array.values().to_vec()),
             [rows, columns] if rows == columns => Self::Dense(array.matrix(&argument)?.to_owned()),
-            ref shape => {
-                let reason = format!("its shape is {}, but a square matrix is needed", spell(shape));
-                return Err(refuse(&argument, reason));
-            }
+            ref shape => return Err(misshapen(&argument, shape, "a square matrix")),
         }))
     }
 
@@ -87,9 +84,8 @@ impl Given {
             Self::Dense(matrix) => {
                 let entry =
                     |i: usize, j: usize| matrix[(i.max(j), i.min(j))] * (1.0 + jitter * f64::from(i == j));
-                Factor::new(
-                    Mat::from_fn(matrix.nrows(), matrix.ncols(), |i, j| T::from_f64(entry(i, j))).as_ref(),
-                )?
+                let whole = Mat::from_fn(matrix.nrows(), matrix.ncols(), |i, j| T::from_f64(entry(i, j)));
+                Factor::new(whole.as_ref())?
             }
             Self::Diagonal(variances) => {
                 Factor::diagonal(&Vec::from_iter(variances.iter().map(|&v| T::from_f64(v))))?
@@ -160,22 +156,16 @@ impl Matrix {
             }
             let [first, second] = packed.wait();
             let seen = |at: usize| observed.as_ref().is_none_or(|observed| observed[at]);
-            let x = Mat::from_fn(
-                x.nrows(),
-                x.ncols(),
-                |at, vector| if seen(at) { x[(at, vector)] } else { T::ZERO },
-            );
+            let x = Mat::from_fn(x.nrows(), x.ncols(), |i, j| if seen(i) { x[(i, j)] } else { T::ZERO });
             let mut half = x.clone();
             first(x.as_ref(), half.as_mut(), par)?;
             second(half.as_ref(), y.as_mut(), par)?;
             let inner =
                 Vec::from_iter(noise.iter().map(|own| modes.sizes[own.mode + 1..].iter().product::<usize>()));
             for (vector, at) in (0..x.ncols()).flat_map(|vector| (0..x.nrows()).map(move |at| (vector, at))) {
-                let variances = noise
-                    .iter()
-                    .zip(&inner)
-                    .map(|(own, inner)| own.variances[at / inner % own.variances.len()]);
-                let variance = variances.reduce(|a, b| a * b).unwrap_or(0.0);
+                let variance =
+                    |(own, inner): (&Noise, &usize)| own.variances[at / inner % own.variances.len()];
+                let variance = noise.iter().zip(&inner).map(variance).reduce(|a, b| a * b).unwrap_or(0.0);
                 let sum = y[(at, vector)] + T::from_f64(variance) * x[(at, vector)];
                 y[(at, vector)] = if seen(at) { sum } else { T::ZERO };
             }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use fmtgp::faer::{MatRef, unzip, zip};
+use fmtgp::faer::{Mat, MatRef, unzip, zip};
 use fmtgp::kron_core::{self, Element, Precision};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
@@ -31,18 +31,11 @@ pub(crate) struct Gradient {
 
 impl Gradient {
     fn new<T: Number>(py: Python<'_>, gradient: &kron_core::Gradient<T>) -> PyResult<Self> {
-        let [factors, others] = [gradient.factors(), gradient.other_factors()].map(|matrices| {
-            matrices
-                .iter()
-                .map(|matrix| Ok(arrays::matrix(py, matrix.as_ref())?.unbind()))
-                .collect::<PyResult<_>>()
-        });
-        Ok(Self {
-            value: gradient.value(),
-            factors: factors?,
-            other_factors: others?,
-            noise: gradient.noise().into_pyobject(py)?.into_any().unbind(),
-        })
+        let array = |matrix: &Mat<T>| Ok(arrays::matrix(py, matrix.as_ref())?.unbind());
+        let all = |matrices: &[Mat<T>]| matrices.iter().map(array).collect::<PyResult<_>>();
+        let (factors, other_factors) = (all(gradient.factors())?, all(gradient.other_factors())?);
+        let noise = gradient.noise().into_pyobject(py)?.into_any().unbind();
+        Ok(Self { value: gradient.value(), factors, other_factors, noise })
     }
 }
 
@@ -111,15 +104,17 @@ macro_rules! solver_methods {
 /// `M = L Lᵀ` with `L = L₁ ⊗ … ⊗ Lₙ`, from `Kron.cholesky`. As an operator it is `M`.
 #[pyclass(module = "fmtgp.kron", frozen, extends = Operator)]
 pub(crate) struct Cholesky {
-    plan: Either<Arc<kron_core::Cholesky<f64>>, Arc<kron_core::Cholesky<f32>>>,
+    plan: Lower,
     modes: Modes,
     storage: Precision,
 }
 
+type Lower = Either<Arc<kron_core::Cholesky<f64>>, Arc<kron_core::Cholesky<f32>>>;
+
 impl Cholesky {
     pub(super) fn wrap(
         py: Python<'_>,
-        plan: Either<Arc<kron_core::Cholesky<f64>>, Arc<kron_core::Cholesky<f32>>>,
+        plan: Lower,
         modes: Modes,
         storage: Precision,
     ) -> PyResult<Bound<'_, Self>> {
@@ -207,9 +202,7 @@ impl Eigen {
     pub(super) fn wrap(self, py: Python<'_>) -> PyResult<Bound<'_, Self>> {
         let terms = match &self.terms {
             (first, None) => mapped!(first, |first| (first, None)),
-            (first, Some(other)) => {
-                mapped!(first.zip(other, "other")?, |(first, other)| (first, Some(other)))
-            }
+            (first, Some(other)) => mapped!(first.zip(other, "other")?, |(a, b)| (a, Some(b))),
         };
         let operator = stored!(self.plan.zip(&terms, "other")?, self.storage, |(plan, &(first, other))| {
             Operator::symmetric(&self.modes, sum_step::<Own>(first, other, plan.noise()))

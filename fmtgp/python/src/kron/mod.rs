@@ -90,13 +90,11 @@ impl<D, S> Either<D, S> {
         other: &'a Either<E, T>,
         argument: &str,
     ) -> pyo3::PyResult<Both<'a, D, S, E, T>> {
+        let reason = "its dtype is not this plan's; give `Kron` the same `dtype` for both";
         match (self, other) {
             (Self::Double(own), Either::Double(other)) => Ok(Either::Double((own, other))),
             (Self::Single(own), Either::Single(other)) => Ok(Either::Single((own, other))),
-            _ => Err(crate::errors::refuse(
-                argument,
-                "its dtype is not this plan's; give `Kron` the same `dtype` for both",
-            )),
+            _ => Err(crate::errors::refuse(argument, reason)),
         }
     }
 }

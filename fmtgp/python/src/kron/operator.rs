@@ -61,10 +61,8 @@ impl Modes {
     /// The size of `mode`, which was given as `argument`.
     pub(super) fn side(&self, mode: usize, argument: &str) -> PyResult<usize> {
         let count = self.sizes.len();
-        self.sizes
-            .get(mode)
-            .copied()
-            .ok_or_else(|| refuse(argument, format!("it is {mode}, but there are {count} modes")))
+        let absent = || refuse(argument, format!("it is {mode}, but there are {count} modes"));
+        self.sizes.get(mode).copied().ok_or_else(absent)
     }
 
     /// Multiplications of one step through all modes.
@@ -92,13 +90,8 @@ impl Modes {
             }
             ref shape => {
                 let (size, tensor) = (self.size, spell(&self.sizes));
-                return Err(refuse(
-                    argument,
-                    format!(
-                        "its shape is {}, but ({size},), ({size}, m) or {tensor} is needed",
-                        spell(shape)
-                    ),
-                ));
+                let reason = format!("({size},), ({size}, m) or {tensor}");
+                return Err(arrays::misshapen(argument, shape, &reason));
             }
         };
         Ok(Operand { array, form, size: self.size })
@@ -239,10 +232,8 @@ impl Operator {
     /// float64, float32 or float16. NumPy has no bfloat16, for which it is float32.
     #[getter]
     fn dtype<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArrayDescr>> {
-        PyArrayDescr::new(
-            py,
-            if self.storage == Precision::Bf16 { "float32" } else { dtype_name(self.storage) },
-        )
+        let name = if self.storage == Precision::Bf16 { "float32" } else { dtype_name(self.storage) };
+        PyArrayDescr::new(py, name)
     }
 
     /// `self @ x`.
@@ -296,18 +287,9 @@ impl Operator {
     }
 
     fn __repr__(this: &Bound<'_, Self>) -> PyResult<String> {
-        let own = this.get();
-        let sides = own
-            .rows
-            .sizes
-            .iter()
-            .zip(own.columns.sizes.iter())
-            .map(|(rows, columns)| format!("{rows}×{columns}"));
-        Ok(format!(
-            "<{} of {}, {}>",
-            this.get_type().name()?,
-            sides.collect::<Vec<_>>().join(" ⊗ "),
-            dtype_name(own.storage)
-        ))
+        let Self { rows, columns, storage, .. } = this.get();
+        let sides = rows.sizes.iter().zip(&*columns.sizes).map(|(rows, columns)| format!("{rows}×{columns}"));
+        let sides = Vec::from_iter(sides).join(" ⊗ ");
+        Ok(format!("<{} of {sides}, {}>", this.get_type().name()?, dtype_name(*storage)))
     }
 }

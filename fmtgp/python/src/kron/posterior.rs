@@ -180,11 +180,8 @@ impl Forecast {
             let draw = |_| -> kron_core::Result<()> {
                 let (mean, deviate) = (forecast.mean()?.to_vec()?, forecast.deviations(&priors)?);
                 for sample in values.chunks_mut(mean.len().max(1)) {
-                    let deviation = deviate(&mut normals)?;
-                    sample
-                        .iter_mut()
-                        .zip(mean.iter().zip(deviation.to_vec()?))
-                        .for_each(|(own, (a, b))| *own = a + b);
+                    let terms = mean.iter().zip(deviate(&mut normals)?.to_vec()?);
+                    sample.iter_mut().zip(terms).for_each(|(own, (a, b))| *own = a + b);
                 }
                 Ok(())
             };

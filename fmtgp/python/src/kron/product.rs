@@ -100,10 +100,7 @@ impl Kron {
 impl Kron {
     #[new]
     #[pyo3(signature = (factors, dtype = None))]
-    fn new(
-        factors: &Bound<'_, PyAny>,
-        dtype: Option<&Bound<'_, PyAny>>,
-    ) -> PyResult<PyClassInitializer<Self>> {
+    fn new(factors: &Bound<PyAny>, dtype: Option<&Bound<PyAny>>) -> PyResult<PyClassInitializer<Self>> {
         let (py, (factors, storage)) = (factors.py(), listed(factors, "factors", dtype)?);
         let plan = match storage {
             Precision::F64 => Either::Double(pack(py, &factors)?),
@@ -131,11 +128,10 @@ impl Kron {
     /// Copies of the factors, as matrices.
     #[getter]
     fn factors<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
-        each!(&self.0, |plan| plan
-            .factors()
-            .iter()
-            .map(|factor| arrays::matrix(py, factor.to_mat().blame("factors")?.as_ref()))
-            .collect())
+        each!(&self.0, |plan| {
+            let array = |factor: &Factor<Own>| arrays::matrix(py, factor.to_mat().blame("factors")?.as_ref());
+            plan.factors().iter().map(array).collect()
+        })
     }
 
     /// The transpose, which shares the factors.
@@ -145,11 +141,11 @@ impl Kron {
     }
 
     /// The diagonal of a product of square factors.
-    fn diagonal<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        each!(&self.0, |plan| Ok(arrays::flat(
-            py,
-            threads::run(py, plan.nrows() as f64, |_| plan.diagonal())?.blame("factors")?
-        )))
+    fn diagonal<'py>(&self, py: Python<'py>) -> Output<'py> {
+        each!(&self.0, |plan| {
+            let diagonal = threads::run(py, plan.nrows() as f64, |_| plan.diagonal())?;
+            Ok(arrays::flat(py, diagonal.blame("factors")?))
+        })
     }
 
     /// The sum of the diagonal.
@@ -158,7 +154,7 @@ impl Kron {
     }
 
     /// The whole matrix, if it has at most 2²⁷ entries.
-    fn to_dense<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+    fn to_dense<'py>(&self, py: Python<'py>) -> Output<'py> {
         each!(&self.0, |plan| arrays::matrix(
             py,
             threads::run(py, f64::INFINITY, |_| plan.to_dense())?.blame("factors")?.as_ref()
@@ -172,9 +168,9 @@ impl Kron {
     fn cholesky<'py>(&self, py: Python<'py>, jitter: Option<f64>) -> PyResult<Bound<'py, Cholesky>> {
         let argument = if jitter.is_some() { "jitter" } else { "factors" };
         let plan = mapped!(&self.0, |plan| {
-            let factorize = |_| {
-                jitter
-                    .map_or_else(|| plan.cholesky(), |limit| plan.cholesky_with_jitter(Jitter::up_to(limit)))
+            let factorize = |_| match jitter {
+                Some(limit) => plan.cholesky_with_jitter(Jitter::up_to(limit)),
+                None => plan.cholesky(),
             };
             Arc::new(threads::run(py, self.cubic_cost(), factorize)?.blame(argument)?)
         });
@@ -191,15 +187,13 @@ impl Kron {
         noise: Option<f64>,
         other: Option<PyRef<'py, Self>>,
     ) -> PyResult<Bound<'py, Eigen>> {
-        let other = other.map(|other| other.0.clone());
+        let (other, cost) = (other.map(|other| other.0.clone()), self.cubic_cost());
         let plan = match &other {
-            None => mapped!(&self.0, |plan| Arc::new(
-                threads::run(py, self.cubic_cost(), |_| plan.eigen())?.blame("factors")?
-            )),
+            None => {
+                mapped!(&self.0, |plan| Arc::new(threads::run(py, cost, |_| plan.eigen())?.blame("factors")?))
+            }
             Some(other) => mapped!(self.0.zip(other, "other")?, |(plan, other)| {
-                Arc::new(
-                    threads::run(py, self.cubic_cost(), |_| plan.generalized_eigen(other))?.blame("other")?,
-                )
+                Arc::new(threads::run(py, cost, |_| plan.generalized_eigen(other))?.blame("other")?)
             }),
         };
         let eigen =
@@ -214,18 +208,10 @@ impl Kron {
 
 /// `(v₁ ⊗ … ⊗ vₙ) · x` for each vector of `x`: the prediction at one point of a grid.
 #[pyfunction]
-pub(crate) fn contract<'py>(
-    vectors: &Bound<'py, PyAny>,
-    x: &Bound<'py, PyAny>,
-) -> PyResult<Bound<'py, PyAny>> {
-    fn with<'py, T: Number>(
-        vectors: &[Bound<'py, PyAny>],
-        x: &Bound<'py, PyAny>,
-    ) -> PyResult<Bound<'py, PyAny>> {
-        let arrays = vectors
-            .iter()
-            .map(|vector| Array::<T>::tensor(vector, "vectors"))
-            .collect::<PyResult<Vec<_>>>()?;
+pub(crate) fn contract<'py>(vectors: &Bound<'py, PyAny>, x: &Bound<'py, PyAny>) -> Output<'py> {
+    fn with<'py, T: Number>(vectors: &[Bound<'py, PyAny>], x: &Bound<'py, PyAny>) -> Output<'py> {
+        let arrays = vectors.iter().map(|vector| Array::<T>::tensor(vector, "vectors"));
+        let arrays = arrays.collect::<PyResult<Vec<_>>>()?;
         let vectors = arrays.iter().map(|array| array.vector("vectors")).collect::<PyResult<Vec<_>>>()?;
         let operand = Modes::new(vectors.iter().map(|vector| vector.len())).operand::<T>(x, "x")?;
         let (view, cost) = (operand.view(), operand.view().nrows() as f64 * operand.count() as f64);

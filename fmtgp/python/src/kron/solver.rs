@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use fmtgp::faer::{Mat, MatMut, MatRef, Par};
 use fmtgp::kron_core::backend::Cpu;
-use fmtgp::kron_core::{self, Covariance, Derivatives, Pattern, Precision, Resident};
+use fmtgp::kron_core::{self, Covariance, Derivatives, Pattern, Precision, Resident, Solver as Plan};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -31,13 +31,13 @@ use crate::threads;
 /// of them, and past it there is a warning. A dense factor that fails may gain up to `jitter` times its diagonal.
 #[pyclass(module = "fmtgp.kron", frozen, extends = Operator)]
 pub(crate) struct Solver {
-    plan: Either<kron_core::Solver<f64>, kron_core::Solver<f32>>,
+    plan: Either<Plan<f64>, Plan<f32>>,
     matrix: Matrix,
     most_jitter: f64,
 }
 
 /// The vectors of `x`, one after another.
-fn upload<T: Number>(plan: &kron_core::Solver<T>, x: MatRef<'_, T>) -> kron_core::Result<Resident<T>> {
+fn upload<T: Number>(plan: &Plan<T>, x: MatRef<'_, T>) -> kron_core::Result<Resident<T>> {
     match x.col_iter().next().filter(|_| x.ncols() == 1).and_then(|only| only.try_as_col_major()) {
         Some(only) => plan.upload(only.as_slice()),
         None => plan.upload(&Vec::from_iter(x.col_iter().flat_map(|vector| vector.iter().copied()))),
@@ -46,8 +46,8 @@ fn upload<T: Number>(plan: &kron_core::Solver<T>, x: MatRef<'_, T>) -> kron_core
 
 /// A call of the plan as a `Step`.
 fn step<T: Number>(
-    plan: &kron_core::Solver<T>,
-    call: fn(&kron_core::Solver<T>, &Resident<T>) -> kron_core::Result<Resident<T>>,
+    plan: &Plan<T>,
+    call: fn(&Plan<T>, &Resident<T>) -> kron_core::Result<Resident<T>>,
 ) -> impl Fn(MatRef<'_, T>, MatMut<'_, T>, Par) -> kron_core::Result<()> + Send + Sync + use<T> {
     let plan = plan.clone();
     move |x, mut y, _| {
@@ -109,11 +109,7 @@ impl Matrix {
         self.noise.iter().map(|noise| (noise.mode, &*noise.variances)).collect()
     }
 
-    fn factorize<T: Number>(
-        &self,
-        jitter: f64,
-        exact_limit: usize,
-    ) -> kron_core::Result<kron_core::Solver<T>> {
+    fn factorize<T: Number>(&self, jitter: f64, exact_limit: usize) -> kron_core::Result<Plan<T>> {
         let factors = Vec::from_iter(self.factors.iter().map(|factor| factor.covariance(jitter)));
         let (sizes, sortable) =
             (&self.modes.sizes, Vec::from_iter(factors.iter().map(Covariance::is_sortable)));
@@ -121,12 +117,8 @@ impl Matrix {
             Some(observed) => Pattern::staircase(sizes, observed, &sortable)?,
             None => Pattern::complete(sizes)?,
         };
-        kron_core::Solver::with_separable_noise(
-            Arc::new(Cpu::new()),
-            &pattern.with_exact_limit(exact_limit),
-            &factors,
-            &self.noise(),
-        )
+        let pattern = pattern.with_exact_limit(exact_limit);
+        Plan::with_separable_noise(Arc::new(Cpu::new()), &pattern, &factors, &self.noise())
     }
 }
 
@@ -145,9 +137,8 @@ impl Solver {
     ) -> PyResult<PyClassInitializer<Self>> {
         let (py, (factors, precision)) = (factors.py(), listed(factors, "factors", dtype)?);
         if !matches!(precision, Precision::F64 | Precision::F32) {
-            return Err(PyTypeError::new_err(
-                "`dtype` must be float64 or float32; only `Kron` has the half types",
-            ));
+            let reason = "`dtype` must be float64 or float32; only `Kron` has the half types";
+            return Err(PyTypeError::new_err(reason));
         }
         let factors =
             factors.iter().zip(0..).map(|(own, at)| Given::new(own, at)).collect::<PyResult<Vec<_>>>()?;
@@ -173,26 +164,20 @@ impl Solver {
     ) -> PyResult<Bound<'py, Self>> {
         let mut matrix = self.matrix.clone();
         if factors.len() != matrix.factors.len() {
-            return Err(refuse(
-                "factors",
-                format!("give {}, with None for those that stay", matrix.factors.len()),
-            ));
+            let reason = format!("give {}, with None for those that stay", matrix.factors.len());
+            return Err(refuse("factors", reason));
         }
         for (at, factor) in factors.iter().enumerate().filter_map(|(at, own)| Some((at, own.as_ref()?))) {
             matrix.factors[at] = Given::new(factor, at)?;
         }
         if let Some(noise) = noise {
             let noisy = |all: &[Noise]| BTreeSet::from_iter(all.iter().map(|own| own.mode));
-            let first = matrix
-                .noise
-                .first()
-                .ok_or_else(|| refuse("noise", "this plan has none; make a new `Solver`"))?;
+            let absent = || refuse("noise", "this plan has none; make a new `Solver`");
+            let first = matrix.noise.first().ok_or_else(absent)?;
             matrix.noise = Noise::all(noise, first.mode, &matrix.modes)?;
             if noisy(&matrix.noise) != noisy(&self.matrix.noise) {
-                return Err(refuse(
-                    "noise",
-                    format!("this plan has it in the modes {:?}", noisy(&self.matrix.noise)),
-                ));
+                let reason = format!("this plan has it in the modes {:?}", noisy(&self.matrix.noise));
+                return Err(refuse("noise", reason));
             }
         }
         let changed = |at: usize| factors[at].is_some() || matrix.noise.iter().any(|own| own.mode == at);
@@ -242,46 +227,25 @@ impl Solver {
     /// `M⁻¹ y`, which is zero where values are missing.
     #[pyo3(signature = (y, *, out = None))]
     fn solve<'py>(&self, y: &Bound<'py, PyAny>, out: Out<'_, 'py>) -> Output<'py> {
-        each!(&self.plan, |plan| map(
-            y,
-            "y",
-            [&self.matrix.modes; 2],
-            out,
-            step(plan, kron_core::Solver::solve)
-        ))
+        each!(&self.plan, |plan| map(y, "y", [&self.matrix.modes; 2], out, step(plan, Plan::solve)))
     }
 
     /// Independent values of unit variance, if `y` has covariance `M`. Their squared norm is `yᵀM⁻¹y`.
     #[pyo3(signature = (y, *, out = None))]
     fn whiten<'py>(&self, y: &Bound<'py, PyAny>, out: Out<'_, 'py>) -> Output<'py> {
-        each!(&self.plan, |plan| map(
-            y,
-            "y",
-            [&self.matrix.modes; 2],
-            out,
-            step(plan, kron_core::Solver::whiten)
-        ))
+        each!(&self.plan, |plan| map(y, "y", [&self.matrix.modes; 2], out, step(plan, Plan::whiten)))
     }
 
     /// Undoes `whiten`. For standard normal `x`, this is a sample with covariance `M` that covers the whole grid.
     #[pyo3(signature = (x, *, out = None))]
     fn colour<'py>(&self, x: &Bound<'py, PyAny>, out: Out<'_, 'py>) -> Output<'py> {
-        each!(&self.plan, |plan| map(
-            x,
-            "x",
-            [&self.matrix.modes; 2],
-            out,
-            step(plan, kron_core::Solver::colour)
-        ))
+        each!(&self.plan, |plan| map(x, "x", [&self.matrix.modes; 2], out, step(plan, Plan::colour)))
     }
 
     /// `M⁻¹` as an operator, such as a preconditioner for SciPy.
     #[getter]
     fn inverse(&self) -> Operator {
-        each!(&self.plan, |plan| Operator::symmetric(
-            &self.matrix.modes,
-            share(step(plan, kron_core::Solver::solve))
-        ))
+        each!(&self.plan, |plan| Operator::symmetric(&self.matrix.modes, share(step(plan, Plan::solve))))
     }
 
     /// `ln|M| + yᵀM⁻¹y`, summed over the vectors of `y`, with its derivatives by each factor and by the noise.

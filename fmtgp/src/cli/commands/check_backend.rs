@@ -6,10 +6,9 @@ use kron_core::Isa;
 use kron_core::backend::{Backend, Cpu};
 use serde_json::json;
 
-use super::Context;
+use super::{Context, Outcome};
 use crate::cli::arguments::CheckBackend;
 use crate::cli::failure::{Failure, Result};
-use crate::cli::terminal::Outcome;
 use crate::cli::text::{Text, heads, some_of};
 use crate::cli::trial::{PLANS, Trial};
 use crate::digits::{count, quantity};
@@ -30,8 +29,8 @@ pub(super) fn run(&CheckBackend { shape }: &CheckBackend, context: &Context) -> 
         let failure = |error| {
             Failure::flag("--backend", format!("{} fails at the plan `{name}`: {error}", device.name))
         };
-        for (found, expected) in trial.answers(plan, &context.backend).map_err(failure)?.iter().zip(&expected)
-        {
+        let found = trial.answers(plan, &context.backend).map_err(failure)?;
+        for (found, expected) in found.iter().zip(&expected) {
             let (question, difference) = (found.question, found.difference(expected));
             let (agrees, seconds) =
                 (difference <= tolerance, [found, expected].map(|own| own.time.as_secs_f64()));

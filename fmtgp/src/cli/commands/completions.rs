@@ -3,8 +3,8 @@
 use clap::CommandFactory;
 use serde_json::json;
 
+use super::Outcome;
 use crate::cli::arguments::{Arguments, Completions};
-use crate::cli::terminal::Outcome;
 use crate::cli::text::Text;
 
 pub(super) fn run(&Completions { shell }: &Completions) -> Outcome {

@@ -4,11 +4,9 @@ use std::time::{Duration, Instant};
 
 use serde_json::json;
 
-use super::Context;
+use super::{Context, Outcome, Result};
 use crate::cli::arguments::Demo;
-use crate::cli::failure::Result;
 use crate::cli::page::Page;
-use crate::cli::terminal::Outcome;
 use crate::cli::text::{Text, duration, heads};
 use crate::cli::{account, destination, interrupt, scores};
 use crate::digits::{percent, score};
@@ -38,10 +36,8 @@ pub(super) fn run(Demo { output }: &Demo, context: &Context) -> Result<Outcome> 
         row(format!("{} test runs", example.test.runs()), &tested),
     ];
     text.line(format!("Rayleigh benchmark: {}.", account::size(&summary))).table(1, rows);
-    let [generate, fit, leave_out, predict] = [generating, fitting, leaving_out, predicting].map(duration);
-    text.line(format!(
-        "Times: generate {generate}, fit {fit}, leave-one-out {leave_out}, predict {predict}."
-    ));
+    let [generate, fit, leave, predict] = [generating, fitting, leaving_out, predicting].map(duration);
+    text.line(format!("Times: generate {generate}, fit {fit}, leave-one-out {leave}, predict {predict}."));
     text.line(format!("Model: {}", model_path.display()));
     interrupt::held_back(|| {
         model.save(&model_path)?;

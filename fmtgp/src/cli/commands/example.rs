@@ -5,10 +5,9 @@ use std::path::Path;
 
 use serde_json::json;
 
+use super::{Outcome, Result};
 use crate::Error;
 use crate::cli::arguments::{Example, ExampleName};
-use crate::cli::failure::Result;
-use crate::cli::terminal::Outcome;
 use crate::cli::text::Text;
 use crate::cli::{destination, interrupt};
 use crate::digits::count;

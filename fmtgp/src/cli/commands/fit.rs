@@ -4,10 +4,8 @@ use std::time::Instant;
 
 use serde_json::json;
 
-use super::Context;
+use super::{Context, Outcome, Result};
 use crate::cli::arguments::Fit;
-use crate::cli::failure::Result;
-use crate::cli::terminal::Outcome;
 use crate::cli::text::{Text, duration};
 use crate::cli::{account, destination, interrupt, scores};
 
@@ -44,9 +42,7 @@ pub(super) fn run(Fit { data, output, exclude, settings }: &Fit, context: &Conte
             if !summary.choices.is_empty() {
                 text.line("The choices were made on these same runs, so new runs may score lower.");
             }
-            if let Some(warning) = account::weakness(&left_out) {
-                context.terminal.warning(warning);
-            }
+            account::weakness(&left_out).into_iter().for_each(|warning| context.terminal.warning(warning));
         }
         // The model is saved and can predict, so this is no failure of the command.
         Err(error) => {

@@ -4,16 +4,15 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::Context;
+use super::{Context, Outcome};
 use crate::cli::arguments::Import;
 use crate::cli::claim::Claim;
 use crate::cli::failure::{Failure, Result};
 use crate::cli::progress::Bar;
-use crate::cli::terminal::Outcome;
 use crate::cli::text::{Text, some_of};
 use crate::cli::{destination, interrupt};
 use crate::digits::count;
-use crate::files::import::{self, Imported, Request, Survey, split_names};
+use crate::files::import::{self, Curves, Imported, Request, Survey, split_names};
 
 pub(super) fn run(arguments: &Import, context: &Context) -> Result<Outcome> {
     let names = |lists: &[String]| lists.iter().flat_map(|list| split_names(list)).collect::<Vec<_>>();
@@ -33,9 +32,7 @@ pub(super) fn run(arguments: &Import, context: &Context) -> Result<Outcome> {
     let files = &found.tables;
     let adds_parameters =
         request.parameters.is_some() && output.is_some_and(|folder| folder.join("outputs").is_dir());
-    if request.outputs.is_empty()
-        && request.inputs.is_empty()
-        && request.scalars.is_empty()
+    if [&request.outputs, &request.inputs, &request.scalars].into_iter().all(Vec::is_empty)
         && !adds_parameters
     {
         return Ok(list(&Survey::of_tables(files)?, arguments, files.len()));
@@ -70,27 +67,17 @@ pub(super) fn run(arguments: &Import, context: &Context) -> Result<Outcome> {
 fn account(imported: &Imported, files: usize, output: &Path, total: usize) -> Outcome {
     let Imported { ids, parted_by, along, curves, scalars, left_out, .. } = imported;
     let row = |cells: [&str; 3]| cells.map(String::from).to_vec();
-    let mut rows = vec![row([
-        "runs",
-        &some_of(&ids[..ids.len().min(3)]),
-        &format!("{} in all, told apart by {parted_by}", ids.len()),
-    ])];
+    let told = format!("{} in all, told apart by {parted_by}", ids.len());
+    let mut rows = vec![row(["runs", &some_of(&ids[..ids.len().min(3)]), &told])];
+    let side = |outputs: bool| curves.iter().filter(move |own| own.is_output() == outputs);
     let grid = along.as_deref().unwrap_or("the numbers in the columns' names");
     rows.extend(curves.first().map(|_| row(["grid", "", &format!("from {grid}")])));
-    for (kind, outputs) in [("input", false), ("output", true)] {
-        let own = curves.iter().filter(|own| own.is_output() == outputs);
-        rows.extend(
-            own.map(|own| {
-                row([kind, &own.name, &format!("from {}, at {}", own.source, own.grid.describe())])
-            }),
-        );
-        rows.extend(
-            scalars
-                .iter()
-                .filter(|_| !outputs)
-                .map(|own| row(["scalar", &own.name, &format!("from {}", own.source)])),
-        );
-    }
+    let curve = |kind, own: &Curves| {
+        row([kind, &own.name, &format!("from {}, at {}", own.source, own.grid.describe())])
+    };
+    rows.extend(side(false).map(|own| curve("input", own)));
+    rows.extend(scalars.iter().map(|own| row(["scalar", &own.name, &format!("from {}", own.source)])));
+    rows.extend(side(true).map(|own| curve("output", own)));
     let mut text = Text::default();
     text.line(format!("Imported {} from {}.", count(ids.len(), "run"), count(files, "file"))).table(3, rows);
     if !left_out.is_empty() {
@@ -100,18 +87,15 @@ fn account(imported: &Imported, files: usize, output: &Path, total: usize) -> Ou
         text.line(format!("The folder now has {}.", count(total, "run")));
     }
     text.line(format!("Data set: {}", output.display()));
-    let side = |outputs: bool| -> Vec<Value> {
-        let own = curves.iter().filter(|own| own.is_output() == outputs);
-        own.map(|own| json!({ "name": own.name, "points": own.grid.size() })).collect()
-    };
+    let size = |own: &Curves| json!({ "name": own.name, "points": own.grid.size() });
     let json = json!({
         "runs": ids.len(),
         "total_runs": total,
         "ids": ids,
         "left_out": left_out,
-        "inputs": side(false),
+        "inputs": Value::from_iter(side(false).map(size)),
         "scalars": scalars.iter().map(|own| &own.name).collect::<Vec<_>>(),
-        "outputs": side(true),
+        "outputs": Value::from_iter(side(true).map(size)),
         "output": output.to_string_lossy(),
     });
     Outcome { text, json }

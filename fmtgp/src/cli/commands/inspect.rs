@@ -2,11 +2,9 @@
 
 use serde_json::json;
 
-use super::Context;
+use super::{Context, Outcome, Result};
 use crate::cli::account;
 use crate::cli::arguments::Inspect;
-use crate::cli::failure::Result;
-use crate::cli::terminal::Outcome;
 use crate::cli::text::{Text, heads};
 use crate::digits::{count, percent, quantity};
 use crate::{GroupSummary, InputSummary, Summary};
@@ -20,11 +18,8 @@ pub(super) fn run(Inspect { model }: &Inspect, context: &Context) -> Result<Outc
     text.line(format!("Log marginal likelihood: {:.3}", summary.log_marginal_likelihood)).line("");
     for group in &summary.groups {
         if summary.groups.len() > 1 {
-            text.line(format!(
-                "For {}, with {} of the variance",
-                group.outputs,
-                percent(Some(group.variance_share))
-            ));
+            let share = percent(Some(group.variance_share));
+            text.line(format!("For {}, with {share} of the variance", group.outputs));
         }
         inputs(&mut text, &summary.input_kernel, group);
         grid(&mut text, &summary.grid_kernel, group);
@@ -38,10 +33,8 @@ pub(super) fn run(Inspect { model }: &Inspect, context: &Context) -> Result<Outc
         let end = if stage.converged { "converged" } else { "stopped without converging" };
         let (steps, starts) =
             (count(stage.losses.len().saturating_sub(1), "iteration"), count(stage.restarts, "start"));
-        text.line(format!(
-            "Fit of {}: {end} after {steps}; {starts}, {} failed.",
-            stage.name, stage.failed_restarts
-        ));
+        let (name, failed) = (&stage.name, stage.failed_restarts);
+        text.line(format!("Fit of {name}: {end} after {steps}; {starts}, {failed} failed."));
     }
 
     let mut json = json!(summary);

@@ -2,11 +2,9 @@
 
 use serde_json::json;
 
-use super::Context;
+use super::{Context, Outcome, Result};
 use crate::cli::arguments::Update;
 use crate::cli::claim::Claim;
-use crate::cli::failure::Result;
-use crate::cli::terminal::Outcome;
 use crate::cli::text::Text;
 use crate::cli::{account, destination, interrupt};
 use crate::digits::count;

@@ -8,7 +8,7 @@ use super::listed;
 use super::parameters::Parameters;
 use super::save::{ids_in, tables_in};
 use crate::data::text::composed;
-use crate::files::folder::{Content, DataFile};
+use crate::files::folder::{Content, DataFile, Folder, Side};
 use crate::files::read::align::{Alignment, Rows};
 use crate::files::read::read_curve_table;
 use crate::files::table::cell::show;
@@ -64,8 +64,21 @@ impl Imported {
             Some(Scalars { values, ..old })
         };
         let scalars = old_scalars.into_iter().filter_map(joined).collect();
-        let all = Self { ids, curves, scalars, notices, ..Self::default() };
-        all.check().map(|()| Some(all))
+        let mut all = Self { ids, curves, scalars, notices, ..Self::default() };
+        all.check()?;
+        // Known noise follows its task to the new runs and grid. That of a replaced run is no longer known.
+        for file in Folder::open(folder)?.tables(Side::Noise, &mut Vec::new())? {
+            let is_task = |own: &&Curves| own.is_output() && file.content == Content::Wide(own.name.clone());
+            let task = self.curves.iter().chain(&self.blank).find(is_task);
+            let Some(task) = task.filter(|_| file.path.extension().is_some_and(|own| own == "csv")) else {
+                continue;
+            };
+            let unknown =
+                Curves { side: Side::Noise, values: vec![f64::NAN; task.values.len()], ..task.clone() };
+            all.curves.push(unknown.after(&file, &all.ids, &rows, &mut Vec::new())?);
+            all.notices.push(format!("{} gets a blank row for each imported run", file.path.display()));
+        }
+        Ok(Some(all))
     }
 
     /// Each run needs every input, and a task that is in one batch only is more often a slip than meant.

@@ -16,7 +16,7 @@ use crate::files::table::cell::show;
 use crate::{Dataset, Error, Grid, Result, limits};
 
 /// The `runs × points` values of an input or a task.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Curves {
     pub(super) side: Side,
     pub name: String,

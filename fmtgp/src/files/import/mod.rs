@@ -29,7 +29,7 @@ use rayon::prelude::*;
 pub(super) use self::advice::advise;
 pub(crate) use self::append::ids_in_folder;
 use self::extract::Extract;
-pub(crate) use self::gather::Imported;
+pub(crate) use self::gather::{Curves, Imported};
 use self::parameters::Parameters;
 pub(crate) use self::search::Files;
 pub(crate) use self::select::split_names;

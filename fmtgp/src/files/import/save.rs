@@ -151,11 +151,7 @@ impl Imported {
         let curves: Vec<_> =
             self.curves.iter().map(|own| (own.side, &*own.name, &own.grid, &*own.values)).collect();
         let texts = |own: &Scalars| (own.name.clone(), own.values.iter().map(Value::text).collect());
-        write_into(
-            folder,
-            &self.ids,
-            &curves,
-            &Vec::from_iter(self.kept.iter().chain(&self.scalars).map(texts)),
-        )
+        let scalars = Vec::from_iter(self.kept.iter().chain(&self.scalars).map(texts));
+        write_into(folder, &self.ids, &curves, &scalars)
     }
 }

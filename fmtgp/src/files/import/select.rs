@@ -105,17 +105,14 @@ pub(super) fn find(name: &str, heads: &[Head]) -> Result<Found, String> {
 
 /// The columns among the `free` ones whose names say that they are a grid, the surest first: times, then positions and counters.
 pub(super) fn named_grids(heads: &[Head], free: &[usize]) -> Vec<usize> {
-    let mut times: Vec<_> = free.iter().filter_map(|&at| Some((time_rank(heads[at].full())?, at))).collect();
+    let name = |at: usize| heads[at].full();
+    let mut times: Vec<_> = free.iter().filter_map(|&at| Some((time_rank(name(at))?, at))).collect();
     times.sort_unstable();
     // Further right, `x` and `u` are results.
-    let leading = free.iter().copied().take_while(|&at| {
-        names_counter(heads[at].full())
-            || time_rank(heads[at].full()).is_some()
-            || names_position(heads[at].full()) && numbered(&heads[at]).is_none()
-    });
-    let (counters, positions): (Vec<_>, Vec<_>) = leading
-        .filter(|&at| time_rank(heads[at].full()).is_none())
-        .partition(|&at| names_counter(heads[at].full()));
+    let is_place = |at: usize| names_position(name(at)) && numbered(&heads[at]).is_none();
+    let untimed = free.iter().copied().filter(|&at| time_rank(name(at)).is_none());
+    let leading = untimed.take_while(|&at| names_counter(name(at)) || is_place(at));
+    let (counters, positions): (Vec<_>, Vec<_>) = leading.partition(|&at| names_counter(name(at)));
     times.into_iter().map(|(_, at)| at).chain(positions).chain(counters).collect()
 }
 

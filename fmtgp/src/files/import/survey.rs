@@ -132,11 +132,8 @@ impl Survey {
                 && Some(at) != id
                 && (grid.is_none_or(|grid| at < grid) || changes[at] > Some(0) && id.is_none() && at == 1)
         });
-        let mut scalars: Vec<_> = stepped
-            .map(|key| &key.head)
-            .chain(swept.map(|&at| &heads[at]))
-            .map(|head| short_name(head, heads))
-            .collect();
+        let varied = stepped.map(|key| &key.head).chain(swept.map(|&at| &heads[at]));
+        let mut scalars: Vec<_> = varied.map(|head| short_name(head, heads)).collect();
 
         let is_result = |head: &&Head| {
             grid.is_none_or(|grid| **head != heads[grid])

@@ -123,7 +123,7 @@ pub(super) fn write_into(
         let own = curves.iter().filter(|curves| curves.0 == side);
         (side.stem(), own.map(|&(_, name, grid, values)| (Column { name, values }, grid)).collect())
     };
-    let (groups, ids) = ([Side::Inputs, Side::Outputs].map(group), tables::id_cells(ids));
+    let (groups, ids) = ([Side::Inputs, Side::Outputs, Side::Noise].map(group), tables::id_cells(ids));
     let mut jobs = table_jobs(dir, &ids, &groups, Layout::Wide, tables::exact_point_cells)?;
     if !scalars.is_empty() {
         jobs.push(Job::new(dir.join("scalars.csv"), |file| tables::write_texts(file, &ids, scalars)));

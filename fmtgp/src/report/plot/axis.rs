@@ -112,15 +112,9 @@ impl Axis {
 
     /// One slot per label, at 1, 2, ….
     pub(in crate::report) fn slots(title: &str, labels: impl IntoIterator<Item = String>) -> Self {
-        let ticks: Vec<_> =
-            labels.into_iter().enumerate().map(|(at, text)| (at as f64 + 1.0, text)).collect();
-        Self {
-            start: 0.5,
-            end: ticks.len().max(1) as f64 + 0.5,
-            is_logarithmic: false,
-            ticks,
-            title: title.to_owned(),
-        }
+        let ticks = Vec::from_iter((1..).map(f64::from).zip(labels));
+        let end = ticks.len().max(1) as f64 + 0.5;
+        Self { start: 0.5, end, is_logarithmic: false, ticks, title: title.to_owned() }
     }
 
     /// The same, with ticks at as many of the ascending `positions` as there is room for their `texts`.
@@ -151,12 +145,9 @@ impl Axis {
 
     /// The value at a `share` of the way.
     pub(in crate::report) fn at(&self, share: f64) -> f64 {
-        let between = |start: f64, end: f64| (1.0 - share) * start + share * end;
-        if self.is_logarithmic {
-            between(self.start.ln(), self.end.ln()).exp()
-        } else {
-            between(self.start, self.end)
-        }
+        let (Self { start, end, .. }, between) =
+            (self, |from: f64, to: f64| (1.0 - share) * from + share * to);
+        if self.is_logarithmic { between(start.ln(), end.ln()).exp() } else { between(*start, *end) }
     }
 
     fn ticked(title: &str, start: f64, end: f64, least_step: f64) -> Self {
@@ -172,9 +163,7 @@ impl Axis {
 
 /// The least and the greatest finite value, moved apart if they are as good as equal.
 fn extent(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
-    let finite = values.into_iter().filter(|value| value.is_finite());
-    let (low, high) =
-        finite.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+    let [low, high] = crate::sort::range(values.into_iter().filter(|value| value.is_finite()));
     let size = low.abs().max(high.abs());
     if low > high || size < SMALLEST {
         (-1.0, 1.0)

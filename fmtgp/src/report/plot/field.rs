@@ -72,11 +72,8 @@ impl Field {
             let thickness = if on_lattice { 0.0 } else { sort::nth(&mut offsets, layer - 1) };
             points.retain(|&point| offset(point) <= thickness);
             let relation = if thickness > 0.0 { "≈" } else { "=" };
-            cuts.push(format!(
-                "{} {relation} {}",
-                Axis::grid_title(grid, axis),
-                digits::quantity(Some(middle))
-            ));
+            let (title, middle) = (Axis::grid_title(grid, axis), digits::quantity(Some(middle)));
+            cuts.push(format!("{title} {relation} {middle}"));
             axes.iter_mut().for_each(|(axis, own)| *own = levels(&points, *axis));
         }
 
@@ -157,16 +154,11 @@ impl Side {
         /// In steps: what rounding in a file may do to an even spacing.
         const UNEVEN: f64 = 0.05;
         let title = Axis::grid_title(grid, dimension);
-        let axis = if on_lattice {
-            Axis::spaced(&title, levels)
-        } else {
-            Axis::across(&title, levels.iter().copied())
-        };
+        let axis =
+            if on_lattice { Axis::spaced(&title, levels) } else { Axis::across(&title, levels.to_vec()) };
         let steps = (levels.len() - 1) as f64;
-        let is_even = levels
-            .iter()
-            .enumerate()
-            .all(|(at, &level)| (axis.share(level) * steps - at as f64).abs() <= UNEVEN);
+        let is_even =
+            (0..levels.len()).all(|at| (axis.share(levels[at]) * steps - at as f64).abs() <= UNEVEN);
         Self { axis, pixels: if is_even { levels.len().clamp(2, most) } else { most } }
     }
 

@@ -44,10 +44,10 @@ pub(super) type Point = (f64, f64);
 /// The share of the page's width that a plot takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Width {
-    Quarter,
-    Third,
-    Half,
-    Whole,
+    Quarter = 3,
+    Third = 4,
+    Half = 6,
+    Whole = 12,
 }
 
 impl Width {
@@ -62,12 +62,7 @@ impl Width {
 
     /// In columns of the page's grid of twelve.
     pub(super) fn columns(self) -> u32 {
-        match self {
-            Self::Quarter => 3,
-            Self::Third => 4,
-            Self::Half => 6,
-            Self::Whole => 12,
-        }
+        self as u32
     }
 }
 
@@ -112,15 +107,8 @@ impl Plot {
     fn of_picture(width: Width, x: Axis, y: Axis, aspect: f64, picture: Picture) -> Self {
         let inner = width.pixels() - PICTURE_FRAME.0;
         let height = (aspect * f64::from(inner)) as u32 + PICTURE_FRAME.1 + BAR;
-        Self {
-            width,
-            height,
-            x: x.thinned(inner),
-            y,
-            mesh: (false, false),
-            shapes: Vec::new(),
-            picture: Some(picture),
-        }
+        let plot = Self::new(width, x.thinned(inner), y, Vec::new());
+        Self { height, mesh: (false, false), picture: Some(picture), ..plot }
     }
 
     /// The `<svg>` element. plotters escapes `<`, `>`, `&` and both quotes in all text.
@@ -192,13 +180,10 @@ impl Plot {
                 }
             }?;
         }
-        let images = match &self.picture {
-            Some(picture) => {
-                picture.element(area.get_pixel_range())?
-                    + &draw_bar(&below, picture, area.get_pixel_range().0)?
-            }
-            None => String::new(),
-        };
+        let (mut images, range) = (String::new(), area.get_pixel_range());
+        if let Some(picture) = &self.picture {
+            images = picture.element(range.clone())? + &draw_bar(&below, picture, range.0)?;
+        }
         root.present()?;
         Ok(images)
     }

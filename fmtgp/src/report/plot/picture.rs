@@ -1,5 +1,7 @@
 //! Values as colours, in a PNG image inside the page.
 
+use std::ops::Range;
+
 use base64::prelude::{BASE64_STANDARD, Engine};
 
 use super::{Axis, label};
@@ -36,10 +38,8 @@ pub(in crate::report) struct Scale {
 impl Scale {
     /// From the least to the greatest of `values`.
     pub(in crate::report) fn across<'a>(title: &str, values: impl IntoIterator<Item = &'a f64>) -> Self {
-        Self {
-            axis: Axis::across(&label::shorten(title, TITLE_ROOM), values.into_iter().copied()),
-            colours: RISING,
-        }
+        let axis = Axis::across(&label::shorten(title, TITLE_ROOM), values.into_iter().copied());
+        Self { axis, colours: RISING }
     }
 
     /// As far below zero as above, and white at zero.
@@ -82,10 +82,7 @@ impl Picture {
     }
 
     /// An SVG `<image>` over these ranges of x and y.
-    pub(super) fn element(
-        &self,
-        (x, y): (std::ops::Range<i32>, std::ops::Range<i32>),
-    ) -> std::io::Result<String> {
+    pub(super) fn element(&self, (x, y): (Range<i32>, Range<i32>)) -> std::io::Result<String> {
         let (left, top, width, height, data) =
             (x.start, y.start, x.len(), y.len(), BASE64_STANDARD.encode(self.png()?));
         Ok(format!(

@@ -31,6 +31,10 @@ fn plot<'a>(width: Width, x: Axis, names: impl Iterator<Item = &'a String>, shap
     Plot { width, height, x, y, mesh: (true, false), shapes, picture: None }
 }
 
+fn bar(from: f64, to: f64, y: f64) -> [Shape; 2] {
+    [Pen::BAND, Pen::OUTLINE].map(|pen| Shape::rectangle((from, y - HALF_BAR), (to, y + HALF_BAR), pen))
+}
+
 fn numbered<T>(rows: &[(String, T)]) -> impl Iterator<Item = (f64, &T)> {
     rows.iter().enumerate().map(|(at, (_, row))| (at as f64 + 1.0, row))
 }
@@ -51,14 +55,9 @@ pub(in crate::report) fn boxes(width: Width, title: &str, rows: &[(String, Vec<O
         for (from, to) in [(within.first(), low), (within.last(), high)] {
             shapes.extend(from.map(|&from| Shape::Path(vec![(from, y), (to, y)], Pen::OUTLINE)));
         }
-        shapes.extend(
-            [Pen::BAND, Pen::OUTLINE]
-                .map(|pen| Shape::rectangle((low, y - HALF_BAR), (high, y + HALF_BAR), pen)),
-        );
-        shapes.push(Shape::Path(
-            vec![(median, y - HALF_BAR), (median, y + HALF_BAR)],
-            Pen { width: 8, ..Pen::MAIN },
-        ));
+        shapes.extend(bar(low, high, y));
+        let mark = vec![(median, y - HALF_BAR), (median, y + HALF_BAR)];
+        shapes.push(Shape::Path(mark, Pen { width: 8, ..Pen::MAIN }));
         // Counted from the far end, so that the extremes are among them.
         let stride = |outliers: &[f64]| outliers.len().div_ceil(OUTLIERS).max(1);
         let outliers = below.iter().step_by(stride(below)).chain(above.iter().rev().step_by(stride(above)));
@@ -71,11 +70,8 @@ pub(in crate::report) fn boxes(width: Width, title: &str, rows: &[(String, Vec<O
 /// Bars from zero.
 pub(in crate::report) fn bars(width: Width, title: &str, rows: &[(String, Option<f64>)]) -> Plot {
     let known = || numbered(rows).filter_map(|(y, value)| Some(((*value)?, y)));
-    let bar = |(x, y)| {
-        [Pen::BAND, Pen::OUTLINE].map(|pen| Shape::rectangle((0.0, y - HALF_BAR), (x, y + HALF_BAR), pen))
-    };
     let x = Axis::across(title, known().map(|(x, _)| (1.0 + MARGIN) * x).chain([0.0]));
-    plot(width, x, rows.iter().map(|(name, _)| name), known().flat_map(bar).collect())
+    plot(width, x, rows.iter().map(|(name, _)| name), known().flat_map(|(x, y)| bar(0.0, x, y)).collect())
 }
 
 /// One dot per row, and a line at the `target` if there is one.
@@ -98,11 +94,8 @@ pub(in crate::report) fn correlations(rows: &[(String, Vec<f64>)]) -> Plot {
     for (row, (y, values)) in numbered(rows).enumerate() {
         for (column, &value) in values[..=row].iter().enumerate().filter(|(_, value)| value.is_finite()) {
             let x = column as f64 + 1.0;
-            shapes.push(Shape::rectangle(
-                (x - HALF_CELL, y - HALF_CELL),
-                (x + HALF_CELL, y + HALF_CELL),
-                Pen::signed(value),
-            ));
+            let [low, high] = [-HALF_CELL, HALF_CELL].map(|half| (x + half, y + half));
+            shapes.push(Shape::rectangle(low, high, Pen::signed(value)));
             shapes.push(Shape::Text((x, y), format!("{:.2}", (value * 100.0).round() / 100.0 + 0.0)));
         }
     }

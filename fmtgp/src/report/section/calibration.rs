@@ -40,15 +40,8 @@ pub(in crate::report) fn envelopes(view: &View<'_>) -> Section {
         let [lower, upper] = ENVELOPE.map(|share| quantile_curve(values.truth, points, share));
         curves.band(&lower, &upper, Pen::TRUE_BAND);
         // Predictions of missing values are left out, so that all envelopes are of the same runs.
-        let [mean, lower, upper] = &[values.mean, values.lower, values.upper].map(|all| {
-            let mut known = all.to_vec();
-            known
-                .iter_mut()
-                .zip(values.truth)
-                .filter(|(_, truth)| truth.is_nan())
-                .for_each(|(own, _)| *own = f64::NAN);
-            known
-        });
+        let [mean, lower, upper] =
+            &[values.mean, values.lower, values.upper].map(|all| values.beside_truth(all));
         let values = Values { mean, ..values };
         for (bound, share) in [lower, upper].into_iter().zip(ENVELOPE) {
             curves.line(&quantile_curve(bound, points, share), Pen::GUIDE);

@@ -57,11 +57,10 @@ pub(super) fn inputs(training: &Dataset, new: Option<&Dataset>, summary: &Summar
     let lines = if new.is_some() { "the runs predicted here" } else { "training runs" };
     let has_lines = !panels.is_empty();
     panels.extend(pictures);
-    let section = Section::new("Inputs", text, panels);
-    Ok(if has_lines {
-        section.key(Pen::BACKDROP, "all training runs").key(Pen::THIN, lines)
-    } else {
-        section
+    let keys = [(Pen::BACKDROP, "all training runs".into()), (Pen::THIN, lines.into())];
+    Ok(Section {
+        legend: if has_lines { keys.into() } else { Vec::new() },
+        ..Section::new("Inputs", text, panels)
     })
 }
 
@@ -111,10 +110,8 @@ fn histogram(name: &str, all: &[f64], shown: &[f64], width: Width) -> Plot {
         [(edge(0), 0.0)].into_iter().chain(tops).chain([(edge(bins), 0.0)]).collect::<Vec<_>>()
     };
     let (area, line) = (steps(all), steps(shown));
-    let y = Axis::across(
-        "share of runs (%)",
-        area.iter().chain(&line).map(|&(_, percent)| (1.0 + MARGIN) * percent),
-    );
+    let tops = area.iter().chain(&line).map(|&(_, percent)| (1.0 + MARGIN) * percent);
+    let y = Axis::across("share of runs (%)", tops);
     let mut shapes = vec![Shape::Path(area, Pen::BACKDROP)];
     shapes.extend((!shown.is_empty()).then_some(Shape::Path(line, Pen::THIN)));
     Plot::new(width, x, y, shapes)

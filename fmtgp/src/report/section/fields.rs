@@ -12,12 +12,9 @@ const ROW: usize = 4;
 
 /// How to read a row of [`compared`].
 pub(super) fn guide(view: &View<'_>, field: &Field) -> String {
-    let scales = if view.has_truth() {
-        " Truth and mean share one colour scale, and error and deviation another. The error is truth − mean."
-    } else {
-        ""
-    };
-    format!("{scales} Grey is no value.{}", field.note)
+    let scales =
+        " Truth and mean share one colour scale, and error and deviation another. The error is truth − mean.";
+    format!("{} Grey is no value.{}", if view.has_truth() { scales } else { "" }, field.note)
 }
 
 /// One run of a task: truth, mean, error and deviation, or with no truth, the mean, its bounds and its deviation.
@@ -26,17 +23,11 @@ pub(super) fn compared(field: &Field, task: &str, run: &str, values: Values<'_>)
     let mean = ("predicted mean", field.pixels(values.mean, Pooling::Mean));
     if values.truth.is_empty() {
         let [lower, upper] = [values.lower, values.upper].map(|bound| field.pixels(bound, Pooling::Mean));
-        return row(
-            field,
-            task,
-            run,
-            &[mean, ("lower 95% bound", lower), ("upper 95% bound", upper)],
-            &[sd],
-            false,
-        );
+        let levels = [mean, ("lower 95% bound", lower), ("upper 95% bound", upper)];
+        return row(field, task, run, &levels, &[sd], false);
     }
     let truth = ("truth", field.pixels(values.truth, Pooling::Mean));
-    let error = ("error", field.pixels(&Vec::from_iter(errors(values)), Pooling::Peak));
+    let error = ("error", field.pixels(&Vec::from_iter(values.errors()), Pooling::Peak));
     row(field, task, run, &[truth, mean], &[error, sd], true)
 }
 
@@ -52,22 +43,15 @@ pub(super) fn over_runs(view: &View<'_>, field: &Field) -> Section {
             return compared_means(view, field, task);
         }
         // Predictions of missing values are left out, so that all pictures are of the same runs.
-        let known = |all: &[f64]| {
-            Vec::from_iter(
-                all.iter().zip(values.truth).map(|(&own, truth)| if truth.is_nan() { f64::NAN } else { own }),
-            )
-        };
+        let known = |all| values.beside_truth(all);
         let levels = [("truth", averaged(values.truth)), ("predicted mean", averaged(&known(values.mean)))];
-        let sizes = Vec::from_iter(errors(values).map(f64::abs));
+        let sizes = Vec::from_iter(values.errors().map(f64::abs));
         let spreads =
             [("size of the error", averaged(&sizes)), ("standard deviation", averaged(&known(values.sd)))];
         row(field, &view.name(task), "", &levels, &spreads, false)
     };
-    let advice = if view.has_truth() {
-        " With honest intervals, the error's size is 0.8 standard deviations."
-    } else {
-        ""
-    };
+    let advice = " With honest intervals, the error's size is 0.8 standard deviations.";
+    let advice = if view.has_truth() { advice } else { "" };
     let text = format!("Each picture is a mean over the runs.{advice}{}", field.note);
     Section::new("Over all runs", text, view.shown.iter().flat_map(of_task).collect())
 }
@@ -100,10 +84,6 @@ pub(super) fn examples(field: &Field, name: &str, ids: &[String], values: &[f64]
     Panel::in_own_row(runs.iter().map(panel).collect())
 }
 
-fn errors(values: Values<'_>) -> impl Iterator<Item = f64> {
-    values.truth.iter().zip(values.mean).map(|(truth, mean)| truth - mean)
-}
-
 /// What a picture shows, and its pixels.
 type Named = (&'static str, Vec<f64>);
 
@@ -114,14 +94,11 @@ fn row(
     run: &str,
     levels: &[Named],
     spreads: &[Named],
-    is_signed: bool,
+    signed: bool,
 ) -> Vec<Panel> {
     let [of_levels, of_spreads] = [levels, spreads].map(|group| group.iter().flat_map(|(_, pixels)| pixels));
-    let spread = if is_signed {
-        Scale::signed(task, of_spreads)
-    } else {
-        Scale::across(task, of_spreads.chain(&[0.0]))
-    };
+    let spread =
+        if signed { Scale::signed(task, of_spreads) } else { Scale::across(task, of_spreads.chain(&[0.0])) };
     let scales = [Scale::across(task, of_levels), spread];
     let mut panels = Vec::new();
     for (group, scale) in [levels, spreads].into_iter().zip(&scales) {

@@ -40,17 +40,13 @@ pub(super) fn structure(summary: &Summary, shown: &[usize]) -> Section {
         text += " What an input does through the trend is not counted.";
     }
     if summary.groups.len() > 1 {
-        text += &format!(
-            " These are the shares for {}, the group with the most variance.",
-            summary.main_group().outputs
-        );
+        let outputs = &summary.main_group().outputs;
+        text += &format!(" These are the shares for {outputs}, the group with the most variance.");
     }
     if shown.len() > 1 {
         let row = |&task: &usize| {
-            (
-                summary.tasks[task].clone(),
-                shown.iter().map(|&other| summary.task_correlation[task][other]).collect(),
-            )
+            let correlations = shown.iter().map(|&other| summary.task_correlation[task][other]);
+            (summary.tasks[task].clone(), correlations.collect())
         };
         let plot = rows::correlations(&shown.iter().map(row).collect::<Vec<_>>());
         panels.push(Panel::new("Task correlations", "", plot));

@@ -21,8 +21,7 @@ pub(in crate::report) fn by_accuracy(view: &View<'_>, scores: &Scores) -> [Secti
         text = "No run has a Q² of its own, so runs are ranked by their error relative to each task's RMSE.";
         let relative = |task: usize, run| {
             let (curve, rmse) = (view.curve(task, run), scores.tasks[task].rmse?.max(f64::MIN_POSITIVE));
-            let errors = curve.truth.iter().zip(curve.mean).map(|(truth, mean)| (truth - mean).abs() / rmse);
-            mean(errors.filter(|error| !error.is_nan()))
+            mean(curve.errors().map(|error| error.abs() / rmse).filter(|error| !error.is_nan()))
         };
         faults = over_tasks(view, relative);
     }
@@ -41,21 +40,18 @@ fn close_up(title: &'static str, view: &View<'_>, faults: &[Option<f64>]) -> Sec
     };
     let is_thin = |&&task: &&usize| {
         let values = view.curve(task, run);
-        let known = || values.truth.iter().chain(values.mean).copied().filter(|value| !value.is_nan());
-        let range = known().reduce(f64::max).zip(known().reduce(f64::min)).map(|(high, low)| high - low);
+        let [low, high] = sort::range(values.truth.iter().chain(values.mean).copied());
         let sd = mean(values.sd.iter().copied().filter(|sd| !sd.is_nan()));
-        sd.zip(range).is_some_and(|(sd, range)| 2.0 * INTERVAL * sd < THIN * range)
+        sd.is_some_and(|sd| 2.0 * INTERVAL * sd < THIN * (high - low))
     };
     let tasks: Vec<usize> = view.shown.iter().filter(is_thin).copied().collect();
     let panel = |&task: &usize| {
         let (values, mut curves) = (view.curve(task, run), Curves::on(view.prediction.grid()));
         let [lower, upper] = [values.lower, values.upper]
             .map(|ends| Vec::from_iter(ends.iter().zip(values.mean).map(|(end, mean)| end - mean)));
-        let errors: Vec<f64> =
-            values.truth.iter().zip(values.mean).map(|(truth, mean)| truth - mean).collect();
         curves.band(&lower, &upper, Pen::BAND);
         if view.has_truth() {
-            curves.line(&errors, Pen::TRUTH);
+            curves.line(&Vec::from_iter(values.errors()), Pen::TRUTH);
         }
         let plot = curves.plot(Width::among(tasks.len()), "value − predicted mean");
         Panel::new(view.name(task), format!("run: {}", brief(&view.prediction.ids()[run])), plot)

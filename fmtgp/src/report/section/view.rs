@@ -45,20 +45,10 @@ impl<'a> View<'a> {
         sort::by(&mut shown, |a, b| rank(a).total_cmp(&rank(b)));
         shown.truncate(TASKS);
         sort::indices(&mut shown);
-        let misses = truth
-            .into_iter()
-            .flatten()
-            .enumerate()
-            .map(|(index, &value)| prediction.miss(index, value))
-            .collect();
-        Self {
-            prediction,
-            truth,
-            bounds: prediction.bounds(),
-            misses,
-            shown,
-            field: Field::of(prediction.grid()),
-        }
+        let values = truth.unwrap_or_default().iter().enumerate();
+        let misses = values.map(|(index, &value)| prediction.miss(index, value)).collect();
+        let (bounds, field) = (prediction.bounds(), Field::of(prediction.grid()));
+        Self { prediction, truth, bounds, misses, shown, field }
     }
 
     pub(super) fn has_truth(&self) -> bool {
@@ -79,14 +69,9 @@ impl<'a> View<'a> {
     }
 
     pub(super) fn all(&self) -> Values<'_> {
-        Values {
-            mean: self.prediction.mean(),
-            sd: self.prediction.sd(),
-            lower: &self.bounds[0],
-            upper: &self.bounds[1],
-            truth: self.truth.unwrap_or_default(),
-            misses: &self.misses,
-        }
+        let (Self { prediction, misses, bounds: [lower, upper], .. }, truth) =
+            (self, self.truth.unwrap_or_default());
+        Values { mean: prediction.mean(), sd: prediction.sd(), lower, upper, truth, misses }
     }
 
     pub(in crate::report) fn task(&self, task: usize) -> Values<'_> {
@@ -99,6 +84,15 @@ impl<'a> View<'a> {
 }
 
 impl Values<'_> {
+    pub(super) fn errors(self) -> impl Iterator<Item = f64> + Clone {
+        self.truth.iter().zip(self.mean).map(|(truth, mean)| truth - mean)
+    }
+
+    /// One of the predicted parts, with NaN where the truth is missing.
+    pub(super) fn beside_truth(self, part: &[f64]) -> Vec<f64> {
+        let is_missing = |at: usize| self.truth.get(at).is_some_and(|truth| truth.is_nan());
+        (0..part.len()).map(|at| if is_missing(at) { f64::NAN } else { part[at] }).collect()
+    }
     fn part(self, index: usize, size: usize) -> Self {
         let range = index * size..(index + 1) * size;
         let [mean, sd, lower, upper, truth, misses] =

@@ -20,10 +20,7 @@ impl Equations {
         let width = curves.len() * lags;
         let observed: Vec<_> = outputs[0].iter().map(|value| !value.is_nan()).collect();
         let mask = |values: &mut [f64]| {
-            values
-                .iter_mut()
-                .zip(&observed)
-                .for_each(|(value, &seen)| *value = if seen { *value } else { 0.0 });
+            values.iter_mut().zip(&observed).filter(|(_, seen)| !**seen).for_each(|(value, _)| *value = 0.0);
         };
         let mut moments = Mat::zeros(width, outputs.len());
         for (task, output) in outputs.iter_mut().enumerate() {

@@ -121,11 +121,8 @@ impl Examples<'_> {
         let mut squares = vec![0.0; linear.width()];
         self.for_each_set(linear, |tasks, total, _| {
             let Some(weights) = ridge::solve(total, None, GUIDING_PENALTY * self.count()) else { return };
-            for task in 0..tasks.len() {
-                squares
-                    .iter_mut()
-                    .zip(weights.col_as_slice(task))
-                    .for_each(|(sum, weight)| *sum += weight * weight);
+            for task in (0..tasks.len()).map(|task| weights.col_as_slice(task)) {
+                squares.iter_mut().zip(task).for_each(|(sum, weight)| *sum += weight * weight);
             }
         });
         let least = GUIDING_SHARE * squares.iter().sum::<f64>() / squares.len() as f64;
@@ -192,10 +189,8 @@ fn equations(features: &[f64], targets: &[&[f64]], folds: &[usize]) -> (Equation
     // A row has the features, then the targets.
     let length = width + targets.len();
     let row = |example: usize| {
-        features[example * width..][..width]
-            .iter()
-            .copied()
-            .chain(targets.iter().map(move |task| task[example]))
+        let own = features[example * width..][..width].iter().copied();
+        own.chain(targets.iter().map(move |task| task[example]))
     };
     let of_rows = |rows: &[f64]| {
         let (design, targets) =
@@ -247,10 +242,7 @@ mod tests {
                 equations(&features, &[&Vec::from_iter(targets.iter().enumerate().map(others))], &folds).0;
             let [found, expected] = [(&total, Some(lost)), (&alone, None)]
                 .map(|(all, lost)| ridge::solve(all, lost, 0.1).unwrap());
-            assert!(
-                (0..2).all(|row| (found[(row, 0)] - expected[(row, 0)]).abs() < 1e-12),
-                "{found:?}, {expected:?}"
-            );
+            assert!((&found - &expected).norm_max() < 1e-12, "{found:?}, {expected:?}");
         }
     }
 }

@@ -85,16 +85,12 @@ impl Memory {
             let size = states.len() / count;
             let (mut features, mut rows) =
                 (vec![0.0; size * width], vec![f64::from(!slopes); size * (count + 1)]);
-            for ((states, features), row) in
-                states.chunks(count).zip(features.chunks_mut(width)).zip(rows.chunks_mut(count + 1))
-            {
+            let targets = features.chunks_mut(width).zip(rows.chunks_mut(count + 1));
+            for (states, (features, row)) in states.chunks(count).zip(targets) {
                 for (at, &Dual(state, change)) in states.iter().enumerate() {
                     let value = self.gains[at] * (state - self.centres[at]);
-                    let shrink = if self.softness > 0.0 {
-                        (1.0 + (self.softness * value).powi(2)).sqrt().recip()
-                    } else {
-                        1.0
-                    };
+                    let softened = || (1.0 + (self.softness * value).powi(2)).sqrt().recip();
+                    let shrink = if self.softness > 0.0 { softened() } else { 1.0 };
                     (features[at], row[at]) = match slopes {
                         true => (self.gains[at] * change, self.gains[at] * change * shrink.powi(3)),
                         false => (value, value * shrink),

@@ -90,10 +90,8 @@ impl<'a> History<'a> {
         let mut states = vec![Dual::default(); self.width()];
         let constants = self.constants.iter().enumerate().flat_map(|(at, values)| {
             let slopes = change.map(|change| row(change.constants[at]));
-            row(values)
-                .iter()
-                .enumerate()
-                .map(move |(at, &value)| Dual(value, slopes.map_or(0.0, |own| own[at])))
+            let slope = move |at: usize| slopes.map_or(0.0, |own| own[at]);
+            row(values).iter().enumerate().map(move |(at, &value)| Dual(value, slope(at)))
         });
         let first = Self::width_for(count, 0);
         states[first..].iter_mut().zip(constants).for_each(|(state, constant)| *state = constant);
@@ -115,10 +113,9 @@ impl<'a> History<'a> {
                 *last = value;
                 *peak = if value.0 > peak.0 { value } else { *peak };
                 *trough = if value.0 < trough.0 { value } else { *trough };
-                fades
-                    .iter_mut()
-                    .zip(renewals)
-                    .for_each(|(fade, &share)| *fade = *fade + (value - *fade) * share);
+                for (fade, &share) in fades.iter_mut().zip(renewals) {
+                    *fade = *fade + (value - *fade) * share;
+                }
             }
             for ((ball, slip), radius) in balls.chunks_mut(count).zip(slips).zip(RADII) {
                 *slip = *slip + clip(ball, &increments, radius);
