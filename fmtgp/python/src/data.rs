@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use fmtgp::cli::python::{falling, falls, header};
+use fmtgp::cli::python::{falling, falls, header, is_scalar};
 use fmtgp::data::{Input, Outputs};
 use fmtgp::{Grid, Layout, ReadOptions};
 use numpy::PyArrayDyn;
@@ -184,9 +184,17 @@ impl<'py> Grids<'_, 'py> {
             false => data.inputs().iter().find(|input| input.name() == name).and_then(curve_grid),
         });
         let known = own.as_ref().or(trained);
+        // A single run of a scalar task may also be given as its flat curve.
+        let is_flat = |size| {
+            values.numbers().len() == size && values.numbers().windows(2).all(|pair| pair[0] == pair[1])
+        };
+        let is_per_run =
+            |size| is_output && !is_flat(size) && self.training.is_some_and(|data| is_scalar(data, &name));
         let (runs, points) = match *shape {
             [] => (1, None),
-            [points] if known.is_some_and(|grid| grid.size() > 1) => (1, Some(points)),
+            [points] if known.is_some_and(|grid| grid.size() > 1 && !is_per_run(grid.size())) => {
+                (1, Some(points))
+            }
             [runs] => (runs, None),
             [runs, 1] if known.is_none() && !is_output => (runs, None),
             [runs, points] => (runs, Some(points)),
@@ -195,7 +203,8 @@ impl<'py> Grids<'_, 'py> {
                 return Err(refuse(&argument, format!("its shape is {}, {reason}", spell(shape))));
             }
         };
-        let grid = match points.or(is_output.then_some(1)) {
+        let has_point = own.is_some() || self.shared.iter().chain(trained).any(|grid| grid.size() == 1);
+        let grid = match points.or((is_output && has_point).then_some(1)) {
             None => None,
             Some(points) => {
                 let shared =
@@ -273,17 +282,20 @@ impl Dataset {
                 (_, None) => builder.scalar(&input.name, values(input)?),
             };
         }
-        for (output, grid) in outputs.iter().filter_map(|output| Some((output, output.grid.as_ref()?))) {
-            builder = builder.output(&output.name, grid, values(output)?);
+        for output in &outputs {
+            builder = match &output.grid {
+                Some(grid) => builder.output(&output.name, grid, values(output)?),
+                None => builder.scalar_output(&output.name, values(output)?),
+            };
         }
         for (task, given) in noise.map_or_else(Vec::new, |noise| noise.iter().collect()) {
             let (name, argument) = (task.to_string(), format!("noise['{task}']"));
-            let grid = outputs.iter().find(|own| own.name == name).and_then(|own| own.grid.as_ref());
-            let grid = grid.ok_or_else(|| refuse(&argument, "there is no such task in `outputs`"))?;
-            let whole =
-                py.import("fmtgp._arrays")?.call_method1("spread", (given, &argument, runs, grid.size()))?;
-            builder =
-                builder.noise(name, turned(Array::<f64>::tensor(&whole, &argument)?.values(), Some(grid)));
+            let own = outputs.iter().find(|own| own.name == name);
+            let grid =
+                own.ok_or_else(|| refuse(&argument, "there is no such task in `outputs`"))?.grid.as_ref();
+            let arguments = (given, &argument, runs, grid.map_or(1, Grid::size));
+            let whole = py.import("fmtgp._arrays")?.call_method1("spread", arguments)?;
+            builder = builder.noise(name, turned(Array::<f64>::tensor(&whole, &argument)?.values(), grid));
         }
         let cost = all().map(|own| own.values.numbers().len()).sum::<usize>() as f64;
         let argument = match noise {

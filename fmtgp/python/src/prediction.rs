@@ -1,5 +1,7 @@
 //! A prediction, whose parts become arrays only when `fmtgp.Prediction` is asked for them.
 
+use std::collections::BTreeMap;
+
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -44,6 +46,16 @@ impl Prediction {
             result.set_item(task, arrays::array(py, values, &shape, false)?)?;
         }
         Ok(result)
+    }
+
+    fn per_run<'py>(&self, py: Python<'py>) -> BTreeMap<&str, BTreeMap<&str, Bound<'py, PyAny>>> {
+        let named = |parts: [Vec<f64>; 4]| {
+            ["mean", "sd", "lower", "upper"]
+                .into_iter()
+                .zip(parts.map(|part| arrays::flat(py, part)))
+                .collect()
+        };
+        self.0.tasks().iter().filter_map(|task| Some((&**task, named(self.0.per_run(task)?)))).collect()
     }
 
     fn ids(&self) -> &[String] {

@@ -285,3 +285,16 @@ def test_known_noise_is_laid_out_as_its_task():
     for noise, words in [({"z": 1}, "no such task"), ({"y": [1, 2]}, "broadcast"), ({"y": -sd}, "-1"), ({"y": table[[5, 6]]}, "header")]:
         with pytest.raises(fmtgp.DataError, match=words):
             fmtgp.dataset(x, y, noise=noise)
+
+
+def test_a_scalar_output_beside_curves_comes_back_once_per_run():
+    t, gain = np.linspace(0, 1, 12), np.linspace(1, 2, 12)
+    outputs = {"force": np.sin(gain[:, None] * t), "mass": gain**2}
+    model = fmtgp.fit({"gain": gain}, outputs, grid=t)
+    prediction = pickle.loads(pickle.dumps(model.predict({"gain": np.array([1.25, 1.5])})))
+    assert list(prediction.per_run) == ["mass"] and prediction.mean["mass"].shape == (2, 12)
+    mass = prediction.per_run["mass"]
+    assert np.allclose(mass["mean"], [1.25**2, 1.5**2], rtol=1e-3) and (mass["lower"] < mass["upper"]).all()
+    # As many runs as points: the array is no single curve.
+    assert model.score({"gain": gain}, outputs)["tasks"]["mass"]["values"] == 12
+    assert model.update({"gain": 3.0}, {"force": np.sin(3 * t), "mass": 9.0}).training_data.outputs["mass"][-1, -1] == 9

@@ -58,3 +58,10 @@ pub fn falls(grid: &Grid) -> bool {
 pub fn default_threads() -> usize {
     super::compute::default_threads()
 }
+
+/// Whether `task` is a scalar beside the curves of `data`.
+pub fn is_scalar(data: &Dataset, task: &str) -> bool {
+    data.outputs().is_some_and(|own| {
+        own.tasks().iter().position(|name| name == task).is_some_and(|at| own.is_scalar(at))
+    })
+}

@@ -14,13 +14,18 @@ use crate::{Error, Result, limits, sort};
 pub struct DatasetBuilder {
     ids: Option<Vec<String>>,
     inputs: Vec<Input>,
-    outputs: Vec<(String, Grid, Vec<f64>)>,
+    outputs: Vec<Task>,
+    /// The tasks that were given as one value per run.
+    per_run: Vec<String>,
     /// Each with the grid that its file gave it.
     noise: Vec<(String, Option<Grid>, Vec<f64>)>,
     categories: Vec<(String, Vec<String>)>,
     steps: HashMap<String, Vec<Steps>>,
     notices: Vec<String>,
 }
+
+/// A name, a grid, and the values on it.
+type Task = (String, Grid, Vec<f64>);
 
 impl DatasetBuilder {
     /// Names the runs. Without it they are numbered from 1.
@@ -89,6 +94,14 @@ impl DatasetBuilder {
         self
     }
 
+    /// Adds a task of one value per run, such as a mass. Beside curves it is held constant along their grid, and
+    /// [`Prediction::per_run`](crate::Prediction::per_run) gives it back.
+    pub fn scalar_output(mut self, task: impl Into<String>, values: impl Into<Vec<f64>>) -> Self {
+        let task = task.into();
+        self.per_run.push(task.clone());
+        self.output(task, &Grid::origin(), values)
+    }
+
     /// Adds the known standard deviation of each value of `task`, in its units and on its grid. NaN marks an unknown one.
     ///
     /// A model takes the variances as a product of one for each task, each run and each point.
@@ -124,7 +137,7 @@ impl DatasetBuilder {
     /// If there is no input or no run, an array has the wrong length, a name or an id is empty or repeated, a value is
     /// infinite, an input has any other gap, noise is negative or fits no task, or the data is past a limit.
     pub fn build(self) -> Result<Dataset> {
-        let Self { ids, mut inputs, mut outputs, noise, categories, steps, mut notices } = self;
+        let Self { ids, mut inputs, mut outputs, per_run, noise, categories, steps, mut notices } = self;
         for (name, words) in categories {
             inputs.push(Input::category(name, &Vec::from_iter(words.iter().map(String::as_str)))?);
         }
@@ -155,7 +168,8 @@ impl DatasetBuilder {
         }
         check_names(noise.iter().map(|(task, ..)| task), limits::TASKS, "table of noise")?;
         let noise = noise.into_iter().map(|own| checked_noise(own, &outputs, &ids)).collect::<Result<_>>()?;
-        let outputs = (!outputs.is_empty()).then(|| join_tasks(outputs, steps, noise, runs, &mut notices));
+        let outputs =
+            (!outputs.is_empty()).then(|| join_tasks(outputs, &per_run, steps, noise, &mut notices));
         Ok(Dataset { ids, inputs, outputs: outputs.transpose()?, notices })
     }
 }
@@ -174,7 +188,7 @@ fn check_values(kind: &str, name: &str, grid: Option<&Grid>, values: &[f64], ids
 /// The position of the task among the `outputs`, and its deviations.
 fn checked_noise(
     (task, given, deviations): (String, Option<Grid>, Vec<f64>),
-    outputs: &[(String, Grid, Vec<f64>)],
+    outputs: &[Task],
     ids: &[String],
 ) -> Result<(usize, Vec<f64>)> {
     let Ok(position) = outputs.binary_search_by(|own| own.0.cmp(&task)) else {
@@ -199,23 +213,16 @@ fn checked_noise(
     )))
 }
 
-fn join_tasks(
-    outputs: Vec<(String, Grid, Vec<f64>)>,
-    mut steps: HashMap<String, Vec<Steps>>,
-    known: Vec<(usize, Vec<f64>)>,
-    runs: usize,
-    notices: &mut Vec<String>,
-) -> Result<Outputs> {
-    let (first_task, first_grid, _) = &outputs[0];
-    let unlike = |(_, grid, _): &&(String, Grid, _)| grid.dimensions() != first_grid.dimensions();
-    if let Some((task, grid, _)) = outputs.iter().find(unlike) {
+fn common_grid(outputs: &[&Task], notices: &mut Vec<String>) -> Result<Grid> {
+    let (first_task, first_grid, _) = outputs[0];
+    if let Some((task, grid, _)) = outputs.iter().find(|own| own.1.dimensions() != first_grid.dimensions()) {
         let (first, other) = (first_grid.describe(), grid.describe());
         return Err(Error::data(format!(
             "tasks must share a grid, but `{first_task}` has {first} and `{task}` has {other}"
         )));
     }
     let lines: Option<Vec<_>> = outputs.iter().map(|(_, grid, _)| grid.as_line()).collect();
-    let grid = match lines {
+    Ok(match lines {
         Some(lines) if lines.iter().any(|other| !line::agree(lines[0], other)) => {
             let grid = Grid::line(line::common(&lines))?.spelt_like(first_grid);
             notices.push(format!(
@@ -226,10 +233,38 @@ fn join_tasks(
             grid
         }
         Some(_) => first_grid.clone(),
-        None => common_points(&outputs)?,
-    };
+        None => common_points(outputs)?,
+    })
+}
+
+fn join_tasks(
+    mut outputs: Vec<Task>,
+    per_run: &[String],
+    mut steps: HashMap<String, Vec<Steps>>,
+    mut known: Vec<(usize, Vec<f64>)>,
+    notices: &mut Vec<String>,
+) -> Result<Outputs> {
+    // A table such as `id,mass` has one named point, which is none of the curves' own.
+    let is_held =
+        |name: &String| outputs.iter().any(|(_, grid, _)| grid.size() > 1 && grid.labels().contains(name));
+    let is_scalar =
+        |(task, grid, _): &Task| per_run.contains(task) || matches!(grid.labels(), [name] if !is_held(name));
+    let (scalars, curves): (Vec<_>, Vec<_>) = (0..outputs.len()).partition(|&at| is_scalar(&outputs[at]));
+    let shaping = Vec::from_iter(curves.iter().map(|&at| &outputs[at]));
+    let grid = if curves.is_empty() { outputs[0].1.clone() } else { common_grid(&shaping, notices)? };
+    let runs = outputs[0].2.len() / outputs[0].1.size();
     let count = outputs.len() as f64 * runs as f64 * grid.size() as f64;
     limits::check_memory(8.0 * count, "holding the outputs")?;
+    for at in scalars {
+        let (task, own_grid, values) = &mut outputs[at];
+        let noise = known.iter_mut().filter(|own| own.0 == at).map(|own| &mut own.1);
+        for values in noise.chain([values]) {
+            *values = values.iter().flat_map(|&value| std::iter::repeat_n(value, grid.size())).collect();
+        }
+        own_grid.clone_from(&grid);
+        let notice = format!("task `{task}` has one value per run, and is held constant along the grid");
+        notices.extend((grid.size() > 1).then_some(notice));
+    }
     let (mut tasks, mut values) = (Vec::new(), Vec::with_capacity(count as usize));
     let mut is_resampled = !steps.is_empty();
     for (task, own_grid, own_values) in &outputs {
@@ -241,7 +276,7 @@ fn join_tasks(
         values.extend_from_slice(&placed);
         tasks.push(task.clone());
     }
-    let own_steps = |(task, grid, values): &(String, Grid, Vec<f64>)| {
+    let own_steps = |(task, grid, values): &Task| {
         let on_grid =
             |curve: &[f64]| grid.coordinates().iter().zip(curve).map(|(&at, &value)| [at, value]).collect();
         steps.remove(task).unwrap_or_else(|| values.chunks(grid.size()).map(on_grid).collect())
@@ -256,9 +291,9 @@ fn join_tasks(
 }
 
 /// The largest of grids that cannot be interpolated, if it holds the points of all the others.
-fn common_points(outputs: &[(String, Grid, Vec<f64>)]) -> Result<Grid> {
-    let larger = |best, next| std::cmp::max_by_key(next, best, |output: &&(String, Grid, _)| output.1.size());
-    let (largest_task, largest, _) = outputs.iter().fold(&outputs[0], larger);
+fn common_points(outputs: &[&Task]) -> Result<Grid> {
+    let larger = |best, next| std::cmp::max_by_key(next, best, |output: &&Task| output.1.size());
+    let (largest_task, largest, _) = outputs.iter().copied().fold(outputs[0], larger);
     for (task, grid, _) in outputs {
         if let Some(point) = super::matching::find_points(largest, grid).iter().position(Option::is_none) {
             let point = grid.point_name(point);

@@ -114,6 +114,16 @@ impl Outputs {
         self.noise.iter().any(|sd| !sd.is_nan()).then_some(&self.noise)
     }
 
+    /// Whether `task` is a scalar beside curves: it differs between runs, and in none along the grid.
+    pub(crate) fn is_scalar(&self, task: usize) -> bool {
+        let (points, size) = (self.grid.size(), self.values.len() / self.tasks.len());
+        let curves = || self.values[task * size..][..size].chunks(points);
+        let is_flat =
+            |curve: &[f64]| curve.iter().all(|&own| own == curve[0] || own.is_nan() && curve[0].is_nan());
+        let varies = |[low, high]: [f64; 2]| low < high;
+        points > 1 && curves().all(is_flat) && varies(sort::range(curves().map(|curve| curve[0])))
+    }
+
     /// The same as outputs of their own.
     pub(crate) fn of_noise(&self) -> Option<Self> {
         let (tasks, grid, values) = (self.tasks.clone(), self.grid.clone(), self.noise()?.to_vec());

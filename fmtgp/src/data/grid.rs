@@ -93,6 +93,12 @@ impl Grid {
         self.coordinates.len().checked_div(self.dimensions).unwrap_or(self.labels.len())
     }
 
+    /// The one point of a scalar output.
+    pub(super) fn origin() -> Self {
+        let (labels, spelling, heading) = Default::default();
+        Self { dimensions: 1, coordinates: vec![0.0], labels, spelling, heading }
+    }
+
     /// Coordinates per point: 1 along a line, 0 for named points.
     pub fn dimensions(&self) -> usize {
         self.dimensions

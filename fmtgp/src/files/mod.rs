@@ -16,10 +16,11 @@ pub use read::ReadOptions;
 #[cfg(feature = "fuzzing")]
 pub(crate) use read::fuzzing;
 pub(crate) use read::read_whole;
-pub(crate) use write::{Curves, write_curves};
 #[cfg(feature = "cli")]
+pub(crate) use {atomic::Batch, folder::is_part_of, read::header_grid, table::words::time_rank};
 pub(crate) use {
-    atomic::Batch, folder::is_part_of, names::file_stems, read::header_grid, table::words::time_rank,
+    names::file_stems,
+    write::{Curves, write_curves},
 };
 
 /// How curves are laid out in files.

@@ -93,3 +93,22 @@ fn appended_runs_with_no_ids_are_numbered_on() {
     }
     assert_eq!(workspace.read("data/outputs/f.csv"), "id,0,1\n1,1,2\n2,3,4\n3,5,6\n");
 }
+
+#[test]
+fn known_noise_follows_appended_runs_to_the_new_grid() {
+    let workspace = Workspace::new();
+    let write = |id: &str, rows: &str| {
+        workspace.write(&format!("runs/{id}/out.csv"), format!("# gain = 1\nt,f\n{rows}"))
+    };
+    let flags = "--outputs f --scalars gain -o data --append";
+    write("steel", "0,1\n1,3\n");
+    write("zinc", "0,2\n1,4\n");
+    workspace.text(&format!("import runs {flags}"));
+    workspace.write("data/noise/f.csv", "id,0,1\nsteel,1,2\nzinc,3,4\n");
+    write("brass", "0,5\n0.5,0\n1,6\n");
+    write("zinc", "0,7\n0.5,7\n1,8\n");
+    assert!(workspace.run(&format!("import runs/zinc runs/brass {flags}")).1.contains("gets a blank row"));
+    assert_eq!(workspace.read("data/noise/f.csv"), "id,0,0.5,1\nsteel,1,1.5,2\nzinc,,,\nbrass,,,\n");
+    let data = fmtgp::Dataset::read(workspace.path("data")).unwrap();
+    assert_eq!(data.outputs().unwrap().noise().unwrap()[..3], [1.0, 1.5, 2.0]);
+}

@@ -5,7 +5,7 @@ use std::fs;
 use fmtgp::{Config, Dataset, Grid, Model};
 use serde_json::json;
 
-use crate::workspace::{POINTS, Workspace, runs};
+use crate::workspace::{POINTS, Workspace, runs, scatter};
 
 fn both_tasks(workspace: &Workspace, folder: &str) -> Vec<f64> {
     ["strain", "stress"].map(|task| workspace.curves(&format!("{folder}/{task}.csv"))).concat()
@@ -104,4 +104,58 @@ fn files_of_others_stay() {
         notices.contains("mean/strain.csv") && workspace.path("out/mean/strain.csv").exists(),
         "{notices}"
     );
+}
+
+#[test]
+fn a_scalar_output_beside_curves_comes_back_and_is_scored_once_per_run() {
+    let workspace = Workspace::new();
+    let mass = |run: usize| 3.0 + scatter(2 * run) * (1.0 + scatter(2 * run + 1));
+    for (set, numbers) in [("train", 0..24), ("test", 24..29)] {
+        let rows = String::from_iter(numbers.map(|run| format!("r{run},{}\n", mass(run))));
+        workspace.write(&format!("{set}/outputs/mass.csv"), format!("id,mass\n{rows}"));
+    }
+    assert!(workspace.run("fit train -o model").1.contains("`mass` has one value per run"));
+    let mut errors = Vec::new();
+    for layout in ["wide", "long", "npz"] {
+        workspace.text(&format!("predict model test -o {layout} --layout {layout}"));
+        assert_eq!(Vec::from_iter(workspace.files(&format!("{layout}/per_run")).into_keys()), ["mass.csv"]);
+        let table = format!("{layout}/per_run/mass.csv");
+        assert!(workspace.read(&table).starts_with("id,mean,sd,lower,upper\nr24,"));
+        errors.clear();
+        for (row, run) in workspace.curves(&table).chunks(4).zip(24..) {
+            // The masses span 2, and a smooth function of two inputs is learnt to a few percent of that.
+            assert!(
+                (row[0] - mass(run)).abs() < 0.05 && row[1] > 0.0 && row[2] < row[0] && row[0] < row[3],
+                "{row:?}"
+            );
+            errors.push((row[0] - mass(run)).powi(2));
+        }
+    }
+    assert_eq!(workspace.curves("wide/mean/mass.csv").len(), 5 * POINTS);
+    let tasks = &workspace.json("score model test")["tasks"];
+    assert_eq!((&tasks["mass"]["values"], &tasks["stress"]["values"]), (&json!(5), &json!(5 * POINTS)));
+    let rmse = (errors.iter().sum::<f64>() / 5.0).sqrt();
+    assert!((tasks["mass"]["rmse"].as_f64().unwrap() / rmse - 1.0).abs() < 1e-12);
+    assert_eq!(workspace.json("score model")["tasks"]["mass"]["values"], 24);
+}
+
+#[test]
+fn a_scalar_output_is_one_data_set_from_arrays_tables_and_an_import() {
+    let workspace = Workspace::new();
+    let builder = Dataset::builder().scalar("gain", [1.0, 2.0]);
+    let builder = builder.output("f", &Grid::line([1.0, 2.0]).unwrap(), [1.0, 2.0, 3.0, 4.0]);
+    let built = builder.scalar_output("mass", [7.0, 8.0]).noise("mass", [0.1, 0.2]).build().unwrap();
+    let outputs = built.outputs().unwrap();
+    assert_eq!(outputs.values(), [1.0, 2.0, 3.0, 4.0, 7.0, 7.0, 8.0, 8.0]);
+    assert_eq!(outputs.noise().unwrap()[4..], [0.1, 0.1, 0.2, 0.2]);
+    workspace.write("rows.csv", "id,gain,mass,f_1,f_2\n1,1,7,1,2\n2,2,8,3,4\n");
+    workspace.text("import rows.csv --scalars gain --outputs mass,f -o imported");
+    workspace.write("long/scalars.csv", "id,gain\n1,1\n2,2\n");
+    workspace.write("long/outputs.csv", "id,grid,f,mass\n1,1,1,7\n1,2,2,7\n2,1,3,8\n2,2,4,8\n");
+    for name in ["imported", "long"] {
+        assert_eq!(
+            Dataset::read(workspace.path(name)).unwrap().outputs().unwrap().values(),
+            outputs.values()
+        );
+    }
 }

@@ -38,7 +38,7 @@ def fit(
     Args:
         inputs: Arrays by name, runs × points for a curve, runs for a scalar, and a string a run for a category. Or a
             `Dataset`, the path of one, or a pandas table.
-        outputs: Arrays of runs × points by task, with NaN for a missing value. Beside a table, the names of its outputs.
+        outputs: Arrays by task, runs × points or runs, with NaN for a missing value. Beside a table, the names of its outputs.
         grid: The points of the outputs, and of each input that has as many: numbers, dates, points × dimensions,
             or texts as in a file's header. A line may rise or fall. Without it, points are numbered from 0.
         grids: The points of single inputs and tasks, by name.

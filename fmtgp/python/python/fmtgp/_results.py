@@ -46,6 +46,11 @@ class Prediction:
         return self._native.samples()
 
     @cached_property
+    def per_run(self) -> dict[str, Curves]:
+        """The `mean`, `sd`, `lower` and `upper` of each task that has one value per run, as arrays of runs."""
+        return self._native.per_run()
+
+    @cached_property
     def ids(self) -> list[str]:
         """The id of each run."""
         return self._native.ids()

@@ -53,6 +53,9 @@ pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
     if !bounds && !prediction.is_symmetric() {
         text.line("A task with a transform or a bound has other intervals than mean ± 1.96 sd; --bounds writes them.");
     }
+    if !prediction.scalars.is_empty() {
+        text.line(format!("Tasks with one value per run: {}", output.join("per_run").display()));
+    }
     let earlier = Earlier::find(output, tasks, *samples, *bounds, layout);
     interrupt::held_back(|| {
         if *bounds {

@@ -239,22 +239,30 @@ impl Planner<'_> {
         Source { column, quantity, place: 0.0, grid: own, label: None }
     }
 
-    /// The numbered columns of a name are its curve, and a single column is a curve of one point.
+    /// The numbered columns of a name are its curve. A single column is constant along such a curve, or else one point.
     fn curves_in_rows(&mut self, wanted: &[Wanted]) -> Result<Vec<Source>> {
         let (heads, mut curves) = (self.heads, Vec::new());
-        let has_family =
-            |side| wanted.iter().any(|other| other.side == side && matches!(other.found, Found::Family(_)));
+        let family = wanted.iter().find_map(|own| match &own.found {
+            Found::Family(members) if own.side == Side::Outputs => Some(members),
+            _ => None,
+        });
         for Wanted { side, name, found, .. } in wanted {
-            let members = match found {
-                Found::Nothing => continue,
-                Found::One(_) if *side == Side::Inputs || has_family(*side) => {
-                    return Err(self.refuse(format!("{} is one value for each run here, and no curve; give an input to `--scalars`, and import such an output into a folder of its own", show(name))));
+            let members = match (found, family) {
+                (Found::Nothing, _) => continue,
+                (Found::One(_), _) if *side == Side::Inputs => {
+                    return Err(self.refuse(format!(
+                        "{} is one value for each run here, and no curve; give an input to `--scalars`",
+                        show(name)
+                    )));
                 }
-                Found::One(column) => &vec![(0.0, *column)],
-                Found::Family(members) => members,
+                (&Found::One(column), Some(curve)) => {
+                    &Vec::from_iter(curve.iter().map(|own| (own.0, column)))
+                }
+                (&Found::One(column), None) => &vec![(0.0, column)],
+                (Found::Family(members), _) => members,
             };
             let (first, last) = (&heads[members[0].1], &heads[members[members.len() - 1].1]);
-            let source = if members.len() > 1 {
+            let source = if first != last {
                 format!("the columns `{first}` to `{last}`")
             } else {
                 format!("the column `{first}`")

@@ -118,8 +118,7 @@ pub(super) fn read(
                 return Err(archive.shape_error(array, &need));
             }
         };
-        builder =
-            Quantity { name: name.clone(), grid, values, ..Quantity::default() }.add_to(builder, side)?;
+        builder = Quantity { name: name.clone(), grid, values, ..Quantity::default() }.add_to(builder, side);
     }
     let notices = notices.iter().map(|notice| format!("{}: {notice}", path.display()));
     builder.notices(notices).build().map_err(|error| error.in_file(path))

@@ -25,9 +25,8 @@ pub(super) struct Quantity {
 }
 
 impl Quantity {
-    /// A scalar output is a curve of one point.
-    pub(super) fn add_to(self, builder: DatasetBuilder, side: Side) -> Result<DatasetBuilder> {
-        Ok(match (side, self.grid) {
+    pub(super) fn add_to(self, builder: DatasetBuilder, side: Side) -> DatasetBuilder {
+        match (side, self.grid) {
             (Side::Inputs, Some(grid)) => builder.input(self.name, &grid, self.values),
             (Side::Inputs, None) if !self.words.is_empty() => builder.category(self.name, self.words),
             (Side::Inputs, None) => builder.scalar(self.name, self.values),
@@ -35,8 +34,8 @@ impl Quantity {
                 builder.resampled_from(&self.name, self.steps).output(self.name, &grid, self.values)
             }
             (Side::Noise, grid) => builder.noise_on(self.name, grid, self.values),
-            (Side::Outputs, None) => builder.output(self.name, &Grid::line([0.0])?, self.values),
-        })
+            (Side::Outputs, None) => builder.scalar_output(self.name, self.values),
+        }
     }
 }
 
@@ -173,7 +172,7 @@ pub(super) fn join(mut sheets: Vec<(Side, Sheet)>, mut builder: DatasetBuilder) 
     builder = builder.ids(std::mem::take(&mut first.ids));
     for (side, Sheet { path, quantities, notices, .. }) in sheets {
         builder = builder.notices(notices.iter().map(|notice| format!("{}: {notice}", path.display())));
-        builder = quantities.into_iter().try_fold(builder, |builder, own| own.add_to(builder, side))?;
+        builder = quantities.into_iter().fold(builder, |builder, own| own.add_to(builder, side));
     }
     builder.build()
 }

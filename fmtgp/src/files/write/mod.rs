@@ -19,7 +19,12 @@ pub(crate) struct Curves<'a> {
     pub grid: &'a Grid,
     /// Each is `tasks × runs × points`.
     pub parts: Vec<(String, &'a [f64])>,
+    /// Tables with a row for each run, by their paths without `.csv`. Each has the columns [`SUMMARY`].
+    pub per_run: Vec<(String, [Vec<f64>; 4])>,
 }
+
+/// The parts of a prediction of one value.
+const SUMMARY: [&str; 4] = ["mean", "sd", "lower", "upper"];
 
 /// The `runs × points` values of one quantity.
 #[derive(Clone, Copy)]
@@ -33,7 +38,7 @@ type Group<'a> = (&'a str, Vec<(Column<'a>, &'a Grid)>);
 
 /// Writes `dir/<part>/<task>.csv`, `dir/<part>.csv` or `dir/predictions.npz`: every file, or none.
 pub(crate) fn write_curves(dir: &Path, curves: &Curves, layout: Layout) -> Result<()> {
-    let Curves { ids, tasks, grid, parts } = curves;
+    let Curves { ids, tasks, grid, parts, per_run } = curves;
     let count = tasks.len() * ids.len() * grid.size();
     if let Some((part, values)) = parts.iter().find(|(_, values)| values.len() != count || count == 0) {
         let found = values.len();
@@ -41,12 +46,21 @@ pub(crate) fn write_curves(dir: &Path, curves: &Curves, layout: Layout) -> Resul
     }
     let groups: Vec<Group> =
         parts.iter().map(|(part, values)| (&**part, by_task(tasks, grid, values))).collect();
-    if layout == Layout::Npz {
-        let mut arrays = vec![("ids".to_owned(), Array::Texts(ids)), ("grid".to_owned(), Array::grid(grid))];
+    let cells = &tables::id_cells(ids);
+    let beside = per_run.iter().map(|(name, parts)| {
+        let columns = Vec::from_iter(SUMMARY.iter().zip(parts).map(|(name, values)| Column { name, values }));
+        Job::new(dir.join(format!("{name}.csv")), move |file| {
+            tables::write_scalars(file, cells, &[], &columns)
+        })
+    });
+    let mut arrays = vec![("ids".to_owned(), Array::Texts(ids)), ("grid".to_owned(), Array::grid(grid))];
+    let jobs = if layout == Layout::Npz {
         arrays.extend(groups.iter().flat_map(keyed).map(array));
-        return stage_archive(dir.join("predictions.npz"), &arrays)?.commit();
-    }
-    write_together(table_jobs(dir, &tables::id_cells(ids), &groups, layout, tables::point_cells)?)
+        vec![Job::new(dir.join("predictions.npz"), |file| archive::write(file, &arrays))]
+    } else {
+        table_jobs(dir, cells, &groups, layout, tables::point_cells)?
+    };
+    write_together(jobs.into_iter().chain(beside).collect())
 }
 
 impl Dataset {
@@ -203,7 +217,8 @@ mod tests {
         let (ids, tasks) = (["r1".to_owned()], ["a".to_owned(), "b".to_owned()]);
         let (mean, sample) = ([0.1 + 0.2, -2.0, 1e-300, 1e300], [1.0, 2.0, 3.0, 4.0]);
         let parts = vec![("mean".to_owned(), &mean[..]), ("samples/1".to_owned(), &sample[..])];
-        let curves = Curves { ids: &ids, tasks: &tasks, grid: &Grid::line([0.0, 0.5]).unwrap(), parts };
+        let grid = &Grid::line([0.0, 0.5]).unwrap();
+        let curves = Curves { ids: &ids, tasks: &tasks, grid, parts, per_run: Vec::new() };
         let folder = tempfile::tempdir().unwrap();
         for layout in [Layout::Wide, Layout::Long, Layout::Npz] {
             write_curves(folder.path(), &curves, layout).unwrap();

@@ -52,7 +52,8 @@ impl<'a> Assessment<'a> {
         let mean_curves = mean_curves(known, Shape::of(known));
         let Some(data) = data else {
             let (prediction, truth) = (model.leave_one_out()?, known.values());
-            let scores = on_one_grid(prediction, truth, &mean_curves);
+            let scores =
+                once_per_run(on_one_grid(prediction, truth, &mean_curves), prediction, truth, &mean_curves);
             return Ok(Self {
                 prediction: Cow::Borrowed(prediction),
                 truth: truth.into(),
@@ -81,8 +82,31 @@ impl<'a> Assessment<'a> {
             ),
             _ => on_one_grid(&prediction, &truth, &mean_curves),
         };
+        let scores = once_per_run(scores, &prediction, &truth, &mean_curves);
         Ok(Self { prediction: Cow::Owned(prediction), truth: truth.into(), scores, notices })
     }
+}
+
+/// Scores each scalar task again, by its one value per run, if the truth has no more.
+fn once_per_run(mut scores: Scores, prediction: &Prediction, truth: &[f64], mean_curves: &[f64]) -> Scores {
+    let (points, known_points) = (prediction.grid().size(), mean_curves.len() / scores.tasks.len());
+    for &task in &prediction.scalars {
+        let at = prediction.surest(task);
+        let ranges = Vec::from_iter(
+            at.iter().map(|at| sort::range(truth[at - at % points..][..points].iter().copied())),
+        );
+        if ranges.iter().all(|[low, high]| low >= high) {
+            let truth =
+                &Vec::from_iter(ranges.iter().map(|&[low, high]| if low == high { low } else { f64::NAN }));
+            let mean = &Vec::from_iter(at.iter().map(|&at| prediction.mean()[at]));
+            let misses =
+                &Vec::from_iter(at.iter().zip(truth).map(|(&at, &value)| prediction.miss(at, value)));
+            let mean_curve = &[mean_curves[task * known_points]];
+            scores.tasks[task] =
+                Task { truth, mean, misses, mean_curve, points: 1 }.score(&prediction.tasks()[task]);
+        }
+    }
+    scores
 }
 
 fn on_one_grid(prediction: &Prediction, truth: &[f64], mean_curves: &[f64]) -> Scores {

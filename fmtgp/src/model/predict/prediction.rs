@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use crate::files::{Curves, write_curves};
+use crate::files::{Curves, file_stems, write_curves};
 use crate::gp::{Residuals, Shape};
 use crate::model::state::{Marginal, State, Transform, out_of_range, outputs};
 use crate::score::{INTERVAL, miss};
@@ -29,6 +29,8 @@ pub struct Prediction {
     pub(crate) far_runs: Vec<usize>,
     pub(crate) far_inputs: Vec<String>,
     pub(crate) notices: Vec<String>,
+    /// The tasks that have one value per run.
+    pub(crate) scalars: Vec<usize>,
 }
 
 impl Prediction {
@@ -58,6 +60,7 @@ impl Prediction {
             far_runs: Vec::new(),
             far_inputs: Vec::new(),
             notices: Vec::new(),
+            scalars: (0..shape.tasks).filter(|&task| outputs.is_scalar(task)).collect(),
         })
     }
 
@@ -144,12 +147,33 @@ impl Prediction {
     /// log-normal, so its interval is positive and reaches further above the mean than below. One that is taken by its
     /// logit stays within 0 and 1, and one that rests on a bound is cut off there.
     pub fn bounds(&self) -> [Vec<f64>; 2] {
-        let end = |index: usize, width: f64| {
-            let (task, location, sd) = self.seen(index);
-            let quantile = self.units[task].0.quantile(location, width * sd);
-            if sd == 0.0 { self.restore(task, location) } else { quantile }.clamp(f64::MIN, f64::MAX)
+        [-INTERVAL, INTERVAL]
+            .map(|width| (0..self.mean.len()).map(|index| self.bound(index, width)).collect())
+    }
+
+    fn bound(&self, index: usize, width: f64) -> f64 {
+        let (task, location, sd) = self.seen(index);
+        let quantile = self.units[task].0.quantile(location, width * sd);
+        if sd == 0.0 { self.restore(task, location) } else { quantile }.clamp(f64::MIN, f64::MAX)
+    }
+
+    /// For each run, the index of the surest value of `task`. Every point predicts a scalar, but a causal trend knows less at the early ones.
+    pub(crate) fn surest(&self, task: usize) -> Vec<usize> {
+        let (runs, points) = (self.ids.len(), self.grid.size());
+        let surest = |first: usize| {
+            (first..first + points).min_by(|&a, &b| self.sd[a].abs().total_cmp(&self.sd[b].abs()))
         };
-        [-INTERVAL, INTERVAL].map(|width| (0..self.mean.len()).map(|index| end(index, width)).collect())
+        (task * runs..).take(runs).filter_map(|curve| surest(curve * points)).collect()
+    }
+
+    /// The mean, the standard deviation and the lower and upper bound of each run, if `task` is a scalar beside curves:
+    /// one that is constant along the grid in each training run.
+    pub fn per_run(&self, task: &str) -> Option<[Vec<f64>; 4]> {
+        let at = self.surest(*self.scalars.iter().find(|&&own| self.tasks[own] == task)?);
+        let [lower, upper] =
+            [-INTERVAL, INTERVAL].map(|width| at.iter().map(|&at| self.bound(at, width)).collect());
+        let [mean, sd] = [&self.mean, &self.sd].map(|all| at.iter().map(|&at| all[at]).collect());
+        Some([mean, sd, lower, upper])
     }
 
     /// Whether every interval is `mean ± 1.96 sd`.
@@ -215,6 +239,9 @@ impl Prediction {
         parts.extend(
             self.samples.iter().zip(1..).map(|(sample, number)| (format!("samples/{number}"), &sample[..])),
         );
-        write_curves(folder, &Curves { ids: &self.ids, tasks: &self.tasks, grid: &self.grid, parts }, layout)
+        let Self { ids, tasks, grid, .. } = self;
+        let stems = tasks.iter().zip(file_stems(tasks.iter().map(String::as_str)));
+        let per_run = stems.filter_map(|(task, stem)| Some((format!("per_run/{stem}"), self.per_run(task)?)));
+        write_curves(folder, &Curves { ids, tasks, grid, parts, per_run: per_run.collect() }, layout)
     }
 }
