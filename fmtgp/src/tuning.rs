@@ -57,6 +57,13 @@ pub(crate) const LOG_FLOOR: f64 = 1e-3;
 pub(crate) const LOG_GRID_EVENER: f64 = 10.0;
 pub(crate) const LOG_GRID_POINTS: usize = 5;
 
+/// The shares of a curve's values in its arc length that are tried: for a broad feature, and for a sharp one.
+pub(crate) const ARC_SHARES: [f64; 2] = [0.5, 0.9];
+/// A trial of alignment also takes length scales this much longer, since those of a feature that moves are too short.
+pub(crate) const SMOOTHER: f64 = 4.0;
+/// Intervals are calibrated at so many arc lengths, which tell a feature from its flanks. A curve has at least twice as many steps.
+pub(crate) const ARC_SCALES: usize = 33;
+
 // Outliers.
 
 /// With fewer runs, there is no telling what is usual.

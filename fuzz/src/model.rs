@@ -27,12 +27,13 @@ pub fn check_model(model: &Model, data: &Dataset) {
     }
 }
 
-/// Every value is there and finite, and no standard deviation is negative.
+/// Every value is there and finite up to any end, and no standard deviation is negative.
 pub fn check_prediction(prediction: &Prediction, runs: usize) {
     let len = prediction.tasks().len() * runs * prediction.grid().size();
+    let is_sound = |value: &f64| value.is_finite() || value.is_nan() && prediction.ends().is_some();
     let samples = prediction.samples().iter().map(Vec::as_slice);
     for values in [prediction.mean(), prediction.sd()].into_iter().chain(samples) {
-        assert!(values.len() == len && values.iter().all(|value| value.is_finite()), "{values:?}");
+        assert!(values.len() == len && values.iter().all(is_sound), "{values:?}");
     }
-    assert!(prediction.sd().iter().all(|&sd| sd >= 0.0));
+    assert!(prediction.sd().iter().all(|sd| *sd >= 0.0 || sd.is_nan()));
 }

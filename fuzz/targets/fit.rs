@@ -7,7 +7,7 @@ use fmtgp::{Config, Dataset, Grid, Model};
 use fmtgp_fuzz::{accepted, check_model, check_prediction};
 
 /// Each key, with values that replace the preset's.
-const SETTINGS: [(&str, &[&str]); 16] = [
+const SETTINGS: [(&str, &[&str]); 18] = [
     ("preset", &["'paper'"]),
     (
         "inputs.encoding",
@@ -18,6 +18,8 @@ const SETTINGS: [(&str, &[&str]); 16] = [
     ("inputs.nugget", &["0", "1e-300", "1e6"]),
     ("grid.kernel", &["'se'", "'periodic'", "'matern12 + se * periodic'"]),
     ("grid.nugget", &["0", "0.1"]),
+    ("grid.align", &["true"]),
+    ("grid.ends", &["'predict'"]),
     ("tasks.trend", &["'zero'", "'constant'", "'mean-curve'", "'convolution'"]),
     ("tasks.standardize", &["false"]),
     ("tasks.rank", &["1"]),

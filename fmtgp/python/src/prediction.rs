@@ -58,6 +58,10 @@ impl Prediction {
         self.0.tasks().iter().filter_map(|task| Some((&**task, named(self.0.per_run(task)?)))).collect()
     }
 
+    fn ends(&self) -> Option<(Vec<f64>, Vec<f64>)> {
+        self.0.ends().map(|(means, sds)| (means.to_vec(), sds.to_vec()))
+    }
+
     fn ids(&self) -> &[String] {
         self.0.ids()
     }

@@ -32,6 +32,9 @@ pub(super) fn choices(text: &mut Text, summary: &Summary) {
     for choice in &summary.choices {
         text.line(format!("Chosen: {choice}."));
     }
+    if !summary.aligned_tasks.is_empty() {
+        text.line(format!("Aligned by their arc length: {}.", some_of(&summary.aligned_tasks)));
+    }
     let mut logarithms = [&summary.log_inputs[..], &summary.log_tasks].concat();
     logarithms.extend(summary.log_grid.then(|| "the grid".to_owned()));
     if !logarithms.is_empty() {

@@ -7,7 +7,7 @@ use toml::Value;
 
 use super::suggest::not_among;
 use super::value::{Setting, mismatch};
-use super::{Axes, Candidates, Encoding, Objective, Optimizer, Preset, Quadrature, Suspects, Trend};
+use super::{Axes, Candidates, Encoding, Ends, Objective, Optimizer, Preset, Quadrature, Suspects, Trend};
 use crate::{Error, Result};
 
 /// Gives an enum `Display`, `FromStr` and a form in the file, from one list of its words.
@@ -67,6 +67,8 @@ words!(Encoding, "inputs.encoding", {
 words!(Quadrature, "inputs.quadrature", { Trapezoid => "trapezoid", None => "none" });
 
 words!(Axes, "grid.axes", { Auto => "auto", Separate => "separate", Joint => "joint", Independent => "independent" });
+
+words!(Ends, "grid.ends", { Missing => "missing", Predict => "predict" });
 
 words!(Trend, "tasks.trend", {
     Zero => "zero",

@@ -104,10 +104,11 @@ impl Config {
             let (_, fields) = tables.find(|(known, _)| known == name).ok_or_else(|| unknown_table(name))?;
             fill(name, table(name, value)?, fields)?;
         }
-        // Any other key of the grid asks for the joint kernel. One that is set to its default leaves no other trace.
+        // Any other key of the grid's kernel asks for the joint kernel. One that is set to its default leaves no other trace.
         let grid = document.get("grid").and_then(Value::as_table);
-        if grid.is_some_and(|grid| !grid.is_empty() && !grid.contains_key("axes"))
-            && config.grid == Self::auto().grid
+        let is_of_kernel = |key: &String| key != "align" && key != "ends";
+        if grid.is_some_and(|grid| grid.keys().any(is_of_kernel) && !grid.contains_key("axes"))
+            && config.grid.is_default()
         {
             config.grid.axes = Axes::Joint;
         }

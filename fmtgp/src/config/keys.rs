@@ -125,10 +125,20 @@ fn input_fields<'a>(settings: &'a mut InputSettings, custom: &'a [Arc<dyn Correl
 }
 
 fn grid_fields<'a>(settings: &'a mut GridSettings, custom: &'a [Arc<dyn Correlation>]) -> Fields<'a> {
-    let GridSettings { kernel, length_scale, period, weights, length_scale_bounds, nugget, axes, log } =
-        settings;
+    let GridSettings {
+        kernel,
+        length_scale,
+        period,
+        weights,
+        length_scale_bounds,
+        nugget,
+        axes,
+        log,
+        align,
+        ends,
+    } = settings;
     let kernel = KernelField(kernel, custom);
-    named![kernel, length_scale, period, weights, length_scale_bounds, nugget, axes, log]
+    named![kernel, length_scale, period, weights, length_scale_bounds, nugget, axes, log, align, ends]
 }
 
 fn task_fields(settings: &mut TaskSettings) -> Fields<'_> {

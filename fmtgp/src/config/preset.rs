@@ -4,11 +4,16 @@ use std::collections::BTreeMap;
 
 use super::kernel::Kernel;
 use super::{
-    Axes, Candidates, Config, Encoding, EncodingSettings, FitSettings, GridSettings, InputSettings,
+    Axes, Candidates, Config, Encoding, EncodingSettings, Ends, FitSettings, GridSettings, InputSettings,
     Logarithm, Noise, Objective, Optimizer, Preset, Quadrature, Suspects, TaskSettings, Trend,
 };
 
 impl Config {
+    /// Whether the kernel between runs has a stage of its own.
+    pub(crate) fn is_staged(&self) -> bool {
+        self.fit.objective == Objective::Staged && self.fit.optimizer != Optimizer::None
+    }
+
     /// The settings of `preset`.
     pub fn new(preset: Preset) -> Self {
         match preset {
@@ -42,6 +47,8 @@ impl Config {
                 nugget: None,
                 axes: Axes::Auto,
                 log: None,
+                align: None,
+                ends: Ends::Missing,
             },
             tasks: TaskSettings {
                 trend: Trend::Auto,

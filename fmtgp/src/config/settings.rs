@@ -111,6 +111,28 @@ pub struct GridSettings {
     pub log: Option<bool>,
     /// How the covariance of a field splits into factors.
     pub axes: Axes,
+    /// Whether curves along a line are aligned by their arc length, so that a peak or a front may move. `None` does so
+    /// for the tasks that gain by it, under [`Candidates::Auto`].
+    pub align: Option<bool>,
+    /// What it means that a run's values stop early.
+    pub ends: Ends,
+}
+
+impl GridSettings {
+    /// Whether nothing is set of the kernel along the grid.
+    pub(crate) fn is_default(&self) -> bool {
+        *self == Self { align: self.align, ends: self.ends, ..Config::auto().grid }
+    }
+}
+
+/// What it means that a run's values stop before the grid does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ends {
+    /// It was cut off, and the rest is missing.
+    Missing,
+    /// It ended there. The end is an output, and a prediction is NaN past it.
+    Predict,
 }
 
 /// How the covariance along the grid splits into factors.

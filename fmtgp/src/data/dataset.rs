@@ -212,6 +212,13 @@ impl Dataset {
         Ok(Self { ids, inputs, outputs: None, notices: Vec::new() })
     }
 
+    /// A builder that has these ids and inputs.
+    pub(crate) fn with_inputs(&self) -> DatasetBuilder {
+        self.inputs
+            .iter()
+            .fold(Self::builder().ids(&self.ids), |builder, own| builder.like(own, own.values.clone()))
+    }
+
     /// Takes the outputs as they lie on their grid from now on.
     pub(crate) fn forget_steps(&mut self) {
         self.outputs.iter_mut().for_each(|outputs| outputs.steps = Vec::new());

@@ -47,11 +47,13 @@ pub(super) fn levels(grid: &Grid, curves: &[f64], most: usize) -> Vec<f64> {
             let others = (0..NODES).filter(|&other| other != own);
             others.map(|other| (at(NODES - 1) - at(0)) / (at(own) - at(other))).product()
         });
-        let square = |curve: &[f64]| {
-            nodes.iter().zip(weights).map(|(&at, weight)| weight * curve[at]).sum::<f64>().powi(2)
-        };
+        let difference =
+            |curve: &[f64]| nodes.iter().zip(weights).map(|(&at, weight)| weight * curve[at]).sum::<f64>();
         squares.clear();
-        squares.extend(curves.chunks(points).map(square).filter(|square| square.is_finite()));
+        squares.extend(curves.chunks(points).map(difference).filter(|own| own.is_finite()));
+        // The mean curve jumps where a run drops out, and all that is measured from it jumps alike.
+        let common = if squares.len() * points < curves.len() { mean(squares.iter().copied()) } else { 0.0 };
+        squares.iter_mut().for_each(|own| *own = (*own - common).powi(2));
         if let Some(last) = squares.len().checked_sub(1) {
             let norm: f64 = weights.iter().map(|weight| weight * weight).sum();
             levels[nodes[NODES / 2]] = sort::nth(&mut squares, last / 2) / MEDIAN_SQUARE / norm;

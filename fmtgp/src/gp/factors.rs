@@ -46,6 +46,13 @@ impl Observations<'_> {
             .map_err(linalg::explain)
     }
 
+    /// How many draws give the share of so many `holes` in a variance, unless that is exact.
+    pub(crate) fn draws(&self, holes: usize) -> Option<usize> {
+        let (holes, values) = (holes as f64, self.values.len() as f64);
+        (self.parameters.has_noise() && holes * values > EXACT_VALUES)
+            .then(|| DRAWS[usize::from(holes >= FEW_HOLES * values)])
+    }
+
     /// The solver that `factors` were taken from, on `backend`.
     pub(super) fn restore(&self, factors: &Factors, backend: &SharedBackend) -> Result<Solver<f64>> {
         let Self { prior, parameters, .. } = *self;
@@ -56,9 +63,8 @@ impl Observations<'_> {
             true => Pattern::in_order(&shape, &observed, &orders)?.with_exact_limit(self.exact_limit),
             false => Pattern::complete(&shape)?,
         };
-        let (holes, values) = (pattern.holes() as f64, observed.len() as f64);
-        if parameters.has_noise() && holes * values > EXACT_VALUES {
-            pattern = pattern.with_draws(DRAWS[usize::from(holes >= FEW_HOLES * values)]);
+        if let Some(draws) = self.draws(pattern.holes()) {
+            pattern = pattern.with_draws(draws);
         }
         if (0..shape.len()).any(|mode| pattern.order(mode) != orders[mode]) {
             return Err(Error::data("the orders of the model's factors do not fit its missing values"));

@@ -30,6 +30,12 @@ pub(crate) struct Parameters {
 }
 
 impl Parameters {
+    /// To a column that is predicted from itself alone, noise is a nugget.
+    pub(crate) fn for_one_column(&self) -> Self {
+        let signal: f64 = crate::linalg::diagonal(self.tasks.as_ref()).iter().sum();
+        Self { nugget: self.nugget + self.noise.iter().sum::<f64>() / signal, ..self.clone() }
+    }
+
     pub(crate) fn has_noise(&self) -> bool {
         self.noise.iter().any(|&variance| variance > 0.0)
     }

@@ -61,7 +61,7 @@ impl Split {
     pub(crate) fn new(config: &Config, grid: &Grid) -> Result<Self> {
         let (kernel, dimensions) = (&config.grid.kernel, grid.dimensions());
         let axes = match config.grid.axes {
-            Axes::Auto if config.preset == Preset::Paper || config.grid != Config::auto().grid => Axes::Joint,
+            Axes::Auto if config.preset == Preset::Paper || !config.grid.is_default() => Axes::Joint,
             axes => axes,
         };
         if dimensions == 0 || axes == Axes::Independent {

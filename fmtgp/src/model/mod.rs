@@ -12,5 +12,6 @@ mod train;
 #[cfg(feature = "cli")]
 pub(crate) use diagnose::Assessment;
 pub use diagnose::{GroupSummary, InputSummary, Summary};
+pub(crate) use predict::Aligned;
 pub use predict::{Jacobian, Model, Prediction, Query};
 pub use train::Trainer;

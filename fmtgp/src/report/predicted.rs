@@ -52,6 +52,7 @@ fn table(view: &View<'_>, past: Option<&Scores>) -> Table {
         let (values, score) = (view.task(task), past.map(|scores| &scores.tasks[task]));
         let means = values.mean.iter().copied();
         let widths = values.lower.iter().zip(values.upper).map(|(lower, upper)| upper / 2.0 - lower / 2.0);
+        let widths = widths.filter(|width| !width.is_nan());
         vec![
             name.clone(),
             digits::quantity(means.clone().reduce(f64::min)),

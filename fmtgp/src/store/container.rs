@@ -49,6 +49,8 @@ impl View for Entry<'_> {
 #[derive(Default)]
 pub(super) struct Writer<'a> {
     entries: Vec<(String, Entry<'a>)>,
+    /// What the names of the tensors that follow start with.
+    pub(super) prefix: &'static str,
 }
 
 impl<'a> Writer<'a> {
@@ -58,7 +60,10 @@ impl<'a> Writer<'a> {
         shape: &[usize],
         values: impl Into<Cow<'a, [f64]>>,
     ) {
-        self.entries.push((name.into(), Entry { shape: shape.to_vec(), values: Some(values.into()) }));
+        self.entries.push((
+            self.prefix.to_owned() + &name.into(),
+            Entry { shape: shape.to_vec(), values: Some(values.into()) },
+        ));
     }
 
     pub(super) fn finish(mut self, record: &impl Serialize) -> Result<Vec<u8>, SafeTensorError> {
@@ -114,6 +119,8 @@ pub(super) struct Reader<'a> {
     data: &'a [u8],
     /// Each tensor is given out once, so a record cannot claim more memory than the file has bytes.
     unread: HashSet<String>,
+    /// What the names of the tensors that are asked for start with.
+    pub(super) prefix: &'static str,
 }
 
 impl<'a> Reader<'a> {
@@ -158,7 +165,7 @@ impl<'a> Reader<'a> {
             return Err(damaged("it lacks a format version or a closing checksum".into()));
         }
         let unread = header.offset_keys().into_iter().filter(|name| name != CHECKSUM).collect();
-        Ok(Self { header, data, unread })
+        Ok(Self { header, data, unread, prefix: "" })
     }
 
     pub(super) fn record<T: DeserializeOwned>(&self) -> Result<T> {
@@ -166,12 +173,17 @@ impl<'a> Reader<'a> {
             .map_err(|error| Error::data(format!("in its record, {error}")))
     }
 
+    fn whole(&self, name: &str) -> String {
+        format!("{}{name}", self.prefix)
+    }
+
     pub(super) fn has(&self, name: &str) -> bool {
-        self.unread.contains(name)
+        self.unread.contains(&self.whole(name))
     }
 
     /// The shape of a tensor of `N` axes, none of them empty.
     pub(super) fn shape<const N: usize>(&self, name: &str) -> Result<[usize; N]> {
+        let name = &self.whole(name);
         let shape = &self.header.info(name).ok_or_else(|| absent(name))?.shape;
         let axes = shape[..].try_into().ok().filter(|_| !shape.contains(&0));
         axes.ok_or_else(|| {
@@ -181,6 +193,7 @@ impl<'a> Reader<'a> {
 
     /// The length of one axis of a tensor that is not empty.
     pub(super) fn length(&self, name: &str, axis: usize) -> Result<usize> {
+        let name = &self.whole(name);
         let shape = &self.header.info(name).ok_or_else(|| absent(name))?.shape;
         let length = shape.get(axis).copied().filter(|_| !shape.contains(&0));
         length.ok_or_else(|| {
@@ -190,6 +203,7 @@ impl<'a> Reader<'a> {
 
     /// The values of a tensor that must have this `shape` and `range`.
     pub(super) fn take(&mut self, name: &str, shape: &[usize], range: Range) -> Result<Vec<f64>> {
+        let name = &self.whole(name);
         let info = self.header.info(name).filter(|_| self.unread.remove(name)).ok_or_else(|| absent(name))?;
         if info.dtype != Dtype::F64 || info.shape != shape {
             let (dtype, found) = (info.dtype, &info.shape);

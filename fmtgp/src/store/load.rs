@@ -6,21 +6,62 @@ use std::sync::Arc;
 use super::container::Range::{Finite, NotNegative, Positive};
 use super::container::{Reader, require};
 use super::record::{
-    GroupRecord, LogarithmsRecord, ModelRecord, StageRecord, SuspectRecord, TransformRecord, group_prefix,
+    AlignedRecord, GroupRecord, LogarithmsRecord, ModelRecord, PLACES, StageRecord, SuspectRecord,
+    TransformRecord, VALUES, group_prefix,
 };
 use super::{process, runs, trend};
 use crate::config::{self, Candidates};
 use crate::data::Input;
 use crate::gp::Shape;
 use crate::kernel::Correlation;
+use crate::model::Aligned;
 use crate::model::state::{
     Calibration, Category, Group, Learnt, Record, Scope, State, Suspect, SuspectRuns, Sweep, Transform,
     Transforms, can_warp, outputs, prior,
 };
-use crate::{Config, Dataset, Error, Grid, Result, Stage};
+use crate::{Config, Dataset, Error, Grid, Model, Result, Stage};
 
-pub(super) fn state(mut reader: Reader<'_>, kernels: &[Arc<dyn Correlation>]) -> Result<State> {
-    let (record, file) = (reader.record::<ModelRecord>()?, &mut reader);
+pub(super) fn model(mut file: Reader<'_>, kernels: &[Arc<dyn Correlation>]) -> Result<Model> {
+    let mut record = file.record::<ModelRecord>()?;
+    let aligned = record.aligned.take();
+    let mut model = Model::from_state(state(&mut file, record, kernels)?)?;
+    let aligned = aligned.map(|own| alignment(&mut file, *own, &model.state, kernels)).transpose()?;
+    model.set_aligned(aligned, None);
+    file.finish()?;
+    Ok(model)
+}
+
+fn alignment(
+    file: &mut Reader<'_>,
+    record: AlignedRecord,
+    outer: &State,
+    kernels: &[Arc<dyn Correlation>],
+) -> Result<Aligned> {
+    let (AlignedRecord { tasks, places, values }, outputs) = (record, outer.outputs()?);
+    let shares = file.take("aligned/shares", &[tasks.len()], NotNegative)?;
+    let scales =
+        file.take("aligned/scales", &[tasks.len(), file.length("aligned/scales", 1)?], NotNegative)?;
+    let mut part = |prefix, record| {
+        file.prefix = prefix;
+        Model::from_state(state(file, record, kernels)?)
+    };
+    let (places, values) = (places.map(|own| part(PLACES, own)).transpose()?, part(VALUES, values)?);
+    let is_line = |grid: &Grid| grid.as_line().is_some_and(|line| line.len() > 1);
+    let names = Option::<Vec<_>>::from_iter(tasks.iter().map(|&task| outputs.tasks().get(task).cloned()));
+    let has_tasks =
+        |part: &Model| part.state.outputs().is_ok_and(|own| Some(own.tasks()) == names.as_deref());
+    let steps = values.kernel_grid();
+    let fits = places
+        .as_ref()
+        .map_or(steps.size() == 1, |own| has_tasks(own) && is_line(steps) && own.kernel_grid() == steps);
+    require(
+        is_line(outputs.grid()) && has_tasks(&values) && fits && shares.iter().all(|&share| share < 1.0),
+        "`aligned` needs tasks along a line, shares below 1, and models of those tasks on one grid",
+    )?;
+    Ok(Aligned { tasks: tasks.into_iter().zip(shares).collect(), places, values, scales })
+}
+
+fn state(file: &mut Reader<'_>, record: ModelRecord, kernels: &[Arc<dyn Correlation>]) -> Result<State> {
     let config = settings(&record, kernels)?;
     let grid = runs::grid(file, "outputs/grid", &record.grid)?;
     let shape = Shape { tasks: record.tasks.len(), runs: record.ids.len(), points: grid.size() };
@@ -87,7 +128,7 @@ pub(super) fn state(mut reader: Reader<'_>, kernels: &[Arc<dyn Correlation>]) ->
     let categories = record.categories.iter().map(category).collect::<Result<_>>()?;
     let gap = file.take("reach", &[2], NotNegative)?;
     let stages = record.history.into_iter().enumerate().map(|(at, own)| stage(file, at, own));
-    let state = State {
+    Ok(State {
         record: Record {
             stages: stages.collect::<Result<_>>()?,
             log_marginal_likelihood: file.take("log_marginal_likelihood", &[], Finite)?[0],
@@ -110,9 +151,7 @@ pub(super) fn state(mut reader: Reader<'_>, kernels: &[Arc<dyn Correlation>]) ->
         suspects,
         config,
         data,
-    };
-    reader.finish()?;
-    Ok(state)
+    })
 }
 
 /// The keys that version 1 lacks keep the values that it had built in.

@@ -50,7 +50,7 @@ impl Model {
     ///
     /// [`Error::Limit`] if they would be too many to load.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        save::bytes(self.state())
+        save::bytes(self)
     }
 
     /// The model in the bytes of a model file.
@@ -89,7 +89,7 @@ impl Model {
 
 fn decode(path: &Path, bytes: &[u8], kernels: &[Arc<dyn Correlation>]) -> Result<Model> {
     let reader = Reader::open(bytes).map_err(|reason| refusal(path, reason))?;
-    load::state(reader, kernels).and_then(Model::from_state).map_err(|error| match error {
+    load::model(reader, kernels).map_err(|error| match error {
         Error::Limit { .. } => error,
         Error::Config { .. } => refusal(path, format!("the model cannot be loaded because of its {error}")),
         _ => refusal(path, format!("the model file is not valid: {error}")),

@@ -49,7 +49,22 @@ pub(super) struct ModelRecord {
     /// True only for a model that was first saved in an earlier version.
     #[serde(default)]
     pub pins_absent_curves: bool,
+    #[serde(default)]
+    pub aligned: Option<Box<AlignedRecord>>,
 }
+
+/// The positions of the aligned tasks, and the models of their places and of their values.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct AlignedRecord {
+    pub tasks: Vec<usize>,
+    pub places: Option<ModelRecord>,
+    pub values: ModelRecord,
+}
+
+/// What the names of those models' tensors start with.
+pub(super) const PLACES: &str = "aligned/places/";
+pub(super) const VALUES: &str = "aligned/values/";
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -64,6 +79,8 @@ pub(super) enum GroupRecord {
 #[serde(deny_unknown_fields)]
 pub(super) struct LogarithmsRecord {
     pub inputs: Vec<usize>,
+    /// Version 3 has them among its transforms.
+    #[serde(default, skip_serializing)]
     pub tasks: Vec<usize>,
     pub grid: bool,
 }

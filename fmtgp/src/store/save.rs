@@ -5,20 +5,40 @@ use std::slice;
 use super::container::{VERSION, Writer};
 use super::process::{add_parameters, add_solved};
 use super::record::{
-    FactorsRecord, GroupRecord, LogarithmsRecord, ModelRecord, StageRecord, SuspectRecord, TransformRecord,
-    group_prefix,
+    AlignedRecord, FactorsRecord, GroupRecord, LogarithmsRecord, ModelRecord, PLACES, StageRecord,
+    SuspectRecord, TransformRecord, VALUES, group_prefix,
 };
 use super::runs::{add_encoders, add_grid, add_runs};
 use super::trend::add_baseline;
 use crate::gp::Shape;
+use crate::model::Aligned;
 use crate::model::state::{
     Calibration, Category, Group, Learnt, Record, Scope, State, Suspect, SuspectRuns, Sweep, Transform,
     Transforms,
 };
-use crate::{Dataset, Error, Result, Stage, limits};
+use crate::{Dataset, Error, Model, Result, Stage, limits};
+
+pub(super) fn bytes(model: &Model) -> Result<Vec<u8>> {
+    let mut file = Writer::default();
+    let mut record = add_state(&mut file, &model.state)?;
+    if let Some(Aligned { tasks, places, values, scales }) = model.aligned.as_deref() {
+        let (tasks, shares): (Vec<_>, Vec<_>) = tasks.iter().copied().unzip();
+        file.add("aligned/shares", &[tasks.len()], shares);
+        file.add("aligned/scales", &[tasks.len(), scales.len() / tasks.len()], scales);
+        file.prefix = PLACES;
+        let places = places.as_ref().map(|own| add_state(&mut file, &own.state)).transpose()?;
+        file.prefix = VALUES;
+        let values = add_state(&mut file, &values.state)?;
+        record.aligned = Some(Box::new(AlignedRecord { tasks, places, values }));
+    }
+    let too_large = |error| Error::Limit { reason: format!("the model does not fit in a file: {error}") };
+    let bytes = file.finish(&record).map_err(too_large)?;
+    limits::check_size(bytes.len() as u64, limits::MODEL_BYTES, "the model file")?;
+    Ok(bytes)
+}
 
 /// Structures are taken apart in full, so that a new field does not compile until it is saved.
-pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
+fn add_state<'a>(file: &mut Writer<'a>, state: &'a State) -> Result<ModelRecord> {
     let State { config, data, replicates, learnt, solved, calibration, widest_gap, suspects, record } = state;
     let Learnt { transforms, encoders, baseline, groups } = learnt;
     let Calibration { weights, scales, latent_scales, roughness, extent, sweeps, categories } = calibration;
@@ -27,10 +47,10 @@ pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
     let (outputs, shape) = (state.outputs()?, Shape::of(state.outputs()?));
 
     limits::check_memory(32.0 * shape.values() as f64, "saving the model")?;
-    let (mut file, mut factors, mut output_groups) = (Writer::default(), FactorsRecord::Cholesky, Vec::new());
+    let (mut factors, mut output_groups) = (FactorsRecord::Cholesky, Vec::new());
     for (at, (group, solved)) in groups.iter().zip(solved).enumerate() {
-        output_groups.push(add_group(&mut file, &group_prefix(at), group, shape));
-        factors = add_solved(&mut file, &group_prefix(at), solved)?;
+        output_groups.push(add_group(file, &group_prefix(at), group, shape));
+        factors = add_solved(file, &group_prefix(at), solved)?;
     }
     if groups.len() > 1 {
         file.add("groups/shares", &[groups.len()], Vec::from_iter(groups.iter().map(|group| group.share)));
@@ -60,39 +80,32 @@ pub(super) fn bytes(state: &State) -> Result<Vec<u8>> {
     }
     file.add("reach", &[2], widest_gap);
     file.add("log_marginal_likelihood", &[], slice::from_ref(log_marginal_likelihood));
-    let record = ModelRecord {
+    Ok(ModelRecord {
         format_version: VERSION,
         config: config.to_toml(),
         ids: data.ids().to_vec(),
         groups: replicates.clone(),
-        inputs: add_runs(&mut file, "", data),
+        inputs: add_runs(file, "", data),
         tasks: outputs.tasks().to_vec(),
-        grid: add_grid(&mut file, "outputs/grid", outputs.grid()),
-        encoders: add_encoders(&mut file, "encoders", encoders, data)?,
-        trend: add_baseline(&mut file, baseline, data, shape)?,
+        grid: add_grid(file, "outputs/grid", outputs.grid()),
+        encoders: add_encoders(file, "encoders", encoders, data)?,
+        trend: add_baseline(file, baseline, data, shape)?,
         pinned: (0..baseline.pinned.len()).filter(|&column| baseline.pinned[column]).collect(),
         pins_absent_curves: baseline.pins_absent_curves,
         factors,
-        history: stages.iter().enumerate().map(|(at, stage)| add_stage(&mut file, at, stage)).collect(),
+        history: stages.iter().enumerate().map(|(at, stage)| add_stage(file, at, stage)).collect(),
         notices: notices.clone(),
         data_notices: data.notices().to_vec(),
         output_groups,
-        logarithms: add_logarithms(&mut file, transforms, data),
-        transforms: transforms
-            .changed()
-            .enumerate()
-            .map(|(at, own)| add_transform(&mut file, at, own))
-            .collect(),
+        logarithms: add_logarithms(file, transforms, data),
+        transforms: transforms.changed().enumerate().map(|(at, own)| add_transform(file, at, own)).collect(),
         sweeps: sweeps.iter().map(|sweep| sweep.input).collect(),
         categories: categories.iter().map(|category| category.input).collect(),
         choices: choices.clone(),
         suspects: named.iter().cloned().map(|Suspect { id, reason }| SuspectRecord { id, reason }).collect(),
-        set_aside: set_aside.as_ref().map(|runs| add_runs(&mut file, "set_aside/", runs)),
-    };
-    let too_large = |error| Error::Limit { reason: format!("the model does not fit in a file: {error}") };
-    let bytes = file.finish(&record).map_err(too_large)?;
-    limits::check_size(bytes.len() as u64, limits::MODEL_BYTES, "the model file")?;
-    Ok(bytes)
+        set_aside: set_aside.as_ref().map(|runs| add_runs(file, "set_aside/", runs)),
+        aligned: None,
+    })
 }
 
 fn add_group<'a>(file: &mut Writer<'a>, prefix: &str, group: &'a Group, shape: Shape) -> GroupRecord {
@@ -110,7 +123,7 @@ fn add_group<'a>(file: &mut Writer<'a>, prefix: &str, group: &'a Group, shape: S
 
 fn add_logarithms(
     file: &mut Writer<'_>,
-    transforms @ Transforms { inputs, tasks: _, grid }: &Transforms,
+    Transforms { inputs, tasks: _, grid }: &Transforms,
     data: &Dataset,
 ) -> LogarithmsRecord {
     if !inputs.is_empty() {
@@ -121,11 +134,7 @@ fn add_logarithms(
         );
     }
     let position = |(name, _): &(String, f64)| data.inputs().iter().position(|input| input.name() == name);
-    LogarithmsRecord {
-        inputs: inputs.iter().filter_map(position).collect(),
-        tasks: transforms.log_tasks().collect(),
-        grid: *grid,
-    }
+    LogarithmsRecord { inputs: inputs.iter().filter_map(position).collect(), tasks: Vec::new(), grid: *grid }
 }
 
 fn add_transform(file: &mut Writer<'_>, at: usize, (task, transform): (usize, Transform)) -> TransformRecord {

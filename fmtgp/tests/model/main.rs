@@ -1,5 +1,6 @@
 //! The model through its public API: against a dense Gaussian process, and on generated campaigns.
 
+mod aligned;
 mod calls;
 mod campaign;
 mod cases;

@@ -178,10 +178,11 @@ fn varied_runs(numbers: std::ops::Range<usize>) -> Dataset {
 }
 
 #[test]
-fn the_same_holds_for_each_part_that_version_2_added() {
+fn the_same_holds_for_each_part_that_later_versions_added() {
     let (train, new, mut seen) = (varied_runs(0..24), varied_runs(24..26), std::collections::BTreeSet::new());
     for text in [
         "tasks.trend = 'mean-curve'",
+        "grid.align = true\nfit.candidates = 'none'",
         "tasks = { trend = 'memory', log = true }\ninputs.log = true\nfit.candidates = 'none'",
         "tasks.trend = 'second-convolution'\nfit.candidates = 'none'",
     ] {
@@ -202,7 +203,7 @@ fn the_same_holds_for_each_part_that_version_2_added() {
             ("/output_groups", json!([{ "tasks": [0] }, { "tasks": [0] }])),
             ("/output_groups", json!(["component", { "tasks": [0, 1] }])),
             ("/logarithms/inputs", json!([0])),
-            ("/logarithms/tasks", json!([2])),
+            ("/logarithms", json!({ "inputs": [], "tasks": [2], "grid": false })),
             ("/transforms", json!([{ "task": 2, "kind": "logit" }])),
             ("/sweeps", json!([3])),
             ("/categories", json!([3])),
@@ -214,6 +215,7 @@ fn the_same_holds_for_each_part_that_version_2_added() {
         }
     }
     let parts = [
+        "aligned/places/factors/runs/lower",
         "groups/shares",
         "logarithms/floors",
         "set_aside/outputs/values",

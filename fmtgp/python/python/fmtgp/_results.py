@@ -51,6 +51,14 @@ class Prediction:
         return self._native.per_run()
 
     @cached_property
+    def ends(self) -> Curves | None:
+        """Each run's end as `mean`, `sd`, `lower` and `upper`, under `grid.ends = "predict"`. Values past it are NaN."""
+        if (ends := self._native.ends()) is None:
+            return None
+        mean, sd = np.array(ends)
+        return {"mean": mean, "sd": sd, "lower": mean - 1.96 * sd, "upper": mean + 1.96 * sd}
+
+    @cached_property
     def ids(self) -> list[str]:
         """The id of each run."""
         return self._native.ids()

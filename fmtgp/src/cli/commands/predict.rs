@@ -22,7 +22,8 @@ pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
     report.iter().try_for_each(|path| destination::check_file(path, sources()))?;
     let model = context.load(&arguments.model)?;
     let training = model.training_data().outputs();
-    let written = main_files(arguments.layout.into(), training.map_or(&[], |outputs| outputs.tasks()));
+    let mut written = main_files(arguments.layout.into(), training.map_or(&[], |outputs| outputs.tasks()));
+    written.extend(model.ends().map(|_| "ends.csv".to_owned()));
     // The header of an earlier prediction may give the grid of the one that replaces it.
     let data = || {
         sources().filter(|path| {
@@ -56,7 +57,12 @@ pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
     if !prediction.scalars.is_empty() {
         text.line(format!("Tasks with one value per run: {}", output.join("per_run").display()));
     }
-    let earlier = Earlier::find(output, tasks, *samples, *bounds, layout);
+    let (earlier, ends) = (Earlier::find(output, tasks, *samples, *bounds, layout), output.join("ends.csv"));
+    if prediction.ends().is_some() {
+        text.line(format!("Where each run ends, past which its values are blank: {}", ends.display()));
+    } else if ends.is_file() {
+        context.terminal.notices(&[format!("{} is no part of this prediction", ends.display())]);
+    }
     interrupt::held_back(|| {
         if *bounds {
             prediction.write_with_bounds(output, layout)

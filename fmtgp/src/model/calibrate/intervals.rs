@@ -5,7 +5,6 @@
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use crate::data::Outputs;
 use crate::gp::{Interpolation, Shape};
 use crate::model::state::bridge;
 use crate::score::INTERVAL;
@@ -16,12 +15,11 @@ use crate::tuning::{FEWEST_RUNS, MOST_PARAMETERS, QUANTILE_RANGE, VARIANCE_RUNS}
 /// of its independent columns.
 pub(crate) fn scales(
     squares: &[f64],
-    outputs: &Outputs,
+    (shape, grid): (Shape, &crate::Grid),
     pinned: &[bool],
     parameters: &[f64],
     replicates: &[usize],
 ) -> Vec<f64> {
-    let shape = Shape::of(outputs);
     let mut scales = Vec::with_capacity(shape.tasks * shape.points);
     for ((squares, pinned), &parameters) in
         squares.chunks(shape.runs * shape.points).zip(pinned.chunks(shape.points)).zip(parameters)
@@ -35,7 +33,7 @@ pub(crate) fn scales(
             recorded.map(|(_, group)| group).collect::<std::collections::BTreeSet<_>>().len().max(2);
         let width =
             quantile(squares, &columns, pinned, distinct) / INTERVAL * optimism(distinct, parameters).sqrt();
-        let variances = columns.variances(outputs.grid(), pinned);
+        let variances = columns.variances(grid, pinned);
         scales.extend(variances.iter().map(|variance| width * variance.sqrt()));
     }
     scales

@@ -37,7 +37,13 @@ pub(crate) fn calibrate(state: &mut State, features: &Features) -> Result<Residu
     let parameters: Vec<_> = (0..outputs.tasks().len()).map(parameters).collect();
     let scales_of = |Residuals { errors, variances }: &Residuals| {
         let squares = Vec::from_iter(errors.iter().zip(variances).map(|(e, v)| e * e / v));
-        intervals::scales(&squares, outputs, &learnt.baseline.pinned, &parameters, &state.replicates)
+        intervals::scales(
+            &squares,
+            (Shape::of(outputs), outputs.grid()),
+            &learnt.baseline.pinned,
+            &parameters,
+            &state.replicates,
+        )
     };
     let latent = (!latent.is_empty()).then(|| joined(state, latent, &weights)).transpose()?;
     let (scales, latent_scales) = (scales_of(&residuals), latent.as_ref().map(scales_of));
@@ -125,11 +131,9 @@ fn column_residuals(
     let parts = split(learnt.scopes(), learnt.baseline.held_out_residuals(outputs)?, Shape::of(outputs));
     let grid = learnt.transforms.of_grid(outputs.grid(), outputs.grid())?;
     let leave_out = |(group, values): (&Group, Vec<f64>)| {
-        let (whole, mut parameters) = (group.scope.shape(Shape::of(outputs)), group.parameters.clone());
+        let (whole, parameters) = (group.scope.shape(Shape::of(outputs)), group.parameters.for_one_column());
         let (sample, variances) =
             (Shape { runs: runs.len(), ..whole }, linalg::diagonal(parameters.tasks.as_ref()));
-        // To one column, noise is a nugget.
-        parameters.nugget += parameters.noise.iter().sum::<f64>() / variances.iter().sum::<f64>();
         let prior = prior(&state.config, learnt.baseline.trend, &group.scope, &grid)?;
         let found = column_errors(
             &prior,

@@ -8,6 +8,6 @@ mod remoteness;
 
 pub(super) use between::Between;
 pub(super) use design::{Design, off_level, words};
-pub(super) use intervals::{optimism, student};
+pub(super) use intervals::{optimism, scales, student};
 pub(super) use left_out::{calibrate, left_out};
 pub(super) use remoteness::{Remoteness, TrainingDomain, widest_gap};

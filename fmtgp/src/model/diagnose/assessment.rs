@@ -71,7 +71,8 @@ impl<'a> Assessment<'a> {
         let mut notices = Vec::from_iter(inputs::dropped("the outputs' grid", outputs.grid(), known.grid()));
         let unknown = outputs.tasks().iter().filter(|task| !known.tasks().contains(task));
         notices.extend(unknown.map(|task| format!("the model has no task `{task}`, so it is not scored")));
-        let prediction = model.at(data).on_grid(grid.as_ref().unwrap_or(known.grid())).predict()?;
+        let prediction =
+            model.at(data).on_grid(grid.as_ref().unwrap_or(known.grid())).past_ends().predict()?;
         notices.extend_from_slice(prediction.notices());
         let scores = match (outputs.steps(), known.grid().as_line(), &grid) {
             (Some(steps), Some(_), _) => on_own_steps(model, data, (outputs, steps), &mean_curves)?,
@@ -154,8 +155,11 @@ fn on_own_steps(
         if positions.is_empty() {
             continue;
         }
-        let prediction =
-            model.at(&data.select_inputs(&[run])?).on_grid(&Grid::line(&positions[..])?).predict()?;
+        let prediction = model
+            .at(&data.select_inputs(&[run])?)
+            .on_grid(&Grid::line(&positions[..])?)
+            .past_ends()
+            .predict()?;
         let mean_curves = Interpolation::cubic(line, &positions).apply(mean_curves, line.len());
         for (task, curve) in curves.iter().enumerate() {
             for (index, &(position, value)) in (shape.index(task, run, 0)..).zip(curve) {

@@ -62,6 +62,8 @@ pub struct Summary {
     pub log_tasks: Vec<String>,
     /// Whether it takes the grid so. The grid's length scales are then between natural logarithms.
     pub log_grid: bool,
+    /// The tasks that it aligns by their arc length. All hyperparameters here are those of the curves as they are.
+    pub aligned_tasks: Vec<String>,
     /// The groups of outputs with a kernel of their own. The fields above hold the kernels of the one with the most
     /// variance, and tasks of different groups are independent.
     pub groups: Vec<GroupSummary>,
@@ -181,6 +183,13 @@ impl Model {
             log_inputs: learnt.transforms.inputs.iter().map(|(name, _)| name.clone()).collect(),
             log_tasks: learnt.transforms.log_tasks().map(|task| tasks[task].clone()).collect(),
             log_grid: learnt.transforms.grid,
+            aligned_tasks: self
+                .aligned
+                .iter()
+                .filter(|own| own.places.is_some())
+                .flat_map(|own| &own.tasks)
+                .map(|own| tasks[own.0].clone())
+                .collect(),
             groups,
         }
     }

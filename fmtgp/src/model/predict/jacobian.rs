@@ -112,11 +112,21 @@ impl Model {
                     *slope =
                         chain * (by_location * *slope + of_skews.get(at).map_or(0.0, |own| by_skew * own));
                 }
-                if !slopes.iter().all(|slope| slope.is_finite()) {
-                    return Err(out_of_range(&outputs.tasks()[task]));
-                }
             }
             inputs.push((input.name().to_owned(), slopes));
+        }
+        if let Some(aligned) = self.aligned_forecast(target) {
+            let factor = |name: &str, index: usize| {
+                let value = inputs::find(data, name)
+                    .map_or(0.0, |own| own.values()[shape.place(index)[1] * own.points()]);
+                gains[index][0] * learnt.transforms.slope(name, value)
+            };
+            aligned.write_slopes(&seen, (&mut inputs, shape), &factor)?;
+        }
+        for (_, slopes) in &inputs {
+            if let Some(at) = slopes.iter().position(|slope| !slope.is_finite()) {
+                return Err(out_of_range(&outputs.tasks()[at / (slopes.len() / shape.tasks)]));
+            }
         }
         Ok(Jacobian { inputs })
     }

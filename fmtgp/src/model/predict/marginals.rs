@@ -16,7 +16,7 @@ const BATCH: usize = 128;
 
 /// Runs to predict, as the model sees them.
 pub(super) struct NewRuns<'a> {
-    /// Without it, the locations lack any response.
+    /// Without it, the locations lack any response and any alignment.
     pub(super) data: Option<&'a Dataset>,
     pub(super) features: &'a Features,
     /// Without it, no run's intervals widen for being far.
@@ -62,10 +62,14 @@ pub(super) fn visit(
 
     let categories = if target.prior { &[][..] } else { &state.calibration.categories };
 
+    let aligned = model.aligned_forecast(target).zip(new.data);
+
     let all = Vec::from_iter(0..shape.runs);
     for runs in all.chunks(BATCH) {
         let features = new.features.select(runs);
         let response = new.data.map_or(Ok(None), |data| forecasts.response(data, runs))?;
+        let paths =
+            aligned.as_ref().map(|(own, data)| own.paths(&data.select_inputs(runs)?, 0, 0)).transpose()?;
         let restraints = &mut Vec::new();
         let beside = on_grid
             .as_ref()
@@ -110,7 +114,15 @@ pub(super) fn visit(
                 }
             }
             let weight = remoteness.map_or(0.0, |all| all[run].spread_weight());
+            let (first, along) =
+                aligned.as_ref().zip(paths.as_ref()).map_or((0, Vec::new()), |((own, _), (paths, _))| {
+                    (own.points.start, own.marginals(paths, task, curve % runs.len()))
+                });
             for (point, (location, doubt)) in locations.into_iter().zip(doubts).enumerate() {
+                if let Some(&marginal) = along.get(point.wrapping_sub(first)) {
+                    visit(task, shape.index(task, run, point), marginal, 0.0);
+                    continue;
+                }
                 let (scale, deviation) = (spread * scales[point], variances[point].sqrt());
                 let ordinary = if doubt > 0.0 { doubt.hypot(scale * deviation) } else { scale * deviation };
                 let widest = scatter.as_ref().map_or(0.0, |scatter| scatter[task * shape.points + point]);

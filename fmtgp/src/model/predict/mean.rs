@@ -30,7 +30,7 @@ impl Model {
     /// Those of [`predict`](Self::predict).
     pub fn mean(&self, data: &Dataset) -> Result<Vec<f64>> {
         let (learnt, outputs) = (&self.state.learnt, self.state.outputs()?);
-        if learnt.transforms.are_curved() {
+        if learnt.transforms.are_curved() || self.ends().is_some() {
             return Ok(self.predict(data)?.into_mean());
         }
         let (baseline, shape) = (&learnt.baseline, Shape { runs: data.runs(), ..Shape::of(outputs) });
@@ -54,6 +54,12 @@ impl Model {
                 if !baseline.restore(task, sums, has_response, values) {
                     return Err(out_of_range(&outputs.tasks()[task]));
                 }
+            }
+        }
+        if let Some(aligned) = self.aligned_forecast(Target { grid: None, latent: false, prior: false }) {
+            aligned.write_means(&data, (mean, shape))?;
+            if let Some(at) = mean.iter().position(|value| !value.is_finite()) {
+                return Err(out_of_range(&outputs.tasks()[shape.place(at)[0]]));
             }
         }
         for (task, transform) in learnt.transforms.changed() {

@@ -1,5 +1,6 @@
 //! A [`Model`], and what it says of new runs: means, deviations, samples, Jacobians and densities.
 
+mod aligned;
 mod forecasts;
 mod jacobian;
 mod marginals;
@@ -9,6 +10,7 @@ mod prediction;
 mod probability;
 mod query;
 
+pub(crate) use aligned::{Aligned, readings, run_of};
 pub use jacobian::Jacobian;
 pub use model::Model;
 pub use prediction::Prediction;

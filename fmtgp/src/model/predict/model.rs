@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use kron_core::backend::Backend;
 
+use super::aligned::Aligned;
 use super::prediction::Prediction;
 use crate::fit::Stage;
 use crate::gp::{Prior, Residuals, Shape, cached, members};
@@ -20,6 +21,8 @@ pub struct Model {
     pub(crate) features: Features,
     /// One for each group of outputs.
     pub(crate) processes: Vec<Process>,
+    /// The tasks whose predictions come from their aligned curves, in place of those processes.
+    pub(crate) aligned: Option<Box<Aligned>>,
     pub(super) domain: TrainingDomain,
     left_out: OnceLock<Prediction>,
     /// The standard deviation of the training outputs at each task and point.
@@ -62,12 +65,19 @@ impl Model {
             state,
             features,
             processes,
+            aligned: None,
             domain,
             left_out: left_out.map(Into::into).unwrap_or_default(),
             scatter: OnceLock::new(),
             run_weights: OnceLock::new(),
             white_share: OnceLock::new(),
         })
+    }
+
+    /// `left_out` is what [`leave_one_out`](Self::leave_one_out) then gives, if that is known.
+    pub(crate) fn set_aligned(&mut self, aligned: Option<Aligned>, left_out: Option<Prediction>) {
+        (self.aligned, self.left_out) = (aligned.map(Box::new), left_out.map(Into::into).unwrap_or_default());
+        self.white_share = OnceLock::new();
     }
 
     /// The training grid as the kernel sees it.
@@ -82,6 +92,10 @@ impl Model {
     /// Moves later predictions to `backend`.
     #[must_use]
     pub fn with_backend(mut self, backend: Arc<dyn Backend<f64>>) -> Self {
+        self.aligned = self.aligned.map(|own| {
+            let moved = |part: Self| part.with_backend(backend.clone());
+            Box::new(Aligned { places: own.places.map(moved), values: moved(own.values), ..*own })
+        });
         self.processes = self.processes.into_iter().map(|process| process.on(backend.clone())).collect();
         self
     }
@@ -90,7 +104,11 @@ impl Model {
     ///
     /// Replicates are left out together. Mean and standard deviation are NaN where the value was missing.
     pub fn leave_one_out(&self) -> Result<&Prediction> {
-        cached(&self.left_out, || Prediction::of_left_out(&self.state, &calibrate::left_out(&self.state)?))
+        cached(&self.left_out, || {
+            let prediction = Prediction::of_left_out(&self.state, &calibrate::left_out(&self.state)?)?;
+            let Some(aligned) = &self.aligned else { return Ok(prediction) };
+            Ok(aligned.replace(self, &aligned.left_out(self)?, prediction))
+        })
     }
 
     /// The runs that the model rests on: those given, less any repeated or empty ones and any set aside.

@@ -26,6 +26,7 @@ pub struct Prediction {
     /// back would round them.
     units: Vec<(Transform, BTreeMap<u64, f64>)>,
     pub(crate) samples: Vec<Vec<f64>>,
+    pub(super) ends: Option<[Vec<f64>; 2]>,
     pub(crate) far_runs: Vec<usize>,
     pub(crate) far_inputs: Vec<String>,
     pub(crate) notices: Vec<String>,
@@ -57,6 +58,7 @@ impl Prediction {
             seen: learnt.transforms.changed().next().map(|_| [zeros(), zeros()]),
             units: learnt.transforms.tasks.iter().enumerate().map(unit).collect(),
             samples: Vec::new(),
+            ends: None,
             far_runs: Vec::new(),
             far_inputs: Vec::new(),
             notices: Vec::new(),
@@ -104,6 +106,10 @@ impl Prediction {
             self.sd[index] = transform.deviation(self.mean[index], marginal);
         }
         location.is_finite() && sd.is_finite()
+    }
+
+    pub(super) fn tensors(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
+        [&mut self.mean, &mut self.sd].into_iter().chain(self.seen.iter_mut().flatten())
     }
 
     /// The task of the value at `index`, then its location and deviation on the model's scale.
@@ -206,6 +212,12 @@ impl Prediction {
         &self.samples
     }
 
+    /// The mean and the standard deviation of each run's end, in the grid's units, if the model
+    /// [predicts ends](crate::config::Ends::Predict). Values past that mean are NaN, as are a sample's past its own end.
+    pub fn ends(&self) -> Option<(&[f64], &[f64])> {
+        self.ends.as_ref().map(|[means, sds]| (&means[..], &sds[..]))
+    }
+
     /// The positions of the runs whose inputs lie far from all training runs, or outside their range. Calibrated
     /// intervals widen there, but trust them less.
     pub fn far_runs(&self) -> &[usize] {
@@ -223,6 +235,7 @@ impl Prediction {
     }
 
     /// Writes `mean`, `sd` and `samples/1`, `samples/2`, … into `folder`, with every digit: all files, or none.
+    /// Any [`ends`](Self::ends) go to `ends.csv`.
     pub fn write(&self, folder: impl AsRef<Path>, layout: Layout) -> Result<()> {
         self.write_parts(folder.as_ref(), layout, None)
     }
@@ -242,6 +255,14 @@ impl Prediction {
         let Self { ids, tasks, grid, .. } = self;
         let stems = tasks.iter().zip(file_stems(tasks.iter().map(String::as_str)));
         let per_run = stems.filter_map(|(task, stem)| Some((format!("per_run/{stem}"), self.per_run(task)?)));
-        write_curves(folder, &Curves { ids, tasks, grid, parts, per_run: per_run.collect() }, layout)
+        let ends = self.ends().map(|(means, sds)| {
+            let end = |width: f64| means.iter().zip(sds).map(|(mean, sd)| mean + width * sd).collect();
+            ("ends".to_owned(), [means.to_vec(), sds.to_vec(), end(-INTERVAL), end(INTERVAL)])
+        });
+        write_curves(
+            folder,
+            &Curves { ids, tasks, grid, parts, per_run: per_run.chain(ends).collect() },
+            layout,
+        )
     }
 }

@@ -33,6 +33,7 @@ pub struct Query<'a> {
     grid: Option<&'a Grid>,
     latent: bool,
     prior: bool,
+    past_ends: bool,
     samples: usize,
     seed: u64,
 }
@@ -52,7 +53,16 @@ impl Model {
 
     /// The process at the inputs of `data`: for another grid, samples or a joint covariance.
     pub fn at<'a>(&'a self, data: &'a Dataset) -> Query<'a> {
-        Query { model: self, data, grid: None, latent: false, prior: false, samples: 0, seed: 0 }
+        Query {
+            model: self,
+            data,
+            grid: None,
+            latent: false,
+            prior: false,
+            past_ends: false,
+            samples: 0,
+            seed: 0,
+        }
     }
 }
 
@@ -70,6 +80,11 @@ impl<'a> Query<'a> {
     /// Asks the prior: the trend and the fitted covariance, not conditioned on the training outputs.
     pub fn prior(self, prior: bool) -> Self {
         Self { prior, ..self }
+    }
+
+    /// Lets each curve keep its last value past a predicted end, so that a run which lasts longer can be scored.
+    pub(crate) fn past_ends(self) -> Self {
+        Self { past_ends: true, ..self }
     }
 
     /// Also draws `count` samples, each joint over all tasks, runs and points.
@@ -106,15 +121,30 @@ impl<'a> Query<'a> {
         };
         let new = NewRuns { data: Some(&data), features: &features, remoteness: Some(&remoteness) };
         marginals::visit(model, (&forecasts, target), &new, |task, index, marginal, factor| {
-            let mut finite = prediction.set(task, index, marginal);
-            for sample in &mut samples {
-                sample[index] = prediction.restore(task, marginal.location + factor * sample[index]);
-                finite &= sample[index].is_finite();
-            }
-            overflow = overflow.or((!finite).then_some(task));
+            overflow = overflow.or((!prediction.set(task, index, marginal)).then_some(task));
+            samples.iter_mut().for_each(|sample| sample[index] = marginal.location + factor * sample[index]);
         })?;
+        let aligned = model.aligned_forecast(target);
+        let drawn = aligned.as_ref().filter(|_| self.samples > 0);
+        let drawn_ends =
+            drawn.map(|own| own.write_samples(&data, self.seed, (&mut samples, shape))).transpose()?;
+        for (task, _, curve) in samples.iter_mut().flat_map(|sample| shape.curves_mut(sample)) {
+            curve.iter_mut().for_each(|value| *value = prediction.restore(task, *value));
+            overflow = overflow.or((!curve.iter().all(|value| value.is_finite())).then_some(task));
+        }
         if let Some(task) = overflow {
             return Err(out_of_range(&tasks[task]));
+        }
+        if let Some((aligned, places)) = aligned.zip(model.ends()).filter(|_| !self.past_ends) {
+            let ([means, sds], [first, last]) = (aligned.ends(places, &data)?, model.line_ends());
+            prediction.tensors().for_each(|values| aligned.cut(values, shape, &means));
+            for (sample, ends) in samples.iter_mut().zip(drawn_ends.unwrap_or_default()) {
+                aligned.cut(sample, shape, &ends);
+            }
+            let unit = |values: Vec<f64>, start: f64| {
+                values.iter().map(|own| start + (last - first) * own).collect()
+            };
+            prediction.ends = Some([unit(means, first), unit(sds, 0.0)]);
         }
         prediction.samples = samples;
         let far = remoteness.iter().enumerate().filter(|(_, own)| own.is_far());
@@ -127,7 +157,7 @@ impl<'a> Query<'a> {
                 training.describe()
             ));
         }
-        if moved.is_some() && !training.surrounds(grid) {
+        if moved.is_some() && !training.surrounds(grid) && model.ends().is_none() {
             let training = training.describe();
             prediction.notices.push(format!(
                 "the grid reaches beyond the training one, of {training}; do not trust the intervals there"
@@ -187,7 +217,11 @@ impl<'a> Query<'a> {
             }
         })?;
         let covariance = forecasts.covariance(tasks, &features, points)?;
-        let covariance = linalg::map(covariance.as_ref(), |i, j, entry| entry * (terms[i].1 * terms[j].1));
+        let mut covariance =
+            linalg::map(covariance.as_ref(), |i, j, entry| entry * (terms[i].1 * terms[j].1));
+        if let Some(aligned) = self.model.aligned_forecast(target) {
+            aligned.add_covariance(&data, [tasks, points], &mut covariance)?;
+        }
         Ok((terms.into_iter().map(|(marginal, _)| marginal).collect(), covariance))
     }
 
@@ -214,6 +248,10 @@ impl<'a> Query<'a> {
     fn check_size(&self, shape: Shape) -> Result<()> {
         let [tasks, runs, points] = shape.sizes().map(|size| size as f64);
         let mut values = (2.0 + self.samples as f64) * (tasks * runs * points) + 4.0 * self.samples as f64;
+        if let Some(aligned) = self.model.aligned.as_ref().filter(|_| self.samples > 0) {
+            values +=
+                2.0 * (4.0 + self.samples as f64) * (aligned.tasks.len() * aligned.steps()) as f64 * runs;
+        }
         if self.samples > 0 {
             values += runs * (4.0 * runs + 3.0 * self.model.features.runs as f64);
         }

@@ -76,16 +76,18 @@ pub(crate) fn choose(
         choices.push("the logarithm of the grid, in which its points are more evenly spaced".to_owned());
     }
     let ([early, late], mut draft) = (candidates::list(&contest)?, contest.draft(transforms, None)?);
-    let count = early.len() + late.len() + usize::from(noise::shown(&contest, &draft)?.is_some());
+    let mut shown = noise::shown(&contest, &draft)?;
+    let (count, plain) = (early.len() + late.len() + usize::from(shown.is_some()), draft.baseline.clone());
     if count > 0 {
         draft = contest.first(draft)?;
     }
     // Bonferroni's bound.
     let (mut holder, level) = (Holder { draft, choices, trend_choice: None }, FALSE_CHOICES / count as f64);
     holder.face(&contest, early, level)?;
-    if count > 0
-        && let Some(words) = noise::shown(&contest, &holder.draft)?
-    {
+    if !std::rc::Rc::ptr_eq(&plain, &holder.draft.baseline) {
+        shown = noise::shown(&contest, &holder.draft)?;
+    }
+    if let Some(words) = shown {
         let mut noisy = holder.clone();
         noisy.choices.push(words);
         match noisy.finish(&contest, &noise::switched_on(search.config)).and_then(condition) {

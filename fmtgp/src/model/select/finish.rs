@@ -30,7 +30,7 @@ pub(super) fn finish(
         let (scope, mut kernel) = draft.groups[at].clone();
         let start = start.map(|start| start.parameters(&scope, scales.inputs, prior, &draft.transforms));
         let search = Search { config, start: start.as_ref(), ..*contest.search };
-        if search.is_staged() && kernel.as_ref().is_none_or(|kernel| kernel.rough) {
+        if config.is_staged() && kernel.as_ref().is_none_or(|kernel| kernel.rough) {
             kernel = Some(search.kernel(prior, scales, contest.replicates, kernel.as_ref())?);
         }
         let mut notices = Vec::new();

@@ -3,6 +3,7 @@
 //! The model so far is a draft. Each of the `candidates` in turn proposes a changed one, the `contest` gives both their
 //! `score` on left-out runs, and the `evidence` decides. The winner's hyperparameters then get a full `search`.
 
+pub(super) mod alignment;
 mod candidates;
 mod choose;
 mod contest;
@@ -10,6 +11,7 @@ mod draft;
 mod evidence;
 mod finish;
 mod noise;
+pub(super) mod observed;
 mod score;
 mod search;
 mod start;

@@ -22,7 +22,7 @@ pub(super) fn shown(contest: &Contest<'_>, draft: &Draft) -> Result<Option<Strin
         && config.fit.candidates == Candidates::Auto
         && config.fit.calibrate;
     if !(is_open
-        && contest.search.is_staged()
+        && contest.config().is_staged()
         && contest.tasks_are_free()
         && config.grid.axes != Axes::Independent)
     {

@@ -1,7 +1,7 @@
 //! Finds the hyperparameters of one group of outputs.
 
 use crate::Result;
-use crate::config::{Config, FitSettings, Noise, Objective, Optimizer};
+use crate::config::{Config, FitSettings, Noise, Objective};
 use crate::fit::{FitData, Observer, RunFit, Runner, Scales, Space, Stage, fit_rest, fit_runs, full_space};
 use crate::gp::{Parameters, Prior, Shape, SharedBackend, members};
 use crate::tuning::{PARALLEL_SIZE, ROUGH_ITERATIONS, ROUGH_TOLERANCE, VARIANCE_RUNS};
@@ -41,11 +41,6 @@ impl Search<'_> {
             space.move_to(start);
         }
         Ok(space)
-    }
-
-    /// Whether the kernel between runs has a stage of its own.
-    pub(super) fn is_staged(&self) -> bool {
-        self.config.fit.objective == Objective::Staged && self.config.fit.optimizer != Optimizer::None
     }
 
     /// Fits the kernel between runs: from the usual starts, or from where a `rough` fit ended.

@@ -56,6 +56,10 @@ impl Solved {
                 solver.pattern().holes(),
                 if parameters.has_noise() { "" } else { " other than by runs cut short" }
             ));
+        } else if let Some(draws) = observations.draws(solver.pattern().holes()) {
+            notices.push(format!(
+                "the missing values' share of each variance is estimated from {draws} random draws"
+            ));
         }
         Ok((Self(Arc::new(factors)), posterior.log_likelihood().map_err(linalg::explain)?))
     }

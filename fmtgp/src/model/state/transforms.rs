@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::inputs::{self, list};
 use super::runs::outputs;
 use super::transform::Transform;
-use crate::config::{Candidates, Config, Logarithm};
+use crate::config::{Candidates, Config, Ends, Logarithm};
 use crate::data::{Input, Outputs};
 use crate::tuning::{LOG_FLOOR, LOG_GRID_EVENER, LOG_GRID_POINTS};
 use crate::{Dataset, Error, Grid, Result, sort};
@@ -56,7 +56,9 @@ impl Transforms {
             }
             Some(forced) => forced,
             None => {
-                let is_free = config.fit.candidates == Candidates::Auto && config.grid == Config::auto().grid;
+                let is_free = config.fit.candidates == Candidates::Auto
+                    && config.grid.is_default()
+                    && config.grid.ends == Ends::Missing;
                 is_free && line.is_some_and(is_logarithmic)
             }
         };
@@ -135,6 +137,11 @@ impl Transforms {
             );
         }
         Ok(taken)
+    }
+
+    /// Points of a line as the kernel sees them, in a model that was trained on `training`.
+    pub(crate) fn of_points(&self, points: &[f64], training: &[f64]) -> Vec<f64> {
+        if self.grid { warp(points, training) } else { points.to_vec() }
     }
 
     /// `grid` as the kernel sees it, in a model that was trained on `training`.

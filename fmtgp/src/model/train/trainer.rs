@@ -8,8 +8,8 @@ use std::sync::Arc;
 use kron_core::backend::Backend;
 
 use super::condition::{Training, check_fit_memory, condition};
-use super::outliers;
 use super::screen::{Screened, screen};
+use super::{align, outliers};
 use crate::config::{Axes, Noise, Preset};
 use crate::data::{Input, Outputs};
 use crate::fit::{Observer, Progress};
@@ -76,6 +76,7 @@ impl<'a> Trainer<'a> {
         config.validate_task_names(outputs(data)?.tasks())?;
         check_fit_memory(data, config)?;
         check_categories(data)?;
+        align::check(data, config)?;
         let mut notices = Vec::new();
         let screened = screen(data, config, &mut notices)?;
         let all = match screened.kept.len() {
@@ -87,7 +88,11 @@ impl<'a> Trainer<'a> {
             let screened = whole.take().filter(|whole| whole.data.runs() == runs.runs());
             self.fit_screened(screened.map_or_else(|| screen(runs, config, &mut Vec::new()), Ok)?)
         };
-        let mut model = outliers::sift(&all, config, fit)?;
+        let part = |data: &Dataset, config: &Config| {
+            let observer = self.observer.as_ref().map(|own| Box::new(|step: &Progress<'_>| own(step)) as _);
+            Trainer { config, backend: self.backend.clone(), observer, start: None }.fit(data)
+        };
+        let mut model = align::align(outliers::sift(&all, config, fit)?, data, self.start, &part)?;
         model.state.record.notices.splice(..0, notices);
         Ok(model.with_backend(self.backend.clone()))
     }
@@ -142,7 +147,7 @@ fn grid_settings(config: &Config, outputs: &Outputs) -> Result<(Config, Option<S
     if outputs.noise().is_some() && !config.tasks.noise.is_given() {
         config.tasks.noise = Noise::PerTask(None);
     }
-    if config.preset == Preset::Paper || config.grid != Config::auto().grid || grid.dimensions() == 0 {
+    if config.preset == Preset::Paper || !config.grid.is_default() || grid.dimensions() == 0 {
         return Ok((config, None));
     }
     let split = Split::new(&config, grid)?;

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use super::condition::{Training, check_fit_memory, condition};
-use super::outliers;
 use super::screen::{Screened, screen};
+use super::{align, outliers};
 use crate::data::resample::resample_input;
 use crate::gp::Shape;
 use crate::kernel::Distances;
@@ -43,6 +43,7 @@ impl Model {
         let taken = state.data.ids().iter().chain(self.set_aside().map_or(&[][..], Dataset::ids));
         let new = aligned(&state.data, data, distinct_ids(taken, data.ids()), &mut notices)?;
         let mut model = outliers::admit(self, &new, |new| self.extended(new))?;
+        align::extend(&mut model, self, (data, new.ids()))?;
         let kept: HashSet<_> =
             model.state.data.ids().iter().chain(model.set_aside().map_or(&[][..], Dataset::ids)).collect();
         let renamed = new.ids().iter().zip(data.ids()).filter(|(id, given)| id != given && kept.contains(id));
@@ -58,7 +59,7 @@ impl Model {
     }
 
     /// The model conditioned on its runs and any `new` ones, which have its inputs, tasks and grids.
-    fn extended(&self, new: Option<&Dataset>) -> Result<Self> {
+    pub(super) fn extended(&self, new: Option<&Dataset>) -> Result<Self> {
         let (state, old) = (&self.state, self.state.data.runs());
         let all = new.map_or_else(|| Ok(state.data.clone()), |new| join(&state.data, new))?;
         check_fit_memory(&all, &state.config)?;

@@ -2,12 +2,12 @@
 
 use super::fields;
 use super::spread::{quantile_curve, sample};
-use crate::data::Input;
 use crate::data::resample::resample_input;
+use crate::data::{Input, Outputs};
 use crate::report::page::{Panel, Section};
 use crate::report::plot::{Axis, Curves, Field, MARGIN, Pen, Plot, Shape, Width};
 use crate::report::verdict::brief;
-use crate::{Dataset, Grid, Result, Summary, sort};
+use crate::{Dataset, Grid, Model, Result, Summary, sort};
 
 /// The most inputs that are plotted.
 const INPUTS: usize = 12;
@@ -85,6 +85,39 @@ pub(super) fn outputs(training: &Dataset, shown: &[usize]) -> Section {
     let section = Section::new("Training outputs", "", shown.iter().map(panel).collect());
     let section = section.key(Pen::BACKDROP, "all training runs");
     if grid.size() > 1 { section.key(Pen::THIN, "a few of them") } else { section }
+}
+
+/// The training curves of the aligned tasks among those `shown`, as they are and along their arc length.
+pub(super) fn alignment(model: &Model, shown: &[usize]) -> Section {
+    let aligned = model.aligned.as_ref().filter(|own| own.places.is_some());
+    let (Some(aligned), Some(before)) = (aligned, model.training_data().outputs()) else {
+        return Section::default();
+    };
+    let (mut panels, Some(after)) = (Vec::new(), aligned.values.training_data().outputs()) else {
+        return Section::default();
+    };
+    for (task, at) in shown.iter().filter_map(|&task| Some((task, aligned.position(task)?))) {
+        let own = |all: &Outputs, at: usize| {
+            all.values().chunks(all.values().len() / all.tasks().len()).nth(at).map(<[_]>::to_vec)
+        };
+        let (name, transform) = (&before.tasks()[task], model.state.learnt.transforms.tasks[task]);
+        let restored = own(after, at).into_iter().flatten().map(|value| transform.restore(value)).collect();
+        let arc = after.grid().clone().headed("share of the arc length");
+        for (when, grid, values) in
+            [("before", before.grid(), own(before, task).unwrap_or_default()), ("after", &arc, restored)]
+        {
+            panels.push(Panel::new(
+                format!("{}, {when}", brief(name)),
+                "",
+                bundle(name, grid, &values, &values, 2),
+            ));
+        }
+    }
+    let text = "The training curves, before and after each is cut into equal steps of its arc length. What moves from run \
+                to run should then line up.";
+    Section::new("Alignment", text, panels)
+        .key(Pen::BACKDROP, "all training runs")
+        .key(Pen::THIN, "a few of them")
 }
 
 /// A few of the curves `shown` over the range of `all`, as one of so many `plots`.

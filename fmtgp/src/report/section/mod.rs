@@ -19,11 +19,12 @@ pub(super) fn background(
     summary: &Summary,
     new: Option<&Dataset>,
     view: &View<'_>,
-) -> Result<[Section; 5]> {
+) -> Result<[Section; 6]> {
     Ok([
         model::structure(summary, &view.shown),
         data::inputs(model.training_data(), new, summary)?,
         data::outputs(model.training_data(), &view.shown),
+        data::alignment(model, &view.shown),
         model::convergence(model.history()),
         model::facts(summary),
     ])

@@ -63,9 +63,13 @@ fn close_up(title: &'static str, view: &View<'_>, faults: &[Option<f64>]) -> Sec
 /// The runs with the narrowest, median and widest intervals, and a closer look at the last if that is needed.
 pub(in crate::report) fn by_certainty(view: &View<'_>) -> [Section; 2] {
     let tasks = 0..view.prediction.tasks().len();
-    let usual: Vec<_> = tasks.map(|task| mean(view.task(task).sd.iter().copied())).collect();
+    let usual: Vec<_> =
+        tasks.map(|task| mean(view.task(task).sd.iter().copied().filter(|sd| !sd.is_nan()))).collect();
     let relative = |task: usize, run| {
-        Some(mean(view.curve(task, run).sd.iter().copied())? / usual[task]?.max(f64::MIN_POSITIVE))
+        Some(
+            mean(view.curve(task, run).sd.iter().copied().filter(|sd| !sd.is_nan()))?
+                / usual[task]?.max(f64::MIN_POSITIVE),
+        )
     };
     let faults = over_tasks(view, relative);
     let chosen = choose(&faults, ["surest run", "median run", "least sure run"]);

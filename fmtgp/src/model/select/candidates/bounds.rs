@@ -16,7 +16,7 @@ pub(in crate::model::select) fn add_bounds(
 ) -> Result<Vec<String>> {
     let (outputs, shape, mut choices) = (outputs(&contest.data)?, contest.search.shape, Vec::new());
     if contest.config().fit.candidates == Candidates::None
-        || !contest.search.is_staged()
+        || !contest.config().is_staged()
         || !contest.tasks_are_free()
     {
         return Ok(choices);

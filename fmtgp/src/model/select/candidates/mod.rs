@@ -25,11 +25,14 @@ const EARLY: [Phase; 5] =
 /// These come after noise, and only where it was not taken: a component has no grid to tell noise by.
 const LATE: [Phase; 1] = [components::offers];
 
+/// Those, noise and alignment. The last is judged on the finished model, and has its own part of the level.
+pub(super) const PHASES: usize = EARLY.len() + LATE.len() + 2;
+
 /// The early and the late ones, in the order that they are tried.
 pub(super) fn list(contest: &Contest<'_>) -> Result<[Offers; 2]> {
     let (early, late): (&[Phase], &[Phase]) = match contest.config().fit.candidates {
         _ if contest.distinct_runs() < CONTEST_RUNS => (&[], &[]),
-        Candidates::Auto if contest.search.is_staged() => (&EARLY, &LATE),
+        Candidates::Auto if contest.config().is_staged() => (&EARLY, &LATE),
         _ => (&EARLY[..1], &[]),
     };
     let offers = |phases: &[Phase]| -> Result<Offers> {

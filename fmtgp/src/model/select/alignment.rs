@@ -1,0 +1,206 @@
+//! Alignment as a candidate. It takes two more fits, so a cheap trial first tells which tasks may gain, and how.
+
+use super::candidates::PHASES;
+use super::contest::Contest;
+use super::evidence::Evidence;
+use super::observed::Observed;
+use super::score::Curves;
+use super::search::Search;
+use crate::gp::{Parameters, Shape, host};
+use crate::kernel::Distances;
+use crate::model::calibrate::{Design, optimism};
+use crate::model::predict::{Model, Prediction};
+use crate::model::state::{Baseline, Trace, carry, column_errors, mean, outputs};
+use crate::trend::thinned;
+use crate::tuning::{
+    ARC_SCALES, ARC_SHARES, CONTEST_RUNS, FALSE_CHOICES, FEWEST_RUNS, LEVEL_GAIN, ROUGH_RUNS, SAMPLE_POINTS,
+    SMOOTHER, WORTHWHILE,
+};
+use crate::{Config, Dataset, Error, Grid, Result, sort};
+
+/// A trial must gain twice what is worthwhile, and takes up to so many points, which resolve a sharp front.
+const PROMISING: f64 = WORTHWHILE * WORTHWHILE;
+const TRIAL_POINTS: usize = 4 * SAMPLE_POINTS;
+
+/// A sample of the runs, with their curves of `task`. Without `ends`, they are cut to the stretch that most runs cover.
+fn sample(model: &Model, task: usize, with_ends: bool) -> Result<(Vec<usize>, Vec<Observed>)> {
+    let runs = thinned(model.state.data.runs(), ROUGH_RUNS);
+    let curves = Observed::all(model, task, &model.state.data, &runs)?;
+    let mut curves =
+        Vec::from_iter(runs.into_iter().zip(curves).filter(|own| !own.1.trace.places.is_empty()));
+    let range = [(0, 3), (1, 1)].map(|(side, quarters)| {
+        let mut ends = Vec::from_iter(curves.iter().map(|own| own.1.trace.range()[side]));
+        if ends.is_empty() { 0.0 } else { sort::nth(&mut ends, curves.len() * quarters / 4) }
+    });
+    curves.retain_mut(|(_, own)| {
+        let (spans, places) = (own.spans(range), &own.trace.places);
+        let kept = Vec::from_iter(
+            (0..places.len()).filter(|&at| with_ends || (range[0]..=range[1]).contains(&places[at])),
+        );
+        let kept = Vec::from_iter(kept.iter().step_by(kept.len() / TRIAL_POINTS + 1));
+        for Trace { places, values } in own.outline.iter_mut().chain([&mut own.trace]) {
+            [places, values].into_iter().for_each(|all| *all = kept.iter().map(|&&at| all[at]).collect());
+        }
+        (with_ends || spans) && kept.len() > 1
+    });
+    Ok(curves.into_iter().unzip())
+}
+
+/// For one `task`: the best share of its values in its arc length, and its error over that with a share of 0.
+///
+/// Both are of left-out runs and levels. No kernel is fitted: each takes the better of the `model`'s and a much smoother one.
+pub(crate) fn trial(model: &Model, task: usize, with_ends: bool) -> Result<(f64, f64)> {
+    let (state, learnt, (runs, curves)) =
+        (&model.state, &model.state.learnt, sample(model, task, with_ends)?);
+    if runs.len() < FEWEST_RUNS {
+        return Ok((0.0, 1.0));
+    }
+    let count = curves.iter().map(|own| own.trace.places.len()).fold(2 * ARC_SCALES, usize::max);
+    let shares = [0.0, ARC_SHARES[0], ARC_SHARES[1]];
+    let arcs = Vec::from_iter(
+        shares.iter().flat_map(|&share| curves.iter().map(move |own| own.along_arc(share, count, None))),
+    );
+    // The places for each share, and then the values.
+    let known = Vec::from_iter(
+        arcs.iter().flat_map(|own| &own.places).chain(arcs.iter().flat_map(|own| &own.values)).copied(),
+    );
+    let (shape, mut centred) =
+        (Shape { tasks: 2 * shares.len(), runs: runs.len(), points: count }, known.clone());
+    let centre = Vec::from_iter((0..shape.tasks * count).map(|column| mean(shape.column(&known, column))));
+    for (task, _, curve) in shape.curves_mut(&mut centred) {
+        curve.iter_mut().zip(&centre[task * count..]).for_each(|(value, centre)| *value -= centre);
+    }
+
+    let groups = learnt.groups.iter().zip(&model.processes).filter(|(own, _)| own.scope.has_task(task));
+    let (group, process) = groups
+        .max_by(|a, b| a.0.share.total_cmp(&b.0.share))
+        .unwrap_or((&learnt.groups[0], &model.processes[0]));
+    let (own, distances) = (group.parameters.for_one_column(), Distances::new(&model.features.select(&runs)));
+    let length_scales = own.length_scales.iter().map(|scale| SMOOTHER * scale).collect();
+    let smoother = Parameters { length_scales, nugget: own.nugget / SMOOTHER.powi(4), ..own.clone() };
+    let design = Design::new(&state.data, &learnt.encoders, &model.features, &state.replicates)?;
+    let levels = design.sweeps.iter().map(|own| &own.1).filter(|levels| levels.contains(&2));
+    let (transform, mut least) = (learnt.transforms.tasks[task], [f64::INFINITY; 3]);
+    for parameters in [own, smoother] {
+        let mut errors = [0.0; 3];
+        for numbers in [&state.replicates].into_iter().chain(levels.clone()) {
+            let numbers = Vec::from_iter(runs.iter().map(|&run| numbers[run]));
+            let Ok(found) =
+                column_errors(&process.prior, &distances, &parameters, (&centred, shape), &numbers)
+            else {
+                // A kernel that cannot be factorised predicts nothing.
+                errors.fill(f64::INFINITY);
+                break;
+            };
+            let found = Vec::from_iter(known.iter().zip(found.errors).map(|(value, error)| value - error));
+            let paths = found.chunks(count).zip(found[found.len() / 2..].chunks(count));
+            for (at, ((places, values), Observed { trace, .. })) in
+                paths.zip(curves.iter().cycle()).enumerate()
+            {
+                let miss = |(found, &own)| {
+                    transform.difference(transform.restore(found), transform.restore(own)).abs()
+                };
+                let sum: f64 =
+                    carry(places, values, &trace.places).into_iter().zip(&trace.values).map(miss).sum();
+                errors[at / runs.len()] += sum / trace.values.len() as f64;
+            }
+        }
+        least = [0, 1, 2].map(|at| least[at].min(errors[at]));
+    }
+    let best = if least[2] < least[1] { 2 } else { 1 };
+    Ok((shares[best], least[best] / least[0]))
+}
+
+/// The tasks that gain in their trials, each with its share. One that is a combination of others keeps that relation.
+pub(crate) fn promising(model: &Model, with_ends: bool) -> Result<Vec<(usize, f64)>> {
+    let (state, mut tasks) = (&model.state, Vec::new());
+    let shape = Shape::of(state.outputs()?);
+    for task in 0..shape.tasks {
+        let (share, ratio) = trial(model, task, with_ends)?;
+        tasks.extend((ratio < PROMISING).then_some((task, share)));
+    }
+    if !tasks.is_empty() {
+        let search = Search { config: &state.config, backend: &host(), observer: None, shape, start: None };
+        let contest = Contest::new(&search, state.data.clone(), &state.replicates)?;
+        let related = contest.related()?;
+        tasks.retain(|own| !related[own.0]);
+    }
+    Ok(tasks)
+}
+
+/// What a `model` gained by its alignment, if that passes the test against its left-out predictions `before`.
+pub(crate) fn gain(model: &Model, before: &Prediction) -> Result<Option<String>> {
+    let (state, Some(aligned)) = (&model.state, &model.aligned) else { return Ok(None) };
+    let (seen, shape) = (state.learnt.transforms.of_runs(&state.data)?, Shape::of(state.outputs()?));
+    let (truth, seen, size) =
+        (state.outputs()?.values(), outputs(&seen)?.values(), shape.runs * shape.points);
+    let distinct = state.replicates.iter().max().map_or(0, |last| last + 1);
+    let units = Baseline::new(state.outputs()?, &Config::auto()).spreads;
+    let scores = |left_out: &Prediction, fitted: &Model| {
+        let flattery = optimism(distinct, fitted.state.learnt.groups[0].parameters_per_column).sqrt();
+        let of_task = |&(task, _): &(usize, f64)| {
+            let (spread, indices) = (state.learnt.baseline.spreads[task], task * size..(task + 1) * size);
+            let residual = |index: usize| {
+                let (_, location, sd) = left_out.seen(index);
+                (flattery * (seen[index] - location) / spread, (sd / spread).powi(2).max(f64::MIN_POSITIVE))
+            };
+            let (errors, variances): (Vec<_>, Vec<_>) = indices.clone().map(residual).unzip();
+            let curves = Curves {
+                truth: &truth[indices.clone()],
+                seen: &seen[indices],
+                errors: &errors,
+                variances: &variances,
+                points: shape.points,
+            };
+            Vec::from_iter(
+                curves
+                    .scores(state.learnt.transforms.tasks[task], spread)
+                    .into_iter()
+                    .map(|score| score / units[task]),
+            )
+        };
+        Vec::from_iter(aligned.tasks.iter().flat_map(of_task))
+    };
+    let evidence = Evidence::new(
+        &scores(before, model),
+        &scores(model.leave_one_out()?, &aligned.values),
+        &state.replicates,
+    );
+    Ok(evidence.is_convincing(FALSE_CHOICES / PHASES as f64).then(|| evidence.gain()))
+}
+
+/// A notice if runs end early, and a model that `fit` makes of their ends halves the error of their mean.
+pub(crate) fn ends_notice(model: &Model, fit: &dyn Fn(&Dataset) -> Result<Model>) -> Result<Option<String>> {
+    let (state, outputs) = (&model.state, model.state.outputs()?);
+    let (shape, Some(line)) = (Shape::of(outputs), outputs.grid().as_line()) else { return Ok(None) };
+    let end = |run: usize| {
+        let curves = outputs.values().chunks(shape.points).skip(run).step_by(shape.runs);
+        line[curves.filter_map(|curve| curve.iter().rposition(|value| !value.is_nan())).max().unwrap_or(0)]
+    };
+    let last = (0..shape.runs).map(end).fold(f64::MIN, f64::max);
+    let early = Vec::from_iter((0..shape.runs).filter(|&run| end(run) < last));
+    if early.len() < CONTEST_RUNS {
+        return Ok(None);
+    }
+    let runs = Vec::from_iter(thinned(early.len(), ROUGH_RUNS).into_iter().map(|at| early[at]));
+    let inputs = state.learnt.transforms.of_inputs(&state.data.select_inputs(&runs)?).with_inputs();
+    let ends =
+        inputs.output("end", &Grid::line([0.0])?, Vec::from_iter(runs.into_iter().map(end))).build()?;
+    let fitted = match fit(&ends) {
+        Err(Error::Data { .. }) => return Ok(None),
+        fitted => fitted?,
+    };
+    let (ends, found) = (fitted.state.outputs()?.values(), fitted.leave_one_out()?.mean());
+    let (usual, pairs) = (mean(ends.iter().copied()), || ends.iter().zip(found));
+    let error = |end: f64, other: f64| (end - other).abs() / (last - line[0]);
+    let (before, after): (Vec<_>, Vec<_>) =
+        pairs().map(|(&end, &found)| (error(end, usual), error(end, found))).unzip();
+    let evidence = Evidence::new(&before, &after, &fitted.state.replicates);
+    Ok((evidence.ratio < LEVEL_GAIN && evidence.is_significant(FALSE_CHOICES)).then(|| {
+        format!(
+            "{} runs end early, and the inputs predict where; if they ended there and were not cut off, set \
+             `grid.ends = \"predict\"`",
+            early.len()
+        )
+    }))
+}

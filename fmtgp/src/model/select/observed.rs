@@ -1,0 +1,101 @@
+//! The training curves as alignment takes them: at their own points, and without their noise.
+
+use crate::config::Ends;
+use crate::gp::Shape;
+use crate::model::predict::Model;
+use crate::model::state::{Trace, carry, outputs};
+use crate::tuning::FILE_ROUNDING;
+use crate::{Dataset, Result};
+
+/// One curve of a run, on the scale of a model.
+pub(crate) struct Observed {
+    /// Without most of its noise. Empty if the run lacks the task.
+    pub(crate) trace: Trace,
+    /// What its length is taken of, if that differs: it has no turns from noise, and is in the user's units.
+    pub(super) outline: Option<Trace>,
+}
+
+/// The curves of one `task` of the `model` in some `runs` of `data`: on its scale, and at their own points.
+pub(crate) fn traces(model: &Model, task: usize, data: &Dataset, runs: &[usize]) -> Result<Vec<Trace>> {
+    let (known, given) = (model.state.outputs()?, outputs(data)?);
+    let Ok(own) = given.tasks().binary_search(&known.tasks()[task]) else {
+        return Ok(vec![Trace::default(); runs.len()]);
+    };
+    let (transforms, shape, grid) =
+        (&model.state.learnt.transforms, Shape::of(given), given.grid().coordinates());
+    let shift =
+        given.grid().in_common_terms(known.grid())[0].coordinates().first().copied().zip(grid.first());
+    let shift = shift.map_or(0.0, |(moved, start)| moved - start);
+    let last = if model.config().grid.ends == Ends::Predict { f64::INFINITY } else { 1.0 };
+    let observe = |&run: &usize| {
+        let (points, mut values): (Vec<_>, Vec<_>) = match given.steps() {
+            Some(steps) => {
+                steps[own * shape.runs + run].iter().map(|[at, value]| (at + shift, *value)).unzip()
+            }
+            None => grid
+                .iter()
+                .map(|at| at + shift)
+                .zip(given.values()[shape.index(own, run, 0)..].iter().copied())
+                .unzip(),
+        };
+        transforms.tasks[task].apply_along(&mut values);
+        let places = model.places(&transforms.of_points(&points, known.grid().coordinates()));
+        // An end of the line may have been rounded in one of the two.
+        let held = |at: f64| {
+            [0.0, 1.0]
+                .into_iter()
+                .find(|end| (at - end).abs() < FILE_ROUNDING / points.len() as f64)
+                .unwrap_or(at)
+        };
+        let mut kept = Vec::from_iter(places.into_iter().map(held).zip(values));
+        kept.retain(|(at, value)| (0.0..=last).contains(at) && value.is_finite());
+        kept.dedup_by(|next, before| next.0 <= before.0);
+        let (places, values) = kept.into_iter().unzip();
+        Trace { places, values }
+    };
+    Ok(runs.iter().map(observe).collect())
+}
+
+impl Observed {
+    /// Of those [`traces`].
+    pub(crate) fn all(model: &Model, task: usize, data: &Dataset, runs: &[usize]) -> Result<Vec<Self>> {
+        let (line, noise, transform) =
+            (model.line(), model.noise_of(task), model.state.learnt.transforms.tasks[task]);
+        let observe = |mut trace: Trace| {
+            let mut outline = None;
+            if !trace.places.is_empty() && noise.iter().any(|&sd| sd > 0.0) {
+                let noise = carry(&line, &noise, &trace.places);
+                (trace, outline) = (trace.denoised(&noise), Some(trace.outline(&noise)));
+            }
+            if transform.is_curved() {
+                let values = &mut outline.get_or_insert_with(|| trace.clone()).values;
+                values.iter_mut().for_each(|value| *value = transform.restore(*value));
+            }
+            Self { trace, outline }
+        };
+        Ok(traces(model, task, data, runs)?.into_iter().map(observe).collect())
+    }
+
+    /// The places and the values of `count` equal steps of arc length. A curve that is cut short is measured with a
+    /// `guess` of the rest, and its steps there are NaN.
+    pub(crate) fn along_arc(&self, share: f64, count: usize, guess: Option<&Trace>) -> Trace {
+        if self.trace.places.is_empty() {
+            return Trace { places: vec![f64::NAN; count], values: vec![f64::NAN; count] };
+        }
+        let (outline, [first, last]) = (self.outline.as_ref().unwrap_or(&self.trace), self.trace.range());
+        let places = guess.map_or_else(
+            || outline.steps(share, count),
+            |guess| outline.completed(guess).steps(share, count),
+        );
+        let point = |(&at, value): (&f64, f64)| {
+            if (first..=last).contains(&at) { (at, value) } else { (f64::NAN, f64::NAN) }
+        };
+        let (places, values) = places.iter().zip(self.trace.at(&places)).map(point).unzip();
+        Trace { places, values }
+    }
+
+    /// Whether it spans a `range` of places.
+    pub(crate) fn spans(&self, [first, last]: [f64; 2]) -> bool {
+        !self.trace.places.is_empty() && self.trace.range()[0] <= first && self.trace.range()[1] >= last
+    }
+}
