@@ -145,11 +145,16 @@ impl<'a> Forecast<'a> {
         Ok((mean, variance))
     }
 
-    /// The prior covariance of the `runs`, then of the new points of each axis.
-    fn priors(&self, runs: &Features) -> Result<Vec<Mat<f64>>> {
+    /// The prior covariance of the `runs`.
+    fn run_prior(&self, runs: &Features) -> Mat<f64> {
         let mut own = kernel::cross(&self.prior.run_kernel, &self.parameters.length_scales, runs, runs);
         linalg::add_to_diagonal(&mut own, self.nugget());
-        Ok([own].into_iter().chain(self.crossing.priors(&self.parameters.grid)?).collect())
+        own
+    }
+
+    /// That, then the same for the new points of each axis.
+    fn priors(&self, runs: &Features) -> Result<Vec<Mat<f64>>> {
+        Ok([self.run_prior(runs)].into_iter().chain(self.crossing.priors(&self.parameters.grid)?).collect())
     }
 
     /// The covariance of `tasks × runs × points`, where each list is free of repeats.
@@ -181,10 +186,17 @@ impl<'a> Forecast<'a> {
         count: usize,
         random: &mut Random,
     ) -> Result<Vec<Vec<f64>>> {
-        let (forecast, priors) = (self.at(self.run_cross(runs).as_ref())?, self.priors(runs)?);
-        let (shape, noise) = (self.shape(runs.runs), self.noise());
-        let draws =
-            forecast.deviations(&Vec::from_iter(priors.iter().map(Mat::as_ref))).map_err(linalg::explain)?;
+        let (forecast, shape, noise) =
+            (self.at(self.run_cross(runs).as_ref())?, self.shape(runs.runs), self.noise());
+        let draws = match self.crossing.long_line(&self.parameters.grid) {
+            Some((line, terms)) => {
+                let weights = self.posterior.solver().kriging_weights(POINTS, line.cross.as_ref())?;
+                forecast
+                    .deviations_with(&[self.run_prior(runs).as_ref()], Box::new(line.errors(terms, weights)?))
+            }
+            None => forecast.deviations(&Vec::from_iter(self.priors(runs)?.iter().map(Mat::as_ref))),
+        };
+        let draws = draws.map_err(linalg::explain)?;
         let mut draw = || {
             let mut sum = vec![0.0; shape.values()];
             for (task, _, curve) in shape.curves_mut(&mut sum) {

@@ -1,6 +1,8 @@
 //! From the training grid to another: by the kernel where that is affordable, and else from the nearest points.
 
-use faer::{Mat, MatRef};
+use faer::{Mat, MatMut, MatRef};
+use kron_core::mode::{self, Mode};
+use kron_core::{Covariance, Matern};
 
 use super::Interpolation;
 use super::split::{GridAxis, Lattice, Split, pick};
@@ -12,6 +14,11 @@ use crate::{Grid, Result, linalg, sort};
 const CROSS_ENTRIES: usize = 1 << 23;
 /// A field is kriged on all combinations of the new points' coordinates, up to this many, or as many as it has points.
 const COMBINATIONS: usize = 1 << 15;
+/// Up to so many new points, samples take a root of their covariance matrix.
+const DENSE_SAMPLES: usize = 512;
+
+/// A source of so many standard normal values.
+type Normals<'a> = &'a mut dyn FnMut(usize) -> Vec<f64>;
 
 /// New points along one axis.
 pub(crate) struct NewAxis<'a> {
@@ -20,7 +27,7 @@ pub(crate) struct NewAxis<'a> {
     /// The white part of the factor is interpolated, so that nothing jumps at a training point.
     white: (f64, Interpolation),
     /// A row for each new point.
-    cross: Mat<f64>,
+    pub(crate) cross: Mat<f64>,
     variances: Vec<f64>,
 }
 
@@ -63,6 +70,44 @@ impl<'a> NewAxis<'a> {
             self.white.1.matrix(self.axis.grid.size()).transpose(),
         );
         Ok(linalg::mirrored(matrix))
+    }
+
+    /// A function that draws so many curves of the error of kriging by `weights`, in time linear in the points: the
+    /// prior is drawn at the old and the new points together, and the old are kriged to the new (Matheron's rule).
+    pub(crate) fn errors(
+        &self,
+        terms: Vec<Matern>,
+        weights: Mat<f64>,
+    ) -> Result<impl Fn(usize, Normals<'_>) -> kron_core::Result<Vec<f64>>> {
+        let (old, new) = (self.axis.grid.coordinates(), self.grid.coordinates());
+        let mut line = [old, new].concat();
+        sort::numbers(&mut line);
+        line.dedup();
+        let place = |x: &f64| line.partition_point(|own| own < x);
+        let [old, new] = [old, new].map(|own| Vec::from_iter(own.iter().map(place)));
+        // Points a rounding error apart would leave no pivot without this nugget.
+        let lower = Covariance::state_space(&line, &terms, f64::EPSILON * self.variances[0]).lower()?;
+        Ok(move |count: usize, normals: Normals<'_>| {
+            let smooth =
+                mode::product(&lower, Mode::new(count, line.len(), 1)?, &normals(count * line.len()))?;
+            let white = Vec::from_iter(normals(count * old.len()).iter().map(|x| x * self.white.0.sqrt()));
+            let plus_smooth = |mut white: Vec<f64>, places: &[usize]| {
+                white.iter_mut().zip(pick(&smooth, line.len(), places)).for_each(|(sum, term)| *sum += term);
+                white
+            };
+            let mut errors = plus_smooth(self.white.1.apply(&white, old.len()), &new);
+            let (known, target) = (
+                plus_smooth(white, &old),
+                MatMut::from_column_major_slice_mut(&mut errors, new.len(), count),
+            );
+            linalg::add_product(
+                target,
+                -1.0,
+                weights.as_ref(),
+                linalg::rows_of(&known, old.len()).transpose(),
+            );
+            Ok(errors)
+        })
     }
 }
 
@@ -122,6 +167,13 @@ impl<'a> Crossing<'a> {
 
     pub(crate) fn priors(&self, values: &[f64]) -> Result<Vec<Mat<f64>>> {
         self.new_axes().iter().map(|axis| axis.prior(values)).collect()
+    }
+
+    /// The new points and the terms of their kernel, if they are a long line and it has a state-space form.
+    pub(crate) fn long_line(&self, values: &[f64]) -> Option<(&NewAxis<'a>, Vec<Matern>)> {
+        let [line] = self.new_axes() else { return None };
+        let terms = line.axis.kernel.terms(&values[line.axis.parameters.clone()])?;
+        (line.grid.size() > DENSE_SAMPLES).then_some((line, terms))
     }
 
     /// Takes `curves` on the product of the factors to the points.

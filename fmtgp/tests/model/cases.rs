@@ -96,6 +96,46 @@ fn other_tasks_inform_one_that_was_not_recorded() {
     }
 }
 
+/// Such a line takes no matrix of its points. Beside a training point, and far from any, neighbours must still agree.
+#[test]
+fn samples_on_a_long_line_have_the_exact_covariance() {
+    const SAMPLES: usize = 1000;
+    for seed in 0..4 {
+        let mut problems = (10 * seed as u64..).map(|own| Problem::new([2, 5, 3], PATHS[seed], own));
+        let mut problem = problems.find(|own| own.grid().dimensions() == 1).unwrap();
+        problem.config.grid = plain_config().grid;
+        problem.config.grid.kernel = Kernel::Matern([2.5, 1.5][seed % 2]);
+        problem.config.grid.nugget = Some([0.0, 0.1, 0.1, 0.0][seed]);
+        let known = problem.grid().coordinates();
+        let mut line =
+            Vec::from_iter((0..600).map(|at| known[0] + (known[2] - known[0]) * f64::from(at) / 500.0));
+        line.retain(|x| (x - known[1]).abs() > 1e-6);
+        line.extend([known[1], known[1].next_up()]);
+        line.sort_by(f64::total_cmp);
+        let near = line.partition_point(|&x| x < known[1]);
+        let (model, grid) = (problem.fit(), Grid::line(line).unwrap());
+        let query = model.at(&problem.new).on_grid(&grid).latent(seed > 1);
+        let (points, found) =
+            ([0, 70, 71, near, near + 1, near + 2, 590], query.samples(SAMPLES, 1).predict().unwrap());
+        let (exact, mean) = (query.covariance(&[0, 1], &points).unwrap(), found.mean());
+        let index = |at: usize| at / points.len() * grid.size() + points[at % points.len()];
+        for (i, j) in (0..exact.nrows()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            for sign in [1.0, -1.0] {
+                let deviation = |sample: &[f64], at: usize| sample[index(at)] - mean[index(at)];
+                let squares =
+                    found.samples().iter().map(|own| (deviation(own, i) + sign * deviation(own, j)).powi(2));
+                let (found, both) = (squares.sum::<f64>() / SAMPLES as f64, exact[(i, i)] + exact[(j, j)]);
+                let expected = both + 2.0 * sign * exact[(i, j)];
+                let slack = 5.0 * (2.0 / SAMPLES as f64).sqrt() * expected + 1e-10 * both;
+                assert!(
+                    (found - expected).abs() <= slack,
+                    "seed {seed}: {found}, not {expected}, at ({i}, {j})"
+                );
+            }
+        }
+    }
+}
+
 #[test]
 fn samples_have_the_exact_covariance() {
     const SAMPLES: usize = 1500;
