@@ -38,13 +38,16 @@ def summary(figures: dict[str, Sequence[float]], show: Callable[[float], str] = 
     return table(["over the shapes", "geometric mean", "lowest", "highest"], rows)
 
 
+class Headline(str):
+    """A paragraph for the manual, from a section whose tables stand beside the benchmark."""
+
+
 class Page:
     """A Markdown file in which only the text between markers is ours."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.plots = path.with_name("plots")
-        self.plots.mkdir(parents=True, exist_ok=True)
 
     def replace(self, name: str, title: str, parts: Iterable[str]) -> None:
         """Fill the block `name`. A page without it gets it at the end, under `title`."""
@@ -53,6 +56,7 @@ class Page:
         block = "\n\n".join([begin, *parts, end])
         text, count = re.subn(f"{begin}.*?{end}", lambda _: block, text, flags=re.DOTALL)
         draft = self.path.with_suffix(".draft")
+        draft.parent.mkdir(parents=True, exist_ok=True)
         draft.write_text(text if count else f"{text}\n## {title}\n\n{block}\n", encoding="utf-8")
         draft.replace(self.path)
 
@@ -82,7 +86,8 @@ class Page:
 
     def save(self, figure: Figure, name: str, title: str) -> str:
         figure.legend(loc="outside lower center", ncols=4, frameon=False)
+        self.plots.mkdir(parents=True, exist_ok=True)
         # Fixed ids and no date, so that equal results give equal files.
         with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
             figure.savefig(self.plots / f"{name}.svg", metadata={"Date": None})
-        return f"![{title}](plots/{name}.svg)"
+        return Headline(f"![{title}](plots/{name}.svg)")

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Set up the Python peers, time them beside kron-core, and write the figures and plots in docs/."""
+"""Set up the Python peers, time them beside kron-core, and write the figures in docs/ and benches/results.md."""
 
 import argparse
 import os
@@ -40,7 +40,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--passes", type=int, default=7, help="passes over the shapes, of which each result takes its best")
     parser.add_argument("--patience", type=float, default=3.0, help="seconds after which a shape gets no further pass")
     parser.add_argument("--memory", type=float, help="GB for a dense factor (default: half of the machine's)")
-    parser.add_argument("--docs", type=Path, default=ROOT / "docs", help="where the page and its plots go")
+    parser.add_argument("--docs", type=Path, default=ROOT / "docs", help="where the page and its plots go; the tables go to ../benches")
     parser.add_argument("--results", type=Path, default=ROOT / "target/peers", help="where raw results go")
     parser.add_argument("--reuse", action="store_true", help="take raw results that exist, and time only the rest")
     parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)

@@ -85,6 +85,11 @@ class Runner:
     def fmtgp(self) -> str:
         return str(self.options.fmtgp or build("fmtgp"))
 
+    @cached_property
+    def isa(self) -> str:
+        """The widest instruction set."""
+        return str(self.bench("widest", ["2"], "--alone", passes=1).rows[0]["isa"])
+
     def bench(self, name: str, shapes: list[str], *flags: str, passes: int | None = None) -> Results:
         """Time with kron-bench."""
         return self.variants(name, shapes, [flags], passes)[0]

@@ -1,4 +1,4 @@
-"""What each section of docs/performance.md times, and how it is shown."""
+"""What each section of docs/performance.md and benches/results.md times, and how it is shown."""
 
 import argparse
 import math
@@ -14,10 +14,12 @@ from pathlib import Path
 
 import accuracy
 import fits
-from page import Page, label, micros, percent, summary, table, times
+from page import Headline, Page, label, micros, percent, summary, table, times
 from runs import Results, Runner
 
 OPS = ("solve", "matvec")
+# These sections are in the manual whole. Of the others it has only the headlines.
+IN_MANUAL = ("factor", "likelihood", "gpytorch", "fits", "accuracy")
 PAPER_SHAPES = ["2x25x100", "2x100x100", "2x175x100", "2x250x100"]
 SHAPES = [*PAPER_SHAPES, "2x500x100", "4x78x104", "4x2000x200", "64x64x64", "8x8x8x8x8x8"]
 SHAPES += ["3x333x47", "300x300", "1000x17", "13x21x34x11", "16x16x16x16", "5x7x9x11x13"]
@@ -91,9 +93,9 @@ class Sections:
     def f64(self) -> Iterator[str]:
         """One thread, f64"""
         results = self._everyone()
-        yield f"The peak is {results.peak():.0f} GFLOP/s. The lead is over the fastest peer at each shape."
-        yield summary({f"{op}, lead": self._leads(results, op) for op in OPS})
-        yield self._shares(results)
+        yield Headline(f"The peak is {results.peak():.0f} GFLOP/s. The lead is over the fastest peer at each shape.")
+        yield Headline(summary({f"{op}, lead": self._leads(results, op) for op in OPS}))
+        yield Headline(self._shares(results))
         for op in OPS:
             seconds = {
                 "kron-core": [results.ours(op, shape) for shape in self.shapes],
@@ -148,9 +150,8 @@ class Sections:
 
     def avx2(self) -> Iterator[str]:
         """Forced to AVX2, f64"""
-        widest = self.runner.bench("widest", ["2"], "--alone", passes=1).rows[0]["isa"].lower()
-        if widest in ("portable", "avx2"):
-            yield "This processor has no AVX2." if widest == "portable" else "This processor's widest set is AVX2: see above."
+        if self.runner.isa != "AVX-512":
+            yield f"This processor's widest set is {self.runner.isa}."
             return
         results = self.runner.bench("avx2", self.shapes, "--alone", "--isa", "avx2")
 
@@ -311,13 +312,18 @@ def hardware() -> Iterator[str]:
 
 def write_all(options: argparse.Namespace) -> None:
     """Time the chosen sections. Each is written as it ends, so a later failure loses nothing."""
-    page = Page(options.docs / "performance.md")
+    page, tables = Page(options.docs / "performance.md"), Page(options.docs.parent / "benches/results.md")
     sections = Sections(options, page)
     for name in options.sections:
         section: Callable[[], Iterator[str]] = getattr(sections, name)
         home = Page(options.docs / "default.md") if name == "accuracy" else page
         home.replace("hardware", "Hardware", hardware())
-        start = time.perf_counter()
-        home.replace(name, section.__doc__ or name, section())
+        start, isa = time.perf_counter(), "AVX2" if name == "avx2" else sections.runner.isa
+        owners: dict[Page, list[str]] = {}
+        for part in section():
+            named = part.replace(" |", f", {isa} |", 1) if part.startswith("| ") and name != "accuracy" else part
+            owners.setdefault(home if name in IN_MANUAL or isinstance(part, Headline) else tables, []).append(named)
+        for owner, parts in owners.items():
+            owner.replace(name, section.__doc__ or name, parts)
         print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr, flush=True)
-    print(f"wrote the figures in {options.docs}")
+    print(f"wrote the figures in {options.docs} and {tables.path}")

@@ -10,9 +10,6 @@ use crate::contender::{Contender, time};
 use crate::operation::Shape;
 use crate::problem::Problem;
 
-/// The paper's sizes: 2 tasks, 25 to 250 runs, 100 points.
-pub const PAPER_SHAPES: [&str; 4] = ["2x25x100", "2x100x100", "2x175x100", "2x250x100"];
-
 /// Columns per panel. Each panel starts at its diagonal, so about half of the square is stored.
 const PANEL: usize = 128;
 
@@ -61,10 +58,6 @@ impl Dense {
 }
 
 impl Contender for Dense {
-    fn name(&self) -> String {
-        "the dense factor".into()
-    }
-
     fn run(&mut self) -> Duration {
         self.output.copy_from_slice(&self.input);
         time(|| {

@@ -71,7 +71,7 @@ pub fn fastest<T: Real>(variants: impl Iterator<Item = FaerLoop<T>>) -> Option<F
         let first = variant.run();
         // A long first call is a fair sample already, unless it is close to the lead.
         let is_hopeless = best.as_ref().is_some_and(|(lead, _)| first > TRIAL && first > lead.mul_f64(1.2));
-        let seconds = if is_hopeless { first } else { race(&mut [&mut variant], TRIAL)[0] };
+        let seconds = if is_hopeless { first } else { race(&mut [&mut || variant.run()], TRIAL)[0] };
         if best.as_ref().is_none_or(|(lead, _)| seconds < *lead) {
             best = Some((seconds, variant));
         }
@@ -99,6 +99,12 @@ fn fibres_mut<T>(values: &mut [T], n: usize, is_first: bool) -> MatMut<'_, T> {
 }
 
 impl<T: Real> FaerLoop<T> {
+    /// Says which.
+    pub fn name(&self) -> String {
+        let order = if self.by_rows { "rows" } else { "columns" };
+        format!("faer ({:?}, factors by {order}, {} thread(s))", self.route, self.par.degree())
+    }
+
     fn apply(&mut self) {
         let (count, mut inner) = (self.factors.len(), self.input.len());
         for step in 0..count {
@@ -142,11 +148,6 @@ impl<T: Real> FaerLoop<T> {
 }
 
 impl<T: Real> Contender for FaerLoop<T> {
-    fn name(&self) -> String {
-        let order = if self.by_rows { "rows" } else { "columns" };
-        format!("faer ({:?}, factors by {order}, {} thread(s))", self.route, self.par.degree())
-    }
-
     fn run(&mut self) -> Duration {
         if self.operation == Operation::Solve {
             self.output.copy_from_slice(&self.input);

@@ -1,7 +1,7 @@
 //! One step of a fit, for the model of `peers/gp_peers.py`.
 
 use std::f64::consts::{LN_2, TAU};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use faer::Mat;
 use fmtgp::Grid;
@@ -11,7 +11,7 @@ use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
 use crate::Result;
-use crate::contender::time;
+use crate::contender::{race, time};
 use crate::operation::Shape;
 
 /// The shapes of `tasks × runs × points` that are timed unless others are given.
@@ -112,10 +112,7 @@ pub fn best_time(problem: &Problem, budget: Duration) -> Result<Duration> {
             )
             .into());
         }
-        let (start, mut times) = (Instant::now(), Vec::new());
-        while (times.len() < 7 && start.elapsed() < PATIENCE) || start.elapsed() < budget {
-            times.push(time(&mut *step));
-        }
-        Ok(times.into_iter().fold(Duration::MAX, Duration::min))
+        let budget = budget.max(PATIENCE.min(7 * time(&mut *step)));
+        Ok(race(&mut [&mut || time(&mut *step)], budget)[0])
     })?
 }

@@ -5,8 +5,8 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::{ArgGroup, Parser, ValueEnum};
-use kron_bench::contender::{Contender, race};
-use kron_bench::dense::{Dense, PAPER_SHAPES};
+use kron_bench::contender::{Call, Contender, race};
+use kron_bench::dense::Dense;
 use kron_bench::line::{Form, fingerprint};
 use kron_bench::operation::{Operation, Shape};
 use kron_bench::ours::KronCore;
@@ -16,7 +16,19 @@ use kron_bench::structures::{Filter, Inversion, Pass, Step};
 use kron_bench::{Result, on_threads, peak};
 use kron_core::{Element, Isa, Par, Real, bf16, f16};
 
-const OTHER_SHAPES: [&str; 5] = ["2x500x100", "4x78x104", "4x2000x200", "64x64x64", "8x8x8x8x8x8"];
+/// The first few are the paper's.
+const SHAPES: [&str; 9] = [
+    "2x25x100",
+    "2x100x100",
+    "2x175x100",
+    "2x250x100",
+    "2x500x100",
+    "4x78x104",
+    "4x2000x200",
+    "64x64x64",
+    "8x8x8x8x8x8",
+];
+const PAPER_SHAPES: usize = 4;
 
 /// Times kron-core's solve (L⁻¹y) and product beside the fastest loop of faer calls.
 /// Each result is checked first, and a time is the best of repeated calls.
@@ -83,207 +95,181 @@ enum IsaName {
     Portable,
     Avx2,
     Avx512,
+    Neon,
 }
 
 fn parse_seconds(text: &str) -> Result<Duration> {
     Ok(Duration::try_from_secs_f64(text.parse()?)?)
 }
 
-/// A second contender for a problem, or why there is none.
-enum Rival {
-    Ready(&'static str, Box<dyn Contender>),
-    NotRun(&'static str, String),
-    Nobody,
-}
+type Study = fn(&Arguments, &Report, &Shape, Par) -> Result<()>;
+
+/// A second contender for a problem, if it can be run, with its name and a note.
+type Rival = Option<(&'static str, String, Option<Box<dyn Contender>>)>;
 
 impl Arguments {
     fn run(&self, par: Par) -> Result<()> {
-        match self.dtype {
+        let isa = self.isa();
+        let setting = Setting {
+            dtype: format!("{:?}", self.dtype).to_lowercase(),
+            threads: par.degree(),
+            isa: isa.to_string(),
+        };
+        let peak = peak::gflops(isa, matches!(self.dtype, Dtype::F64), par, self.seconds)?;
+        let report = &Report::start(setting, self.json, peak)?;
+        let (defaults, time): (&[&str], Study) = match self.dtype {
             #[cfg(feature = "model")]
-            _ if self.likelihood => self.time_likelihood(par),
+            _ if self.likelihood => (&kron_bench::likelihood::SHAPES, Self::time_likelihood),
             #[cfg(feature = "model")]
-            _ if self.mean => self.time_means(par),
-            _ if self.factor => self.time_factors(par),
-            _ if self.staircase => self.time_staircases(par),
-            _ if !self.state_space.is_empty() => self.time_filters(par),
-            _ if self.dense => {
-                self.compare(&[Operation::Solve], par, |problem| self.dense_rival(problem, par))
+            _ if self.mean => (&["78x1", "78x1000"], Self::time_means),
+            _ if self.factor => (&["500", "2000"], Self::time_factors),
+            _ if self.staircase => (&["4x80x104"], Self::time_staircases),
+            _ if !self.state_space.is_empty() => {
+                return self.state_space.iter().try_for_each(|shape| self.time_filters(report, shape, par));
             }
-            Dtype::F64 => self.compare::<f64>(&Operation::ALL, par, |problem| self.faer_rival(problem, par)),
-            Dtype::F32 => self.compare::<f32>(&Operation::ALL, par, |problem| self.faer_rival(problem, par)),
-            Dtype::F16 => self.compare::<f16>(&Operation::ALL, par, |_| Ok(Rival::Nobody)),
-            Dtype::Bf16 => self.compare::<bf16>(&Operation::ALL, par, |_| Ok(Rival::Nobody)),
-        }
+            _ if self.dense => (&SHAPES[..PAPER_SHAPES], Self::time_dense),
+            Dtype::F64 => (&SHAPES, Self::time_faer::<f64>),
+            Dtype::F32 => (&SHAPES, Self::time_faer::<f32>),
+            Dtype::F16 => {
+                (&SHAPES, |own, report, shape, par| own.compare::<f16>(report, shape, par, |_| Ok(None)))
+            }
+            Dtype::Bf16 => {
+                (&SHAPES, |own, report, shape, par| own.compare::<bf16>(report, shape, par, |_| Ok(None)))
+            }
+        };
+        let defaults =
+            defaults.iter().filter(|_| self.shapes.is_empty()).map(|shape| Shape::of_tensor(shape));
+        self.shapes
+            .iter()
+            .cloned()
+            .map(Ok)
+            .chain(defaults)
+            .try_for_each(|shape| time(self, report, &shape?, par))
     }
 
-    fn shapes_or<'a>(&self, defaults: impl IntoIterator<Item = &'a str>) -> Result<Vec<Shape>> {
-        // A fit takes a long line as a state-space factor, and all else needs each factor's matrix.
-        #[cfg(feature = "model")]
-        if self.likelihood && !self.shapes.is_empty() {
-            return Ok(self.shapes.clone());
-        }
-        if !self.shapes.is_empty() {
-            return self.shapes.iter().map(|shape| Ok(shape.to_string().parse()?)).collect();
-        }
-        defaults.into_iter().map(|shape| Ok(shape.parse()?)).collect()
+    /// Lets the `calls` take turns, and prints the line of each with its best time.
+    fn race<const N: usize>(
+        &self,
+        report: &Report,
+        lines: [Timing; N],
+        mut calls: [Call<'_>; N],
+    ) -> Result<()> {
+        let mut times = lines.into_iter().zip(race(&mut calls, self.seconds));
+        Ok(times
+            .try_for_each(|(line, time)| report.add(&Timing { seconds: Some(time.as_secs_f64()), ..line }))?)
     }
 
     #[cfg(feature = "model")]
-    fn time_likelihood(&self, par: Par) -> Result<()> {
-        use kron_bench::likelihood::{MODELS, SHAPES, best_time, problem};
+    fn time_likelihood(&self, report: &Report, shape: &Shape, _: Par) -> Result<()> {
+        use kron_bench::likelihood::{MODELS, best_time, problem};
 
-        let report = self.start_report::<f64>(par)?;
-        for shape in self.shapes_or(SHAPES)? {
-            for (model, nugget, noise) in MODELS {
-                report.add(&Timing {
-                    op: format!("likelihood and gradient, {model}"),
-                    shape: shape.to_string(),
-                    peer: "fmtgp",
-                    seconds: Some(best_time(&problem(&shape, nugget, noise)?, self.seconds)?.as_secs_f64()),
-                    ..Timing::default()
-                })?;
-            }
+        for (model, nugget, noise) in MODELS {
+            let seconds = Some(best_time(&problem(shape, nugget, noise)?, self.seconds)?.as_secs_f64());
+            let line = Timing::of(&format!("likelihood and gradient, {model}"), shape, "fmtgp", None);
+            report.add(&Timing { seconds, ..line })?;
         }
         Ok(())
     }
 
     #[cfg(feature = "model")]
-    fn time_means(&self, par: Par) -> Result<()> {
+    fn time_means(&self, report: &Report, shape: &Shape, _: Par) -> Result<()> {
+        use kron_bench::contender::time;
         use kron_bench::mean::{MODELS, Rivets};
 
-        let report = self.start_report::<f64>(par)?;
-        for shape in self.shapes_or(["78x1", "78x1000"])? {
-            let [runs, new] = shape.exactly("training runs and new runs, such as 78x1")?;
-            for (model, settings) in MODELS {
-                let rivets = Rivets::new(runs, new, settings)?;
-                let [mut alone, mut whole] = rivets.calls()?;
-                let times = race(&mut [&mut alone, &mut whole], self.seconds);
-                for ((call, flops), time) in
-                    [(alone, Some(rivets.flops())), (whole, None)].into_iter().zip(times)
-                {
-                    let (op, seconds) = (format!("{}, {model}", call.name()), Some(time.as_secs_f64()));
-                    report.add(&Timing {
-                        op,
-                        shape: shape.to_string(),
-                        peer: "fmtgp",
-                        seconds,
-                        flops,
-                        ..Timing::default()
-                    })?;
-                }
-            }
+        let [runs, new] = shape.of_matrices()?.exactly("training runs and new runs, such as 78x1")?;
+        for (name, settings) in MODELS {
+            let rivets @ Rivets { model, new } = &Rivets::new(runs, new, settings)?;
+            rivets.check()?;
+            let line = |(op, flops)| Timing::of(&format!("{op}, {name}"), shape, "fmtgp", flops);
+            let lines = [("mean", Some(rivets.flops())), ("predict", None)].map(line);
+            self.race(
+                report,
+                lines,
+                [&mut || time(|| model.mean(new).is_ok()), &mut || time(|| model.predict(new).is_ok())],
+            )?;
         }
         Ok(())
     }
 
-    fn time_factors(&self, par: Par) -> Result<()> {
-        let report = self.start_report::<f64>(par)?;
-        for shape in self.shapes_or(["500", "2000"])? {
-            let [size] = shape.exactly("the rows of one factor, such as 500")?;
-            let (mut ours, mut faer) = (Inversion::new(size, None)?, Inversion::new(size, Some(par))?);
-            let times = race(&mut [&mut ours, &mut faer], self.seconds);
-            for ((peer, contender), time) in [("kron-core", ours), ("faer", faer)].into_iter().zip(times) {
-                let timing = with_check("cholesky and inverse", &shape, &contender, time);
-                report.add(&Timing { peer, flops: Some((size as u64).pow(3)), ..timing })?;
-            }
-        }
-        Ok(())
+    fn time_factors(&self, report: &Report, shape: &Shape, par: Par) -> Result<()> {
+        let [size] = shape.of_matrices()?.exactly("the rows of one factor, such as 500")?;
+        let (mut ours, mut faer) = (Inversion::new(size, None)?, Inversion::new(size, Some(par))?);
+        let line = |(peer, own)| Timing {
+            peer,
+            flops: Some((size as u64).pow(3)),
+            ..with_check("cholesky and inverse", shape, own)
+        };
+        let lines = [("kron-core", &ours as _), ("faer", &faer as _)].map(line);
+        self.race(report, lines, [&mut || ours.run(), &mut || faer.run()])
     }
 
-    fn time_staircases(&self, par: Par) -> Result<()> {
-        let report = self.start_report::<f64>(par)?;
-        for shape in self.shapes_or(["4x80x104"])? {
-            let [tasks, runs, points] = shape.exactly("tasks, runs and points, such as 4x80x104")?;
-            let step = |is_cut| Step::new([tasks, runs], &[(Form::Dense, points)], is_cut);
-            let (mut cut, mut whole) = (step(true)?, step(false)?);
-            let times = race(&mut [&mut cut, &mut whole], self.seconds);
-            for ((name, step), time) in [("staircase", cut), ("complete", whole)].into_iter().zip(times) {
-                let timing = with_check(&format!("{name} likelihood and gradient"), &shape, &step, time);
-                report.add(&Timing { loss: Some(step.loss()), ..timing })?;
-            }
-        }
-        Ok(())
+    fn time_staircases(&self, report: &Report, shape: &Shape, _: Par) -> Result<()> {
+        let [tasks, runs, points] =
+            shape.of_matrices()?.exactly("tasks, runs and points, such as 4x80x104")?;
+        let step = |is_cut| Step::new([tasks, runs], &[(Form::Dense, points)], is_cut);
+        let (mut cut, mut whole) = (step(true)?, step(false)?);
+        let lines = [("staircase", &cut), ("complete", &whole)].map(|(name, step)| Timing {
+            loss: Some(step.loss()),
+            ..with_check(&format!("{name} likelihood and gradient"), shape, step)
+        });
+        self.race(report, lines, [&mut || cut.run(), &mut || whole.run()])
     }
 
-    fn time_filters(&self, par: Par) -> Result<()> {
-        let report = self.start_report::<f64>(par)?;
-        for shape in &self.state_space {
-            let [fibres, points] = shape.exactly("fibres and points, such as 100x10000")?;
-            for (op, pass) in Pass::ALL {
-                let mut filter = Filter::new(fibres, points, pass, par)?;
-                let time = race(&mut [&mut filter], self.seconds)[0];
-                report.add(&with_check(op, shape, &filter, time))?;
-            }
-        }
-        Ok(())
-    }
-
-    fn isa(&self) -> Isa {
-        match self.isa {
-            None => Isa::best(),
-            Some(IsaName::Portable) => Isa::Portable,
-            Some(IsaName::Avx2) => Isa::Avx2,
-            Some(IsaName::Avx512) => Isa::Avx512,
-        }
-    }
-
-    /// Measures the peak for `T`, and prints it.
-    fn start_report<T: Real>(&self, par: Par) -> Result<Report> {
-        let dtype = format!("{:?}", self.dtype).to_lowercase();
-        let setting = Setting { dtype, threads: par.degree(), isa: self.isa().to_string() };
-        Ok(Report::start(setting, self.json, peak::gflops::<T>(self.isa(), par, self.seconds)?)?)
-    }
-
-    fn faer_rival<T: Real>(&self, problem: &Problem<T>, par: Par) -> Result<Rival> {
-        Ok(if self.alone {
-            Rival::Nobody
-        } else {
-            Rival::Ready("faer", Box::new(problem.fastest_faer_loop(par)?))
+    fn time_filters(&self, report: &Report, shape: &Shape, par: Par) -> Result<()> {
+        let [fibres, points] = shape.exactly("fibres and points, such as 100x10000")?;
+        Pass::ALL.into_iter().try_for_each(|(op, pass)| {
+            let mut filter = Filter::new(fibres, points, pass, par)?;
+            self.race(report, [with_check(op, shape, &filter)], [&mut || filter.run()])
         })
     }
 
-    fn dense_rival(&self, problem: &Problem<f64>, par: Par) -> Result<Rival> {
-        let needed = Dense::gigabytes(&problem.shape);
-        if needed <= self.memory {
-            let mut dense = Dense::new(problem, par);
-            problem.check(&mut dense)?;
-            return Ok(Rival::Ready("dense", Box::new(dense)));
-        }
-        Ok(Rival::NotRun("dense", format!("needs {needed:.1} GB")))
+    fn isa(&self) -> Isa {
+        self.isa
+            .map_or_else(Isa::best, |name| [Isa::Portable, Isa::Avx2, Isa::Avx512, Isa::Neon][name as usize])
+    }
+
+    fn time_faer<T: Real>(&self, report: &Report, shape: &Shape, par: Par) -> Result<()> {
+        self.compare::<T>(report, shape, par, |problem| {
+            let faer = (!self.alone).then(|| problem.fastest_faer_loop(par)).transpose()?;
+            Ok(faer.map(|faer| ("faer", faer.name(), Some(Box::new(faer) as _))))
+        })
+    }
+
+    fn time_dense(&self, report: &Report, shape: &Shape, par: Par) -> Result<()> {
+        self.compare(report, shape, par, |problem| {
+            let needed = Dense::gigabytes(shape);
+            if needed > self.memory {
+                return Ok(Some(("dense", format!("needs {needed:.1} GB"), None)));
+            }
+            let (mut dense, note) = (Dense::new(problem, par), "the dense factor");
+            problem.check(note, &mut dense)?;
+            Ok(Some(("dense", note.into(), Some(Box::new(dense)))))
+        })
     }
 
     fn compare<E: Element>(
         &self,
-        operations: &[Operation],
+        report: &Report,
+        shape: &Shape,
         par: Par,
         rival: impl Fn(&Problem<E>) -> Result<Rival>,
     ) -> Result<()> {
-        let report = self.start_report::<E::Real>(par)?;
-        let others = OTHER_SHAPES.into_iter().filter(|_| !self.dense);
-        for shape in self.shapes_or(PAPER_SHAPES.into_iter().chain(others))? {
-            for &operation in operations {
-                let problem = Problem::<E>::new(operation, &shape);
-                let mut ours = KronCore::new(&problem, self.isa(), par)?;
-                problem.check(&mut ours)?;
-                let mut rival = rival(&problem)?;
-                let times = match &mut rival {
-                    Rival::Ready(_, other) => race(&mut [&mut ours, other.as_mut()], self.seconds),
-                    _ => race(&mut [&mut ours], self.seconds),
-                };
-                let timing = |peer, time: Option<&Duration>, note| Timing {
-                    op: operation.name().into(),
-                    shape: shape.to_string(),
-                    peer,
-                    seconds: time.map(Duration::as_secs_f64),
-                    flops: Some(operation.flops(&shape)),
-                    note,
-                    ..Timing::default()
-                };
-                report.add(&timing("kron-core", times.first(), String::new()))?;
-                match rival {
-                    Rival::Ready(peer, other) => report.add(&timing(peer, times.get(1), other.name()))?,
-                    Rival::NotRun(peer, why) => report.add(&timing(peer, None, why))?,
-                    Rival::Nobody => {}
+        for operation in Operation::ALL.into_iter().filter(|&own| !self.dense || own == Operation::Solve) {
+            let problem = Problem::<E>::new(operation, shape.of_matrices()?);
+            let mut ours = KronCore::new(&problem, self.isa(), par)?;
+            problem.check("kron-core", &mut ours)?;
+            let line = |peer, note| Timing {
+                note,
+                ..Timing::of(operation.name(), shape, peer, Some(operation.flops(shape)))
+            };
+            let own = line("kron-core", String::new());
+            match rival(&problem)? {
+                Some((peer, note, Some(mut other))) => {
+                    self.race(report, [own, line(peer, note)], [&mut || ours.run(), &mut || other.run()])?
+                }
+                absent => {
+                    self.race(report, [own], [&mut || ours.run()])?;
+                    absent.map_or(Ok(()), |(peer, why, _)| report.add(&line(peer, why)))?;
                 }
             }
         }
@@ -291,10 +277,9 @@ impl Arguments {
     }
 }
 
-/// kron-core's `time`, with the fingerprint of the result of `contender`.
-fn with_check(op: &str, shape: &Shape, contender: &dyn Contender, time: Duration) -> Timing {
-    let (seconds, check) = (Some(time.as_secs_f64()), Some(fingerprint(contender.result())));
-    Timing { op: op.into(), shape: shape.to_string(), peer: "kron-core", seconds, check, ..Timing::default() }
+/// kron-core's line, with the fingerprint of the result of `contender`.
+fn with_check(op: &str, shape: &Shape, contender: &dyn Contender) -> Timing {
+    Timing { check: Some(fingerprint(contender.result())), ..Timing::of(op, shape, "kron-core", None) }
 }
 
 fn main() -> ExitCode {

@@ -1,28 +1,18 @@
 //! The mean alone, and a whole prediction, by a model of the rivets example.
 
-use std::time::Duration;
-
 use fmtgp::{Config, Dataset, Model, example};
 
 use crate::Result;
-use crate::contender::{Contender, time};
 
 /// Each model's name and settings.
 pub const MODELS: [(&str, &str); 2] = [("plain", "fit.candidates = 'none'"), ("default", "")];
 
-const SOUND: &str = "it has worked once";
-
 /// A fitted model, and new runs.
 pub struct Rivets {
-    model: Model,
-    new: Dataset,
-}
-
-/// One of the two calls, on those runs.
-pub struct Call<'a> {
-    rivets: &'a Rivets,
-    is_alone: bool,
-    last: Vec<f64>,
+    /// The model.
+    pub model: Model,
+    /// The new runs.
+    pub new: Dataset,
 }
 
 impl Rivets {
@@ -38,8 +28,8 @@ impl Rivets {
         2 * (values * self.new.runs()) as u64
     }
 
-    /// `Model::mean` and `Model::predict`, once their means agree.
-    pub fn calls(&self) -> Result<[Call<'_>; 2]> {
+    /// Refuses `Model::mean` unless it agrees with `Model::predict`.
+    pub fn check(&self) -> Result<()> {
         let (alone, whole) = (self.model.mean(&self.new)?, self.model.predict(&self.new)?.mean().to_vec());
         // They sum in different orders, and the condition number of the runs' matrix bounds what cancels.
         let summary = self.model.summary();
@@ -51,24 +41,6 @@ impl Rivets {
         if let Some(error) = errors.find(|error| !(0.0..=tolerance).contains(error)) {
             return Err(format!("the mean alone is {error:e} from that of a prediction: not timed").into());
         }
-        Ok([(true, alone), (false, whole)].map(|(is_alone, last)| Call { rivets: self, is_alone, last }))
-    }
-}
-
-impl Contender for Call<'_> {
-    fn name(&self) -> String {
-        if self.is_alone { "mean" } else { "predict" }.into()
-    }
-
-    fn run(&mut self) -> Duration {
-        let Rivets { model, new } = self.rivets;
-        match self.is_alone {
-            true => time(|| model.mean(new).expect(SOUND)),
-            false => time(|| model.predict(new).expect(SOUND)),
-        }
-    }
-
-    fn result(&self) -> Vec<f64> {
-        self.last.clone()
+        Ok(())
     }
 }

@@ -1,7 +1,6 @@
 //! The operations that are timed, and their shapes.
 
 use std::fmt;
-use std::str::FromStr;
 
 /// The most values in a tensor or a factor: 8 GiB of `f64`.
 const MOST_VALUES: usize = 1 << 30;
@@ -22,6 +21,12 @@ impl Shape {
         Ok(Self(sizes))
     }
 
+    /// Refuses it unless each factor fits in memory as a matrix.
+    pub fn of_matrices(&self) -> Result<&Self, String> {
+        let fits = self.0.iter().all(|&n| n <= MOST_VALUES.isqrt());
+        fits.then_some(self).ok_or_else(|| format!("each factor may have at most {MOST_VALUES} values"))
+    }
+
     /// The sizes, if there are `N`. `names` says what they are.
     pub fn exactly<const N: usize>(&self, names: &str) -> Result<[usize; N], String> {
         self.sizes().try_into().map_err(|_| format!("this shape must be {names}, not {self}"))
@@ -35,18 +40,6 @@ impl Shape {
     /// The number of values in the tensor.
     pub fn values(&self) -> usize {
         self.0.iter().product()
-    }
-}
-
-impl FromStr for Shape {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let shape = Self::of_tensor(text)?;
-        if shape.0.iter().any(|&n| n > MOST_VALUES.isqrt()) {
-            return Err(format!("each factor may have at most {MOST_VALUES} values"));
-        }
-        Ok(shape)
     }
 }
 
@@ -91,7 +84,7 @@ mod tests {
     #[test]
     fn bad_shapes_are_refused() {
         for text in ["", "2x", "2x0", "2×3", "-1", "100000", "2000x2000x2000", "99999999999999999999999"] {
-            assert!(text.parse::<Shape>().is_err(), "{text}");
+            assert!(!Shape::of_tensor(text).is_ok_and(|shape| shape.of_matrices().is_ok()), "{text}");
         }
     }
 }

@@ -39,10 +39,6 @@ impl<E: Element> KronCore<E> {
 }
 
 impl<E: Element> Contender for KronCore<E> {
-    fn name(&self) -> String {
-        "kron-core".into()
-    }
-
     fn run(&mut self) -> Duration {
         let (stack, sized) = (MemStack::new(&mut self.scratch), "the buffers were sized for this plan");
         match &self.plan {

@@ -1,13 +1,13 @@
 //! The rate of multiply-adds on registers alone, which no kernel can beat.
 
 use std::hint::black_box;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use kron_core::{Isa, Par, Precision, Real};
+use kron_core::{Isa, Par};
 use pulp::{Simd, WithSimd};
 
 use crate::Result;
-use crate::contender::time;
+use crate::contender::{race, time};
 
 /// Enough independent chains to fill two pipes of latency 6, and few enough for 16 registers.
 const CHAINS: usize = 12;
@@ -78,18 +78,16 @@ fn run_once(isa: Isa, is_double: bool) -> Option<usize> {
         Isa::Avx2 => pulp::x86::V3::try_new().map(|simd| Simd::vectorize(simd, chains)),
         #[cfg(target_arch = "x86_64")]
         Isa::Avx512 => pulp::x86::V4::try_new().map(|simd| Simd::vectorize(simd, chains)),
+        #[cfg(target_arch = "aarch64")]
+        Isa::Neon => pulp::aarch64::Neon::try_new().map(|simd| Simd::vectorize(simd, chains)),
         _ => None,
     }
 }
 
-/// The best GFLOP/s in `T` over `budget`, on one thread or on all of the current pool at once.
-pub fn gflops<T: Real>(isa: Isa, par: Par, budget: Duration) -> Result<f64> {
-    let run = || run_once(isa, T::PRECISION == Precision::F64);
+/// The best GFLOP/s in `f64` or `f32` over `budget`, on one thread or on all of the current pool at once.
+pub fn gflops(isa: Isa, is_double: bool, par: Par, budget: Duration) -> Result<f64> {
+    let run = || run_once(isa, is_double);
     let flops = run().ok_or_else(|| format!("this processor does not have {isa}"))? * par.degree();
-    let once = || if par == Par::Seq { time(run) } else { time(|| rayon::broadcast(|_| run())) };
-    let (start, mut best) = (Instant::now(), once());
-    while start.elapsed() < budget {
-        best = best.min(once());
-    }
-    Ok(flops as f64 / best.as_secs_f64() / 1e9)
+    let mut once = || if par == Par::Seq { time(run) } else { time(|| rayon::broadcast(|_| run())) };
+    Ok(flops as f64 / race(&mut [&mut once], budget)[0].as_secs_f64() / 1e9)
 }

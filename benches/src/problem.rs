@@ -51,7 +51,7 @@ impl<E: Element> Problem<E> {
     }
 
     /// Runs `contender` twice, and refuses it unless both results are right to rounding.
-    pub fn check(&self, contender: &mut dyn Contender) -> Result<()> {
+    pub fn check(&self, name: &str, contender: &mut dyn Contender) -> Result<()> {
         // Rounding errors add up like a random walk, over the sums and over the stores.
         let per_mode = |&n: &usize| 4.0 * (n as f64).sqrt() * <E::Real as Element>::EPSILON + E::EPSILON;
         let tolerance: f64 = self.shape.sizes().iter().map(per_mode).sum();
@@ -61,7 +61,7 @@ impl<E: Element> Problem<E> {
             let result = contender.result();
             let is_close = |(a, b): (&f64, &f64)| (a - b).abs() <= tolerance * largest;
             if result.len() != self.expected.len() || !result.iter().zip(&self.expected).all(is_close) {
-                let (name, operation) = (contender.name(), self.operation.name());
+                let operation = self.operation.name();
                 return Err(format!("{name} gives a wrong {operation} at {}: not timed", self.shape).into());
             }
         }
@@ -74,7 +74,7 @@ impl<T: Real> Problem<T> {
     pub fn fastest_faer_loop(&self, par: Par) -> Result<FaerLoop<T>> {
         let variants = faer_loop::variants(self.operation, &self.factors, &self.input, par);
         let mut winner = faer_loop::fastest(variants).ok_or("there is no faer loop")?;
-        self.check(&mut winner)?;
+        self.check(&winner.name(), &mut winner)?;
         Ok(winner)
     }
 }
@@ -92,29 +92,29 @@ mod tests {
         for (shape, operation) in
             ["7", "3x1x5", "2x20x9"].into_iter().flat_map(|s| Operation::ALL.map(|o| (s, o)))
         {
-            let mut problem = Problem::<f64>::new(operation, &shape.parse().unwrap());
+            let mut problem = Problem::<f64>::new(operation, &Shape::of_tensor(shape).unwrap());
             problem.expected = match operation {
                 Operation::Solve => reference::kron_solve(&problem.factors, &problem.input),
                 Operation::Matvec => reference::kron_product(&problem.factors, &problem.input),
             };
             for par in [Par::Seq, Par::rayon(2)] {
-                problem.check(&mut KronCore::new(&problem, Isa::best(), par).unwrap()).unwrap();
+                problem.check("kron-core", &mut KronCore::new(&problem, Isa::best(), par).unwrap()).unwrap();
                 for mut variant in faer_loop::variants(operation, &problem.factors, &problem.input, par) {
-                    problem.check(&mut variant).unwrap();
+                    problem.check(&variant.name(), &mut variant).unwrap();
                 }
             }
             if operation == Operation::Solve {
-                problem.check(&mut Dense::new(&problem, Par::Seq)).unwrap();
+                problem.check("dense", &mut Dense::new(&problem, Par::Seq)).unwrap();
             }
         }
     }
 
     #[test]
     fn one_wrong_entry_is_refused() {
-        let mut problem = Problem::<f16>::new(Operation::Solve, &"4x30x20".parse().unwrap());
+        let mut problem = Problem::<f16>::new(Operation::Solve, &Shape::of_tensor("4x30x20").unwrap());
         let mut ours = KronCore::new(&problem, Isa::best(), Par::Seq).unwrap();
-        problem.check(&mut ours).unwrap();
+        problem.check("kron-core", &mut ours).unwrap();
         problem.expected[100] += 0.1;
-        assert!(problem.check(&mut ours).is_err());
+        assert!(problem.check("kron-core", &mut ours).is_err());
     }
 }

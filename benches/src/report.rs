@@ -4,6 +4,8 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
+use crate::operation::Shape;
+
 /// What every line of one run shares.
 #[derive(Clone, Debug, Serialize)]
 pub struct Setting {
@@ -38,6 +40,13 @@ pub struct Timing {
     /// The value whose gradient that result is.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub loss: Option<f64>,
+}
+
+impl Timing {
+    /// A line that has no time yet.
+    pub fn of(op: &str, shape: &Shape, peer: &'static str, flops: Option<u64>) -> Self {
+        Self { op: op.into(), shape: shape.to_string(), peer, flops, ..Self::default() }
+    }
 }
 
 #[derive(Serialize)]

@@ -46,10 +46,6 @@ impl Inversion {
 }
 
 impl Contender for Inversion {
-    fn name(&self) -> String {
-        if self.faer.is_some() { "faer" } else { "kron-core" }.into()
-    }
-
     fn run(&mut self) -> Duration {
         let (matrix, definite) = (self.line.matrix(), "the nugget makes it definite");
         let Some((lower, scratch, par)) = &mut self.faer else {
@@ -136,10 +132,6 @@ impl Filter {
 }
 
 impl Contender for Filter {
-    fn name(&self) -> String {
-        "kron-core".into()
-    }
-
     fn run(&mut self) -> Duration {
         self.output.copy_from_slice(&self.input);
         time(|| {
@@ -216,10 +208,6 @@ impl Step {
 }
 
 impl Contender for Step {
-    fn name(&self) -> String {
-        "kron-core".into()
-    }
-
     fn run(&mut self) -> Duration {
         time(|| {
             let factors = Vec::from_iter(self.lines.iter().map(|line| Some(line.covariance())));

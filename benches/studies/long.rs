@@ -1,24 +1,13 @@
 //! Structures whose time is linear in the points. An element of throughput is a value of the tensor.
 
 use criterion::{BenchmarkId, Criterion, Throughput};
-use kron_bench::Result;
-use kron_bench::contender::Contender;
 use kron_bench::line::Form;
 use kron_bench::structures::{Filter, Pass, Step};
 use kron_core::Par;
 
-use crate::{Group, group};
+use crate::{group, study};
 
 const RUNS: usize = 8;
-
-/// Times a contender, which is only built if the filter selects it.
-fn study<C: Contender>(group: &mut Group<'_>, name: &str, points: usize, build: impl Fn() -> Result<C>) {
-    let mut contender = None;
-    group.bench_function(BenchmarkId::new(name, points), |bencher| {
-        let contender = contender.get_or_insert_with(|| build().expect("the result is right"));
-        bencher.iter_custom(|calls| (0..calls).map(|_| contender.run()).sum());
-    });
-}
 
 pub(crate) fn studies(criterion: &mut Criterion) {
     // A run that times nothing only shows that each study works, and stops at 10⁴ points.
@@ -27,7 +16,7 @@ pub(crate) fn studies(criterion: &mut Criterion) {
     for points in (2..=last).map(|power| 10_usize.pow(power)) {
         group.throughput(Throughput::Elements((RUNS * points) as u64));
         for (name, pass) in Pass::ALL {
-            study(group, name, points, || Filter::new(RUNS, points, pass, Par::Seq));
+            study(group, BenchmarkId::new(name, points), || Filter::new(RUNS, points, pass, Par::Seq));
         }
         let rows = 10_usize.pow(points.ilog10() / 2);
         let steps: [(_, &[_], _); 4] = [
@@ -37,7 +26,7 @@ pub(crate) fn studies(criterion: &mut Criterion) {
             ("diagonal step", &[(Form::Diagonal, points)], false),
         ];
         for (name, axes, is_cut) in steps {
-            study(group, name, points, || Step::new([1, RUNS], axes, is_cut));
+            study(group, BenchmarkId::new(name, points), || Step::new([1, RUNS], axes, is_cut));
         }
     }
 }
