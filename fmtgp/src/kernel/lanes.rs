@@ -110,7 +110,7 @@ impl Formula for SineSquared {
 }
 
 /// `sums += scale · terms`.
-pub(crate) fn add_scaled(sums: &mut [f64], scale: f64, terms: &[f64]) {
+pub(super) fn add_scaled(sums: &mut [f64], scale: f64, terms: &[f64]) {
     struct AddScaled<'a>(&'a mut [f64], f64, &'a [f64]);
     impl WithSimd for AddScaled<'_> {
         type Output = ();

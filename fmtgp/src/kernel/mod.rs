@@ -23,7 +23,6 @@ pub(crate) use factors::{GridFactors, TensorLayout, dense, refill};
 pub(crate) use features::{Features, cross};
 pub(crate) use grid::GridKernel;
 pub(crate) use interpolation::Interpolation;
-pub(crate) use lanes::add_scaled;
 pub(crate) use radial::Radial;
 pub(crate) use split::{GridAxis, Split};
 

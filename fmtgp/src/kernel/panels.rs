@@ -25,12 +25,11 @@ impl Panels {
     /// `features` is `runs × width`, row-major.
     pub(super) fn new(features: &[f64], runs: usize) -> Self {
         let width = features.len().checked_div(runs).unwrap_or(0);
-        let mut values = Vec::with_capacity(runs.div_ceil(PANEL) * width);
-        for first in (0..runs).step_by(PANEL) {
-            // A short panel repeats its last run.
-            let rows: [_; PANEL] =
-                std::array::from_fn(|k| &features[(first + k).min(runs - 1) * width..][..width]);
-            values.extend((0..width).map(|at| std::array::from_fn(|k| rows[k][at])));
+        let mut values = vec![[0.0; PANEL]; runs.div_ceil(PANEL) * width];
+        for (run, row) in features.chunks_exact(width.max(1)).enumerate() {
+            for (slot, &value) in values[run / PANEL * width..].iter_mut().zip(row) {
+                slot[run % PANEL] = value;
+            }
         }
         Self { runs, width, values }
     }

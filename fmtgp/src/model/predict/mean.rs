@@ -160,7 +160,8 @@ pub(super) fn correlations(
 ) -> (Vec<f64>, Vec<f64>) {
     let (mut values, mut slopes) = (vec![0.0; distances[0].len()], vec![0.0; distances[0].len()]);
     for (distances, scale) in distances.iter().zip(length_scales) {
-        kernel::add_scaled(&mut values, scale.powi(-2).min(f64::MAX), distances);
+        let weight = scale.powi(-2).min(f64::MAX);
+        values.iter_mut().zip(distances).for_each(|(sum, distance)| *sum += weight * distance);
     }
     Radial::new(kernel).evaluate(&mut values, &mut slopes);
     (values, slopes)

@@ -36,9 +36,7 @@ pub(crate) fn require<'a>(data: &'a Dataset, name: &str) -> Result<&'a Input> {
 pub(crate) fn encode(encoders: &[Encoder], data: &Dataset) -> Result<Features> {
     let encode = |encoder: &Encoder| {
         let values = encoder.encode(&resample_input(require(data, &encoder.name)?, encoder.grid.as_ref())?);
-        // With no early exit, this scan is vectorised.
-        let is_finite = values.iter().fold(true, |all, value| all & value.is_finite());
-        match if is_finite { None } else { values.iter().position(|value| !value.is_finite()) } {
+        match values.iter().position(|value| !value.is_finite()) {
             None => Ok(values),
             Some(at) => Err(Error::data(format!(
                 "input `{}` of run `{}` passes the range of 64-bit numbers once it is scaled; check its units",
