@@ -62,7 +62,11 @@ fn transposed_slabs_and_whole_panels_stay_inside_the_tensor() {
 #[test]
 fn sliced_factors_stay_inside_the_tensor() {
     let random = &mut Random::new(2);
-    for layout in [(5, 515, 1), (1, 515, 13), (1, 515, 97), (1, 51, 1), (1, 50, 2)] {
+    // `.ci/cross` takes fewer under emulation.
+    let stride = std::env::var("KRON_TEST_STRIDE").map_or(1, |stride| stride.parse().unwrap());
+    for layout in
+        [(5, 515, 1), (1, 515, 13), (1, 515, 97), (1, 51, 1), (1, 50, 2)].into_iter().step_by(stride)
+    {
         check::<f64>(&STRUCTURES[..3], layout, random);
     }
 }
