@@ -29,6 +29,7 @@
 //! | means and intervals | [`Model::predict`], [`Model::leave_one_out`] |
 //! | the mean alone, its derivatives, the probability of curves | [`Model::mean`], [`Model::jacobian`], [`Model::log_probability`] |
 //! | another grid, samples, covariances, the prior | [`Model::at`] |
+//! | peaks and other quantities, Sobol indices, the next runs | [`Model::ask`] |
 //! | Q², skill and coverage | [`Model::score`], [`Model::score_leave_one_out`] |
 //! | hyperparameters and relevance | [`Model::summary`] |
 //! | more runs | [`Model::update`], [`Trainer::starting_from`] |
@@ -85,5 +86,6 @@ pub use error::{Error, Result};
 pub use files::{Layout, ReadOptions};
 pub use fit::{Progress, Stage};
 pub use model::{GroupSummary, InputSummary, Jacobian, Model, Prediction, Query, Summary, Trainer};
+pub use model::{Indices, Quantities, Questions, Sensitivity, Suggestion};
 pub use score::{Scores, TaskScore};
 pub use {faer, kron_core};

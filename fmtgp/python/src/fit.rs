@@ -1,4 +1,4 @@
-//! A fit in the pool, watched from the calling thread, which alone hears Ctrl-C.
+//! A fit or other long work in the pool, watched from the calling thread, which alone hears Ctrl-C.
 
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -23,14 +23,14 @@ const GLANCE: Duration = Duration::from_millis(50);
 type Step = (String, usize, usize, usize, f64);
 
 #[derive(Default)]
-struct Watch {
+pub(crate) struct Watch {
     latest: Mutex<Option<Step>>,
     stopped: AtomicBool,
 }
 
 impl Watch {
-    fn observe(&self, step: &Progress<'_>) -> ControlFlow<()> {
-        self.swap(Some((step.stage.to_owned(), step.restart, step.restarts, step.iteration, step.loss)));
+    pub(crate) fn observe(&self, step: Step) -> ControlFlow<()> {
+        self.swap(Some(step));
         if self.stopped.load(Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
@@ -46,8 +46,7 @@ fn config(text: &str, path: Option<PathBuf>, has_preset: bool) -> fmtgp::Result<
     path.map_or(Ok(config), |path| Config::read(path, preset))
 }
 
-/// Fits `data`, by the `settings` or else those of `start`. An exception in `progress`, or from a signal, returns at
-/// once, and the work ends at its next iteration.
+/// Fits `data`, by the `settings` or else those of `start`.
 #[pyfunction]
 pub(crate) fn fit(
     data: Bound<'_, Dataset>,
@@ -61,25 +60,34 @@ pub(crate) fn fit(
     let given = given.transpose()?;
     let mut config = given.or_else(|| start.as_ref().map(|model| model.config().clone())).unwrap_or_default();
     config.fit.seed = seed.unwrap_or(config.fit.seed);
-    let (watch, (sender, mut receiver), data) =
-        (Arc::new(Watch::default()), mpsc::channel(), data.get().0.clone());
-    let watched = Arc::clone(&watch);
-    threads::pool(py)?.spawn(move || {
-        let trainer = Trainer::new(&config).on_progress(|step| watched.observe(step));
-        let trainer = if let Some(model) = &start { trainer.starting_from(model) } else { trainer };
-        // rayon would abort on a panic. After Ctrl-C nobody listens.
-        let _ = sender.send(catch_unwind(AssertUnwindSafe(|| trainer.fit(&data))));
+    let data = data.get().0.clone();
+    let fitted = watched(py, progress, move |watch| {
+        let observe = |step: &Progress<'_>| {
+            watch.observe((step.stage.to_owned(), step.restart, step.restarts, step.iteration, step.loss))
+        };
+        let trainer = Trainer::new(&config).on_progress(observe);
+        if let Some(model) = &start { trainer.starting_from(model) } else { trainer }.fit(&data)
     });
+    fitted?.map(Model::from).blame("inputs` or `outputs")
+}
+
+/// An exception in `progress`, or from a signal, returns at once, and the `work` ends at its next step.
+pub(crate) fn watched<R: Send + 'static>(
+    py: Python<'_>,
+    progress: Option<&Bound<'_, PyAny>>,
+    work: impl FnOnce(&Watch) -> R + Send + 'static,
+) -> PyResult<R> {
+    let (watch, (sender, mut receiver)) = (Arc::new(Watch::default()), mpsc::channel());
+    let watched = Arc::clone(&watch);
+    // rayon would abort on a panic. After Ctrl-C nobody listens.
+    threads::pool(py)?.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(|| work(&watched))))));
     loop {
         let receiver = &mut receiver;
         let result = py.detach(move || receiver.recv_timeout(GLANCE));
         let shown = progress.zip(watch.swap(None)).map_or(Ok(()), |(show, step)| show.call1(step).map(drop));
         shown.and_then(|()| py.check_signals()).inspect_err(|_| watch.stopped.store(true, Relaxed))?;
         match result {
-            Ok(fitted) => {
-                let model = fitted.unwrap_or_else(|panic| resume_unwind(panic));
-                return model.map(Model::from).blame("inputs` or `outputs");
-            }
+            Ok(done) => return Ok(done.unwrap_or_else(|panic| resume_unwind(panic))),
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => unreachable!("the job always sends"),
         }

@@ -9,6 +9,7 @@ mod fit;
 mod kron;
 mod model;
 mod prediction;
+mod questions;
 mod threads;
 
 // A fork is safe only because the pool's lock is taken under the GIL.
@@ -30,6 +31,7 @@ mod _native {
         },
         model::Model,
         prediction::Prediction,
+        questions::{quantities, sensitivity, suggest},
         threads::{get_num_threads, set_num_threads},
     };
 

@@ -17,6 +17,8 @@ use crate::threads;
 /// For work whose cost is that of a fit's step or more.
 const LARGE: f64 = f64::INFINITY;
 
+type Points<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
+
 #[pyclass(module = "fmtgp._native", frozen)]
 pub(crate) struct Model(pub(crate) Arc<fmtgp::Model>);
 
@@ -27,15 +29,25 @@ impl From<fmtgp::Model> for Model {
 }
 
 impl Model {
-    fn outputs(&self) -> &Outputs {
+    pub(crate) fn outputs(&self) -> &Outputs {
         self.0.training_data().outputs().expect("a model has outputs")
     }
 
-    /// The multiplications of the mean of `data`.
-    fn cost(&self, data: &Dataset) -> f64 {
-        let inputs = self.0.training_data().inputs().iter().map(|input| input.values().len());
-        data.0.runs() as f64 * (self.outputs().values().len() + inputs.sum::<usize>()) as f64
+    /// Other points to answer at, read as the model's own were.
+    pub(crate) fn grid(&self, points: Points) -> PyResult<Option<Grid>> {
+        points.map(|points| data::grid(points, "grid", data::reading(false, Some(self)))).transpose()
     }
+
+    /// The multiplications of the mean of `data`, on any other `grid`.
+    fn cost(&self, data: &Dataset, grid: &Option<Grid>) -> f64 {
+        let inputs = self.0.training_data().inputs().iter().map(|input| input.values().len());
+        let crossing = grid.as_ref().map_or(0, Grid::size) as f64 * self.outputs().grid().size() as f64;
+        data.0.runs() as f64 * ((self.outputs().values().len() + inputs.sum::<usize>()) as f64 + crossing)
+    }
+}
+
+fn blamed(grid: &Option<Grid>) -> &'static str {
+    if grid.is_some() { "inputs` or `grid" } else { "inputs" }
 }
 
 #[pymethods]
@@ -50,39 +62,37 @@ impl Model {
         seed: u64,
     ) -> PyResult<Prediction> {
         let (py, data) = (data.py(), data.get());
-        let grid = grid.map(|grid| data::grid(grid, "grid", data::reading(false, Some(self)))).transpose()?;
+        let grid = self.grid(grid)?;
         let query = self.0.at(&data.0).latent(latent).prior(prior).samples(samples, seed);
         let query = grid.as_ref().map_or(query, |grid| query.on_grid(grid));
-        let cost = if grid.is_some() || samples > 0 { LARGE } else { self.cost(data) };
-        let argument = if grid.is_some() { "inputs` or `grid" } else { "inputs" };
-        threads::run(py, cost, |_| query.predict())?.map(Prediction).blame(argument)
+        let cost = if grid.is_some() || samples > 0 { LARGE } else { self.cost(data, &None) };
+        threads::run(py, cost, |_| query.predict())?.map(Prediction).blame(blamed(&grid))
     }
 
-    fn mean<'py>(&self, py: Python<'py>, data: &Dataset) -> PyResult<Bound<'py, PyDict>> {
-        let mean = threads::run(py, self.cost(data), |_| self.0.mean(&data.0))?.blame("inputs")?;
-        by_task(
-            py,
-            (self.outputs().tasks(), self.outputs().grid()),
-            &mean,
-            &[data.0.runs(), self.outputs().grid().size()],
-        )
+    fn mean<'py>(&self, py: Python<'py>, data: &Dataset, grid: Points) -> PyResult<Bound<'py, PyDict>> {
+        let (own, runs) = (self.grid(grid)?, &data.0);
+        let mean = |_| own.as_ref().map_or_else(|| self.0.mean(runs), |grid| self.0.mean_on(runs, grid));
+        let mean = threads::run(py, self.cost(data, &own), mean)?.blame(blamed(&own))?;
+        let grid = own.as_ref().unwrap_or(self.outputs().grid());
+        by_task(py, (self.outputs().tasks(), grid), &mean, &[runs.runs(), grid.size()])
     }
 
-    fn jacobian<'py>(&self, py: Python<'py>, data: &Dataset) -> PyResult<Bound<'py, PyDict>> {
-        let columns: usize = data.0.inputs().iter().map(|input| input.points()).sum();
-        let jacobian = threads::run(py, self.cost(data) * columns as f64, |_| self.0.jacobian(&data.0))?
-            .blame("inputs")?;
+    fn jacobian<'py>(&self, py: Python<'py>, data: &Dataset, grid: Points) -> PyResult<Bound<'py, PyDict>> {
+        let (own, runs) = (self.grid(grid)?, &data.0);
+        let columns: f64 = runs.inputs().iter().map(|input| input.points() as f64).sum();
+        let slopes =
+            |_| own.as_ref().map_or_else(|| self.0.jacobian(runs), |on| self.0.jacobian_on(runs, on));
+        let jacobian = threads::run(py, self.cost(data, &own) * columns, slopes)?.blame(blamed(&own))?;
+        let grid = own.as_ref().unwrap_or(self.outputs().grid());
         let (result, tasks) = (PyDict::new(py), self.outputs().tasks());
         tasks.iter().try_for_each(|task| result.set_item(task, PyDict::new(py)))?;
         for (input, values) in
             data.0.inputs().iter().filter_map(|input| Some((input, jacobian.input(input.name())?)))
         {
-            let shape: Vec<_> = [data.0.runs(), self.outputs().grid().size()]
-                .into_iter()
-                .chain(input.grid().map(Grid::size))
-                .collect();
+            let shape: Vec<_> =
+                [runs.runs(), grid.size()].into_iter().chain(input.grid().map(Grid::size)).collect();
             let values = data::turned(values, input.grid());
-            for (task, array) in by_task(py, (tasks, self.outputs().grid()), &values, &shape)? {
+            for (task, array) in by_task(py, (tasks, grid), &values, &shape)? {
                 result.as_any().get_item(task)?.set_item(input.name(), array)?;
             }
         }
@@ -93,8 +103,11 @@ impl Model {
         &self,
         py: Python<'py>,
         data: &Dataset,
-        noise: Vec<f64>,
+        noise: &Bound<'py, PyAny>,
     ) -> PyResult<Bound<'py, PyAny>> {
+        let noise = arrays::Array::<f64>::tensor(noise, "noise")?;
+        let by_point = data.0.outputs().map(Outputs::grid).filter(|_| noise.shape().len() > 1);
+        let noise = data::turned(noise.values(), by_point);
         let values = threads::run(py, LARGE, |_| self.0.log_probability(&data.0, &noise))?;
         Ok(arrays::flat(py, values.blame("inputs`, `outputs` or `noise")?))
     }

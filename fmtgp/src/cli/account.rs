@@ -51,6 +51,7 @@ pub(super) fn relevance(text: &mut Text, summary: &Summary) {
             if summary.groups.len() > 1 { format!(" for {}", group.outputs) } else { String::new() };
         rank(text, &group.inputs, &format!("{outputs}{beyond}"));
     }
+    text.line("These shares come from the length scales. For shares of the outputs' variance, run `fmtgp sensitivity`.");
 }
 
 fn rank(text: &mut Text, inputs: &[InputSummary], scope: &str) {

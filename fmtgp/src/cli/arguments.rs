@@ -70,6 +70,12 @@ pub(super) enum Command {
   fmtgp score model.fmtgp
   fmtgp score model.fmtgp data/test --report report.html")]
     Score(Score),
+    /// Show which inputs matter, by their Sobol indices
+    #[command(after_help = "Example:\n  fmtgp sensitivity model.fmtgp -o indices --report indices.html")]
+    Sensitivity(Sensitivity),
+    /// Pick the runs to make next, by the variance that they remove
+    #[command(after_help = "Example:\n  fmtgp suggest model.fmtgp --count 10 --from candidates -o next")]
+    Suggest(Suggest),
     /// Show the hyperparameters, the relevance of each input and the task correlations
     #[command(after_help = "Example:\n  fmtgp inspect model.fmtgp --json")]
     Inspect(Inspect),
@@ -230,6 +236,9 @@ pub(super) struct Predict {
     /// Also draw N joint samples of all the curves
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub samples: usize,
+    /// Also write these, with intervals: max, min, argmax, argmin, integral, last, crosses:LEVEL, exceeds:LEVEL
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',', conflicts_with_all = ["latent", "prior"])]
+    pub quantities: Vec<String>,
     /// The seed of the samples
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
@@ -276,6 +285,36 @@ pub(super) struct Score {
     /// Also write a page of plots
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Sensitivity {
+    /// A model file
+    pub model: PathBuf,
+    /// Runs whose values each input is drawn from [default: the training runs]
+    #[arg(long, value_name = "DATA")]
+    pub over: Option<PathBuf>,
+    /// The folder to write the indices at each point into
+    #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub output: Option<PathBuf>,
+    /// Also write a page of plots
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Suggest {
+    /// A model file
+    pub model: PathBuf,
+    /// How many runs to pick
+    #[arg(long, value_name = "N")]
+    pub count: usize,
+    /// The candidates; only their inputs are read [default: within the training ranges]
+    #[arg(long, value_name = "DATA")]
+    pub from: Option<PathBuf>,
+    /// The folder to write their inputs into, as a data set
+    #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub output: Option<PathBuf>,
 }
 
 #[derive(Debug, Args)]

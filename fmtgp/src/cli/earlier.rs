@@ -1,6 +1,6 @@
 //! What an earlier prediction left in the output folder.
 //!
-//! A prediction is known by a mean and a standard deviation of one name. Its samples and bounds go when those two are
+//! A prediction is known by a mean and a standard deviation of one name. Its samples, bounds and quantities go when those two are
 //! replaced, and no other file is ever removed.
 
 use std::fs;
@@ -19,17 +19,19 @@ pub(super) struct Earlier {
     samples: Vec<PathBuf>,
     /// Its bounds, if the new one has none.
     bounds: Vec<PathBuf>,
+    /// The same for its quantities.
+    quantities: Vec<PathBuf>,
     /// The means of other tasks or layouts, relative to the folder.
     others: Vec<String>,
 }
 
 impl Earlier {
-    /// Looks into `folder` before these `tasks`, `samples` and any `bounds` are written there.
+    /// Looks into `folder` before these `tasks`, `samples` and any `bounds` and `quantities` are written there.
     pub(super) fn find(
         folder: &Path,
         tasks: &[String],
         samples: usize,
-        bounds: bool,
+        [bounds, quantities]: [bool; 2],
         layout: Layout,
     ) -> Self {
         let mut earlier = Self { folder: folder.to_owned(), ..Self::default() };
@@ -64,14 +66,17 @@ impl Earlier {
         if layout != Layout::Npz && folder.join("predictions.npz").is_file() {
             earlier.others.push("predictions.npz".into());
         }
+        let is_replaced = main_files(layout, tasks).iter().all(|file| folder.join(file).is_file());
+        let tables = stems.iter().map(|stem| folder.join(format!("quantities/{stem}.csv")));
+        earlier.quantities.extend(tables.filter(|path| is_replaced && !quantities && path.is_file()));
         earlier.samples.retain(|path| path.is_file());
         earlier.bounds.retain(|path| path.is_file());
         earlier
     }
 
-    /// Removes the samples and bounds, and returns the notices.
+    /// Removes those files, and returns the notices.
     pub(super) fn clear(self) -> Result<Vec<String>> {
-        for file in self.samples.iter().chain(&self.bounds) {
+        for file in self.samples.iter().chain(&self.bounds).chain(&self.quantities) {
             fs::remove_file(file).map_err(|source| Error::io(file, source))?;
             for folder in file.ancestors().skip(1).take_while(|folder| *folder != self.folder) {
                 // This fails, as it should, for a folder that still holds anything.
@@ -83,8 +88,11 @@ impl Earlier {
             let files = count(self.samples.len(), "sample file");
             notices.push(format!("removed {files} of the prediction that was in {folder}"));
         }
-        if !self.bounds.is_empty() {
-            notices.push(format!("removed the bounds of the prediction that was in {folder}"));
+        for (_, part) in [(&self.bounds, "bounds"), (&self.quantities, "quantities")]
+            .iter()
+            .filter(|own| !own.0.is_empty())
+        {
+            notices.push(format!("removed the {part} of the prediction that was in {folder}"));
         }
         if !self.others.is_empty() {
             notices.push(format!(

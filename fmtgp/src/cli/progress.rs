@@ -9,7 +9,7 @@ use kron_core::backend::Backend;
 
 use super::text::printable;
 use crate::digits::quantity;
-use crate::{Config, Dataset, Model, Progress, Result, Trainer};
+use crate::{Config, Dataset, Model, Progress, Questions, Result, Trainer};
 
 /// A bar that clears its line when it is dropped.
 pub(super) struct Bar(ProgressBar);
@@ -30,6 +30,15 @@ impl Bar {
         });
         self.0.set_message(printable(message));
     }
+}
+
+/// Questions to `model`, under a bar that bears this `message`.
+pub(super) fn ask<'a>(model: &'a Model, message: &'a str) -> Questions<'a> {
+    let bar = Bar::new();
+    model.ask().on_progress(move |done, steps| {
+        bar.show(done, steps, message);
+        ControlFlow::Continue(())
+    })
 }
 
 /// Fits under a bar that counts the starts of each stage.

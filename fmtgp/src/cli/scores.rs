@@ -4,6 +4,7 @@ use serde_json::{Map, Value, json};
 
 use super::text::{Text, heads};
 use crate::digits::{percent, quantity, score};
+use crate::model::{Assessment, STRETCHES, Stretch};
 use crate::{Scores, TaskScore};
 
 pub(super) const LEGEND: &str = "Skill is 0 for the training mean curve and 1 for a perfect prediction. \
@@ -16,6 +17,29 @@ pub(super) fn table(text: &mut Text, scores: &Scores) {
     };
     let header = heads(["task", "Q²", "skill", "coverage", "RMSE"]);
     text.table(1, [header].into_iter().chain(scores.tasks.iter().map(row)));
+}
+
+/// Two rows for each task, with a column for each of a few stretches of the grid.
+pub(super) fn table_along(text: &mut Text, assessment: &Assessment<'_>) {
+    let mut rows = Vec::new();
+    for (task, name) in assessment.prediction.tasks().iter().enumerate() {
+        let all = assessment.stretches(task, 6);
+        let row = |labels, of: fn(&Stretch) -> String| [heads(labels), all.iter().map(of).collect()].concat();
+        rows.extend((task == 0).then(|| row(["along the grid", "from"], |own| own.from.clone())));
+        rows.push(row([name, "coverage"], |own| percent(own.coverage)));
+        rows.push(row(["", "RMSE"], |own| quantity(own.rmse)));
+    }
+    text.table(2, rows);
+}
+
+/// The same as [`json()`], with the stretches of each task.
+pub(super) fn json_along(assessment: &Assessment<'_>) -> Value {
+    let mut all = json(&assessment.scores, assessment.prediction.ids());
+    for (task, name) in assessment.prediction.tasks().iter().enumerate() {
+        all["along"][name] = json!(assessment.stretches(task, STRETCHES));
+        all["failing"][name] = json!(assessment.failures(task));
+    }
+    all
 }
 
 /// The scores of the runs that have these `ids`.

@@ -10,8 +10,10 @@ pub(crate) mod state;
 mod train;
 
 #[cfg(feature = "cli")]
-pub(crate) use diagnose::Assessment;
-pub use diagnose::{GroupSummary, InputSummary, Summary};
+pub(crate) use diagnose::{Assessment, STRETCHES, Stretch};
+pub use diagnose::{
+    GroupSummary, Indices, InputSummary, Quantities, Questions, Sensitivity, Suggestion, Summary,
+};
 pub(crate) use predict::Aligned;
 pub use predict::{Jacobian, Model, Prediction, Query};
 pub use train::Trainer;

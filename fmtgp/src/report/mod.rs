@@ -1,6 +1,6 @@
 //! Self-contained HTML pages about a model or a study.
 //!
-//! A page (`scored`, `predicted`, `studied`) is a verdict and a list of sections. A `section` chooses what to
+//! A page (`scored`, `predicted`, `sensitive`, `studied`) is a verdict and a list of sections. A `section` chooses what to
 //! show and says how to read it, `plot` draws it, and `page` fills the template.
 
 mod page;
@@ -8,6 +8,7 @@ mod plot;
 mod predicted;
 mod scored;
 mod section;
+mod sensitive;
 mod studied;
 #[cfg(test)]
 mod tests;
@@ -15,6 +16,7 @@ mod verdict;
 
 pub(crate) use predicted::predicted;
 pub(crate) use scored::{assessed, scored};
+pub(crate) use sensitive::{INDICES, index_rows, sensitivity};
 pub(crate) use studied::study;
 
 impl crate::Model {

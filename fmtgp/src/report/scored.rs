@@ -26,6 +26,7 @@ pub(crate) fn assessed(
 
     let runs = digits::count(prediction.ids().len(), "run");
     let mut verdict = vec![verdict::headline(scores), verdict::reasons(scores)];
+    verdict.extend(assessment.warnings().take(3).map(|warning| format!("Along the grid, {warning}.")));
     verdict.extend(verdict::far_runs(prediction));
     verdict.extend(verdict::suspects(model, &summary));
     if prediction.ids().len() < FEW_RUNS {
@@ -52,6 +53,7 @@ pub(crate) fn assessed(
         section::accuracy::per_run(&view, scores),
         section::calibration::envelopes(&view),
         section::calibration::coverage(&view),
+        section::calibration::errors(&view),
     ]);
     sections.extend(section::background(model, &summary, data, &view)?);
     Page {

@@ -72,6 +72,7 @@ fn a_page_has_the_scores_and_every_section() {
         "Q² per run",
         "Calibration envelopes",
         "Observed against nominal coverage",
+        "Error along the grid",
     ];
     for (page, scores) in [(&tested, model.score(&test)), (&left_out, model.score_leave_one_out())] {
         assert_eq!(headings(page), [&first[..], &background].concat());

@@ -9,6 +9,7 @@ mod keeping;
 mod predictions;
 #[cfg(unix)]
 mod process;
+mod questions;
 mod refusals;
 mod solvers;
 mod spelling;

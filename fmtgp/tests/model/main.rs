@@ -20,6 +20,7 @@ mod noise;
 mod peer;
 mod population;
 mod problem;
+mod questions;
 mod random;
 mod search;
 mod structures;

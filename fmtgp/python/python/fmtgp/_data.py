@@ -126,6 +126,17 @@ def points(grid: Any) -> Any:
     return grid
 
 
+def ascending(grid: Any) -> tuple[Any, Any]:
+    """The distinct points of `grid`, and the place of each given one among them, or None if they are in order already."""
+    try:
+        line = np.asarray(grid)
+    except ValueError:
+        return grid, None
+    if line.ndim != 1 or line.dtype.kind not in "iufmM" or (line[1:] > line[:-1]).all() or (line[1:] < line[:-1]).all():
+        return grid, None
+    return np.unique(line, return_inverse=True)
+
+
 def _told(data: Dataset) -> Dataset:
     if notices := data.notices:
         warn(notices)

@@ -1,15 +1,15 @@
 """Fitting, and the fitted model."""
 
 import json
-from collections.abc import Callable, Mapping
-from numbers import Real
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._data import Grids, Ids, Inputs, Noise, Outputs, Path, Points, new_runs, points, runs, texts
+from ._arrays import real, spread
+from ._data import Grids, Ids, Inputs, Noise, Outputs, Path, Points, ascending, new_runs, points, runs, texts
 from ._errors import DataError, warn
 from ._native import Dataset
 from ._progress import Watcher, watching
@@ -107,13 +107,20 @@ class Model:
             warn(notices)
         return Prediction(prediction)
 
-    def mean(self, inputs: Inputs, *, grids: Grids = None) -> Curves:
-        """The mean of each task, runs × points. It is the quick way: no deviations, and no check for far runs."""
-        return self._native.mean(new_runs(inputs, grids, self._native))
+    def mean(self, inputs: Inputs, *, grid: Points | None = None, grids: Grids = None) -> Curves:
+        """The mean of each task, runs × points. It is the quick way: no deviations, and no check for far runs.
 
-    def jacobian(self, inputs: Inputs, *, grids: Grids = None) -> dict[str, Curves]:
-        """The derivatives of the mean, by task and then by input: runs × points, and × the input's points for a curve."""
-        return self._native.jacobian(new_runs(inputs, grids, self._native))
+        A `grid` may have its points in any order, which the columns follow.
+        """
+        line, places = (None, None) if grid is None else ascending(grid)
+        means = self._native.mean(new_runs(inputs, grids, self._native), points(line))
+        return means if places is None else {task: own[:, places] for task, own in means.items()}
+
+    def jacobian(self, inputs: Inputs, *, grid: Points | None = None, grids: Grids = None) -> dict[str, Curves]:
+        """The derivatives of `mean`, by task and then by input: runs × points, and × the input's points for a curve."""
+        line, places = (None, None) if grid is None else ascending(grid)
+        slopes = self._native.jacobian(new_runs(inputs, grids, self._native), points(line))
+        return slopes if places is None else {task: {name: own[:, places] for name, own in by.items()} for task, by in slopes.items()}
 
     def sample(
         self, inputs: Inputs, count: int = 1, *, seed: int = 0, grid: Points | None = None, grids: Grids = None, latent: bool = False
@@ -130,19 +137,67 @@ class Model:
         *,
         grid: Points | None = None,
         grids: Grids = None,
-        noise: float | Mapping[str, float] = 0.0,
+        noise: ArrayLike | Mapping[str, ArrayLike] = 0.0,
     ) -> NDArray[np.float64]:
         """The log density of each run's `outputs`, joint over its tasks and points. Missing values are left out.
 
-        `noise` is the variance of independent measurement errors in the outputs' units: one number, or one by task.
+        `noise` is the variance of independent measurement errors in the outputs' units: a number, one for each point or
+        runs × points, or those by task. The points of `grid` may be in any order, and the cost is linear in them.
         """
         tasks = self._native.tasks()
         if isinstance(noise, Mapping) and (unknown := noise.keys() - set(tasks)):
             raise DataError(f"`noise`: the model has no task {min(map(repr, unknown))}")
-        variances = [noise.get(task, 0.0) if isinstance(noise, Mapping) else noise for task in tasks]
-        if not all(isinstance(variance, Real) for variance in variances):
-            raise TypeError("`noise` must be a number, or a dictionary of numbers by task")
-        return self._native.log_probability(runs(inputs, outputs, grid, grids, None, self._native, spreads=True), variances)
+        variances = [real(noise.get(task, 0.0) if isinstance(noise, Mapping) else noise, "noise", np.float64) for task in tasks]
+        places, order = None if grid is None else ascending(grid)[1], None
+        if places is not None and isinstance(outputs, Mapping):
+            order = np.argsort(places)
+            given = {task: real(own, f"outputs['{task}']", np.float64) for task, own in outputs.items()}
+            outputs = {task: own[..., order] if own.shape[-1:] == order.shape else own for task, own in given.items()}
+            grid, grids = None, {task: np.asarray(grid)[order] for task in outputs} | dict(grids or {})
+        data = runs(inputs, outputs, grid, grids, None, self._native, spreads=True)
+        if any(own.ndim for own in variances) and (line := data.grid) is not None:
+            rows = len(data) if any(own.ndim > 1 for own in variances) else 1
+            variances = [spread(own, "noise", rows, len(line))[:, slice(None) if order is None else order] for own in variances]
+        return self._native.log_probability(data, np.array(variances))
+
+    def quantities(
+        self, inputs: Inputs, names: Sequence[str], *, grid: Points | None = None, grids: Grids = None, progress: Watcher = None
+    ) -> dict[str, Curves]:
+        """Quantities of each run's curves by task and name, with `NAME_lower` and `NAME_upper` for a 95% interval.
+
+        The `names` are "max", "min", "argmax", "argmin", "integral", "last", "crosses:LEVEL", and the probability
+        "exceeds:LEVEL". A call fits a model of each, to see whether that beats the curves, so give it all runs at once.
+        """
+        data, names = new_runs(inputs, grids, self._native), names.split(",") if isinstance(names, str) else list(names)
+        with watching(progress) as show:
+            columns, values = _native.quantities((self._native, show), data, names, points(grid))
+        tables = values.reshape(-1, len(data), len(columns))
+        return {task: dict(zip(columns, table.T)) for task, table in zip(self.tasks, tables)}
+
+    def sensitivity(self, over: Inputs | None = None, *, grids: Grids = None, progress: Watcher = None) -> dict[str, Any]:
+        """The Sobol indices of the mean. Each input is drawn by itself from its values in `over`, or in the training runs.
+
+        `["tasks"][task]["first"][input]` is that of the whole curve, and `["along"]` has the same at each point. Beside
+        "first" are "total", and their Monte Carlo errors "first_error" and "total_error".
+        """
+        with watching(progress) as show:
+            names, parts = _native.sensitivity((self._native, show), None if over is None else new_runs(over, grids, self._native))
+        found: dict[str, Any] = {key: {task: {} for task in self.tasks} for key in ("tasks", "along")}
+        for part, means, along in parts:
+            for at, (task, curves) in enumerate(zip(self.tasks, along.reshape(len(self.tasks), len(names), -1))):
+                found["tasks"][task][part] = dict(zip(names, means[at * len(names) :]))
+                found["along"][task][part] = dict(zip(names, curves))
+        return found
+
+    def suggest(self, count: int, pool: Inputs | None = None, *, grids: Grids = None, progress: Watcher = None) -> dict[str, Any]:
+        """The `count` runs that remove the most variance: from a `pool`, or else within the training ranges.
+
+        It gives their "ids" and "inputs", both as a data set in "runs", and the "shares" of today's variance that they remove.
+        """
+        data = None if pool is None else new_runs(pool, grids, self._native)
+        with watching(progress) as show:
+            chosen, shares = _native.suggest((self._native, show), whole(count, "count"), data)
+        return {"ids": chosen.ids, "inputs": chosen.inputs, "runs": chosen, "shares": shares}
 
     def leave_one_out(self) -> Prediction:
         """Each training run as the others predict it, at the fitted hyperparameters. NaN where a value was missing."""

@@ -13,7 +13,10 @@ _WIDTH = 79
 
 
 class Progress(NamedTuple):
-    """The latest step of a fit. `restart` counts from 0 and `iteration` from 1. Each stage has a loss of its own."""
+    """The latest step of a fit. `restart` counts from 0 and `iteration` from 1. Each stage has a loss of its own.
+
+    Other work is at step `restart` of `restarts`, with no iterations and a loss of NaN.
+    """
 
     stage: str
     restart: int
@@ -43,7 +46,8 @@ def watching(progress: Watcher) -> Iterator[Callable[..., object] | None]:
     def show(stage: str, restart: int, restarts: int, iteration: int, loss: float) -> None:
         nonlocal shown
         if (seconds := time.monotonic() - start) >= _QUIET_SECONDS or progress:
-            line = f"{seconds:3.0f} s  {stage}: start {restart + 1} of {restarts}, iteration {iteration}, loss {loss:.4g}"
+            step = f": start {restart + 1} of {restarts}, iteration {iteration}, loss {loss:.4g}"
+            line = f"{seconds:3.0f} s  {stage}" + (step if iteration else f" {restart + 1} of {restarts}")
             print(f"\r{line:{_WIDTH}.{_WIDTH}}", end="", file=sys.stderr, flush=True)
             shown = True
 

@@ -10,7 +10,9 @@ mod import;
 mod inspect;
 mod predict;
 mod score;
+mod sensitivity;
 mod study;
+mod suggest;
 mod update;
 
 pub(super) use self::context::Context;
@@ -26,6 +28,8 @@ pub(super) fn run(command: Command, context: &Context) -> Result<Outcome> {
         Command::Fit(arguments) => fit::run(&arguments, context),
         Command::Predict(arguments) => predict::run(&arguments, context),
         Command::Score(arguments) => score::run(&arguments, context),
+        Command::Sensitivity(arguments) => sensitivity::run(&arguments, context),
+        Command::Suggest(arguments) => suggest::run(&arguments, context),
         Command::Inspect(arguments) => inspect::run(&arguments, context),
         Command::Update(arguments) => update::run(&arguments, context),
         Command::Study(arguments) => study::run(&arguments, context),

@@ -11,9 +11,10 @@ use crate::cli::failure::Result;
 use crate::cli::page::{Page, short_name};
 use crate::cli::terminal::Outcome;
 use crate::cli::text::Text;
-use crate::cli::{account, destination, grid, interrupt};
+use crate::cli::{account, destination, grid, interrupt, progress};
 use crate::digits::count;
-use crate::{Layout, report};
+use crate::files::{Curves, write_curves};
+use crate::{Grid, Layout, report};
 
 pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
     let Predict { output, bounds, samples, seed, latent, prior, report, .. } = arguments;
@@ -35,6 +36,9 @@ pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
     let grid = grid.transpose()?;
     let data = context.read_for(&model, &arguments.data, true)?;
 
+    let names = Vec::from_iter(arguments.quantities.iter().map(String::as_str));
+    let measure = |_| progress::ask(&model, "quantities").quantities(&data, &names, grid.as_ref());
+    let quantities = names.first().map(measure).transpose()?;
     let query = model.at(&data).latent(*latent).prior(*prior).samples(*samples, *seed);
     let prediction = if let Some(grid) = &grid { query.on_grid(grid).predict() } else { query.predict() }?;
     context.terminal.notices(prediction.notices());
@@ -57,7 +61,10 @@ pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
     if !prediction.scalars.is_empty() {
         text.line(format!("Tasks with one value per run: {}", output.join("per_run").display()));
     }
-    let (earlier, ends) = (Earlier::find(output, tasks, *samples, *bounds, layout), output.join("ends.csv"));
+    let (earlier, ends) = (
+        Earlier::find(output, tasks, *samples, [*bounds, quantities.is_some()], layout),
+        output.join("ends.csv"),
+    );
     if prediction.ends().is_some() {
         text.line(format!("Where each run ends, past which its values are blank: {}", ends.display()));
     } else if ends.is_file() {
@@ -69,6 +76,17 @@ pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
         } else {
             prediction.write(output, layout)
         }?;
+        if let Some(found) = &quantities {
+            let (grid, parts) =
+                (&Grid::named(&found.columns)?, vec![("quantities".into(), &found.values[..])]);
+            write_curves(
+                output,
+                &Curves { ids: data.ids(), tasks, grid, parts, per_run: vec![] },
+                Layout::Wide,
+            )?;
+            context.terminal.notices(&found.notices);
+            text.line(format!("Quantities: {}", output.join("quantities").display()));
+        }
         context.terminal.notices(&earlier.clear()?);
         page.map_or(Ok(()), |page| page.write(&mut text))
     })?;
@@ -77,6 +95,7 @@ pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
         "points": grid.size(),
         "tasks": tasks,
         "samples": samples,
+        "direct_quantities": quantities.map(|found| found.direct),
         "far_runs": far,
         "far_inputs": prediction.far_inputs(),
         "output": output.to_string_lossy(),

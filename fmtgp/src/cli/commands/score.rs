@@ -22,6 +22,7 @@ pub(super) fn run(arguments: &Score, context: &Context) -> Result<Outcome> {
     warnings
         .into_iter()
         .chain(account::weakness(scored))
+        .chain(assessment.warnings())
         .for_each(|warning| context.terminal.warning(warning));
     let title = sources().map(short_name).collect::<Vec<_>>().join(" by ");
     let page = Page::draw(arguments.report.as_deref(), || {
@@ -34,10 +35,13 @@ pub(super) fn run(arguments: &Score, context: &Context) -> Result<Outcome> {
         None => format!("On {}, each left out in turn:", count(ids.len(), "training run")),
     });
     scores::table(&mut text, scored);
+    if assessment.prediction.grid().size() > 1 {
+        scores::table_along(&mut text, &assessment);
+    }
     let [median, worst] = [scored.median_run_q2(), scored.worst_run_q2()].map(score);
     text.line(format!("Q² of a run: median {median}, worst {worst}.")).line(scores::LEGEND);
     page.map_or(Ok(()), |page| interrupt::held_back(|| page.write(&mut text)))?;
-    let mut json = scores::json(scored, ids);
+    let mut json = scores::json_along(&assessment);
     json["far_runs"] = far.into();
     json["far_inputs"] = assessment.prediction.far_inputs().into();
     json["report"] = arguments.report.as_ref().map(|path| path.to_string_lossy()).into();

@@ -6,9 +6,10 @@ use faer::Mat;
 use rayon::prelude::*;
 
 use super::model::Model;
+use super::prediction::Prediction;
 use crate::data::resample::place_curves;
-use crate::gp::{Shape, cached};
-use crate::model::state::{on_tasks, out_of_range, outputs, points_to_score};
+use crate::gp::{Interpolation, Shape, cached};
+use crate::model::state::{bridge, on_tasks, out_of_range, outputs, points_to_score};
 use crate::trend::thinned;
 use crate::tuning::{SAMPLE_POINTS, SAMPLE_TASKS};
 use crate::{Dataset, Error, Grid, Result, linalg, sort};
@@ -24,7 +25,7 @@ impl Model {
     /// For each run of `data`, the logarithm of the density of its outputs, jointly over its tasks and points.
     ///
     /// The density is in the outputs' units and at their own points, under the calibrated distribution that
-    /// [`predict`](Self::predict) gives. Its correlations are weakened as far as the left-out runs call for. Missing
+    /// [`predict`](Self::predict) gives. Its correlations are corrected by the errors of left-out runs. Missing
     /// values, absent tasks and points beyond the ends of the model's line are left out.
     ///
     /// `noise` has the variances of independent errors of measurement, or is empty for none. There is one for each task
@@ -56,6 +57,7 @@ impl Model {
         let by_point = (noise.len() > count).then(|| place_curves(noise, given.grid(), grid, "the noise"));
         let (by_point, rows) = (by_point.transpose()?, noise.len() / count / size);
         let kept = 1.0 - self.white_share()?;
+        let shapes = (kept < 1.0).then(|| self.error_shapes(grid)).transpose()?;
         let of_run = |run: usize| {
             let reading = |task: usize, point: usize| {
                 let variance = match &by_point {
@@ -64,18 +66,18 @@ impl Model {
                 };
                 [values[shape.index(task, run, point)], variance]
             };
-            self.log_density(&data.select_inputs(&[run])?, own.as_ref(), kept, &reading)
+            self.log_density(&data.select_inputs(&[run])?, own.as_ref(), (kept, shapes.as_ref()), &reading)
         };
         (0..shape.runs).into_par_iter().map(of_run).collect()
     }
 
     /// That of one `run`, on its `own` grid or the model's. A `reading` is the value at a task and a point, with the
-    /// variance of its error. The correlations are multiplied by `kept`.
+    /// variance of its error. The correlations are averaged with those of any `shapes`, and multiplied by `kept`.
     fn log_density(
         &self,
         run: &Dataset,
         own: Option<&Grid>,
-        kept: f64,
+        (kept, shapes): (f64, Option<&Mat<f64>>),
         reading: &dyn Fn(usize, usize) -> [f64; 2],
     ) -> Result<f64> {
         let known = self.state.outputs()?;
@@ -97,7 +99,7 @@ impl Model {
             sort::indices(&mut both);
             both.dedup();
             // All points of another grid would be kriged for each block, and as the square of their number.
-            let (marginals, covariance) = match own.map(Grid::dimensions) {
+            let (marginals, mut covariance) = match own.map(Grid::dimensions) {
                 Some(dimensions) => {
                     let place = |&at: &usize| &grid.coordinates()[at * dimensions..][..dimensions];
                     let part =
@@ -130,6 +132,12 @@ impl Model {
                     density.deviance += 2.0 * (unit.ln() + sd.ln()) + TAU.ln();
                 }
             }
+            if let Some(shapes) = shapes {
+                let column = |row: usize| tasks[row / both.len()] * grid.size() + both[row % both.len()];
+                let entry = |row, run| covariance[(row, row)].max(0.0).sqrt() * shapes[(run, column(row))];
+                let seen = linalg::gram(Mat::from_fn(marginals.len(), shapes.nrows(), entry).as_ref());
+                covariance = linalg::map(seen.as_ref(), |i, j, seen| (seen + covariance[(i, j)]) / 2.0);
+            }
             let terms = [&latent[..], &observed].concat();
             let correlation = Mat::from_fn(terms.len(), terms.len(), |i, j| match (terms[i], terms[j]) {
                 _ if i == j && i < latent.len() => kept + INDUCING_NUGGET,
@@ -139,6 +147,38 @@ impl Model {
             density.add(&correlation, &errors)?;
         }
         density.logarithm()
+    }
+
+    /// The error of the training value at `index` when its run is `left_out`, in deviations on the model's scale.
+    fn standard_error(&self, left_out: &Prediction, index: usize, value: f64) -> f64 {
+        let (task, location, sd) = left_out.seen(index);
+        (self.state.learnt.transforms.tasks[task].apply(value, location) - location) / sd
+    }
+
+    /// Some runs' standard errors at each task and point of `grid`, as columns of length 1.
+    ///
+    /// An emulator's errors look like the effect of a small change of the inputs. The kernel along the grid does not
+    /// know that, and alone it would let a calibration take those errors for evidence about the inputs.
+    fn error_shapes(&self, grid: &Grid) -> Result<Mat<f64>> {
+        let (known, left_out) = (self.state.outputs()?, self.leave_one_out()?);
+        let onto = match known.grid().as_line() {
+            Some(line) => Interpolation::cubic(line, grid.coordinates()),
+            None => Interpolation::onto(known.grid(), &self.processes[0].prior.split, grid)?,
+        };
+        let (shape, mut all) = (Shape::of(known), Vec::new());
+        for curve in
+            thinned(shape.runs, 64).into_iter().flat_map(|run| (run..).step_by(shape.runs).take(shape.tasks))
+        {
+            let error = |index| self.standard_error(left_out, index, known.values()[index]);
+            let mut errors = Vec::from_iter((curve * shape.points..).take(shape.points).map(error));
+            bridge(known.grid(), &mut errors, Interpolation::linear);
+            all.extend(
+                onto.apply(&errors, shape.points).iter().map(|&own| if own.is_finite() { own } else { 0.0 }),
+            );
+        }
+        let all = linalg::rows_of(&all, shape.tasks * grid.size());
+        let lengths = Vec::from_iter(all.col_iter().map(|own| own.norm_l2().max(f64::MIN_POSITIVE)));
+        Ok(linalg::map(all, |_, column, error| error / lengths[column]))
     }
 
     /// The share of each variance that a density takes as independent of all others.
@@ -164,8 +204,7 @@ impl Model {
                     Vec::from_iter((0..covariance.nrows()).filter(|&row| covariance[(row, row)].is_normal()));
                 let error = |run: usize, &row: &usize| {
                     let index = shape.index(tasks[row / width], run, points[row % width]);
-                    let ((task, location, sd), value) = (left_out.seen(index), outputs.values()[index]);
-                    (state.learnt.transforms.tasks[task].apply(value, location) - location) / sd
+                    self.standard_error(left_out, index, outputs.values()[index])
                 };
                 // A gap would look like a rough error, so runs with one count only if all have one.
                 let is_whole = |&run: &usize| rows.iter().all(|row| error(run, row).is_finite());

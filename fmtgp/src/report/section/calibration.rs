@@ -107,6 +107,22 @@ pub(in crate::report) fn coverage(view: &View<'_>) -> Section {
     section
 }
 
+/// The size of the errors at each point, beside the size that the intervals expect. Fields have theirs in pictures.
+pub(in crate::report) fn errors(view: &View<'_>) -> Section {
+    let panel = |&task: &usize| {
+        let (own, mut curves) = (view.task(task), Curves::on(view.prediction.grid()).holding(0.0, 0.0));
+        let found = Vec::from_iter(own.truth.iter().zip(own.mean).map(|(truth, mean)| (truth - mean).abs()));
+        let expected = Vec::from_iter(found.iter().zip(own.sd).map(|(known, sd)| 0.8 * sd + 0.0 * known));
+        let [found, expected] = [found, expected].map(|all| mean_curve(&all, view.points()));
+        curves.line(&expected, Pen::GUIDE).line(&found, Pen::MAIN);
+        Panel::new(view.name(task), "", curves.plot(Width::among(view.shown.len()), "size of the error"))
+    };
+    let panels = view.shown.iter().filter(|_| view.field.is_none()).map(panel).collect();
+    Section::new("Error along the grid", "Each line is a mean over the runs.", panels)
+        .key(Pen::MAIN, "observed")
+        .key(Pen::GUIDE, "expected: 0.8 standard deviations")
+}
+
 fn at_levels(misses: &[f64]) -> [f64; LEVELS.len()] {
     LEVELS.map(|(_, width)| score::coverage(misses, width).map_or(f64::NAN, |share| 100.0 * share))
 }
