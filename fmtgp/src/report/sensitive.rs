@@ -52,7 +52,7 @@ pub(crate) fn sensitivity(
                 section.legend.extend((field.is_none() && *task == tasks[0]).then_some((pen, name)));
                 curves.line(&own, pen);
             }
-            let plot = curves.plot(Width::among(tasks.len()), "share of the variance (%)");
+            let plot = curves.plot(Width::among(tasks.len()), "share (%)");
             section.panels.extend(field.is_none().then(|| Panel::new(brief(task), "", plot)));
         }
         section
