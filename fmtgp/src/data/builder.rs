@@ -1,6 +1,7 @@
 //! From arrays to a checked data set.
 
 use std::collections::HashMap;
+use std::iter::repeat_n;
 
 use super::gaps::fill_gaps;
 use super::grid::check_names;
@@ -237,6 +238,16 @@ fn common_grid(outputs: &[&Task], notices: &mut Vec<String>) -> Result<Grid> {
     })
 }
 
+/// The points of `grid` up to the end of a run's `curves`. A scalar that went on past them would hide where it ends.
+fn reach(curves: &[&Task], run: usize, grid: &Grid) -> usize {
+    let end = |(_, own, values): &&Task| {
+        let last = values.chunks(own.size()).nth(run)?.iter().rposition(|value| !value.is_nan())?;
+        let end = own.as_line()?[last];
+        Some(grid.as_line()?.partition_point(|&at| at <= end).max(1))
+    };
+    curves.iter().filter_map(end).max().unwrap_or(grid.size())
+}
+
 fn join_tasks(
     mut outputs: Vec<Task>,
     per_run: &[String],
@@ -255,11 +266,15 @@ fn join_tasks(
     let runs = outputs[0].2.len() / outputs[0].1.size();
     let count = outputs.len() as f64 * runs as f64 * grid.size() as f64;
     limits::check_memory(8.0 * count, "holding the outputs")?;
+    let lengths =
+        Vec::from_iter((0..runs).filter(|_| !scalars.is_empty()).map(|run| reach(&shaping, run, &grid)));
     for at in scalars {
         let (task, own_grid, values) = &mut outputs[at];
         let noise = known.iter_mut().filter(|own| own.0 == at).map(|own| &mut own.1);
         for values in noise.chain([values]) {
-            *values = values.iter().flat_map(|&value| std::iter::repeat_n(value, grid.size())).collect();
+            let held =
+                |(&value, &length)| repeat_n(value, length).chain(repeat_n(f64::NAN, grid.size() - length));
+            *values = values.iter().zip(&lengths).flat_map(held).collect();
         }
         own_grid.clone_from(&grid);
         let notice = format!("task `{task}` has one value per run, and is held constant along the grid");

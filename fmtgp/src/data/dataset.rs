@@ -116,12 +116,16 @@ impl Outputs {
 
     /// Whether `task` is a scalar beside curves: it differs between runs, and in none along the grid.
     pub(crate) fn is_scalar(&self, task: usize) -> bool {
+        fn known(curve: &[f64]) -> impl Iterator<Item = f64> {
+            curve.iter().copied().filter(|value| !value.is_nan())
+        }
         let (points, size) = (self.grid.size(), self.values.len() / self.tasks.len());
         let curves = || self.values[task * size..][..size].chunks(points);
-        let is_flat =
-            |curve: &[f64]| curve.iter().all(|&own| own == curve[0] || own.is_nan() && curve[0].is_nan());
+        let is_flat = |curve| known(curve).zip(known(curve).skip(1)).all(|(a, b)| a == b);
         let varies = |[low, high]: [f64; 2]| low < high;
-        points > 1 && curves().all(is_flat) && varies(sort::range(curves().map(|curve| curve[0])))
+        curves().all(is_flat)
+            && curves().any(|curve| known(curve).count() > 1)
+            && varies(sort::range(curves().filter_map(|curve| known(curve).next())))
     }
 
     /// The same as outputs of their own.

@@ -159,3 +159,24 @@ fn a_scalar_output_is_one_data_set_from_arrays_tables_and_an_import() {
         );
     }
 }
+
+#[test]
+fn a_scalar_output_does_not_hide_where_runs_end() {
+    let (workspace, grid) = (Workspace::new(), Grid::even(0.0, 1.0, 41).unwrap());
+    let loads = Vec::from_iter((0..21).map(|run| f64::from(run) / 20.0));
+    let curve = |&load: &f64| {
+        grid.coordinates()
+            .iter()
+            .map(move |&t| if t < 0.51 + 0.5 * load { t * (1.0 + load) } else { f64::NAN })
+    };
+    let runs = Dataset::builder().scalar("load", &loads[..]).scalar_output("mass", &loads[..]);
+    let runs = runs.output("force", &grid, Vec::from_iter(loads.iter().flat_map(curve))).build().unwrap();
+    runs.write(workspace.path("ending"), fmtgp::Layout::Wide).unwrap();
+    workspace.write("ends.toml", "[grid]\nends = \"predict\"");
+    workspace.write("new/scalars.csv", "id,load\nnew,0.42\n");
+    workspace.text("fit ending -o model --config ends.toml");
+    workspace.text("predict model new -o out");
+    // Both are linear in the load, so they are found to within a step of the grid.
+    assert!((workspace.curves("out/ends.csv")[0] - 0.71).abs() < 0.025);
+    assert!((workspace.curves("out/per_run/mass.csv")[0] - 0.42).abs() < 0.025);
+}
