@@ -137,6 +137,9 @@ fn a_scalar_output_beside_curves_comes_back_and_is_scored_once_per_run() {
     let rmse = (errors.iter().sum::<f64>() / 5.0).sqrt();
     assert!((tasks["mass"]["rmse"].as_f64().unwrap() / rmse - 1.0).abs() < 1e-12);
     assert_eq!(workspace.json("score model")["tasks"]["mass"]["values"], 24);
+    workspace.write("wide/per_run/stress.csv", "id,mean\n");
+    let notices = workspace.run("predict model test -o wide").1;
+    assert!(notices.contains("stress.csv is no part") && !notices.contains("mass.csv"), "{notices}");
 }
 
 #[test]

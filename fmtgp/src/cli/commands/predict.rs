@@ -13,7 +13,7 @@ use crate::cli::terminal::Outcome;
 use crate::cli::text::Text;
 use crate::cli::{account, destination, grid, interrupt, progress};
 use crate::digits::count;
-use crate::files::{Curves, write_curves};
+use crate::files::{Curves, file_stems, write_curves};
 use crate::{Grid, Layout, report};
 
 pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
@@ -61,15 +61,17 @@ pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
     if !prediction.scalars.is_empty() {
         text.line(format!("Tasks with one value per run: {}", output.join("per_run").display()));
     }
-    let (earlier, ends) = (
-        Earlier::find(output, tasks, *samples, [*bounds, quantities.is_some()], layout),
-        output.join("ends.csv"),
-    );
+    let ends = output.join("ends.csv");
     if prediction.ends().is_some() {
         text.line(format!("Where each run ends, past which its values are blank: {}", ends.display()));
-    } else if ends.is_file() {
-        context.terminal.notices(&[format!("{} is no part of this prediction", ends.display())]);
     }
+    let stems = file_stems(tasks.iter().map(String::as_str)).into_iter().enumerate();
+    let curves = stems.filter(|(task, _)| !prediction.scalars.contains(task));
+    let unwritten = curves.map(|(_, stem)| output.join("per_run").join(stem + ".csv"));
+    for stale in unwritten.chain(prediction.ends().is_none().then_some(ends)).filter(|path| path.is_file()) {
+        context.terminal.notices(&[format!("{} is no part of this prediction", stale.display())]);
+    }
+    let earlier = Earlier::find(output, tasks, *samples, [*bounds, quantities.is_some()], layout);
     interrupt::held_back(|| {
         if *bounds {
             prediction.write_with_bounds(output, layout)
