@@ -88,10 +88,8 @@ impl Earlier {
             let files = count(self.samples.len(), "sample file");
             notices.push(format!("removed {files} of the prediction that was in {folder}"));
         }
-        for (_, part) in [(&self.bounds, "bounds"), (&self.quantities, "quantities")]
-            .iter()
-            .filter(|own| !own.0.is_empty())
-        {
+        let parts = [(&self.bounds, "bounds"), (&self.quantities, "quantities")];
+        for (_, part) in parts.iter().filter(|own| !own.0.is_empty()) {
             notices.push(format!("removed the {part} of the prediction that was in {folder}"));
         }
         if !self.others.is_empty() {

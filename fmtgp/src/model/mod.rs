@@ -11,9 +11,8 @@ mod train;
 
 #[cfg(feature = "cli")]
 pub(crate) use diagnose::{Assessment, STRETCHES, Stretch};
-pub use diagnose::{
-    GroupSummary, Indices, InputSummary, Quantities, Questions, Sensitivity, Suggestion, Summary,
-};
+pub use diagnose::{GroupSummary, InputSummary, Summary};
+pub use diagnose::{Indices, Quantities, Questions, Sensitivity, Suggestion};
 pub(crate) use predict::Aligned;
 pub use predict::{Jacobian, Model, Prediction, Query};
 pub use train::Trainer;

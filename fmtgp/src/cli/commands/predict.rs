@@ -79,13 +79,9 @@ pub(super) fn run(arguments: &Predict, context: &Context) -> Result<Outcome> {
             prediction.write(output, layout)
         }?;
         if let Some(found) = &quantities {
-            let (grid, parts) =
-                (&Grid::named(&found.columns)?, vec![("quantities".into(), &found.values[..])]);
-            write_curves(
-                output,
-                &Curves { ids: data.ids(), tasks, grid, parts, per_run: vec![] },
-                Layout::Wide,
-            )?;
+            let (ids, parts) = (data.ids(), vec![("quantities".into(), &found.values[..])]);
+            let grid = &Grid::named(&found.columns)?;
+            write_curves(output, &Curves { ids, tasks, grid, parts, per_run: vec![] }, Layout::Wide)?;
             context.terminal.notices(&found.notices);
             text.line(format!("Quantities: {}", output.join("quantities").display()));
         }

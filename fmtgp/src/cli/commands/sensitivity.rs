@@ -12,10 +12,8 @@ use crate::cli::{account, destination, interrupt, progress};
 use crate::files::{Curves, write_curves};
 use crate::{Layout, report};
 
-pub(super) fn run(
-    Sensitivity { model, over, output, report }: &Sensitivity,
-    context: &Context,
-) -> Result<Outcome> {
+pub(super) fn run(arguments: &Sensitivity, context: &Context) -> Result<Outcome> {
+    let Sensitivity { model, over, output, report } = arguments;
     let (title, sources) = (format!("Sensitivity of {}", short_name(model)), || over.iter().chain([model]));
     output.iter().try_for_each(|folder| destination::check_folder(folder))?;
     report.iter().try_for_each(|file| destination::check_file(file, sources().map(|path| &**path)))?;
@@ -24,8 +22,8 @@ pub(super) fn run(
     let found = progress::ask(&model, "drawing inputs").sensitivity(over.as_ref())?;
     let weakness = model.score_leave_one_out().ok().and_then(|scores| account::weakness(&scores));
     found.notices.iter().cloned().chain(weakness).for_each(|warning| context.terminal.warning(warning));
-    let known = crate::model::state::outputs(model.training_data())?;
-    let page = Page::draw(report.as_deref(), || report::sensitivity(&model, known, &found, &title))?;
+    let known = model.state().outputs()?;
+    let page = Page::draw(report.as_deref(), || report::sensitivity(&model, &found, &title))?;
 
     let (tasks, grid, ids, mut text) = (known.tasks(), known.grid(), &found.inputs, Text::default());
     text.table(2, report::index_rows(tasks, &found)).line(report::INDICES);

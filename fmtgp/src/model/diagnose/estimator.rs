@@ -21,6 +21,7 @@ const SHAPES: usize = 32;
 
 /// A value, and how far its 95% interval reaches below and above it.
 pub(super) type Estimate = [f64; 3];
+type Found = Result<Vec<Estimate>>;
 
 /// Each value of `prediction`.
 pub(super) fn estimates(prediction: &Prediction) -> Vec<Estimate> {
@@ -58,14 +59,8 @@ impl<'a> Errors<'a> {
         let mut tasks = Vec::new();
         for (curve, (truth, left)) in known.values().chunks(points).zip(left_out.chunks(points)).enumerate() {
             let run = curve % data.runs();
-            let new = || Self {
-                gauge,
-                runs: Vec::new(),
-                shapes: Vec::new(),
-                support: vec![false; points],
-                has_ends,
-            };
-            tasks.extend((run == 0).then(new));
+            let new = |(runs, shapes)| Self { gauge, runs, shapes, support: vec![false; points], has_ends };
+            tasks.extend((run == 0).then(|| new(Default::default())));
             let mut errors = Vec::from_iter(truth.iter().zip(left).map(|(truth, own)| truth - own[0]));
             let share = |(&error, own): (&f64, &Estimate)| error / own[if error < 0.0 { 1 } else { 2 }];
             let mut shape = Vec::from_iter(errors.iter().zip(left).map(share));
@@ -113,12 +108,8 @@ impl<'a> Errors<'a> {
     pub(super) fn estimator(&self, data: &Dataset, measure: Measure) -> Estimator {
         // A run counts where its gaps leave little doubt, beside that of a run that is left out.
         let judge = |(run, both): &(usize, [Vec<Estimate>; 2])| {
-            let truth = self.gauge.read(
-                measure,
-                &Vec::from_iter(both[0].iter().map(|own| own[0])),
-                &self.support,
-                false,
-            );
+            let curve = Vec::from_iter(both[0].iter().map(|own| own[0]));
+            let truth = self.gauge.read(measure, &curve, &self.support, false);
             let [own, found] = both.each_ref().map(|curve| self.sampled(measure, curve, Some(*run)));
             let is_known = own[1] + own[2] <= (found[1] + found[2]) / 2.0 && (truth - found[0]).is_finite();
             is_known.then_some((*run, truth, found))
@@ -138,18 +129,12 @@ impl<'a> Errors<'a> {
         Estimator::Samples(Some([floor, conformal(pairs)]))
     }
 
-    /// The `measure` of some `runs`, which have these predicted `curves`. Samples with no factor are taken as normal.
-    pub(super) fn estimate(
-        &self,
-        of: Measure,
-        way: &Estimator,
-        runs: &Dataset,
-        curves: &[Estimate],
-    ) -> Result<Vec<Estimate>> {
-        let (found, by) = match way {
+    /// The `measure` of some `runs`, given `all` their predicted values. Samples with no factor are taken as normal.
+    pub(super) fn estimate(&self, of: Measure, by: &Estimator, runs: &Dataset, all: &[Estimate]) -> Found {
+        let (found, by) = match by {
             Estimator::Direct(model, factor) => (estimates(&model.predict(runs)?), [0.0, *factor]),
             Estimator::Samples(by) => {
-                let found = curves.par_chunks(self.support.len()).map(|curve| self.sampled(of, curve, None));
+                let found = all.par_chunks(self.support.len()).map(|curve| self.sampled(of, curve, None));
                 (found.collect(), by.unwrap_or([0.0, 1.96 / 1.28]))
             }
         };
@@ -177,8 +162,7 @@ fn direct(data: &Dataset, runs: &[usize], values: Vec<f64>, error: f64) -> Optio
 /// The factor, of 1 or more, with which intervals would hold 95% of new runs, given left-out truths and their estimates.
 /// A new run is as likely to have any rank among those. Under 19 of them, Student's tail stands in.
 fn conformal(pairs: impl Iterator<Item = (f64, Estimate)>) -> f64 {
-    let ratio =
-        |(truth, own): (f64, Estimate)| (truth - own[0]).abs() / own[if truth < own[0] { 1 } else { 2 }];
+    let ratio = |(y, own): (f64, Estimate)| (y - own[0]).abs() / own[if y < own[0] { 1 } else { 2 }];
     let mut ratios = Vec::from_iter(pairs.map(ratio).map(|own| if own.is_finite() { own } else { 0.0 }));
     let (count, rank) = (ratios.len(), (95 * (ratios.len() + 1)).div_ceil(100));
     let tail = student(count, 0.025) * mean(ratios.iter().map(|ratio| ratio * ratio)).sqrt();

@@ -17,7 +17,4 @@ pub use sensitivity::{Indices, Sensitivity};
 pub use suggestion::Suggestion;
 pub use summary::{GroupSummary, InputSummary, Summary};
 #[cfg(feature = "cli")]
-pub(crate) use {
-    assessment::Assessment,
-    stretches::{STRETCHES, Stretch},
-};
+pub(crate) use {assessment::Assessment, stretches::STRETCHES, stretches::Stretch};

@@ -81,8 +81,7 @@ impl Questions<'_> {
         }
         for (task, estimators) in tasks.iter().zip(&estimators) {
             for (name, measure, _) in &asked {
-                let rough =
-                    format!("few runs show `{name}` of `{task}`, so its intervals are not calibrated");
+                let rough = format!("too few runs show `{name}` of `{task}` to calibrate its intervals");
                 match estimators[position(*measure)] {
                     Estimator::Direct(..) => found.direct.push([task.clone(), name.clone()]),
                     Estimator::Samples(by) => found.notices.extend(by.is_none().then_some(rough)),

@@ -98,14 +98,11 @@ impl Questions<'_> {
                 let (a, b) = (curves(&|_| false)?, curves(&|_| true)?);
                 for input in 0..count {
                     for (curve, c) in curves(&|at| at == input)?.chunks(points).enumerate() {
-                        let (task, ab) =
-                            (curve / draws.len(), a[curve * points..].iter().zip(&b[curve * points..]));
-                        let (unit, sums) =
-                            (units[task].recip(), &mut sums[(task * count + input) * points..]);
+                        let (task, at) = (curve / draws.len(), curve * points);
+                        let (unit, ab) = (units[task].recip(), a[at..].iter().zip(&b[at..]));
                         let steps = ab.zip(c).map(|((a, b), c)| [(c - a) * unit, (b - a) * unit]);
-                        for (sum, [c, b]) in
-                            sums.iter_mut().zip(steps).filter(|(_, [c, b])| !(c + b).is_nan())
-                        {
+                        let terms = sums[(task * count + input) * points..].iter_mut().zip(steps);
+                        for (sum, [c, b]) in terms.filter(|(_, [c, b])| !(c + b).is_nan()) {
                             *sum = [sum[0] + c * (b - c / 2.0), sum[1] + c * c / 2.0, sum[2] + b * b / 2.0];
                         }
                     }
@@ -121,11 +118,8 @@ impl Questions<'_> {
         (0..tasks * count * points).for_each(|at| found.along.push(std::array::from_fn(|own| sums[own][at])));
         for first in (0..tasks * count).map(|curve| curve * points) {
             let weight = |point: usize| weights.as_ref().map_or(1.0, |all| all[point]);
-            let whole =
-                |own: &[[f64; 3]], part: usize| (0..points).map(|at| weight(at) * own[at][part]).sum();
-            found
-                .whole
-                .push(std::array::from_fn(|own| [0, 1, 2].map(|part| whole(&sums[own][first..], part))));
+            let whole = |own: &[[f64; 3]], of: usize| (0..points).map(|at| weight(at) * own[at][of]).sum();
+            found.whole.push(std::array::from_fn(|own| [0, 1, 2].map(|of| whole(&sums[own][first..], of))));
         }
         Ok(found)
     }
@@ -143,28 +137,26 @@ fn sorted(input: &Input) -> Vec<&[f64]> {
 /// correlation takes curves and words too, and sees dependence that is not monotonic.
 fn doubts(model: &Model, runs: &Dataset) -> Result<Vec<String>> {
     let (tried, learnt, count) = (model.predict(runs)?, &model.state.learnt, runs.runs());
-    let encoders = &learnt.encoders[..learnt.encoders.len().min(200)];
+    let (encoders, n) = (&learnt.encoders[..learnt.encoders.len().min(200)], count as f64);
     let features = inputs::encode(encoders, &learnt.transforms.of_inputs(runs))?;
     let centred = |squares: Vec<f64>| {
         let all = Vec::from_iter(squares.iter().map(|square| square.sqrt()));
-        let means =
-            Vec::from_iter(all.chunks(count).map(|row| row.iter().sum::<f64>() / (count as f64 - 2.0)));
-        let grand = means.iter().sum::<f64>() / (count as f64 - 1.0);
+        let means = Vec::from_iter(all.chunks(count).map(|row| row.iter().sum::<f64>() / (n - 2.0)));
+        let grand = means.iter().sum::<f64>() / (n - 1.0);
         let entry = move |i, j| f64::from(i != j) * (all[i * count + j] - means[i] - means[j] + grand);
         (0..count * count).map(move |at| entry(at / count, at % count))
     };
     let all = Vec::from_iter(features.distances_from(&features).into_iter().flat_map(centred));
     let products = linalg::gram(linalg::rows_of(&all, count * count));
     // With no dependence, `runs · correlation + 1` has a tail no heavier than a squared normal's: 1% in all pairs.
-    let chance = (student(count, 0.01 / encoders.len().max(1).pow(2) as f64).powi(2) - 1.0) / count as f64;
+    let chance = (student(count, 0.01 / encoders.len().max(1).pow(2) as f64).powi(2) - 1.0) / n;
     let correlation = |i, j| products[(i, j)] / (products[(i, i)] * products[(j, j)]).sqrt();
     let pairs = (0..encoders.len()).flat_map(|i| (0..i).map(move |j| (j, i)));
     let pairs = pairs.filter(|&(i, j)| correlation(i, j) > chance.max(DEPENDENT));
     let names = Vec::from_iter(pairs.map(|(i, j)| [&*encoders[i].name, &encoders[j].name].join("` with `")));
-    let (list, far) = (inputs::list(names.iter().map(String::as_str)), 100 * tried.far_runs().len() / count);
-    let dependent =
-        format!("some inputs are dependent: {list}. The indices draw each by itself, and may mislead");
-    let far = (far > 0)
-        .then(|| format!("{far}% of these runs lie far from all training runs: trust the indices less"));
-    Ok(tried.notices().iter().cloned().chain(names.first().map(|_| dependent)).chain(far).collect())
+    let (list, mut notices) = (inputs::list(names.iter().map(String::as_str)), tried.notices().to_vec());
+    notices.extend(names.first().map(|_| format!("the indices may mislead: {list} are dependent inputs")));
+    let far = 100 * tried.far_runs().len() / count;
+    notices.extend((far > 0).then(|| format!("{far}% of these runs lie far from all training runs")));
+    Ok(notices)
 }

@@ -53,11 +53,11 @@ impl Assessment<'_> {
     fn stretch(&self, task: usize, points: Range<usize>) -> Stretch {
         let (found, grid, runs) = (&self.prediction, self.prediction.grid(), self.prediction.ids().len());
         let indices = |curve: usize| curve * grid.size() + points.start..curve * grid.size() + points.end;
-        let all =
-            |of: &dyn Fn(usize) -> f64| Vec::from_iter((task * runs..).take(runs).flat_map(indices).map(of));
+        let curves = task * runs..(task + 1) * runs;
+        let all = |of: &dyn Fn(usize) -> f64| Vec::from_iter(curves.clone().flat_map(indices).map(of));
         let known = |at: usize| if found.mean()[at].is_nan() { f64::NAN } else { self.truth[at] };
-        let [truth, mean, misses] =
-            &[all(&known), all(&|at| found.mean()[at]), all(&|at| found.miss(at, known(at)))];
+        let (truth, mean) = &(all(&known), all(&|at| found.mean()[at]));
+        let misses = &all(&|at| found.miss(at, known(at)));
         let scored = Task { truth, mean, misses, mean_curve: mean, points: points.len() }.score("");
         let shares = misses.chunks(points.len()).filter_map(|run| score::coverage(run, INTERVAL));
         let held = score::mean(shares.clone()).unwrap_or(1.0).clamp(f64::EPSILON, 0.95);

@@ -38,13 +38,12 @@ impl Questions<'_> {
             return Err(Error::data(format!("the pool has {most} runs; give a count from 1 to {most}")));
         }
         let kept = thinned(most, 2 * CANDIDATES.max(count));
-        let (pool, size) =
-            (pool.map_or_else(|| within_ranges(model), |all| all.select_inputs(&kept))?, kept.len());
+        let pool = pool.map_or_else(|| within_ranges(model), |all| all.select_inputs(&kept))?;
         let mut notices = inputs::ignored(model.training_data(), &model.state.learnt.encoders, &pool)?;
-        notices.extend((size < most).then(|| format!("{size} of the pool's {most} runs are the candidates")));
+        notices.extend((kept.len() < most).then(|| format!("the pool is thinned to {} runs", kept.len())));
         let mut groups = doubts(model, &pool)?;
         let whole: f64 = groups.iter().map(|(left, _, weight)| weight * linalg::trace(left)).sum();
-        let (mut chosen, mut shares, mut free) = (Vec::new(), Vec::new(), Vec::from_iter(0..size));
+        let (mut chosen, mut shares, mut free) = (Vec::new(), Vec::new(), Vec::from_iter(0..kept.len()));
         while chosen.len() < count {
             self.step(count)?;
             let gain = |run, (left, nugget, weight): &(Mat<f64>, f64, f64)| {
@@ -69,22 +68,18 @@ impl Questions<'_> {
 fn within_ranges(model: &Model) -> Result<Dataset> {
     let mut builder = Dataset::builder().ids((1..=CANDIDATES).map(|run| format!("new-{run}")));
     for (at, input) in model.training_data().inputs().iter().enumerate() {
-        let (name, values, points, learnt) =
-            (input.name(), input.values(), input.points(), &model.state.learnt);
+        let (name, values, points) = (input.name(), input.values(), input.points());
         let shares = (0..CANDIDATES).map(|run| uniform(0, run, at));
         let [low, high] = [f64::min, f64::max].map(|end| values.iter().copied().fold(values[0], end));
-        let word =
-            |share: f64| (0..points).map(move |own| f64::from(own == (share * points as f64) as usize));
-        let drawn: Vec<_> = if learnt.encoders.iter().all(|encoder| encoder.name != name) {
+        let word = |at: f64| (0..points).map(move |own| f64::from(own == (at * points as f64) as usize));
+        let drawn: Vec<_> = if model.state.learnt.encoders.iter().all(|encoder| encoder.name != name) {
             values[..points].repeat(CANDIDATES)
         } else if input.is_category() {
             shares.flat_map(word).collect()
         } else if points > 1 {
             let advice = "give a pool of candidates, which on the command line is `--from DATA`";
-            return Err(Error::data(format!(
-                "input `{name}` is a curve, and has no range to draw from; {advice}"
-            )));
-        } else if low > 0.0 && learnt.transforms.inputs.iter().any(|(own, _)| own == name) {
+            return Err(Error::data(format!("input `{name}` is a curve, with no range; {advice}")));
+        } else if low > 0.0 && model.state.learnt.transforms.inputs.iter().any(|(own, _)| own == name) {
             shares.map(|share| (low.powf(1.0 - share) * high.powf(share)).clamp(low, high)).collect()
         } else {
             shares.map(|share| (low * (1.0 - share) + high * share).clamp(low, high)).collect()
@@ -104,9 +99,7 @@ fn doubts(model: &Model, pool: &Dataset) -> Result<Vec<(Mat<f64>, f64, f64)>> {
     }
     if aligned.is_none_or(|(own, _)| own.tasks.len() < learnt.transforms.tasks.len()) {
         let candidates = inputs::encode(&learnt.encoders, &pool)?;
-        all.extend(
-            (0..learnt.groups.len()).map(|at| doubt(model, at, &candidates)).collect::<Result<Vec<_>>>()?,
-        );
+        (0..learnt.groups.len()).try_for_each(|at| doubt(model, at, &candidates).map(|own| all.push(own)))?;
     }
     Ok(all)
 }
