@@ -238,10 +238,8 @@ impl Error {
 
     /// `Ok` if each of `indices` is below `size`, else [`Error::Index`].
     pub(crate) fn check_indices(what: &'static str, indices: &[usize], size: usize) -> Result<()> {
-        indices
-            .iter()
-            .find(|&&index| index >= size)
-            .map_or(Ok(()), |&index| Err(Self::Index { what, index, size }))
+        let outside = indices.iter().find(|&&index| index >= size);
+        outside.map_or(Ok(()), |&index| Err(Self::Index { what, index, size }))
     }
 
     /// The same, and that none stands twice.

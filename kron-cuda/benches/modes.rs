@@ -107,20 +107,18 @@ fn compare_steps(criterion: &mut Criterion, cuda: &Cuda) {
         for (model, noise) in [("nugget", None), ("noisy", Some((0, &variances[..])))] {
             for (name, backend) in &backends {
                 let mut prepared = None;
-                criterion.bench_function(
-                    &format!("likelihood/{}/{name}/{model}", label(&shape)),
-                    |bencher| {
-                        let (y, solver) = prepared.get_or_insert_with(|| {
-                            let pattern = Pattern::complete(&shape).unwrap();
-                            let solver = Solver::new(backend.clone(), &pattern, &factors, noise).unwrap();
-                            (solver.upload(&wave(&shape)).unwrap(), solver)
-                        });
-                        bencher.iter(|| {
-                            solver.refill(&factors.clone().map(Some), noise).unwrap();
-                            solver.gradient(y).unwrap()
-                        });
-                    },
-                );
+                let id = format!("likelihood/{}/{name}/{model}", label(&shape));
+                criterion.bench_function(&id, |bencher| {
+                    let (y, solver) = prepared.get_or_insert_with(|| {
+                        let pattern = Pattern::complete(&shape).unwrap();
+                        let solver = Solver::new(backend.clone(), &pattern, &factors, noise).unwrap();
+                        (solver.upload(&wave(&shape)).unwrap(), solver)
+                    });
+                    bencher.iter(|| {
+                        solver.refill(&factors.clone().map(Some), noise).unwrap();
+                        solver.gradient(y).unwrap()
+                    });
+                });
             }
         }
     }

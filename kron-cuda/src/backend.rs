@@ -78,35 +78,23 @@ impl Cuda {
         Ok(program)
     }
 
-    fn resident<S>(&self, storage: S) -> Resident<S> {
-        Resident { ordinal: self.ordinal(), storage }
-    }
-
     /// All `Cuda`s of one ordinal share a context, and so their handles.
-    fn check_own<S>(&self, resident: &Resident<S>) -> Result<()> {
-        if resident.ordinal == self.ordinal() { Ok(()) } else { Err(kron_core::Error::ForeignHandle) }
+    fn check_own(&self, ordinal: usize) -> Result<()> {
+        if ordinal == self.ordinal() { Ok(()) } else { Err(kron_core::Error::ForeignHandle) }
     }
 
     fn buffer<'a, E: Element>(&self, tensor: &'a Tensor<E>) -> Result<&'a Buffer<E>> {
-        let resident = tensor.storage()?;
-        self.check_own(resident).map(|()| &resident.storage)
+        tensor.storage().and_then(|own: &Buffer<E>| self.check_own(own.device.ordinal()).map(|()| own))
     }
 
     fn buffer_mut<'a, E: Element>(&self, tensor: &'a mut Tensor<E>) -> Result<&'a mut Buffer<E>> {
-        let resident = tensor.storage_mut()?;
-        self.check_own(resident).map(|()| &mut resident.storage)
+        self.buffer(tensor)?;
+        tensor.storage_mut()
     }
 
     fn factor<'a, T: 'static>(&self, operator: &'a Operator<T>) -> Result<&'a Factor<T>> {
-        let resident = operator.storage()?;
-        self.check_own(resident).map(|()| &resident.storage)
+        operator.storage().and_then(|own: &Factor<T>| self.check_own(own.ordinal).map(|()| own))
     }
-}
-
-/// What a handle holds, and on which device.
-struct Resident<S> {
-    ordinal: usize,
-    storage: S,
 }
 
 impl fmt::Debug for Cuda {
@@ -117,7 +105,7 @@ impl fmt::Debug for Cuda {
 
 impl<E: Element> Backend<E> for Cuda {
     fn upload(&self, values: &[E]) -> Result<Tensor<E>> {
-        Ok(Tensor::new(self.resident(Buffer::upload(&self.device, values)?)))
+        Ok(Tensor::new(Buffer::upload(&self.device, values)?))
     }
 
     fn download(&self, tensor: &Tensor<E>) -> Result<Vec<E>> {
@@ -126,7 +114,7 @@ impl<E: Element> Backend<E> for Cuda {
     }
 
     fn zeros(&self, len: usize) -> Result<Tensor<E>> {
-        Ok(Tensor::new(self.resident(Buffer::<E>::zeros(&self.device, len)?)))
+        Ok(Tensor::new(Buffer::<E>::zeros(&self.device, len)?))
     }
 
     fn copy(&self, source: &Tensor<E>, target: &mut Tensor<E>) -> Result<()> {
@@ -137,17 +125,11 @@ impl<E: Element> Backend<E> for Cuda {
     }
 
     fn prepare(&self, matrix: MatRef<'_, E::Real>, structure: Structure) -> Result<Operator<E::Real>> {
-        Ok(Operator::new(self.resident(Factor::upload(&self.device, matrix, structure)?)))
+        Ok(Operator::new(Factor::upload(&self.device, matrix, structure)?))
     }
 
-    fn product(
-        &self,
-        operator: &Operator<E::Real>,
-        mode: Mode,
-        x: &Tensor<E>,
-        y: &mut Tensor<E>,
-    ) -> Result<()> {
-        self.factor(operator)?.product(&*self.program()?, mode, self.buffer(x)?, self.buffer_mut(y)?)
+    fn product(&self, map: &Operator<E::Real>, mode: Mode, x: &Tensor<E>, y: &mut Tensor<E>) -> Result<()> {
+        self.factor(map)?.product(&*self.program()?, mode, self.buffer(x)?, self.buffer_mut(y)?)
     }
 
     fn solve(&self, operator: &Operator<E::Real>, mode: Mode, x: &mut Tensor<E>) -> Result<()> {
@@ -155,43 +137,43 @@ impl<E: Element> Backend<E> for Cuda {
     }
 
     fn gram(&self, mode: Mode, a: &Tensor<E>, b: &Tensor<E>) -> Result<Mat<E::Real>> {
-        operation::gram(&*self.program()?, mode, self.buffer(a)?, self.buffer(b)?)
+        self.program()?.gram(mode, self.buffer(a)?, self.buffer(b)?)
     }
 
     fn scale(&self, spectrum: &Spectrum<E::Real>, power: Power, x: &mut Tensor<E>) -> Result<()> {
-        operation::scale(&*self.program()?, spectrum, power, self.buffer_mut(x)?)
+        self.program()?.scale(spectrum, power, self.buffer_mut(x)?)
     }
 
     fn log_det(&self, spectrum: &Spectrum<E::Real>) -> Result<f64> {
-        operation::log_det(&*self.program::<E>()?, spectrum)
+        self.program::<E>()?.log_det(spectrum)
     }
 
     fn dot(&self, a: &Tensor<E>, b: &Tensor<E>) -> Result<f64> {
-        operation::dot(&*self.program()?, self.buffer(a)?, self.buffer(b)?)
+        self.program()?.dot(self.buffer(a)?, self.buffer(b)?)
     }
 
     fn prepare_factor(&self, factor: &kron_core::Factor<E::Real>) -> Result<Option<Operator<E::Real>>> {
-        Ok(Some(Operator::new(self.resident(Factor::upload_compact(&self.device, factor)?))))
+        Ok(Some(Operator::new(Factor::upload_compact(&self.device, factor)?)))
     }
 
     fn multiply(&self, weights: &Tensor<E>, x: &mut Tensor<E>) -> Result<()> {
-        operation::weigh(&*self.program()?, self.buffer(weights)?, self.buffer_mut(x)?, false)
+        self.program()?.weigh(self.buffer(weights)?, self.buffer_mut(x)?, false)
     }
 
     fn divide(&self, weights: &Tensor<E>, x: &mut Tensor<E>) -> Result<()> {
-        operation::weigh(&*self.program()?, self.buffer(weights)?, self.buffer_mut(x)?, true)
+        self.program()?.weigh(self.buffer(weights)?, self.buffer_mut(x)?, true)
     }
 
     fn add(&self, scale: f64, source: &Tensor<E>, target: &mut Tensor<E>) -> Result<()> {
-        operation::add(&*self.program()?, scale, self.buffer(source)?, self.buffer_mut(target)?)
+        self.program()?.add(scale, self.buffer(source)?, self.buffer_mut(target)?)
     }
 
     fn gather(&self, mode: Mode, indices: &[usize], x: &Tensor<E>, y: &mut Tensor<E>) -> Result<()> {
-        operation::gather(&*self.program()?, mode, indices, self.buffer(x)?, self.buffer_mut(y)?)
+        self.program()?.pick(mode, indices, [self.buffer(x)?, self.buffer(y)?], false)
     }
 
     fn scatter(&self, mode: Mode, indices: &[usize], x: &Tensor<E>, y: &mut Tensor<E>) -> Result<()> {
-        operation::scatter(&*self.program()?, mode, indices, self.buffer(x)?, self.buffer_mut(y)?)
+        self.program()?.pick(mode, indices, [self.buffer(y)?, self.buffer(x)?], true)
     }
 
     fn cholesky(&self, matrix: MatRef<'_, f64>) -> Result<Option<Mat<f64>>> {

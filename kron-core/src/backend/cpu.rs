@@ -41,14 +41,8 @@ impl<E: Element> Backend<E> for Cpu {
         Ok(Operator::new(Factor::with_structure(matrix, structure)?.with_isa(self.isa())?))
     }
 
-    fn product(
-        &self,
-        operator: &Operator<E::Real>,
-        mode: Mode,
-        x: &Tensor<E>,
-        y: &mut Tensor<E>,
-    ) -> Result<()> {
-        let (factor, par) = (operator.storage()?, self.par());
+    fn product(&self, map: &Operator<E::Real>, mode: Mode, x: &Tensor<E>, y: &mut Tensor<E>) -> Result<()> {
+        let (factor, par) = (map.storage()?, self.par());
         let mut buffer = size::buffer(mode::product_scratch::<E>(factor, mode, par))?;
         mode::product_into(factor, mode, values(x)?, values_mut(y)?, par, MemStack::new(&mut buffer))
     }

@@ -43,6 +43,8 @@ pub(crate) struct Bundle<'a> {
     pub(crate) scales: &'a [[f64; 2]],
     /// Where they lie, in all the tensors.
     pub(crate) mode: Mode,
+    /// What `Σ ln|M|` counts for in a gradient.
+    pub(crate) weight: f64,
     pub(crate) host: Cpu,
 }
 
@@ -55,10 +57,8 @@ impl Bundle<'_> {
     pub(super) fn load(&self, x: &[f64], mut matrix: MatMut<'_, f64>) {
         let (size, inner) = (self.mode.size(), self.mode.inner());
         for (slab, x) in x.chunks(size * inner).enumerate() {
-            matrix
-                .as_mut()
-                .subrows_mut(slab * inner, inner)
-                .copy_from(MatRef::from_column_major_slice(x, inner, size));
+            let x = MatRef::from_column_major_slice(x, inner, size);
+            matrix.as_mut().subrows_mut(slab * inner, inner).copy_from(x);
         }
     }
 
@@ -101,13 +101,7 @@ pub(crate) trait Blocks: fmt::Debug + Send + Sync {
 
     /// Differentiates `weight · Σ ln|M| + ‖white‖²`. It overwrites `white` with `α = M⁻¹y` and `image` with `K α`, in
     /// a basis in which the noise has the diagonal of [`Basis::spectra`].
-    fn slopes(
-        &self,
-        fibres: Bundle<'_>,
-        tensors: [&mut [f64]; 2],
-        weight: f64,
-        wanted: [bool; 2],
-    ) -> Result<BlockSlopes>;
+    fn slopes(&self, fibres: Bundle<'_>, tensors: [&mut [f64]; 2], wanted: [bool; 2]) -> Result<BlockSlopes>;
 
     /// What [`Form::spectral`](super::Form::spectral) gives for a dense factor.
     fn diagonalized(&self, setting: Setting<'_>) -> Result<Arc<dyn Basis>>;

@@ -117,13 +117,9 @@ impl Form for Dense<'_> {
     /// A matrix that mirrors is diagonalised by halves, for no more than its reduction would cost.
     fn offer(&self, fibres: usize, diagonalized: Option<bool>) -> Option<Plan> {
         let (size, is_square) = (self.size(), self.size() == self.matrix.ncols());
-        let pays = || {
-            size >= TRIDIAGONAL_SIZE
-                && fibres <= TRIDIAGONAL_FIBRES * size
-                && !matrix::is_mirrored(self.matrix)
-        };
-        (is_square && diagonalized.map_or_else(pays, |diagonalized| !diagonalized))
-            .then_some(Plan::Tridiagonal)
+        let is_large = size >= TRIDIAGONAL_SIZE && fibres <= TRIDIAGONAL_FIBRES * size;
+        let pays = || is_large && !matrix::is_mirrored(self.matrix);
+        (is_square && diagonalized.map_or_else(pays, |asked| !asked)).then_some(Plan::Tridiagonal)
     }
 
     fn blocks(&self, noise: Option<&[f64]>, setting: Setting<'_>) -> Result<Arc<dyn Basis>> {

@@ -47,10 +47,7 @@ impl<const N: usize> Dual<N> {
     fn over(self, divisor: Self) -> Self {
         let reciprocal = if divisor.value.is_normal() { divisor.value.recip() } else { 0.0 };
         let value = self.value * reciprocal;
-        Self {
-            value,
-            slopes: std::array::from_fn(|k| (self.slopes[k] - value * divisor.slopes[k]) * reciprocal),
-        }
+        Self::new(value, std::array::from_fn(|k| (self.slopes[k] - value * divisor.slopes[k]) * reciprocal))
     }
 
     fn is_near(self, other: Self) -> bool {
@@ -94,6 +91,7 @@ pub(super) struct Term<const N: usize> {
     pub(super) variance: Dual<N>,
 }
 
+type Steps<const N: usize> = Vec<Dual<N>>;
 type Square<const N: usize> = [[Dual<N>; MAX_STATES]; MAX_STATES];
 
 /// How the state moves over one gap, and the `U D Uᵀ` of the noise that it gains.
@@ -162,6 +160,17 @@ impl Term<1> {
     }
 }
 
+/// The first state of each term.
+pub(super) fn outputs<const N: usize>(terms: &[Term<N>]) -> Vec<usize> {
+    terms.iter().scan(0, |next, term| Some(std::mem::replace(next, *next + term.states))).collect()
+}
+
+/// An empty vector with room for `count` values.
+pub(super) fn reserved<T>(count: usize) -> Result<Vec<T>> {
+    let (mut values, bytes) = (Vec::new(), count.saturating_mul(size_of::<T>()));
+    values.try_reserve(count).map(|()| values).map_err(|_| Error::OutOfMemory { bytes })
+}
+
 /// The first point from which all gaps are the same.
 pub(super) fn even_from(gaps: &[f64]) -> usize {
     gaps.iter().rposition(|gap| Some(gap) != gaps.last()).map_or(0, |point| point + 1)
@@ -189,11 +198,7 @@ impl<const N: usize> Motion<N> {
 }
 
 /// The matrices of the [`Recurrence`](crate::mode::Recurrence) of `L`, up to the one from which they repeat.
-pub(super) fn steps<const N: usize>(
-    terms: &[Term<N>],
-    nugget: Dual<N>,
-    gaps: &[f64],
-) -> Result<Vec<Dual<N>>> {
+pub(super) fn steps<const N: usize>(terms: &[Term<N>], nugget: Dual<N>, gaps: &[f64]) -> Result<Steps<N>> {
     match terms.iter().map(|term| term.states).sum() {
         // The usual kernels get loops of a fixed length.
         2 => run(2, terms, nugget, gaps),
@@ -204,26 +209,16 @@ pub(super) fn steps<const N: usize>(
 
 #[inline(always)]
 #[expect(clippy::needless_range_loop, reason = "the indices are those of the formulas")]
-fn run<const N: usize>(
-    states: usize,
-    terms: &[Term<N>],
-    nugget: Dual<N>,
-    gaps: &[f64],
-) -> Result<Vec<Dual<N>>> {
+fn run<const N: usize>(states: usize, terms: &[Term<N>], nugget: Dual<N>, gaps: &[f64]) -> Result<Steps<N>> {
     let zeros: Square<N> = [[Dual::ZERO; MAX_STATES]; MAX_STATES];
     let mut motion = Motion { transition: zeros, unit: zeros, weights: zeros[0] };
-    let outputs =
-        Vec::from_iter(terms.iter().scan(0, |next, term| Some(std::mem::replace(next, *next + term.states))));
     let (side, wide) = (states + 1, 2 * states + 1);
-    let even_from = even_from(gaps);
+    let (outputs, even_from) = (outputs(terms), even_from(gaps));
     // The observation and the state, as sums of independent parts: the noise, the last state's, and the new ones.
     let mut rows = [[Dual::ZERO; 2 * MAX_STATES + 1]; MAX_STATES + 1];
     let mut weights = [nugget; 2 * MAX_STATES + 1];
-    let (mut unit, mut pivots, mut steps) = (zeros, zeros[0], Vec::<Dual<N>>::new());
-    let expected = (even_from + 1).min(gaps.len()).saturating_mul(side * side);
-    steps
-        .try_reserve(expected)
-        .map_err(|_| Error::OutOfMemory { bytes: expected.saturating_mul(size_of::<Dual<N>>()) })?;
+    let (mut unit, mut pivots) = (zeros, zeros[0]);
+    let mut steps = reserved((even_from + 1).min(gaps.len()).saturating_mul(side * side))?;
     for (point, &gap) in gaps.iter().enumerate() {
         if point == 0 || gap != gaps[point - 1] {
             motion.set(terms, gap);

@@ -19,7 +19,7 @@ mod tridiagonal;
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use faer::{Mat, MatRef};
+use faer::{Mat, MatMut, MatRef};
 
 use blocks::Blocks;
 pub use blocks::Plan;
@@ -232,12 +232,12 @@ pub(crate) trait Fibres {
 }
 
 /// The basis of `K = L Lᵀ`, for an `L` of any storage.
-pub(crate) fn basis_of_lower(lower: Factor<f64>) -> Result<Arc<dyn Basis>> {
-    Ok(match (lower.packed(), lower.recurrence()) {
+pub(crate) fn basis_of_lower(lower: Factor<f64>) -> Arc<dyn Basis> {
+    match (lower.packed(), lower.recurrence()) {
         (Some(_), _) => Arc::new(matrix::Cholesky::from_factor(lower, 0.0)),
-        (_, Some(_)) => Arc::new(state_space::Filtered::without_parameters(lower)),
+        (_, Some(_)) => Arc::new(state_space::Filtered { lower, source: None }),
         _ => Arc::new(Diagonal::of_roots(lower)),
-    })
+    }
 }
 
 /// `2 Σ counts[i] ln |L[i, i]|`.
@@ -256,10 +256,8 @@ fn triangle_log_det(lower: &Factor<f64>, counts: &[f64]) -> f64 {
 /// `Wᵀ (diag(counts) − Σ z zᵀ) W`, for a tensor with so many fibres that it is best left as it is.
 fn derivative_from_gram(basis: &dyn Basis, counts: &[f64], fibres: &dyn Fibres) -> Result<Mat<f64>> {
     let (mut result, back) = (fibres.gram()?, basis.step(Move::WhitenTransposed)?);
-    crate::algebra::sandwich(result.as_mut(), counts, |columns| {
-        matrix::apply(&back, columns, fibres.host())
-    })?;
-    Ok(result)
+    let back = |columns: MatMut<'_, f64>| matrix::apply(&back, columns, fibres.host());
+    crate::algebra::sandwich(result.as_mut(), counts, back).map(|()| result)
 }
 
 /// Whether [`derivative_from_gram`] is the cheaper way. Its two steps on a square matrix stay on the host.

@@ -2,6 +2,8 @@
 //!
 //! Threads take pieces of a fixed size, so the results are the same bits for any number of them.
 
+use std::iter::zip;
+
 use faer::{Mat, MatMut, MatRef};
 
 use super::matrix::{self, add_product};
@@ -21,11 +23,7 @@ pub(super) fn threads(size: usize, host: Cpu) -> usize {
 
 impl Reflections {
     /// `Q`, and the two diagonals of [`reduction::reduce`].
-    pub(super) fn reduce(
-        matrix: MatRef<'_, f64>,
-        scales: &[f64],
-        host: Cpu,
-    ) -> Result<(Self, [Vec<f64>; 2])> {
+    pub(super) fn of(matrix: MatRef<'_, f64>, scales: &[f64], host: Cpu) -> Result<(Self, [Vec<f64>; 2])> {
         let steps = matrix.nrows() - 1;
         // A block's own products grow with the square of its width, which a small matrix does not repay.
         let width = (steps / 40 * 12).clamp(12, REFLECTIONS);
@@ -44,10 +42,8 @@ impl Reflections {
                 (matrix::product(u.transpose(), u.as_ref()), Mat::<f64>::identity(u.ncols(), u.ncols()));
             for (j, k) in (0..u.ncols()).flat_map(|j| (0..j).map(move |k| (j, k))) {
                 let (earlier, own) = triangle.two_cols_mut(k, j);
-                own.iter_mut()
-                    .zip(earlier.as_ref().iter())
-                    .take(k + 1)
-                    .for_each(|(entry, t)| *entry -= t * gram[(k, j)]);
+                let pairs = zip(own.iter_mut(), earlier.as_ref().iter());
+                pairs.take(k + 1).for_each(|(entry, t)| *entry -= t * gram[(k, j)]);
             }
             [matrix::product(u.as_ref(), triangle.as_ref()), u]
         };
@@ -55,19 +51,14 @@ impl Reflections {
     }
 
     /// Overwrites `rows` with `rows · Q`, or with `rows · Qᵀ` to go `back`.
-    pub(super) fn rotate(&self, mut rows: MatMut<'_, f64>, back: bool, host: Cpu) -> Result<()> {
+    pub(super) fn rotate(&self, rows: MatMut<'_, f64>, back: bool, host: Cpu) -> Result<()> {
         let (count, size) = rows.shape();
         let height = count.div_ceil((count / REFLECTED_ROWS).max(1)).next_multiple_of(REFLECTED_ROWS / 4);
-        let pieces = Vec::from_iter(
-            (0..count).step_by(height).map(|top| split_off(&mut rows, height.min(count - top))),
-        );
-        share(threads(size, host), pieces.into_iter(), |(): &mut (), mut rows| {
+        share(threads(size, host), cut(rows, height).into_iter(), |(): &mut (), (_, mut rows)| {
             for index in 0..self.0.len() {
                 let [y, u] = &self.0[if back { self.0.len() - 1 - index } else { index }];
-                let (own, [first, second]) = (
-                    rows.as_mut().subcols_mut(size - u.nrows(), u.nrows()),
-                    if back { [u, y] } else { [y, u] },
-                );
+                let own = rows.as_mut().subcols_mut(size - u.nrows(), u.nrows());
+                let [first, second] = if back { [u, y] } else { [y, u] };
                 let parts = matrix::product(own.as_ref(), first.as_ref());
                 add_product(own, -1.0, parts.as_ref(), second.transpose());
             }
@@ -80,52 +71,36 @@ impl Reflections {
         let (size, threads) = (matrix.nrows(), threads(matrix.nrows(), host));
         // Strips of columns, from their square on the diagonal down. That holds both triangles.
         let width = (size / 500 * 24).clamp(24, REFLECTED_ROWS);
-        let strips = (0..size).step_by(width).map(|left| (left, width.min(size - left)));
-        strips
-            .clone()
-            .for_each(|(left, width)| crate::kernel::mirror(matrix.submatrix_mut(left, left, width, width)));
+        for (left, width) in (0..size).step_by(width).map(|left| (left, width.min(size - left))) {
+            crate::kernel::mirror(matrix.submatrix_mut(left, left, width, width));
+        }
         let mut sides = size::zero_matrix::<f64>(size, 3 * self.0.first().map_or(0, |[y, _]| y.ncols()))?;
         for [y, u] in self.0.iter().rev() {
             // With `Z = S U − Y Uᵀ S U / 2`, the block subtracts `Y Zᵀ + Z Yᵀ`. The sides are `Y`, `Z`, `Y`.
             let (first, count) = (size - u.nrows(), u.ncols());
             let mut sides = sides.subcols_mut(0, 3 * count);
             sides.fill(0.0);
-            [0, 2 * count]
-                .into_iter()
-                .for_each(|at| sides.as_mut().submatrix_mut(first, at, u.nrows(), count).copy_from(y));
-            let mut rest = sides.as_mut().subcols_mut(count, count);
-            let jobs =
-                Vec::from_iter(strips.clone().map(|(left, width)| (left, split_off(&mut rest, width))));
+            for at in [0, 2 * count] {
+                sides.as_mut().submatrix_mut(first, at, u.nrows(), count).copy_from(y);
+            }
+            let jobs = cut(sides.as_mut().subcols_mut(count, count), width);
             share(threads, jobs.into_iter(), |(): &mut (), (left, mut own)| {
                 let (width, top) = (own.nrows(), left.max(first));
-                add_product(
-                    own.as_mut(),
-                    1.0,
-                    matrix.submatrix(left, first, width, top - first),
-                    u.subrows(0, top - first),
-                );
-                add_product(
-                    own,
-                    1.0,
-                    matrix.submatrix(top, left, size - top, width).transpose(),
-                    u.subrows(top - first, size - top),
-                );
+                let beside = matrix.submatrix(left, first, width, top - first);
+                add_product(own.as_mut(), 1.0, beside, u.subrows(0, top - first));
+                let below = matrix.submatrix(top, left, size - top, width);
+                add_product(own, 1.0, below.transpose(), u.subrows(top - first, size - top));
                 Ok(())
             })?;
             let z = sides.as_mut().submatrix_mut(first, count, u.nrows(), count);
             let corner = matrix::product(u.transpose(), z.as_ref());
             add_product(z, -0.5, y.as_ref(), corner.as_ref());
 
-            let (sides, mut rest) = (sides.as_ref(), matrix.as_mut().transpose_mut());
-            let jobs = Vec::from_iter(
-                strips.clone().map(|(left, width)| (left, split_off(&mut rest, width).transpose_mut())),
-            );
-            share(threads, jobs.into_iter(), |(): &mut (), (left, own)| {
+            let (sides, rest) = (sides.as_ref(), matrix.as_mut().transpose_mut());
+            share(threads, cut(rest, width).into_iter(), |(): &mut (), (left, own)| {
+                let (width, own) = (own.nrows(), own.transpose_mut());
                 // Left of the block's rows, `Y` is zero.
-                let (width, (top, depth)) = (
-                    own.ncols(),
-                    if left + own.ncols() <= first { (first, count) } else { (left, 2 * count) },
-                );
+                let (top, depth) = if left + width <= first { (first, count) } else { (left, 2 * count) };
                 let (down, across) =
                     (sides.submatrix(top, 0, size - top, depth), sides.submatrix(left, count, width, depth));
                 add_product(own.subrows_mut(top, size - top), -1.0, down, across.transpose());
@@ -136,10 +111,14 @@ impl Reflections {
     }
 }
 
-/// Takes the first `count` rows off `rest`.
-fn split_off<'a>(rest: &mut MatMut<'a, f64>, count: usize) -> MatMut<'a, f64> {
-    let own;
-    (own, *rest) =
-        std::mem::replace(rest, MatMut::from_column_major_slice_mut(&mut [], 0, 0)).split_at_row_mut(count);
-    own
+/// The pieces of so many rows, each with the index of its first.
+fn cut(mut rest: MatMut<'_, f64>, height: usize) -> Vec<(usize, MatMut<'_, f64>)> {
+    let mut pieces = Vec::with_capacity(rest.nrows().div_ceil(height));
+    while rest.nrows() > 0 {
+        let count = height.min(rest.nrows());
+        let (own, later) = rest.split_at_row_mut(count);
+        pieces.push((pieces.len() * height, own));
+        rest = later;
+    }
+    pieces
 }

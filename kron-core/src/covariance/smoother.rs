@@ -40,33 +40,21 @@ impl Smoother {
             return Err(Error::NotPositiveDefinite { factor: 0, pivot: 0 });
         }
         let (outputs, steps) = kernel.bands(&gaps)?;
-        let (floor, nugget) =
-            (ROUNDINGS * f64::EPSILON * variance, kernel.nugget.max(ROUNDINGS * setting.epsilon * variance));
-        let process = Process {
-            states: kernel.states(),
-            outputs,
-            steps,
-            nugget: kernel.nugget,
-            floor,
-            noise: noise.unwrap_or(&ones).to_vec(),
-        };
-        Ok(Self { kernel, gaps, process, has_noise: noise.is_some(), ones, nugget, lower: OnceLock::new() })
+        let (floor, nugget) = (ROUNDINGS * f64::EPSILON * variance, kernel.nugget);
+        let (has_noise, noise) = (noise.is_some(), noise.unwrap_or(&ones).to_vec());
+        let process = Process { states: kernel.states(), outputs, steps, nugget, floor, noise };
+        let nugget = nugget.max(ROUNDINGS * setting.epsilon * variance);
+        Ok(Self { kernel, gaps, process, has_noise, ones, nugget, lower: OnceLock::new() })
     }
 
     /// Takes the `tensors` of values and of their image, either of which may be empty, to `output`.
-    fn run(
-        &self,
-        fibres: Bundle<'_>,
-        (is_white, output): (bool, Output),
-        weight: f64,
-        tensors: [&mut [f64]; 2],
-    ) -> Result<Vec<Sums>> {
-        let (count, size) = (fibres.count(), self.size());
+    fn run(&self, fibres: Bundle<'_>, way: (bool, Output), tensors: [&mut [f64]; 2]) -> Result<Vec<Sums>> {
+        let (count, size, (is_white, output)) = (fibres.count(), self.size(), way);
         if fibres.mode.inner() > 1 && !tensors[0].is_empty() {
             let (mut values, mut image) = (size::zeros(tensors[0].len())?, size::zeros(tensors[1].len())?);
             fibres.load(tensors[0], MatMut::from_row_major_slice_mut(&mut values, count, size));
             let turned = Bundle { mode: crate::mode::Mode::new(count, size, 1)?, ..fibres };
-            let sums = self.run(turned, (is_white, output), weight, [&mut values, &mut image])?;
+            let sums = self.run(turned, way, [&mut values, &mut image])?;
             for (own, tensor) in [values, image].iter().zip(tensors).filter(|(own, _)| !own.is_empty()) {
                 fibres.store(MatRef::from_row_major_slice(own, count, size), tensor);
             }
@@ -77,7 +65,7 @@ impl Smoother {
         let [mut values, mut image] = tensors.map(|tensor| tensor.chunks_mut(FILTER_FIBRES * size));
         let groups = sums.iter_mut().enumerate().map(|(group, sums)| {
             let scale = |term: usize, fibre: usize| match term {
-                2 => weight * f64::from(fibre < fibres.scales.len()),
+                2 => fibres.weight * f64::from(fibre < fibres.scales.len()),
                 _ => fibres.scales[fibre % fibres.scales.len()][term],
             };
             let scales =
@@ -107,29 +95,22 @@ impl Blocks for Smoother {
             Weigh::InverseRoot => (true, Output::Values),
             Weigh::Signal => (false, Output::Mean),
         };
-        self.run(fibres, way, 0.0, [x, &mut []]).map(drop)
+        self.run(fibres, way, [x, &mut []]).map(drop)
     }
 
     fn log_det(&self, fibres: Bundle<'_>) -> Result<f64> {
-        let sums = self.run(fibres, (false, Output::LogDet), 0.0, [&mut [], &mut []])?;
+        let sums = self.run(fibres, (false, Output::LogDet), [&mut [], &mut []])?;
         Ok(sums.iter().flat_map(|own| own.log_dets).take(fibres.count()).sum())
     }
 
     fn diagonal(&self, hidden: bool, fibres: Bundle<'_>) -> Result<Vec<f64>> {
         let (mut values, output) =
             (size::zeros(fibres.mode.values())?, if hidden { Output::Hidden } else { Output::Precisions });
-        self.run(fibres, (false, output), 0.0, [&mut values, &mut []]).map(|_| values)
+        self.run(fibres, (false, output), [&mut values, &mut []]).map(|_| values)
     }
 
-    fn slopes(
-        &self,
-        fibres: Bundle<'_>,
-        tensors: [&mut [f64]; 2],
-        weight: f64,
-        wanted: [bool; 2],
-    ) -> Result<BlockSlopes> {
-        let (sums, outputs) =
-            (self.run(fibres, (true, Output::Slopes), weight, tensors)?, &self.process.outputs);
+    fn slopes(&self, fibres: Bundle<'_>, tensors: [&mut [f64]; 2], wanted: [bool; 2]) -> Result<BlockSlopes> {
+        let (sums, outputs) = (self.run(fibres, (true, Output::Slopes), tensors)?, &self.process.outputs);
         let traces = [0, 1]
             .map(|term| sums.iter().flat_map(|own| own.traces[term]).take(fibres.scales.len()).collect());
         let (mut signal, mut noise) = (Mat::zeros(2 * outputs.len() + 1, 1), Mat::zeros(self.size(), 1));
@@ -153,18 +134,14 @@ impl Blocks for Smoother {
         }
         let mut matrix = size::zero_matrix(size, size)?;
         for j in 0..size {
-            let distances =
-                self.gaps[j + 1..].iter().scan(0.0, |sum, gap| Some(*sum + gap).inspect(|next| *sum = *next));
-            (j..)
-                .zip([0.0].into_iter().chain(distances))
-                .for_each(|(i, distance)| matrix[(i, j)] = self.kernel.at(distance));
+            let mut distance = 0.0;
+            for i in j..size {
+                distance += if i > j { self.gaps[i] } else { 0.0 };
+                matrix[(i, j)] = self.kernel.at(distance);
+            }
         }
-        Ok(Arc::new(Spectral::of(
-            matrix.as_ref(),
-            0.0,
-            self.has_noise.then_some(&self.process.noise),
-            setting,
-        )?))
+        let noise = self.has_noise.then_some(&self.process.noise[..]);
+        Ok(Arc::new(Spectral::of(matrix.as_ref(), 0.0, noise, setting)?))
     }
 }
 
@@ -174,9 +151,8 @@ impl Basis for Smoother {
     }
 
     fn step(&self, step: Move) -> Result<Step> {
-        let lower = size::cached(&self.lower, || {
-            Kernel { nugget: self.nugget, ..self.kernel.clone() }.lower(&self.gaps)
-        })?;
+        let make = || Kernel { nugget: self.nugget, ..self.kernel.clone() }.lower(&self.gaps);
+        let lower = size::cached(&self.lower, make)?;
         step.with_lower(lower, || lower.transposed())
     }
 

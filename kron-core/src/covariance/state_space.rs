@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use faer::Mat;
 
-use super::Plan;
 use super::filter::{self, Dual, Term};
 use super::smoother::Smoother;
-use super::{Basis, Covariance, Fibres, Form, Move, Setting, Step};
+use super::{Basis, Covariance, Fibres, Form, Move, Plan, Setting, Step};
 use crate::kernel::kalman::{Band, MAX_STATES};
 use crate::mode::Recurrence;
 use crate::{Error, Factor, Result, size};
@@ -65,9 +64,7 @@ pub(super) struct Kernel {
 impl Kernel {
     /// The filter's steps, with the derivatives in the logarithms of these parameters.
     fn filter<const N: usize>(&self, gaps: &[f64], parameters: [usize; N]) -> Result<Vec<Dual<N>>> {
-        let seeded = |index: usize, value: f64| {
-            Dual::new(value, parameters.map(|own| f64::from(own == index) * value))
-        };
+        let seeded = |at, value: f64| Dual::new(value, parameters.map(|own| f64::from(own == at) * value));
         let term = |(index, term): (usize, &Matern)| Term {
             states: term.states,
             length_scale: seeded(2 * index, term.length_scale),
@@ -90,15 +87,9 @@ impl Kernel {
             variance: Dual::new(variance, [0.0]),
         };
         let (terms, gaps) = (Vec::from_iter(self.terms.iter().map(term)), &gaps[..=filter::even_from(gaps)]);
-        let (mut steps, count) = (Vec::new(), size::product([gaps.len(), self.states()])?);
-        steps
-            .try_reserve(count)
-            .map_err(|_| Error::OutOfMemory { bytes: count.saturating_mul(size_of::<Band>()) })?;
+        let mut steps = filter::reserved(size::product([gaps.len(), self.states()])?)?;
         gaps.iter().for_each(|&gap| terms.iter().for_each(|term| steps.extend(term.bands(gap))));
-        Ok((
-            terms.iter().scan(0, |next, term| Some(std::mem::replace(next, *next + term.states))).collect(),
-            steps,
-        ))
+        Ok((filter::outputs(&terms), steps))
     }
 
     /// The covariance of two points at this `distance`.
@@ -124,13 +115,11 @@ struct Line<'a> {
 /// The distance to each point from the one before, and infinity for the first. Points that are even but for their
 /// own rounding get equal gaps, so that the filter can settle.
 fn gaps(points: &[f64]) -> Result<Vec<f64>> {
-    let mut gaps = Vec::from_iter(
-        points.iter().scan(f64::NEG_INFINITY, |last, &x| Some(x - std::mem::replace(last, x))),
-    );
+    let gaps = points.iter().scan(f64::NEG_INFINITY, |last, &x| Some(x - std::mem::replace(last, x)));
+    let mut gaps = Vec::from_iter(gaps);
     if !(gaps.iter().all(|&gap| gap > 0.0) && points.iter().all(|point| point.is_finite())) {
-        return Err(unsuitable(
-            "has a state-space form only on points that are finite and strictly ascending",
-        ));
+        let reason = "has a state-space form only on points that are finite and strictly ascending";
+        return Err(unsuitable(reason));
     }
     if let [first, .., last] = *points {
         let step = (last - first) / (points.len() - 1) as f64;
@@ -194,15 +183,9 @@ impl Line<'_> {
 /// `W = L⁻¹`, for an `L` that is a recurrence.
 #[derive(Debug)]
 pub(super) struct Filtered {
-    lower: Factor<f64>,
+    pub(super) lower: Factor<f64>,
     /// The kernel, and the gaps between its points.
-    source: Option<(Kernel, Vec<f64>)>,
-}
-
-impl Filtered {
-    pub(super) fn without_parameters(lower: Factor<f64>) -> Self {
-        Self { lower, source: None }
-    }
+    pub(super) source: Option<(Kernel, Vec<f64>)>,
 }
 
 /// `−L⁻¹ ∂L`, which takes whitened values to their derivatives. Its state is the filter's, then that one's derivative.

@@ -63,9 +63,8 @@ impl Cholesky {
         }
         let diagonal = || (0..rows).map(|i| matrix[(i, i)]);
         let largest = diagonal().fold(f64::MIN_POSITIVE.sqrt(), f64::max);
-        let shares = |share: f64| {
-            Vec::from_iter(diagonal().map(|entry| share * if entry > 0.0 { entry } else { largest }))
-        };
+        let scales = || diagonal().map(|entry| if entry > 0.0 { entry } else { largest });
+        let shares = |share: f64| Vec::from_iter(scales().map(|scale| share * scale));
         let (added, floors) = (shares(jitter), shares(rows as f64 * f64::EPSILON));
         let failed = |pivot| Error::NotPositiveDefinite { factor: 0, pivot };
         if jitter == 0.0

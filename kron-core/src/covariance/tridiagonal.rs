@@ -2,6 +2,7 @@
 //!
 //! A fibre's `a T + b I` has an `L D Lᵀ` in linear time. The fibres lie side by side, in the columns of a matrix.
 
+use std::iter::zip;
 use std::sync::Arc;
 
 use faer::{Mat, MatRef};
@@ -9,7 +10,7 @@ use faer::{Mat, MatRef};
 use super::blocks::{BlockSlopes, Blocks, Bundle, Plan, undiagonalized};
 use super::reflections::Reflections;
 use super::{Basis, Move, Setting, Spectral, Step, Weigh, matrix, rounding};
-use crate::kernel::sums::log_product;
+use crate::kernel::sums::{dot, log_product};
 use crate::kernel::tuning::INVERSE_ROWS;
 use crate::{Result, size};
 
@@ -54,12 +55,10 @@ impl Tridiagonal {
             return Ok(None);
         }
         let scaled = Vec::from_iter(variances.iter().map(|own| (own.sqrt() * unit.sqrt()).recip()));
-        let (reflections, [diagonal, beside]) = Reflections::reduce(matrix, &scaled, setting.host)?;
+        let (reflections, [diagonal, beside]) = Reflections::of(matrix, &scaled, setting.host)?;
         let largest = |values: &[f64]| values.iter().fold(0.0, |most, value| value.abs().max(most));
-        let (norm, scales) = (
-            largest(&diagonal) + 2.0 * largest(&beside),
-            noise.map(|noise| noise.iter().map(|own| own.sqrt().recip()).collect()),
-        );
+        let norm = largest(&diagonal) + 2.0 * largest(&beside);
+        let scales = noise.map(|noise| noise.iter().map(|own| own.sqrt().recip()).collect());
         let reduced = Self { reflections, diagonal, beside, norm, unit, scales, ones };
         // The bound is at most three times the norm.
         Ok(reduced.is_definite(rounding::share(size, f64::EPSILON) * norm / 3.0).then_some(reduced))
@@ -86,9 +85,7 @@ impl Tridiagonal {
         let (mut reciprocals, mut ratios, mut carried) = (blank()?, blank()?, vec![0.0; fibres.count()]);
         for (i, (own, beside)) in self.diagonal.iter().zip(self.beside.iter().chain([&0.0])).enumerate() {
             let results = reciprocals.col_as_slice_mut(i).iter_mut().zip(ratios.col_as_slice_mut(i));
-            for ((reciprocal, ratio), (carried, (a, b))) in
-                results.zip(carried.iter_mut().zip(a.iter().zip(&b)))
-            {
+            for ((reciprocal, ratio), (carried, (a, b))) in zip(results, zip(&mut carried, zip(&a, &b))) {
                 *reciprocal = 1.0 / (a * own + b + *carried);
                 *ratio = -a * beside * *reciprocal;
                 *carried = a * beside * *ratio;
@@ -128,22 +125,14 @@ impl Tridiagonal {
         for width in (0..usize::BITS).map(|level| 1 << level).take_while(|&width| width < size) {
             for middle in (width..size).step_by(2 * width) {
                 let (first, end) = (middle - width, size.min(middle + width));
-                match width {
-                    ..INVERSE_ROWS => {
-                        for (k, i) in (middle..end).flat_map(|k| (first..middle).map(move |i| (k, i))) {
-                            total[(k, i)] =
-                                crate::kernel::sums::dot(row.col_as_slice(k), products.col_as_slice(i));
-                        }
+                if width < INVERSE_ROWS {
+                    for (k, i) in (middle..end).flat_map(|k| (first..middle).map(move |i| (k, i))) {
+                        total[(k, i)] = dot(row.col_as_slice(k), products.col_as_slice(i));
                     }
-                    _ => {
-                        let corner = total.submatrix_mut(middle, first, end - middle, width);
-                        matrix::add_product(
-                            corner,
-                            1.0,
-                            row.subcols(middle, end - middle).transpose(),
-                            products.subcols(first, width),
-                        );
-                    }
+                } else {
+                    let corner = total.submatrix_mut(middle, first, end - middle, width);
+                    let later = row.subcols(middle, end - middle).transpose();
+                    matrix::add_product(corner, 1.0, later, products.subcols(first, width));
                 }
                 let [left, right] = [first, middle].map(|at| products.col_as_slice(at).to_vec());
                 (middle..end).for_each(|k| times(row.col_as_slice_mut(k), &left));
@@ -151,11 +140,8 @@ impl Tridiagonal {
             }
         }
         let roots = Vec::from_iter(w.iter().map(|w| w.sqrt()));
-        matrix::add_gram(
-            total.as_mut(),
-            -1.0,
-            matrix::map(solved.as_ref(), |j, _, alpha| alpha * roots[j]).transpose(),
-        );
+        let weighted = matrix::map(solved.as_ref(), |j, _, alpha| alpha * roots[j]);
+        matrix::add_gram(total.as_mut(), -1.0, weighted.transpose());
         Ok(total)
     }
 }
@@ -167,19 +153,13 @@ impl Pivots {
         for (from, to) in pairs {
             source.copy_from_slice(rows.col_as_slice(from));
             let terms = source.iter().zip(self.ratios.col_as_slice(from.min(to)));
-            rows.col_as_slice_mut(to)
-                .iter_mut()
-                .zip(terms)
-                .for_each(|(x, (source, ratio))| *x += sign * ratio * source);
+            zip(rows.col_as_slice_mut(to), terms).for_each(|(x, (from, ratio))| *x += sign * ratio * from);
         }
     }
 
     fn scale(&self, rows: &mut Mat<f64>, by: impl Fn(f64) -> f64) {
         for i in 0..rows.ncols() {
-            rows.col_as_slice_mut(i)
-                .iter_mut()
-                .zip(self.reciprocals.col_as_slice(i))
-                .for_each(|(x, &own)| *x *= by(own));
+            zip(rows.col_as_slice_mut(i), self.reciprocals.col_as_slice(i)).for_each(|(x, &r)| *x *= by(r));
         }
     }
 
@@ -236,13 +216,8 @@ impl Blocks for Tridiagonal {
         Ok(-own - 2.0 * fibres.count() as f64 * log_product(self.scales.iter().flatten().copied()))
     }
 
-    fn slopes(
-        &self,
-        fibres: Bundle<'_>,
-        [white, image]: [&mut [f64]; 2],
-        weight: f64,
-        wanted: [bool; 2],
-    ) -> Result<BlockSlopes> {
+    fn slopes(&self, fibres: Bundle<'_>, tensors: [&mut [f64]; 2], wanted: [bool; 2]) -> Result<BlockSlopes> {
+        let [white, image] = tensors;
         let (size, count, pivots) = (self.size(), fibres.scales.len(), self.pivots(fibres)?);
         let mut solved = size::zero_matrix(fibres.count(), size)?;
         fibres.load(white, solved.as_mut());
@@ -256,9 +231,9 @@ impl Blocks for Tridiagonal {
                 [self.beside.get(i.wrapping_sub(1)), self.diagonal.get(i), self.beside.get(i)]
                     .map(|entry| self.unit * entry.unwrap_or(&0.0));
             let ([signal, noise], pivots) =
-                (&mut traces, product.col_as_slice(i).iter().zip(ratios.col_as_slice(i)));
+                (&mut traces, zip(product.col_as_slice(i), ratios.col_as_slice(i)));
             for ((later, (reciprocal, ratio)), (signal, noise)) in
-                later.iter_mut().zip(pivots).zip(signal.iter_mut().zip(noise))
+                zip(&mut later, pivots).zip(zip(signal, noise))
             {
                 let beside = ratio * *later;
                 *later = reciprocal + ratio * beside;
@@ -268,25 +243,20 @@ impl Blocks for Tridiagonal {
             // The reciprocals have served, and `T α` takes their place.
             let [left, middle, right] =
                 [i.saturating_sub(1), i, (i + 1).min(size - 1)].map(|at| solved.col_as_slice(at));
-            for (entry, (middle, (left, right))) in
-                product.col_as_slice_mut(i).iter_mut().zip(middle.iter().zip(left.iter().zip(right)))
-            {
+            let terms = zip(middle, zip(left, right));
+            for (entry, (middle, (left, right))) in zip(product.col_as_slice_mut(i), terms) {
                 *entry = before * left + own * middle + after * right;
             }
         }
         fibres.store(product.as_ref(), image);
         let (weights, mut derivatives) = (self.weights(fibres), [Mat::new(), Mat::new()]);
         for term in (0..2).filter(|&term| wanted[term]) {
-            let sum = self.sum(&weights[term], weight, [&ratios, &diagonals, &solved])?;
+            let sum = self.sum(&weights[term], fibres.weight, [&ratios, &diagonals, &solved])?;
             let (mut whole, unit) =
                 (self.reflections.sandwich(sum, fibres.host)?, [self.unit.recip(), 1.0][term]);
             let scales = self.scales.as_ref().unwrap_or(&self.ones);
             for (j, own) in scales.iter().enumerate().filter(|_| unit != 1.0 || self.scales.is_some()) {
-                whole
-                    .col_as_slice_mut(j)
-                    .iter_mut()
-                    .zip(scales)
-                    .for_each(|(entry, scale)| *entry *= unit * (own * scale));
+                zip(whole.col_as_slice_mut(j), scales).for_each(|(x, scale)| *x *= unit * (own * scale));
             }
             derivatives[term] = whole;
         }
@@ -298,16 +268,13 @@ impl Blocks for Tridiagonal {
         let mut rows = vectors.transpose().to_owned();
         drop(vectors);
         self.reflections.rotate(rows.as_mut(), true, setting.host)?;
+        let scales = self.scales.as_ref().unwrap_or(&self.ones);
         let scaled = |power: i32| {
-            let scales = Vec::from_iter(
-                self.scales.as_ref().unwrap_or(&self.ones).iter().map(|scale| scale.powi(power)),
-            );
+            let scales = Vec::from_iter(scales.iter().map(|scale| scale.powi(power)));
             matrix::map(rows.transpose(), |i, _, entry| entry * scales[i])
         };
-        let (values, inverse) = (
-            values.iter().map(|value| value * self.unit).collect(),
-            self.scales.as_ref().map(|_| scaled(-1)),
-        );
+        let values = values.iter().map(|value| value * self.unit).collect();
+        let inverse = self.scales.as_ref().map(|_| scaled(-1));
         Ok(Arc::new(Spectral::new(scaled(1), inverse, values, self.ones.clone(), setting.host)?))
     }
 }

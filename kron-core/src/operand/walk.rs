@@ -68,12 +68,11 @@ impl Walk {
     /// Runs `operator` over each panel of `x`.
     pub(crate) fn update<E: Element>(
         self,
-        x: MatMut<'_, E>,
+        mut x: MatMut<'_, E>,
         stack: &mut MemStack,
         mut operator: impl FnMut(Batch, &mut [E], &mut MemStack) -> Result<()>,
     ) -> Result<()> {
         let (mut buffer, stack) = size::take::<E>(stack, self.target_buffer);
-        let mut x = x;
         for (start, width) in self.panels() {
             let panel = self.orient_mut(x.rb_mut().subcols_mut(start, width));
             write(panel, &mut buffer, true, |values| operator(self.batch(width), values, stack))?;

@@ -30,7 +30,7 @@ pub struct Eigen<T> {
     pub(super) first: Term<T>,
     pub(super) second: Term<T>,
     /// Whether the caller gave `B`, and so wants its gradient.
-    pub(super) is_generalized: bool,
+    pub(crate) is_generalized: bool,
     whitener: Cholesky<T>,
     vectors: Kron<T>,
     noise: T,
@@ -67,9 +67,7 @@ impl<T: Real> Kron<T> {
         other.check_square()?;
         self.check_same_modes(other)?;
         let modes = each_factor(self.factors().iter().zip(other.factors()).map(|(a, b)| diagonalize(a, b)))?;
-        let (bases, diagonals): (Vec<_>, Vec<_>) = modes.into_iter().unzip();
-        let (lower, vectors): (Vec<_>, Vec<_>) = bases.into_iter().unzip();
-        let (first, second): (Vec<_>, Vec<_>) = diagonals.into_iter().unzip();
+        let (lower, vectors, first, second): (Vec<_>, Vec<_>, Vec<_>, Vec<_>) = modes.into_iter().collect();
         Ok(Eigen {
             spectrum: Spectrum::new(&first)?.plus(&second)?,
             first: Term { product: self.clone(), diagonals: first },
@@ -82,20 +80,20 @@ impl<T: Real> Kron<T> {
     }
 }
 
-/// `(L, Q)` of one mode, and the diagonals of its two factors in that basis.
-type Diagonalized<T> = ((Factor<T>, Factor<T>), (Vec<T>, Vec<T>));
+/// `L` and `Q` of one mode, and the diagonals of its two factors in that basis.
+type Diagonalized<T> = (Factor<T>, Factor<T>, Vec<T>, Vec<T>);
 
 fn diagonalize<T: Real>(a: &Factor<T>, b: &Factor<T>) -> Result<Diagonalized<T>> {
     let ones = size::filled(a.nrows(), T::ONE)?;
     match factorize::cholesky(b, 0.0) {
         Ok(lower) => {
             let (vectors, values) = factorize::eigen(a, &lower)?;
-            Ok(((lower.with_isa(a.isa())?, vectors), (values, ones)))
+            Ok((lower.with_isa(a.isa())?, vectors, values, ones))
         }
         Err(Error::NotPositiveDefinite { .. }) => {
             let lower = factorize::cholesky(a, 0.0)?;
             let (vectors, values) = factorize::eigen(b, &lower)?;
-            Ok(((lower, vectors.with_isa(a.isa())?), (ones, values)))
+            Ok((lower, vectors.with_isa(a.isa())?, ones, values))
         }
         Err(error) => Err(error),
     }
@@ -137,10 +135,6 @@ impl<T: Real> Eigen<T> {
     /// `σ²`.
     pub fn noise(&self) -> T {
         self.noise
-    }
-
-    pub(crate) fn is_generalized(&self) -> bool {
-        self.is_generalized
     }
 
     /// `L`.

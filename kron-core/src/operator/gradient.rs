@@ -1,5 +1,6 @@
 //! The gradient of the plans for slices, in the scratch that the caller gives.
 
+use std::iter::zip;
 use std::slice::from_ref;
 
 use faer::dyn_stack::{MemStack, StackReq};
@@ -78,10 +79,8 @@ macro_rules! gradient {
         pub fn gradient<Y: Columns<T, Element = T> + ?Sized>(&self, y: &Y) -> Result<Gradient<T>> {
             steps::check_length(self.size(), y.view())?;
             let mut gradient = Gradient::default();
-            size::with_scratch(
-                |par| self.gradient_scratch(y, par),
-                |par, stack| self.gradient_into(y, &mut gradient, par, stack),
-            )?;
+            let request = |par| self.gradient_scratch(y, par);
+            size::with_scratch(request, |par, stack| self.gradient_into(y, &mut gradient, par, stack))?;
             Ok(gradient)
         }
 
@@ -144,15 +143,8 @@ impl<T: Real> Cholesky<T> {
         for (index, result) in gradient.factors.iter_mut().enumerate() {
             let (mode, back) = (mode_of(lower, index, batch)?, self.back(index));
             let copies = (mode.outer() * mode.inner()) as f64;
-            reduce(
-                mode,
-                &whitened,
-                |traces| traces.fill(copies),
-                (&back, &lower[index]),
-                result,
-                par,
-                stack,
-            )?;
+            let trace = |traces: &mut [f64]| traces.fill(copies);
+            reduce(mode, &whitened, trace, (&back, &lower[index]), result, par, stack)?;
             inverse_trace *= squared_norm(&back, mode.size(), par, stack)?;
         }
         steps::run(&[Step::Solve(self.lower().transposes())], batch, &mut whitened, par, stack)?;
@@ -211,11 +203,8 @@ impl<T: Real> Eigen<T> {
         multiply(&solved, &weights, &mut weighted);
         gradient.noise = count * dot(&weights, &reciprocals) - dot(&weighted, &solved);
 
-        let terms = [
-            (&self.first, T::ONE, &mut gradient.factors),
-            (&self.second, self.noise(), &mut gradient.other_factors),
-        ];
-        for (term, scale, results) in terms {
+        let terms = [(&self.first, T::ONE), (&self.second, self.noise())];
+        for ((term, scale), results) in zip(terms, [&mut gradient.factors, &mut gradient.other_factors]) {
             for (index, result) in results.iter_mut().enumerate() {
                 // The other modes weigh each entry by their eigenvalues, and this one by the term's scale.
                 let diagonals = term.diagonals.iter().enumerate();
@@ -244,10 +233,7 @@ fn root<T: Real>(value: T) -> T {
 /// Each tensor of `source` times `weights`, entry by entry.
 fn multiply<T: Real, W: Real>(source: &[T], weights: &[W], target: &mut [T]) {
     for (source, target) in source.chunks(weights.len()).zip(target.chunks_mut(weights.len())) {
-        target
-            .iter_mut()
-            .zip(source.iter().zip(weights))
-            .for_each(|(value, (&a, &b))| *value = a * T::from_f64(b.to_f64()));
+        zip(target, zip(source, weights)).for_each(|(value, (&a, &b))| *value = a * T::from_f64(b.to_f64()));
     }
 }
 

@@ -29,8 +29,8 @@ use crate::{Columns, ColumnsMut, Error, Isa, Power, Real, Result, operand, size}
 /// ```
 #[derive(Clone, Debug)]
 pub struct Masked<T> {
-    full: Eigen<T>,
-    observed: Vec<bool>,
+    pub(crate) full: Eigen<T>,
+    pub(crate) observed: Vec<bool>,
     tolerance: f64,
     max_iterations: usize,
 }
@@ -40,12 +40,8 @@ impl<T: Real> Eigen<T> {
     pub fn masked(&self, observed: &[bool]) -> Result<Masked<T>> {
         Error::check_size("the length of the mask", self.size(), observed.len())?;
         self.spectrum().check_invertible()?;
-        Ok(Masked {
-            full: self.clone(),
-            observed: observed.to_vec(),
-            tolerance: T::EPSILON.sqrt(),
-            max_iterations: 1000,
-        })
+        let (full, observed) = (self.clone(), observed.to_vec());
+        Ok(Masked { full, observed, tolerance: T::EPSILON.sqrt(), max_iterations: 1000 })
     }
 }
 
@@ -71,18 +67,11 @@ impl<T: Real> Masked<T> {
         self.full.size()
     }
 
-    pub(crate) fn parts(&self) -> (&Eigen<T>, &[bool]) {
-        (&self.full, &self.observed)
-    }
-
     /// `Mₒₒ x`.
     pub fn apply<X: Columns<T, Element = T> + ?Sized>(&self, x: &X) -> Result<X::Owned> {
         let mut y = operand::to_owned(x)?;
-        size::with_scratch(
-            |par| self.apply_scratch(x, par),
-            |par, stack| self.apply_in_place(&mut y, par, stack),
-        )?;
-        Ok(y)
+        let request = |par| self.apply_scratch(x, par);
+        size::with_scratch(request, |par, stack| self.apply_in_place(&mut y, par, stack)).map(|()| y)
     }
 
     /// [`apply`](Self::apply) over `x`, without allocating.
@@ -112,10 +101,8 @@ impl<T: Real> Masked<T> {
     /// it takes at most `m + 1` iterations in exact arithmetic, and often far fewer.
     pub fn solve<Y: Columns<T, Element = T> + ?Sized>(&self, y: &Y) -> Result<(Y::Owned, Convergence)> {
         let mut x = operand::to_owned(y)?;
-        let convergence = size::with_scratch(
-            |par| self.solve_scratch(y, par),
-            |par, stack| self.solve_in_place(&mut x, par, stack),
-        )?;
+        let request = |par| self.solve_scratch(y, par);
+        let convergence = size::with_scratch(request, |par, stack| self.solve_in_place(&mut x, par, stack))?;
         Ok((x, convergence))
     }
 
@@ -134,14 +121,7 @@ impl<T: Real> Masked<T> {
     pub fn solve_scratch<Y: Columns<T, Element = T> + ?Sized>(&self, _y: &Y, par: Par) -> StackReq {
         let vector = size::request::<T>(self.size());
         let precondition = steps::scratch::<T>(&self.full.inverse_steps(Power::MinusOne), SINGLE, par);
-        StackReq::all_of(&[
-            vector,
-            vector,
-            vector,
-            vector,
-            vector,
-            self.multiply_scratch(par).or(precondition),
-        ])
+        StackReq::all_of(&[vector; 5]).and(self.multiply_scratch(par).or(precondition))
     }
 
     fn solve_columns(&self, y: MatMut<'_, T>, par: Par, stack: &mut MemStack) -> Result<Convergence> {
@@ -172,34 +152,26 @@ impl<T: Real> Masked<T> {
 
     /// Conjugate gradients from `solution = 0`. The updated residual drifts from the true one, so
     /// each time it meets the tolerance the true one is taken, and the iteration restarts from it.
-    fn iterate(
-        &self,
-        target: &[T],
-        solution: &mut [T],
-        par: Par,
-        stack: &mut MemStack,
-    ) -> Result<Convergence> {
+    fn iterate(&self, y: &[T], solution: &mut [T], par: Par, stack: &mut MemStack) -> Result<Convergence> {
         let (mut residual, stack) = size::take::<T>(stack, self.size());
         let (mut direction, stack) = size::take::<T>(stack, self.size());
         let (mut work, stack) = size::take::<T>(stack, self.size());
-        let (norm, mut reached) = (dot(target, target), Convergence { iterations: 0, residual: 1.0 });
-        residual.copy_from_slice(target);
+        let (norm, mut reached) = (dot(y, y), Convergence { iterations: 0, residual: 1.0 });
+        let inverse = self.full.inverse_steps(Power::MinusOne);
+        residual.copy_from_slice(y);
         while reached.residual > self.tolerance && reached.iterations < self.max_iterations {
             let (iterations, squares) =
                 (self.max_iterations - reached.iterations, self.tolerance.max(T::EPSILON).powi(2) * norm);
             let vectors = [&mut *solution, &mut residual, &mut direction, &mut work];
             let apply = |matrix, x: &mut [T]| match matrix {
                 Matrix::System => self.multiply(x, par, stack),
-                Matrix::Preconditioner => {
-                    steps::run(&self.full.inverse_steps(Power::MinusOne), SINGLE, x, par, stack)
-                        .map(|()| self.hide(x))
-                }
+                Matrix::Preconditioner => steps::run(&inverse, SINGLE, x, par, stack).map(|()| self.hide(x)),
             };
             reached.iterations +=
                 conjugate_gradients(vectors, Stop { iterations, squares, share: 0.0 }, apply)?.iterations;
             residual.copy_from_slice(solution);
             self.multiply(&mut residual, par, stack)?;
-            residual.iter_mut().zip(target).for_each(|(r, &y)| *r = y - *r);
+            residual.iter_mut().zip(y).for_each(|(r, &y)| *r = y - *r);
             let before = std::mem::replace(&mut reached.residual, (dot(&residual, &residual) / norm).sqrt());
             if reached.residual >= before {
                 break;

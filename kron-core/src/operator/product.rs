@@ -56,10 +56,8 @@ pub(super) fn expand<T: Real>(vectors: impl Iterator<Item = (usize, impl Fn(usiz
         // From the back, so that each value is read before it is overwritten.
         for row in (0..filled).rev() {
             let weight = target[row];
-            target[row * len..][..len]
-                .iter_mut()
-                .enumerate()
-                .for_each(|(i, value)| *value = weight * entry(i));
+            let values = target[row * len..][..len].iter_mut().enumerate();
+            values.for_each(|(i, value)| *value = weight * entry(i));
         }
         filled *= len;
     }
@@ -136,7 +134,14 @@ impl<T: Real> Kron<T> {
         X: Columns<T> + ?Sized,
         Y: ColumnsMut<T, Element = X::Element> + ?Sized,
     {
-        self.multiply(x.view(), y.view_mut(), par, stack)
+        let (x, y) = (x.view(), y.view_mut());
+        steps::check_length(self.columns, x)?;
+        Error::check_size("the length of the result", self.rows, y.nrows())?;
+        Error::check_size("the number of vectors in the result", x.ncols(), y.ncols())?;
+        size::check_scratch(stack, self.apply_scratch(&x, &y.rb(), par))?;
+        Walk::between(x, y.rb()).map(x, y, stack, |batch, x, y, stack| {
+            chain::apply(Action::Multiply, &self.factors, batch, x, y, par, stack)
+        })
     }
 
     /// The scratch that [`apply_into`](Self::apply_into) needs.
@@ -145,7 +150,8 @@ impl<T: Real> Kron<T> {
         X: Columns<T> + ?Sized,
         Y: Columns<T, Element = X::Element> + ?Sized,
     {
-        self.multiply_scratch(x.view(), y.view(), par)
+        let request = |batch| chain::scratch::<X::Element>(&self.factors, batch, par);
+        Walk::between(x.view(), y.view()).scratch::<X::Element>(request)
     }
 
     /// [`apply`](Self::apply) over `x`, without allocating. The factors must be square.
@@ -181,7 +187,7 @@ impl<T: Real> Kron<T> {
         par: Par,
         stack: &mut MemStack,
     ) -> Result<()> {
-        self.transpose().multiply(x.transpose(), y.transpose_mut(), par, stack)
+        self.transpose().apply_into(&x.transpose(), &mut y.transpose_mut(), par, stack)
     }
 
     /// The scratch that [`apply_right_into`](Self::apply_right_into) needs.
@@ -191,7 +197,7 @@ impl<T: Real> Kron<T> {
         y: MatRef<'_, E>,
         par: Par,
     ) -> StackReq {
-        self.transpose().multiply_scratch(x.transpose(), y.transpose(), par)
+        self.transpose().apply_scratch(&x.transpose(), &y.transpose(), par)
     }
 
     /// One entry, or `None` outside the matrix.
@@ -253,48 +259,18 @@ impl<T: Real> Kron<T> {
 
     /// `Ok` if every factor is square.
     pub(super) fn check_square(&self) -> Result<()> {
-        match self.factors.iter().enumerate().find(|(_, factor)| factor.nrows() != factor.ncols()) {
-            Some((factor, found)) => {
-                Err(Error::NotSquare { factor, rows: found.nrows(), columns: found.ncols() })
-            }
-            None => Ok(()),
-        }
+        let mut shapes = self.factors.iter().map(|own| (own.nrows(), own.ncols())).enumerate();
+        let fault = shapes.find(|(_, (rows, columns))| rows != columns);
+        fault.map_or(Ok(()), |(factor, (rows, columns))| Err(Error::NotSquare { factor, rows, columns }))
     }
 
     /// `Ok` if `other` has as many factors, each with as many columns.
     pub(super) fn check_same_modes(&self, other: &Self) -> Result<()> {
         Error::check_size("the number of factors", self.factors.len(), other.factors.len())?;
-        match self.factors.iter().zip(other.factors()).enumerate().find(|(_, (a, b))| a.ncols() != b.ncols())
-        {
-            Some((factor, (a, b))) => {
-                Err(Error::FactorShape { factor, expected: a.ncols(), found: b.ncols() })
-            }
-            None => Ok(()),
-        }
-    }
-
-    fn multiply_scratch<E: Element<Real = T>>(
-        &self,
-        x: MatRef<'_, E>,
-        y: MatRef<'_, E>,
-        par: Par,
-    ) -> StackReq {
-        Walk::between(x, y).scratch::<E>(|batch| chain::scratch::<E>(&self.factors, batch, par))
-    }
-
-    fn multiply<E: Element<Real = T>>(
-        &self,
-        x: MatRef<'_, E>,
-        y: MatMut<'_, E>,
-        par: Par,
-        stack: &mut MemStack,
-    ) -> Result<()> {
-        steps::check_length(self.columns, x)?;
-        Error::check_size("the length of the result", self.rows, y.nrows())?;
-        Error::check_size("the number of vectors in the result", x.ncols(), y.ncols())?;
-        size::check_scratch(stack, self.multiply_scratch(x, y.rb(), par))?;
-        Walk::between(x, y.rb()).map(x, y, stack, |batch, x, y, stack| {
-            chain::apply(Action::Multiply, &self.factors, batch, x, y, par, stack)
-        })
+        let sizes = self.factors.iter().zip(other.factors()).map(|(a, b)| (a.ncols(), b.ncols()));
+        let Some((factor, (expected, found))) = sizes.enumerate().find(|(_, (a, b))| a != b) else {
+            return Ok(());
+        };
+        Err(Error::FactorShape { factor, expected, found })
     }
 }

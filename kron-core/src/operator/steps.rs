@@ -22,9 +22,7 @@ pub(super) enum Step<'a, T> {
 /// The scratch for [`run`].
 pub(super) fn scratch<E: Element>(steps: &[Step<'_, E::Real>], batch: Batch, par: Par) -> StackReq {
     steps.iter().fold(StackReq::empty(), |request, step| match step {
-        Step::Multiply(factors) | Step::Solve(factors) => {
-            request.or(chain::scratch::<E>(factors, batch, par))
-        }
+        Step::Multiply(own) | Step::Solve(own) => request.or(chain::scratch::<E>(own, batch, par)),
         Step::Scale(..) => request,
     })
 }

@@ -8,7 +8,7 @@ use faer::{Mat, MatRef};
 use super::loadings::{self, Loadings};
 use super::middle::{Fibrewise, Terms};
 use super::{Forecast, Pattern, Posterior, Resident, Side, Solver, expanded, joint, spectrum};
-use crate::backend::entries::{self};
+use crate::backend::entries;
 use crate::covariance::{Move, Weigh, matrix};
 use crate::kernel::sums::dot;
 use crate::mode::Mode;
@@ -25,9 +25,8 @@ pub(super) fn between(
     let mut later = &order[..];
     for group in order.chunk_by(|&a, &b| keys[a] == keys[b]) {
         let forms = forms(keys[group[0]])?;
-        let scaled = Mat::from_fn(shapes.nrows(), later.len(), |j, at| {
-            shapes[(j, later[at])] * forms[(j, keys[later[at]])]
-        });
+        let entry = |j, at: usize| shapes[(j, later[at])] * forms[(j, keys[later[at]])];
+        let scaled = Mat::from_fn(shapes.nrows(), later.len(), entry);
         for &q in group {
             for (at, &p) in later.iter().enumerate() {
                 result[(p.max(q), p.min(q))] = dot(scaled.col_as_slice(at), shapes.col_as_slice(q));
@@ -41,9 +40,8 @@ pub(super) fn between(
 impl<T: Real> Solver<T> {
     /// `L u` for each column of `loadings`.
     fn covariances(&self, mode: usize, loadings: &Mat<f64>) -> Result<Mat<f64>> {
-        let mut columns = loadings.clone();
-        matrix::apply(&self.modes[mode].basis.step(Move::Colour)?, columns.as_mut(), self.host())
-            .map(|()| columns)
+        let (mut columns, colour) = (loadings.clone(), self.modes[mode].basis.step(Move::Colour)?);
+        matrix::apply(&colour, columns.as_mut(), self.host()).map(|()| columns)
     }
 
     /// What the noise hides, as the covariance of the `slots` of these `loadings`.
@@ -59,13 +57,10 @@ impl<T: Real> Solver<T> {
         let keys = Vec::from_iter(slots.iter().map(|slot| slot[kept.mode]));
         between(&loadings::shapes(&Vec::from_iter(others), slots)?, &keys, |key| {
             let solved = kept.each(self, Weigh::Precision, columns.col_as_slice(key))?;
-            let forms = matrix::product(
-                MatRef::from_row_major_slice(&solved, kept.scales.len(), columns.nrows()),
-                columns.as_ref(),
-            );
-            Ok(matrix::map(forms.as_ref(), |j, other, form| {
-                kept.scales[j][0] * (gram[(other, key)] - kept.scales[j][0] * form)
-            }))
+            let solved = MatRef::from_row_major_slice(&solved, kept.scales.len(), columns.nrows());
+            let hidden =
+                |j: usize, at, form| kept.scales[j][0] * (gram[(at, key)] - kept.scales[j][0] * form);
+            Ok(matrix::map(matrix::product(solved, columns.as_ref()).as_ref(), hidden))
         })
     }
 
@@ -92,11 +87,8 @@ impl<T: Real> Forecast<'_, T> {
     /// The variances that the noise hides in each fibre, if the filters' mode has new indices.
     pub(super) fn hidden_at_new_points(&self) -> Result<Option<Resident<T>>> {
         let solver = self.solver();
-        let Some((kept, (loadings, _))) =
-            solver.fibrewise().and_then(|kept| Some((kept, self.loadings[kept.mode].as_ref()?)))
-        else {
-            return Ok(None);
-        };
+        let Some(kept) = solver.fibrewise() else { return Ok(None) };
+        let Some((loadings, _)) = &self.loadings[kept.mode] else { return Ok(None) };
         let (columns, (size, count), inner) =
             (solver.covariances(kept.mode, loadings)?, loadings.shape(), solver.pattern.inner(kept.mode));
         let mut variances = size::zeros(size::product([kept.scales.len(), count])?)?;
@@ -127,12 +119,10 @@ impl<T: Real> Posterior<T> {
         let alone = (0..size).filter(|index| !grouped.contains(index)).map(|index| vec![index]);
         let all = Vec::from_iter(groups.iter().filter(|group| !group.is_empty()).cloned().chain(alone));
         // In multiply-adds. An eigendecomposition takes about five for each cube, and a prediction 800 for each value.
-        let cost = |size: usize, each: f64| {
-            5.0 * (size as f64).powi(3) + solver.len() as f64 * (each + 3.0 * size as f64)
-        };
+        let (len, prediction) = (solver.len() as f64, 800.0 * (1 + solver.pattern.holes()) as f64);
+        let cost = |size: f64, each: f64| 5.0 * size.powi(3) + len * (each + 3.0 * size);
         let is_cheaper = shape[kept] <= DENSE_LIMIT.isqrt()
-            && cost(shape[kept], 0.0)
-                < all.len() as f64 * cost(size, 800.0 * (1 + solver.pattern.holes()) as f64);
+            && cost(shape[kept] as f64, 0.0) < all.len() as f64 * cost(size as f64, prediction);
         let Some(spectra) = solver.spectra.as_ref().filter(|_| mode != kept && !is_cheaper) else {
             return solver.diagonalized()?.condition(&self.values)?.leave_out(mode, groups);
         };
@@ -141,9 +131,8 @@ impl<T: Real> Posterior<T> {
         };
         let noise = spectra.terms[1].iter().enumerate().map(noise).collect::<Result<Vec<_>>>()?;
         let colour = solver.modes[mode].basis.step(Move::Colour)?.1.to_mat()?;
-        let prior = matrix::gram(
-            matrix::map(colour.as_ref(), |_, j, entry| entry * spectra.terms[0][mode][j].sqrt()).as_ref(),
-        );
+        let root = |_, j: usize, entry| entry * spectra.terms[0][mode][j].sqrt();
+        let prior = matrix::gram(matrix::map(colour.as_ref(), root).as_ref());
         let (observed, mut errors) = (solver.pattern.mask()?, self.values.duplicate()?);
         let mut variances = solver.device.upload(expanded(std::slice::from_ref(&noise), Power::One)?)?;
         for group in &all {
@@ -158,8 +147,7 @@ impl<T: Real> Posterior<T> {
             let select = |rows: &[usize], share: f64| {
                 Mat::from_fn(rows.len(), rest.len(), |i, j| share * prior[(rows[i], rest[j])])
             };
-            let (own, matrix) =
-                (Vec::from_iter(rest.iter().map(|&index| noise[mode][index])), select(&rest, 1.0));
+            let (own, matrix) = (Vec::from_iter(rest.iter().map(|&at| noise[mode][at])), select(&rest, 1.0));
             let (mut part, mut modes) =
                 (Solver::empty(solver.backend().clone(), pattern), solver.modes.clone());
             let own = solver.noisy.contains(&mode).then_some(&own[..]);
@@ -167,13 +155,11 @@ impl<T: Real> Posterior<T> {
             part.install(modes, solver.noisy.clone())?;
             let posterior = part.condition(&self.values.gather(&part.device, &rest, size, inner)?)?;
             let cross = select(group, share);
-            let forecast = posterior
-                .at(&Vec::from_iter((0..shape.len()).map(|own| (own == mode).then_some(cross.as_ref()))))?;
-            let spread =
-                forecast.variances(&[&Vec::from_iter(group.iter().map(|&index| prior[(index, index)]))])?;
-            for (whole, sign, change) in
-                [(&mut errors, -1.0, forecast.mean()?), (&mut variances, 1.0, spread)]
-            {
+            let cross = (0..shape.len()).map(|own| (own == mode).then_some(cross.as_ref()));
+            let forecast = posterior.at(&Vec::from_iter(cross))?;
+            let spread = forecast.variances(&[&Vec::from_iter(group.iter().map(|&at| prior[(at, at)]))])?;
+            let changes = [(&mut errors, -1.0, forecast.mean()?), (&mut variances, 1.0, spread)];
+            for (whole, sign, change) in changes {
                 let mut slices = whole.gather(&solver.device, group, size, inner)?;
                 slices.add(sign, &change)?;
                 whole.scatter(group, size, inner, &slices)?;

@@ -1,8 +1,10 @@
 //! The gradient on a back end: the middle gives the traces, the tensors the Gram matrices, and each basis the rest.
 
+use std::iter::zip;
+
 use faer::Mat;
 
-use super::middle::{Slopes, Terms};
+use super::middle::{Loss, Slopes, Terms};
 use super::{Resident, Solver, finite, spectrum};
 use crate::backend::Cpu;
 use crate::covariance::{Fibres, Move, Weigh, matrix};
@@ -48,6 +50,9 @@ enum Part<'a> {
     Sums(Vec<f64>, &'a dyn Fibres),
     Derivative(Mat<f64>),
 }
+
+/// Takes the part of a term and a mode.
+type Visit<'a> = dyn FnMut(usize, usize, Part<'_>) -> Result<()> + 'a;
 
 /// A whitened tensor along one mode.
 struct Along<'a, T: Real> {
@@ -110,7 +115,8 @@ impl<T: Real> Solver<T> {
     /// one another. [`Pattern::with_draws`](crate::Pattern::with_draws) bounds that.
     pub fn gradient(&self, y: &Resident<T>) -> Result<Derivatives> {
         let white = self.white(self.fill(self.enter(y)?)?, Weigh::Root)?;
-        self.differentiate(white, (y.size() / self.len()) as f64, &vec![true; self.modes.len()])
+        let (weight, wanted) = ((y.size() / self.len()) as f64, &vec![true; self.modes.len()]);
+        self.differentiate(white, Loss { weight, wanted })
     }
 
     /// The same for `weight · ln|M| + ‖white‖²`, where `white` is from [`whiten`](Self::whiten), and only by the
@@ -120,10 +126,10 @@ impl<T: Real> Solver<T> {
         Error::check_parameter("the weight of the log-determinant", weight)?;
         crate::mode::Mode::check_repeats(self.len(), white.size())?;
         let is_sorted = self.pattern.sorted.orders.iter().any(Option::is_some);
-        self.differentiate(if is_sorted { self.sort(&white)? } else { white }, weight, wanted)
+        self.differentiate(if is_sorted { self.sort(&white)? } else { white }, Loss { weight, wanted })
     }
 
-    fn differentiate(&self, white: Resident<T>, weight: f64, wanted: &[bool]) -> Result<Derivatives> {
+    fn differentiate(&self, white: Resident<T>, loss @ Loss { weight, .. }: Loss<'_>) -> Result<Derivatives> {
         let value = finite(weight * self.log_det()? + white.dot(&white)?)?;
         // The precision of the observed values is `P − P E Eᵀ P`, so each column of `E` enters as data does. Along a
         // mode that is apart, the columns in one tensor must not meet. That leaves their squares, which are traces.
@@ -138,87 +144,60 @@ impl<T: Real> Solver<T> {
             (0..slopes.ncols()).try_for_each(|j| add(scale, slopes.col_as_slice(j), sum.col_as_slice_mut(j)))
         };
         self.each_root(|root| {
-            self.reduce(self.white_holes(root, Weigh::Root)?, 0.0, wanted, &mut |term, mode, part| match part
-            {
-                Part::Sums(_, fibres) if apart[mode] => {
-                    add(weight, &fibres.squares()?, &mut lost[term][mode])
-                }
+            let (white, loss) = (self.white_holes(root, Weigh::Root)?, Loss { weight: 0.0, ..loss });
+            self.reduce(white, loss, &mut |term, mode, part| match part {
+                Part::Sums(_, own) if apart[mode] => add(weight, &own.squares()?, &mut lost[term][mode]),
                 Part::Sums(traces, fibres) => {
                     gain(term, mode, weight, self.modes[mode].basis.derivative(&traces, fibres)?)
                 }
                 Part::Derivative(slopes) => gain(term, mode, weight, slopes),
             })
         })?;
-        self.reduce(white, weight, wanted, &mut |term, mode, part| match part {
+        self.reduce(white, loss, &mut |term, mode, part| match part {
             Part::Sums(mut traces, fibres) => {
-                traces
-                    .iter_mut()
-                    .zip(&lost[term][mode])
-                    .for_each(|(trace, lost)| *trace = (*trace - lost).max(0.0));
+                zip(&mut traces, &lost[term][mode]).for_each(|(own, lost)| *own = (*own - lost).max(0.0));
                 gain(term, mode, 1.0, self.modes[mode].basis.derivative(&traces, fibres)?)
             }
             Part::Derivative(slopes) => gain(term, mode, 1.0, slopes),
         })?;
-        for (mode, slopes) in
-            terms[0].iter_mut().enumerate().filter(|&(mode, _)| self.pattern.order(mode).is_some())
-        {
-            let (place, is_square) = (|index| self.pattern.place(mode, index), slopes.ncols() > 1);
-            *slopes = matrix::map(slopes.as_ref(), |i, j, _| {
-                slopes[(place(i), if is_square { place(j) } else { j })]
-            });
+        for mode in (0..self.modes.len()).filter(|&mode| self.pattern.order(mode).is_some()) {
+            let (place, slopes) = (|index| self.pattern.place(mode, index), &mut terms[0][mode]);
+            let column = |j| if slopes.ncols() > 1 { place(j) } else { j };
+            *slopes = matrix::map(slopes.as_ref(), |i, j, _| slopes[(place(i), column(j))]);
         }
         Ok(Derivatives { value, terms })
     }
 
     /// Hands `visit` what each factor of the signal and of the noise needs for its derivative.
-    fn reduce(
-        &self,
-        white: Resident<T>,
-        weight: f64,
-        wanted: &[bool],
-        visit: &mut dyn FnMut(usize, usize, Part<'_>) -> Result<()>,
-    ) -> Result<()> {
+    fn reduce(&self, white: Resident<T>, loss: Loss<'_>, visit: &mut Visit<'_>) -> Result<()> {
         let (shape, counts) = (self.pattern.shape(), &self.pattern.sorted.counts);
         let Slopes { solved: white, mut traces, mut fibrewise } = match &self.spectra {
-            Some(spectra) => spectra.middle.slopes(self, &spectra.terms, white, weight, wanted)?,
+            Some(spectra) => spectra.middle.slopes(self, white, loss)?,
             None => {
-                let counts = counts.iter().map(|own| own.iter().map(|count| weight * count).collect());
+                let counts = counts.iter().map(|own| own.iter().map(|count| loss.weight * count).collect());
                 Slopes { solved: white, traces: [counts.collect(), Vec::new()], fibrewise: None }
             }
         };
-        for (term, mode) in self.slots().filter(|&(term, mode)| term == 1 || wanted[mode]) {
+        for (term, mode) in self.slots().filter(|&(term, mode)| term == 1 || loss.wanted[mode]) {
             if let Some((_, own)) = fibrewise.as_mut().filter(|_| !self.is_whitened(mode)) {
                 visit(term, mode, Part::Derivative(std::mem::replace(&mut own[term], Mat::new())))?;
                 continue;
             }
             // The other modes weigh each value by their own diagonals: its image, or else both sides by the root.
-            let mut others =
-                self.spectra.as_ref().map_or_else(Vec::new, |spectra| spectra.terms[term].clone());
+            let mut others = self.spectra.as_ref().map_or_else(Vec::new, |own| own.terms[term].clone());
             others.get_mut(mode).into_iter().for_each(|own| own.fill(1.0));
-            let (image, mut scaled) =
-                (fibrewise.as_ref().filter(|_| term == 0).map(|(image, _)| image), None);
+            let (image, mut scaled) = (fibrewise.as_ref().filter(|_| term == 0).map(|own| &own.0), None);
             if others.iter().flatten().any(|&entry| entry != 1.0) {
-                others
-                    .iter_mut()
-                    .flatten()
-                    .filter(|_| image.is_none())
-                    .for_each(|entry| *entry = entry.sqrt());
-                scaled
-                    .insert(image.unwrap_or(&white).duplicate()?)
-                    .scale(&spectrum(&[others])?, Power::One)?;
+                others.iter_mut().flatten().filter(|_| image.is_none()).for_each(|d| *d = d.sqrt());
+                let copy = scaled.insert(image.unwrap_or(&white).duplicate()?);
+                copy.scale(&spectrum(&[others])?, Power::One)?;
             }
             let (white, image) = match image {
                 Some(image) => (&white, Some(scaled.as_ref().unwrap_or(image))),
                 None => (scaled.as_ref().unwrap_or(&white), None),
             };
-            let fibres = Along {
-                solver: self,
-                white,
-                image,
-                mode,
-                size: shape[mode],
-                inner: self.pattern.inner(mode),
-            };
+            let (size, inner) = (shape[mode], self.pattern.inner(mode));
+            let fibres = Along { solver: self, white, image, mode, size, inner };
             visit(term, mode, Part::Sums(std::mem::take(&mut traces[term][mode]), &fibres))?;
         }
         Ok(())

@@ -4,6 +4,8 @@
 //! Once the other modes are whitened, the fibres along this one are independent, and each has the precision
 //! `Wᵀ diag(D) W` of its own part of `D`. In a staircase that is zero for the indices that do not reach the fibre.
 
+use std::iter::zip;
+
 use faer::{Mat, MatRef};
 
 use super::holes::Holes;
@@ -36,15 +38,6 @@ struct Slices {
 impl Slices {
     fn at(&self, index: usize, fibre: usize) -> usize {
         (fibre / self.inner * self.count + index) * self.inner + fibre % self.inner
-    }
-
-    fn get(&self, index: usize, fibre: usize) -> f64 {
-        self.values[self.at(index, fibre)]
-    }
-
-    fn set(&mut self, index: usize, fibre: usize, value: f64) {
-        let at = self.at(index, fibre);
-        self.values[at] = value;
     }
 }
 
@@ -90,21 +83,21 @@ impl<T: Real> Fibres<'_, T> {
         let (mut last, mut inverse) = (Vec::new(), Mat::new());
         for fibre in 0..self.count() {
             if size == 1 {
-                let precision = blocks.get(0, fibre);
-                blocks.set(0, fibre, if precision > 0.0 { precision.recip() } else { 0.0 });
+                let precision = &mut blocks.values[fibre];
+                *precision = if *precision > 0.0 { precision.recip() } else { 0.0 };
                 continue;
             }
-            let block = Vec::from_iter((0..size * size).map(|pair| blocks.get(pair, fibre)));
+            let first = blocks.at(0, fibre);
+            let places = (0..size * size).map(|pair| first + pair * self.inner);
+            let block = Vec::from_iter(places.clone().map(|at| blocks.values[at]));
             let is_absent = |i: usize| block[i * size + i] == 0.0;
             if block != last {
                 let padded =
                     Mat::from_fn(size, size, |i, j| block[i * size + j] + f64::from(i == j && is_absent(i)));
-                inverse = matrix::map(
-                    Cholesky::within_rounding(padded.as_ref(), self.solver.setting())?.inverse()?.as_ref(),
-                    |i, _, entry| entry * f64::from(!is_absent(i)),
-                );
+                let whole = Cholesky::within_rounding(padded.as_ref(), self.solver.setting())?.inverse()?;
+                inverse = matrix::map(whole.as_ref(), |i, _, entry| entry * f64::from(!is_absent(i)));
             }
-            (0..size * size).for_each(|pair| blocks.set(pair, fibre, inverse[(pair / size, pair % size)]));
+            places.enumerate().for_each(|(pair, at)| blocks.values[at] = inverse[(pair / size, pair % size)]);
             last = block;
         }
         Ok(blocks)
@@ -114,16 +107,11 @@ impl<T: Real> Fibres<'_, T> {
     fn times(&self, covariances: &Slices, x: &Slices) -> Slices {
         let (mut result, size) = (Slices { values: vec![0.0; x.values.len()], ..*x }, x.count);
         for (slab, result) in result.values.chunks_mut(size * self.inner).enumerate() {
-            for (pair, weights) in covariances.values[slab * size * size * self.inner..]
-                .chunks(self.inner)
-                .take(size * size)
-                .enumerate()
-            {
+            let pairs = covariances.values[slab * size * size * self.inner..].chunks(self.inner);
+            for (pair, weights) in pairs.take(size * size).enumerate() {
                 let terms = weights.iter().zip(&x.values[(slab * size + pair % size) * self.inner..]);
-                result[pair / size * self.inner..]
-                    .iter_mut()
-                    .zip(terms)
-                    .for_each(|(sum, (weight, x))| *sum += weight * x);
+                let sums = &mut result[pair / size * self.inner..];
+                zip(sums, terms).for_each(|(sum, (weight, x))| *sum += weight * x);
             }
         }
         result
@@ -133,9 +121,8 @@ impl<T: Real> Fibres<'_, T> {
     fn others(&self, step: Move, x: &Resident<T>, count: usize) -> Result<Resident<T>> {
         let mut shape = self.solver.pattern.shape().to_vec();
         shape[self.mode] = count;
-        let steps = (0..shape.len())
-            .filter(|&mode| mode != self.mode)
-            .map(|mode| Ok((mode, self.solver.step(mode, step)?)));
+        let others = (0..shape.len()).filter(|&mode| mode != self.mode);
+        let steps = others.map(|mode| Ok((mode, self.solver.step(mode, step)?)));
         x.through(&shape, &steps.collect::<Result<Vec<_>>>()?)
     }
 }
@@ -186,11 +173,9 @@ impl Refill {
             let first = self.distinct.partition_point(|&own| own < self.owners[hole]) * group.len();
             let mut column = Slices { values: Vec::with_capacity(len), ..*errors };
             for (slab, shape) in self.shapes.col_as_slice(hole).chunks(fibres.inner).enumerate() {
-                let entries =
-                    &entries.values[entries.at(first, slab * fibres.inner)..][..group.len() * fibres.inner];
-                entries
-                    .chunks(fibres.inner)
-                    .for_each(|row| column.values.extend(row.iter().zip(shape).map(|(p, w)| p * w)));
+                let rows = entries.values[entries.at(first, slab * fibres.inner)..].chunks(fibres.inner);
+                rows.take(group.len())
+                    .for_each(|row| column.values.extend(zip(row, shape).map(|(p, w)| p * w)));
             }
             coupling.col_as_slice_mut(at).copy_from_slice(&column.values);
             weighted.col_as_slice_mut(at).copy_from_slice(&fibres.times(covariances, &column).values);
@@ -205,11 +190,8 @@ impl Refill {
         add(1.0, matrix::product(weighted.as_ref(), pull.as_ref()).col_as_slice(0), &mut errors.values)?;
         precision.solve_lower(weighted.as_mut().transpose_mut())?;
         let roots = (0..others.len()).flat_map(|at| weighted.col_as_slice(at)).copied().collect();
-        for root in fibres
-            .others(Move::Colour, &fibres.solver.device.upload(roots)?, group.len())?
-            .download()?
-            .chunks(len)
-        {
+        let roots = fibres.others(Move::Colour, &fibres.solver.device.upload(roots)?, group.len())?;
+        for root in roots.download()?.chunks(len) {
             gained.iter_mut().zip(root).for_each(|(sum, root)| *sum += root * root);
         }
         super::finite(dot(&gained, &errors.values)).map(|_| gained)
@@ -249,9 +231,8 @@ impl<T: Real> Posterior<T> {
         let mut errors = pulls.duplicate()?;
         errors.multiply(&variances)?;
 
-        let mut groups = Vec::from_iter(
-            groups.iter().map(|group| Vec::from_iter(group.iter().map(|&at| pattern.place(mode, at)))),
-        );
+        let sorted = |group: &Vec<usize>| Vec::from_iter(group.iter().map(|&at| pattern.place(mode, at)));
+        let mut groups = Vec::from_iter(groups.iter().map(sorted));
         let mut is_alone = vec![true; size];
         groups.retain(|group| group.len() > 1);
         groups.iter().flatten().for_each(|&index| is_alone[index] = false);

@@ -44,9 +44,8 @@ pub(super) fn shapes(modes: &[(usize, &Loadings)], slots: &[Vec<usize>]) -> Resu
         size::zero_matrix(size::product(modes.iter().map(|(_, own)| own.columns.nrows()))?, slots.len())?;
     for (at, slot) in slots.iter().enumerate() {
         let outer = |left: Vec<f64>, (mode, own): &(usize, &Loadings)| {
-            left.iter()
-                .flat_map(|a| own.columns.col_as_slice(slot[*mode]).iter().map(move |b| a * b))
-                .collect()
+            let right = own.columns.col_as_slice(slot[*mode]);
+            left.iter().flat_map(|a| right.iter().map(move |b| a * b)).collect()
         };
         shapes.col_as_slice_mut(at).copy_from_slice(&modes.iter().fold(vec![1.0], outer));
     }
@@ -107,14 +106,11 @@ impl Contraction<'_> {
                 Vec::from_iter(rows.chunk_by(alike).filter(|rows| rows[rows.len() - 1] >= columns[0]));
             // A bounded number at a time, since each result is a slice of the weights.
             for groups in groups.chunks(size) {
-                let pairs = Mat::from_fn(size, groups.len(), |a, group| {
-                    vector(columns[0])[a] * vector(groups[group][0])[a]
-                });
-                let sums = matrix::product(weights, pairs.as_ref());
-                groups
-                    .iter()
-                    .enumerate()
-                    .for_each(|(at, rows)| self.run(mode + 1, sums.col_as_slice(at), rows, columns));
+                let pair = |a, group: usize| vector(columns[0])[a] * vector(groups[group][0])[a];
+                let sums = matrix::product(weights, Mat::from_fn(size, groups.len(), pair).as_ref());
+                for (at, rows) in groups.iter().enumerate() {
+                    self.run(mode + 1, sums.col_as_slice(at), rows, columns);
+                }
             }
         }
     }

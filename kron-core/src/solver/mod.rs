@@ -93,10 +93,9 @@ impl<T> Side<T> {
 
 /// The sum of the Kronecker products of these diagonals.
 fn spectrum<T: Real>(terms: &[Vec<Vec<f64>>]) -> Result<Spectrum<T>> {
-    let narrow = |term: &Vec<Vec<f64>>| {
-        Vec::from_iter(term.iter().map(|d| Vec::from_iter(d.iter().map(|&d| T::from_f64(d)))))
-    };
-    terms[1..].iter().try_fold(Spectrum::new(narrow(&terms[0]))?, |sum, term| sum.plus(narrow(term)))
+    let narrow = |diagonal: &Vec<f64>| Vec::from_iter(diagonal.iter().map(|&d| T::from_f64(d)));
+    let first = Spectrum::new(terms[0].iter().map(narrow))?;
+    terms[1..].iter().try_fold(first, |sum, term| sum.plus(term.iter().map(narrow)))
 }
 
 /// The same as a tensor.
@@ -146,25 +145,16 @@ impl<T: Real> Solver<T> {
         factors: &[Covariance<'_>],
         noise: &[Noise<'_>],
     ) -> Result<Self> {
-        let mut solver =
-            Self::empty(backend, if noise.is_empty() { pattern.clone() } else { pattern.flattened()? });
+        let pattern = if noise.is_empty() { pattern.clone() } else { pattern.flattened()? };
+        let mut solver = Self::empty(backend, pattern);
         solver.refill_separable(&Vec::from_iter(factors.iter().cloned().map(Some)), noise)?;
         Ok(solver)
     }
 
     fn empty(backend: Arc<dyn Backend<T>>, pattern: Pattern) -> Self {
-        let (device, mask, holes) =
-            (Device::new(backend, pattern.sorted.len), Arc::default(), Arc::default());
-        Self {
-            device,
-            pattern,
-            mask,
-            modes: Vec::new(),
-            spectra: None,
-            noisy: Vec::new(),
-            holes,
-            eigen: Arc::default(),
-        }
+        let device = Device::new(backend, pattern.sorted.len);
+        let (mask, modes, spectra, noisy, holes, eigen) = Default::default();
+        Self { device, pattern, mask, modes, spectra, noisy, holes, eigen }
     }
 
     /// Takes new `factors` and `noise`, as a step of a fit does, and keeps the tensors that it works in.
@@ -185,19 +175,18 @@ impl<T: Real> Solver<T> {
         Error::check_size("the number of factors", shape.len(), factors.len())?;
         Error::check_distinct("the mode of the noise", &noisy, shape.len())?;
         noisy.sort_unstable();
+        let unsuitable = |factor, reason| Error::Unsuitable { factor, reason };
         for &(mode, variances) in noise {
             Error::check_size("the number of noise variances", shape[mode], variances.len())?;
             variances.iter().try_for_each(|&variance| Error::check_parameter("the noise", variance))?;
             if self.pattern.sorted.steps.is_some() {
-                return Err(Error::Unsuitable {
-                    factor: mode,
-                    reason: "gains noise on a staircase: make a new solver",
-                });
+                return Err(unsuitable(mode, "gains noise on a staircase: make a new solver"));
             }
         }
         let setting =
             Setting { accelerator: &|matrix| self.device.backend.cholesky(matrix), ..self.setting() };
         let kept = if noise.is_empty() { None } else { self.mode_to_keep(factors) };
+        let has_same_noise = noisy == self.noisy && self.spectra.is_none() == noise.is_empty();
         let side = |mode: usize| match &factors[mode] {
             Some(factor) if factor.size() != shape[mode] => {
                 Err(Error::FactorShape { factor: mode, expected: shape[mode], found: factor.size() })
@@ -210,16 +199,8 @@ impl<T: Real> Solver<T> {
                     (false, true) => form.blocks(variances, setting)?,
                 }))
             }
-            None if noisy == self.noisy
-                && !noisy.contains(&mode)
-                && self.spectra.is_none() == noise.is_empty() =>
-            {
-                Ok(self.modes[mode].clone())
-            }
-            None => Err(Error::Unsuitable {
-                factor: mode,
-                reason: "depends on the noise, so it must be given again",
-            }),
+            None if has_same_noise && !noisy.contains(&mode) => Ok(self.modes[mode].clone()),
+            None => Err(unsuitable(mode, "depends on the noise, so it must be given again")),
         };
         let modes = (0..shape.len()).map(|mode| side(mode).map_err(|error| error.in_factor(mode)));
         self.install(modes.collect::<Result<_>>()?, noisy)
@@ -234,12 +215,8 @@ impl<T: Real> Solver<T> {
                 None => self.modes.get(mode)?.basis.blocks()?.plan(),
             };
             let is_filtered = plan == Plan::Filters;
-            (is_filtered || self.pattern.holes() == 0).then_some((
-                is_filtered,
-                is_filtered && factors[mode].is_none(),
-                size,
-                mode,
-            ))
+            let rank = (is_filtered, is_filtered && factors[mode].is_none(), size, mode);
+            (is_filtered || self.pattern.holes() == 0).then_some(rank)
         };
         self.pattern.shape().iter().enumerate().filter_map(offer).max().map(|(.., mode)| mode)
     }
@@ -270,9 +247,8 @@ impl<T: Real> Solver<T> {
         let Some(kept) = self.fibrewise() else { return Ok(self) };
         cached(&self.eigen, || {
             let (mut solver, mut modes) = (self.clone(), self.modes.clone());
-            modes[kept.mode] = Side::new(
-                kept.blocks()?.diagonalized(self.setting()).map_err(|error| error.in_factor(kept.mode))?,
-            );
+            let basis = kept.blocks()?.diagonalized(self.setting());
+            modes[kept.mode] = Side::new(basis.map_err(|error| error.in_factor(kept.mode))?);
             solver.install(modes, self.noisy.clone()).map(|()| solver)
         })
     }
@@ -293,12 +269,8 @@ impl<T: Real> Solver<T> {
     /// The same, with the holes taken as observed: for values that [`Posterior::filled`] has completed.
     #[must_use]
     pub fn without_holes(&self) -> Self {
-        Self {
-            pattern: self.pattern.without_holes(),
-            holes: Arc::default(),
-            eigen: Arc::default(),
-            ..self.clone()
-        }
+        let (holes, eigen) = Default::default();
+        Self { pattern: self.pattern.without_holes(), holes, eigen, ..self.clone() }
     }
 
     /// The back end.
@@ -354,9 +326,8 @@ impl<T: Real> Solver<T> {
     pub fn colour(&self, x: &Resident<T>) -> Result<Resident<T>> {
         let mut x = self.sort(x)?;
         self.weigh(&mut x, Weigh::InverseRoot)?;
-        self.leave(self.moved(Move::Colour, x, |mode| self.is_whitened(mode))?, self.pattern.shape(), |_| {
-            true
-        })
+        let coloured = self.moved(Move::Colour, x, |mode| self.is_whitened(mode))?;
+        self.leave(coloured, self.pattern.shape(), |_| true)
     }
 
     fn host(&self) -> Cpu {
@@ -393,14 +364,9 @@ impl<T: Real> Solver<T> {
     fn sort(&self, y: &Resident<T>) -> Result<Resident<T>> {
         Mode::check_repeats(self.len(), y.size())?;
         let mut sorted = None;
-        for (mode, order) in (0..self.modes.len()).filter_map(|mode| Some((mode, self.pattern.order(mode)?)))
-        {
-            sorted = Some(sorted.as_ref().unwrap_or(y).gather(
-                &self.device,
-                order,
-                order.len(),
-                self.pattern.inner(mode),
-            )?);
+        for mode in 0..self.modes.len() {
+            let (Some(order), inner) = (self.pattern.order(mode), self.pattern.inner(mode)) else { continue };
+            sorted = Some(sorted.as_ref().unwrap_or(y).gather(&self.device, order, order.len(), inner)?);
         }
         sorted.map_or_else(|| self.device.copy(y), Ok)
     }
@@ -429,14 +395,13 @@ impl<T: Real> Solver<T> {
 
     fn apply_mask(&self, x: &mut Resident<T>) -> Result<()> {
         let Some(steps) = &self.pattern.sorted.steps else { return Ok(()) };
-        x.multiply(cached(&self.mask, || {
-            self.device.upload(steps.iter().map(|&mark| f64::from(mark)).collect())
-        })?)
+        let upload = || self.device.upload(steps.iter().map(|&mark| f64::from(mark)).collect());
+        x.multiply(cached(&self.mask, upload)?)
     }
 
     fn weigh(&self, x: &mut Resident<T>, weigh: Weigh) -> Result<()> {
         match &self.spectra {
-            Some(spectra) => spectra.middle.apply(self, &spectra.terms, weigh, x),
+            Some(spectra) => spectra.middle.apply(self, weigh, x),
             None if weigh == Weigh::InverseRoot => Ok(()),
             None => self.apply_mask(x),
         }
@@ -445,7 +410,7 @@ impl<T: Real> Solver<T> {
     /// The diagonal of `D` on the host, unless it is the identity.
     fn weights(&self) -> Result<Option<Vec<f64>>> {
         match (&self.spectra, &self.pattern.sorted.steps) {
-            (Some(spectra), _) => spectra.middle.precisions(self, &spectra.terms).map(Some),
+            (Some(spectra), _) => spectra.middle.precisions(self).map(Some),
             (_, steps) => Ok(steps.as_ref().map(|steps| steps.iter().map(|&mark| f64::from(mark)).collect())),
         }
     }
@@ -463,9 +428,8 @@ impl<T: Real> Solver<T> {
 
     /// The diagonal of `W K Wᵀ` for one mode.
     fn signal(&self, mode: usize) -> Vec<f64> {
-        self.spectra
-            .as_ref()
-            .map_or_else(|| vec![1.0; self.pattern.shape()[mode]], |spectra| spectra.terms[0][mode].clone())
+        let ones = || vec![1.0; self.pattern.shape()[mode]];
+        self.spectra.as_ref().map_or_else(ones, |spectra| spectra.terms[0][mode].clone())
     }
 }
 

@@ -1,6 +1,7 @@
 //! Which values of a tensor are observed.
 
 use std::cmp::Reverse;
+use std::iter::zip;
 use std::sync::Arc;
 
 use crate::backend::entries;
@@ -62,12 +63,8 @@ impl Pattern {
     /// Each value that is not `observed` is a hole.
     pub fn with_holes(shape: &[usize], observed: &[bool]) -> Result<Self> {
         Error::check_size("the length of the mask", size::product(shape.iter().copied())?, observed.len())?;
-        Self::assemble(
-            shape,
-            vec![None; shape.len()],
-            None,
-            (0..observed.len()).filter(|&at| !observed[at]).collect(),
-        )
+        let holes = (0..observed.len()).filter(|&at| !observed[at]).collect();
+        Self::assemble(shape, vec![None; shape.len()], None, holes)
     }
 
     /// The smallest staircase around the `observed` values, once each `sortable` mode is sorted by its number of
@@ -126,12 +123,8 @@ impl Pattern {
         Error::check_size("the number of modes", shape.len().max(1), shape.len())?;
         shape.iter().try_for_each(|&size| Error::check_size("the size of a mode", size.max(1), size))?;
         let len = size::product(shape.iter().copied())?;
-        let counts = match &steps {
-            Some(steps) => count(shape, steps),
-            None => {
-                shape.iter().map(|&size| size::filled(size, (len / size) as f64)).collect::<Result<_>>()?
-            }
-        };
+        let whole = || shape.iter().map(|&size| size::filled(size, (len / size) as f64)).collect();
+        let counts = steps.as_ref().map_or_else(whole, |steps| Ok(count(shape, steps)))?;
         let sorted = Sorted { shape: shape.to_vec(), len, orders, steps, counts, holes };
         Ok(Self { sorted: Arc::new(sorted), exact_limit: 4096, draws: usize::MAX })
     }
@@ -216,10 +209,8 @@ impl Pattern {
         }
         let Sorted { shape, len, orders, steps, counts, holes: _ } = &*self.sorted;
         let (shape, orders, steps, counts) = (shape.clone(), orders.clone(), steps.clone(), counts.clone());
-        Self {
-            sorted: Arc::new(Sorted { shape, len: *len, orders, steps, counts, holes: Vec::new() }),
-            ..*self
-        }
+        let sorted = Sorted { shape, len: *len, orders, steps, counts, holes: Vec::new() };
+        Self { sorted: Arc::new(sorted), ..*self }
     }
 
     /// The values that follow an index of `mode`.
@@ -251,10 +242,7 @@ fn count(shape: &[usize], marks: &[bool]) -> Vec<Vec<f64>> {
     for (row, marks) in marks.chunks(shape[last]).enumerate() {
         counts[last].iter_mut().zip(marks).for_each(|(count, &mark)| *count += f64::from(mark));
         let total = marks.iter().filter(|&&mark| mark).count() as f64;
-        counts
-            .iter_mut()
-            .zip(unravel(&shape[..last], row))
-            .for_each(|(counts, index)| counts[index] += total);
+        zip(&mut counts, unravel(&shape[..last], row)).for_each(|(counts, index)| counts[index] += total);
     }
     counts
 }

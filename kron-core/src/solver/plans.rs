@@ -42,11 +42,8 @@ impl<T: Real> Cholesky<T> {
     /// This plan on `backend`.
     pub fn on(&self, backend: Arc<dyn Backend<T>>) -> Result<Solver<T>> {
         let mut solver = Solver::empty(backend, Pattern::complete(&shape_of(self.lower()))?);
-        let modes = self
-            .lower()
-            .factors()
-            .iter()
-            .map(|lower| covariance::basis_of_lower(lower.cast()?).map(Side::new));
+        let side = |lower: &Factor<T>| lower.cast().map(covariance::basis_of_lower).map(Side::new);
+        let modes = self.lower().factors().iter().map(side);
         solver.install(modes.collect::<Result<_>>()?, Vec::new()).map(|()| solver)
     }
 }
@@ -66,8 +63,8 @@ impl<T: Real> Eigen<T> {
         let basis = |mode: usize| -> Result<Arc<dyn Basis>> {
             let [values, noise] =
                 [0, 1].map(|term| self.spectrum().terms()[term][mode].iter().map(|d| d.to_f64()).collect());
-            let (lower, rotation) =
-                (self.lower().factors()[mode].cast::<f64>()?, &self.eigenvectors().factors()[mode]);
+            let lower = self.lower().factors()[mode].cast::<f64>()?;
+            let rotation = &self.eigenvectors().factors()[mode];
             if lower.packed().is_none() && rotation.structure() == crate::Structure::Identity {
                 return Ok(Arc::new(Diagonal::with_spectra(lower, values, noise)));
             }
@@ -75,10 +72,9 @@ impl<T: Real> Eigen<T> {
             Ok(Arc::new(Spectral::new(vectors, inverse, values, noise, host)?))
         };
         let (modes, mut solver) = (0..pattern.shape().len(), Solver::empty(backend, pattern));
-        let noisy = modes.clone().filter(|&mode| mode == 0 || self.is_generalized()).collect();
-        solver
-            .install(modes.map(|mode| basis(mode).map(Side::new)).collect::<Result<_>>()?, noisy)
-            .map(|()| solver)
+        let noisy = modes.clone().filter(|&mode| mode == 0 || self.is_generalized).collect();
+        let sides = modes.map(|mode| basis(mode).map(Side::new));
+        solver.install(sides.collect::<Result<_>>()?, noisy).map(|()| solver)
     }
 }
 
@@ -86,7 +82,6 @@ impl<T: Real> Masked<T> {
     /// This plan on `backend`, where its missing entries are the holes of a [`Pattern`]. They are treated by its
     /// rules, and not by this plan's tolerance.
     pub fn on(&self, backend: Arc<dyn Backend<T>>) -> Result<Solver<T>> {
-        let (full, observed) = self.parts();
-        full.on_pattern(backend, Pattern::with_holes(&shape_of(full.lower()), observed)?)
+        self.full.on_pattern(backend, Pattern::with_holes(&shape_of(self.full.lower()), &self.observed)?)
     }
 }

@@ -36,15 +36,8 @@ impl<T: Real> Solver<T> {
         finite(values.dot(&values)?)?;
         let (values, reached) = self.try_fill(values)?;
         let convergence = (!self.holes()?.is_exact).then(|| reached.unwrap_or_else(|short| short));
-        let (settled, hidden) = Default::default();
-        Ok(Posterior {
-            solver: self.clone(),
-            values,
-            has_converged: reached.is_ok(),
-            convergence,
-            settled,
-            hidden,
-        })
+        let (has_converged, (settled, hidden)) = (reached.is_ok(), Default::default());
+        Ok(Posterior { solver: self.clone(), values, has_converged, convergence, settled, hidden })
     }
 
     /// The mean of `z` for the values `x`, with `W⁻¹` applied again along the modes that are not `new`.
@@ -66,7 +59,7 @@ impl<T: Real> Solver<T> {
         let Some(spectra) = &self.spectra else {
             return Ok(self.weights()?.map(|mask| mask.into_iter().map(|mark| 1.0 - mark).collect()));
         };
-        spectra.middle.hidden(self, &spectra.terms).map(Some)
+        spectra.middle.hidden(self).map(Some)
     }
 }
 

@@ -257,31 +257,21 @@ impl<T: Real> Resident<T> {
         Ok(part)
     }
 
-    /// Overwrites those indices with `part`.
-    pub(super) fn scatter(
-        &mut self,
-        indices: &[usize],
-        size: usize,
-        inner: usize,
-        part: &Self,
-    ) -> Result<()> {
-        self.device.backend.scatter(self.mode(size, inner)?, indices, &part.tensor, &mut self.tensor)
+    /// Overwrites those `rows` with `part`.
+    pub(super) fn scatter(&mut self, rows: &[usize], size: usize, inner: usize, part: &Self) -> Result<()> {
+        self.device.backend.scatter(self.mode(size, inner)?, rows, &part.tensor, &mut self.tensor)
     }
 
     pub(super) fn gram(&self, other: &Self, size: usize, inner: usize) -> Result<Mat<f64>> {
         Ok(matrix::widen(self.device.backend.gram(self.mode(size, inner)?, &self.tensor, &other.tensor)?))
     }
 
-    /// Takes the columns of `matrix` through a square `step` on `device`.
-    pub(super) fn columns(
-        device: &Arc<Device<T>>,
-        step: &Placed<T>,
-        matrix: MatRef<'_, f64>,
-    ) -> Result<Mat<f64>> {
-        let (rows, columns) = matrix.shape();
+    /// Takes the columns of `x` through a square `step` on `device`.
+    pub(super) fn columns(device: &Arc<Device<T>>, step: &Placed<T>, x: MatRef<'_, f64>) -> Result<Mat<f64>> {
+        let (rows, columns) = x.shape();
         Error::check_size("the length of the vector", step.columns, rows)?;
         let mut values = size::zeros(size::product([rows, columns])?)?;
-        faer::MatMut::from_column_major_slice_mut(&mut values, rows, columns).copy_from(matrix);
+        faer::MatMut::from_column_major_slice_mut(&mut values, rows, columns).copy_from(x);
         let values = device.upload(values)?.along(step, 1)?.download()?;
         Ok(matrix::map(MatRef::from_column_major_slice(&values, rows, columns), |_, _, entry| entry))
     }

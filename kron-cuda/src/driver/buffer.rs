@@ -17,7 +17,7 @@ use crate::error::{Error, Result};
 /// `len` values on a device. The driver refuses empty allocations, so an empty buffer has none.
 #[derive(Debug)]
 pub(crate) struct Buffer<T> {
-    device: Arc<Device>,
+    pub(crate) device: Arc<Device>,
     address: CUdeviceptr,
     len: usize,
     element: PhantomData<T>,

@@ -12,13 +12,6 @@ use crate::error::{Error, Result};
 type Handle = usize;
 
 functions! {
-    /// What NVRTC of every age has.
-    Basics {
-        nvrtcVersion(*mut c_int, *mut c_int);
-    }
-}
-
-functions! {
     /// NVRTC's functions, as `nvrtc.h` declares them. All are in CUDA 12 and 13.
     Api {
         nvrtcGetNumSupportedArchs(*mut c_int);
@@ -99,18 +92,13 @@ impl Nvrtc {
         let mut known = vec![0; count.unsigned_abs() as usize];
         // SAFETY: `known` has the length that NVRTC asked for.
         check(unsafe { (api.nvrtcGetSupportedArchs)(known.as_mut_ptr()) })?;
-        let target =
-            match known.into_iter().map(i32::unsigned_abs).filter(|&known| known <= architecture).max() {
-                Some(nearest) if nearest == architecture => Target::Cubin(nearest),
-                Some(nearest) => Target::Ptx(nearest),
-                None => return Err(Error::UnsupportedDevice { architecture, nvrtc }),
-            };
+        let nearest = known.into_iter().map(i32::unsigned_abs).filter(|&known| known <= architecture).max();
+        let target = match nearest {
+            Some(nearest) if nearest == architecture => Target::Cubin(nearest),
+            Some(nearest) => Target::Ptx(nearest),
+            None => return Err(Error::UnsupportedDevice { architecture, nvrtc }),
+        };
         Ok(Self { api, version, target })
-    }
-
-    #[cfg(test)]
-    pub(crate) fn with_target(self, target: Target) -> Self {
-        Self { target, ..self }
     }
 
     pub(crate) fn compile(&self, source: &CStr, options: &[String]) -> Result<Image> {
@@ -141,7 +129,10 @@ impl Nvrtc {
 
 /// `library` with its version, if it is NVRTC, and an address that is the same under any of its names.
 fn identify(library: Library) -> Option<(Library, Version, usize)> {
-    let (ask, mut major, mut minor) = (Basics::of(&library)?.nvrtcVersion, 0, 0);
+    // SAFETY: NVRTC of every age has this function, with this type.
+    let ask: unsafe extern "C" fn(*mut c_int, *mut c_int) -> c_int =
+        unsafe { library.function("nvrtcVersion") }?;
+    let (mut major, mut minor) = (0, 0);
     // SAFETY: the pointers are to live integers.
     check(unsafe { ask(&mut major, &mut minor) }).ok()?;
     Some((library, (major.unsigned_abs(), minor.unsigned_abs()), ask as usize))

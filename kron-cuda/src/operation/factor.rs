@@ -12,6 +12,8 @@ use crate::driver::{Buffer, Device, host_zeros};
 use crate::program::{PRODUCT, PRODUCT_THIN, Program, SCALE_MODE, SOLVE, SOLVE_THIN, THIN, THREADS, TILE};
 
 pub(crate) struct Factor<T> {
+    /// The ordinal of its device.
+    pub(crate) ordinal: usize,
     storage: Storage<T>,
     shape: (usize, usize),
     structure: Structure,
@@ -54,7 +56,7 @@ impl<T: Real> Factor<T> {
             Structure::Diagonal => Storage::Diagonal(Buffer::upload(device, &diagonal)?),
             _ => Storage::Matrix(upload_matrix(device, matrix, structure)?),
         };
-        Ok(Self { storage, shape: matrix.shape(), structure, diagonal })
+        Ok(Self { ordinal: device.ordinal(), storage, shape: matrix.shape(), structure, diagonal })
     }
 
     /// The same for a factor of any storage. One that is held in linear space stays so.
@@ -72,7 +74,7 @@ impl<T: Real> Factor<T> {
             }
             _ => return Self::upload(device, factor.to_mat()?.as_ref(), structure),
         };
-        Ok(Self { storage, shape, structure, diagonal })
+        Ok(Self { ordinal: device.ordinal(), storage, shape, structure, diagonal })
     }
 
     /// The number of rows, if it is a lower triangle that is held as a matrix.
@@ -119,9 +121,8 @@ impl<T: Real> Factor<T> {
         let fibres = mode.outer() * mode.inner();
         let [size, count, inner] = [mode.size(), fibres, mode.inner()].map(|size| size as u64);
         let (is_thin, upper) = (mode.size() <= THIN, u64::from(self.structure == Structure::Upper));
-        let Some(panels) =
-            Panels::new(mode.size(), fibres, program.device().multiprocessors).filter(|_| !is_thin)
-        else {
+        let panels = Panels::new(mode.size(), fibres, program.device().multiprocessors);
+        let Some(panels) = panels.filter(|_| !is_thin) else {
             let (kernel, per_block) = if is_thin { (SOLVE_THIN, THREADS) } else { (SOLVE, TILE) };
             let arguments = [matrix, x.address(), size, count, inner, upper];
             // SAFETY: `check_product` matched the tensor to the factor, which holds size × size entries.

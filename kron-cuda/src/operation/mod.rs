@@ -12,8 +12,5 @@ mod spectrum;
 mod tiling;
 mod triangle;
 
-pub(crate) use entries::{add, gather, scatter, weigh};
 pub(crate) use factor::Factor;
-pub(crate) use reduce::{dot, gram};
-pub(crate) use spectrum::{log_det, scale};
 pub(crate) use triangle::{LARGE, cholesky, inverse};

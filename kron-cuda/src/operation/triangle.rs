@@ -5,7 +5,7 @@ use kron_core::mode::Mode;
 use kron_core::{Real, Result, Structure};
 
 use super::factor::{self, Factor};
-use super::{gram, reduce, scatter, weigh};
+use super::reduce;
 use crate::driver::Buffer;
 use crate::program::{CHOLESKY_CORNER, CHOLESKY_PANEL, CHOLESKY_UPDATE, NARROW_FIBRES, Program, TILE};
 
@@ -38,9 +38,9 @@ pub(crate) fn inverse<T: Real>(program: &Program<T>, lower: &Factor<T>, weights:
     let (mut x, ones) =
         (Buffer::zeros(device, columns.values())?, Buffer::upload(device, &vec![T::ONE; size])?);
     let diagonal = Vec::from_iter((0..size).map(|index| index * (size + 1)));
-    scatter(program, Mode::new(1, x.len(), 1)?, &diagonal, &ones, &mut x)?;
+    program.pick(Mode::new(1, x.len(), 1)?, &diagonal, [&x, &ones], true)?;
     lower.solve(program, columns, &mut x)?;
     let roots = Vec::from_iter(weights.iter().map(|weight| T::from_f64(weight.sqrt())));
-    weigh(program, &Buffer::upload(device, &roots)?, &mut x, false)?;
-    gram(program, Mode::new(1, size, size)?, &x, &x)
+    program.weigh(&Buffer::upload(device, &roots)?, &mut x, false)?;
+    program.gram(Mode::new(1, size, size)?, &x, &x)
 }

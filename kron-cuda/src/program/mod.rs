@@ -29,27 +29,15 @@ pub(crate) const THIN: usize = 8;
 
 /// Joins the files into one translation unit, each keeping its name in the compiler's messages.
 macro_rules! source {
-    ($($file:literal),*) => {
-        concat!($("#line 1 \"", $file, "\"\n", include_str!(concat!("../../kernels/", $file)),)* "\0")
+    ($($file:literal)*) => {
+        concat!($("#line 1 \"", $file, ".cu\"\n", include_str!(concat!("../../kernels/", $file, ".cu")),)* "\0")
     };
 }
 
-const SOURCE: &CStr = match CStr::from_bytes_with_nul(
-    source!(
-        "element.cu",
-        "grid.cu",
-        "tile.cu",
-        "product.cu",
-        "solve.cu",
-        "gram.cu",
-        "scale.cu",
-        "reduce.cu",
-        "recurrence.cu",
-        "entries.cu",
-        "cholesky.cu"
-    )
-    .as_bytes(),
-) {
+const TEXT: &str = source! {
+    "element" "grid" "tile" "product" "solve" "gram" "scale" "reduce" "recurrence" "entries" "cholesky"
+};
+const SOURCE: &CStr = match CStr::from_bytes_with_nul(TEXT.as_bytes()) {
     Ok(source) => source,
     Err(_) => panic!("a kernel source holds a NUL"),
 };

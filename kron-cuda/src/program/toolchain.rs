@@ -48,11 +48,12 @@ fn installed() -> Nvrtc {
 }
 
 fn check<E: Element>() {
-    let nvrtc = installed();
+    let mut nvrtc = installed();
     // CUDA 13 has dropped sm_70. With it, the oldest and the newest devices are tried.
     let architectures: &[u32] = if nvrtc.version.0 == 12 { &[70, 80, 90] } else { &[75, 120] };
     for &architecture in architectures {
-        let image = nvrtc.with_target(Target::Ptx(architecture)).compile(SOURCE, &options::<E>());
+        nvrtc.target = Target::Ptx(architecture);
+        let image = nvrtc.compile(SOURCE, &options::<E>());
         let image = image.unwrap_or_else(|error| panic!("{error}"));
         let ptx = str::from_utf8(image.bytes()).unwrap().strip_suffix('\0').unwrap();
         let passed = signatures::<E>().map(|(name, count)| (name, vec![".u64"; count])).collect();

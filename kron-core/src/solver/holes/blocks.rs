@@ -1,5 +1,6 @@
 //! The precision `P_mm` of the holes, in blocks.
 
+use std::iter::zip;
 use std::sync::{Arc, OnceLock};
 
 use faer::{Mat, MatMut};
@@ -41,32 +42,27 @@ pub(in crate::solver) struct Holes {
 /// The places of the holes in one fibre, and their covariance.
 type Fibre = (Vec<usize>, Arc<Mat<f64>>);
 
+/// A mode, and some columns of its `W`.
+type Whitener = (usize, Loadings);
+
 impl Holes {
     /// Unless it may `separate` them, no modes are apart.
     pub(in crate::solver) fn new<T: Real>(solver: &Solver<T>, separate: bool) -> Result<Self> {
         let (pattern, modes) = (&solver.pattern, 0..solver.modes.len());
         let is_apart =
             |mode: usize| solver.modes[mode].basis.is_diagonal() || pattern.lacks_whole_fibres(mode);
-        let apart =
-            modes.clone().map(|mode| separate && solver.fibrewise().is_none() && is_apart(mode)).collect();
-        let mut holes = Self {
-            apart,
-            is_exact: true,
-            fibres: modes.clone().map(|_| OnceLock::new()).collect(),
-            ..Self::default()
-        };
-        let mut places =
-            Vec::from_iter(pattern.sorted.holes.iter().map(|&hole| unravel(pattern.shape(), hole)));
+        let separate = separate && solver.fibrewise().is_none();
+        let (apart, fibres) = modes.clone().map(|mode| (separate && is_apart(mode), OnceLock::new())).unzip();
+        let mut holes = Self { apart, is_exact: true, fibres, ..Self::default() };
+        let mut places = Vec::from_iter(pattern.sorted.holes.iter().map(|&at| unravel(pattern.shape(), at)));
         match solver.fibrewise() {
             _ if places.is_empty() => return Ok(holes),
             Some(kept) => holes.of_filters(solver, kept, &mut places)?,
             None => holes.of_diagonal(solver, &mut places)?,
         }
-        let flat = |place: &Vec<usize>| {
-            place.iter().zip(pattern.shape()).fold(0, |flat, (at, size)| flat * size + at)
-        };
-        (holes.indices, holes.log_det) =
-            (places.iter().map(flat).collect(), holes.blocks.iter().map(|block| block.log_det()).sum());
+        let flat = |place: &Vec<_>| zip(place, pattern.shape()).fold(0, |flat, (at, size)| flat * size + at);
+        holes.indices = places.iter().map(flat).collect();
+        holes.log_det = holes.blocks.iter().map(|block| block.log_det()).sum();
         for mode in modes.filter(|&mode| holes.apart[mode]) {
             let mut counts = vec![0.0; pattern.shape()[mode]];
             places.iter().for_each(|place| counts[place[mode]] += 1.0);
@@ -102,9 +98,7 @@ impl Holes {
             let (first, limit) =
                 (start(&rest[0]), if rest.len() <= exact_limit { rest.len() } else { piece });
             self.is_exact &= limit >= rest.len();
-            let own = weights
-                .as_ref()
-                .map(|weights| Vec::from_iter(offsets.iter().map(|offset| weights[first + offset])));
+            let own = weights.as_ref().map(|all| Vec::from_iter(offsets.iter().map(|at| all[first + at])));
             while !rest.is_empty() {
                 let is_edge = |&at: &usize| at == rest.len() || rest[at][cut] != rest[at - 1][cut];
                 let end = (1..=limit.min(rest.len())).rev().find(is_edge).unwrap_or(limit);
@@ -112,20 +106,12 @@ impl Holes {
                 (block, rest) = rest.split_at_mut(end);
                 block.sort_unstable();
                 let slots = slots(&whiteners, block);
-                let same = self
-                    .blocks
-                    .last()
-                    .filter(|_| last.as_ref().is_some_and(|(a, b)| (a, b) == (&slots, &own)));
-                let entries = || {
-                    own.as_ref().map_or_else(
-                        || loadings::kronecker(&grams, &slots),
-                        |own| loadings::weighted(&loadings, own, &slots),
-                    )
-                };
-                self.blocks.push(same.cloned().map_or_else(
-                    || Cholesky::within_rounding(entries()?.as_ref(), solver.setting()).map(Arc::new),
-                    Ok,
-                )?);
+                let is_same = last.as_ref().is_some_and(|(a, b)| (a, b) == (&slots, &own));
+                self.blocks.push(match (self.blocks.last().filter(|_| is_same), &own) {
+                    (Some(same), _) => same.clone(),
+                    (None, None) => solver.block(loadings::kronecker(&grams, &slots)?)?,
+                    (None, Some(own)) => solver.block(loadings::weighted(&loadings, own, &slots)?)?,
+                });
                 last = Some((slots, own.clone()));
             }
         }
@@ -146,12 +132,10 @@ impl Holes {
         let points = Vec::from_iter(places.chunk_by(|a, b| a[mode] == b[mode]));
         self.is_exact = places.len() <= pattern.exact_limit
             && places.len().saturating_mul(solver.len()) <= FILTERED_VALUES;
-        let factorize =
-            |entries: Mat<f64>| Cholesky::within_rounding(entries.as_ref(), solver.setting()).map(Arc::new);
         self.blocks = if self.is_exact {
             let keys =
                 Vec::from_iter(points.iter().enumerate().flat_map(|(key, own)| own.iter().map(move |_| key)));
-            vec![factorize(between(&solver.shapes(mode, places)?, &keys, |key| {
+            vec![solver.block(between(&solver.shapes(mode, places)?, &keys, |key| {
                 let unit = Vec::from_iter((0..size).map(|point| f64::from(point == points[key][0][mode])));
                 let solved = kept.each(solver, Weigh::Precision, &unit)?;
                 Ok(Mat::from_fn(fibres, points.len(), |j, other| solved[j * size + points[other][0][mode]]))
@@ -161,16 +145,12 @@ impl Holes {
                 (solver.weights()?.unwrap_or_default(), solver.whiteners(|own| own != mode, places)?);
             let block = |places: &[Vec<usize>]| {
                 let (shapes, first) = (shapes(&others, places)?, places[0][mode] * inner);
-                let weighted = matrix::map(shapes.as_ref(), |j, _, own| {
-                    own * weights[j / inner * size * inner + first + j % inner]
-                });
-                factorize(matrix::product(shapes.transpose(), weighted.as_ref()))
+                let weight = |j: usize| weights[j / inner * size * inner + first + j % inner];
+                let weighted = matrix::map(shapes.as_ref(), |j, _, own| own * weight(j));
+                solver.block(matrix::product(shapes.transpose(), weighted.as_ref()))
             };
-            points
-                .iter()
-                .flat_map(|own| own.chunks(BLOCK.min(pattern.exact_limit).max(1)))
-                .map(block)
-                .collect::<Result<_>>()?
+            let pieces = points.iter().flat_map(|own| own.chunks(BLOCK.min(pattern.exact_limit).max(1)));
+            pieces.map(block).collect::<Result<_>>()?
         };
         Ok(())
     }
@@ -206,19 +186,15 @@ impl Holes {
                     let (covariance, mut order) = (block.inverse()?, Vec::from_iter(0..count));
                     let fibre = |&at: &usize| indices[at] / inner / size * inner + indices[at] % inner;
                     order.sort_by_key(fibre);
-                    let entries = |own: &[usize]| {
-                        Mat::from_fn(own.len(), own.len(), |i, j| covariance[(own[i], own[j])])
+                    let part = |own: &[usize]| {
+                        let entries = Mat::from_fn(own.len(), own.len(), |i, j| covariance[(own[i], own[j])]);
+                        (own.to_vec(), Arc::new(entries))
                     };
-                    parts = order
-                        .chunk_by(|a, b| fibre(a) == fibre(b))
-                        .map(|own| (own.to_vec(), Arc::new(entries(own))))
-                        .collect();
+                    parts = order.chunk_by(|a, b| fibre(a) == fibre(b)).map(part).collect();
                 }
-                fibres.extend(
-                    parts
-                        .iter()
-                        .map(|(own, entries)| (own.iter().map(|&at| indices[at]).collect(), entries.clone())),
-                );
+                for (own, entries) in &parts {
+                    fibres.push((own.iter().map(|&at| indices[at]).collect(), entries.clone()));
+                }
             }
             Ok(fibres)
         })
@@ -226,31 +202,28 @@ impl Holes {
 }
 
 /// The column of each of the `whiteners`, for each of the `places`.
-fn slots(whiteners: &[(usize, Loadings)], places: &[Vec<usize>]) -> Vec<Vec<usize>> {
+fn slots(whiteners: &[Whitener], places: &[Vec<usize>]) -> Vec<Vec<usize>> {
     places.iter().map(|place| whiteners.iter().map(|(mode, own)| own.slot(place[*mode])).collect()).collect()
 }
 
 /// The unit vector of each of the `places`, whitened along the modes of these `whiteners`.
-fn shapes(whiteners: &[(usize, Loadings)], places: &[Vec<usize>]) -> Result<Mat<f64>> {
-    loadings::shapes(
-        &Vec::from_iter(whiteners.iter().map(|(_, own)| own).enumerate()),
-        &slots(whiteners, places),
-    )
+fn shapes(whiteners: &[Whitener], places: &[Vec<usize>]) -> Result<Mat<f64>> {
+    let modes = Vec::from_iter(whiteners.iter().map(|(_, own)| own).enumerate());
+    loadings::shapes(&modes, &slots(whiteners, places))
 }
 
 impl<T: Real> Solver<T> {
+    /// The factorisation of one block of `P_mm`.
+    fn block(&self, entries: Mat<f64>) -> Result<Arc<Cholesky>> {
+        Cholesky::within_rounding(entries.as_ref(), self.setting()).map(Arc::new)
+    }
+
     /// The columns of `W` at the `places`, for the `chosen` modes.
-    fn whiteners(
-        &self,
-        chosen: impl Fn(usize) -> bool,
-        places: &[Vec<usize>],
-    ) -> Result<Vec<(usize, Loadings)>> {
+    fn whiteners(&self, chosen: impl Fn(usize) -> bool, places: &[Vec<usize>]) -> Result<Vec<Whitener>> {
         let columns = |mode: usize| {
             let whiten = self.modes[mode].basis.step(Move::Whiten)?;
-            Ok((
-                mode,
-                Loadings::new(places, mode, |indices| matrix::columns_of(&whiten, indices, self.host()))?,
-            ))
+            let make = |indices: &[usize]| matrix::columns_of(&whiten, indices, self.host());
+            Ok((mode, Loadings::new(places, mode, make)?))
         };
         (0..self.modes.len()).filter(|&mode| chosen(mode)).map(columns).collect()
     }

@@ -22,9 +22,8 @@ const DRAW_TOLERANCE: f64 = 1e-3;
 type Reached = std::result::Result<Convergence, Convergence>;
 
 fn converged<R>((result, reached): (R, Reached)) -> Result<R> {
-    reached
-        .map(|_| result)
-        .map_err(|Convergence { iterations, residual }| Error::NotConverged { iterations, residual })
+    let Err(Convergence { iterations, residual }) = reached else { return Ok(result) };
+    Err(Error::NotConverged { iterations, residual })
 }
 
 /// A seeded sign for each `index`, by SplitMix64.
@@ -62,18 +61,16 @@ impl<T: Real> Solver<T> {
     pub(super) fn clear_holes(&self, x: &mut Resident<T>) -> Result<()> {
         let (holes, len) = (&self.pattern.sorted.holes, self.len());
         if holes.is_empty() {
-            Ok(())
-        } else {
-            x.scatter(holes, len, 1, &self.device.zeros(x.size() / len * holes.len())?)
+            return Ok(());
         }
+        x.scatter(holes, len, 1, &self.device.zeros(x.size() / len * holes.len())?)
     }
 
     /// Tensors that are zero but for `values` at the holes. They are whitened along the modes that are apart.
     fn spread(&self, values: Vec<f64>) -> Result<Resident<T>> {
         let indices = &self.holes()?.indices;
-        let mut x = self
-            .device
-            .zeros(size::product([values.len().checked_div(indices.len()).unwrap_or(1), self.len()])?)?;
+        let count = values.len().checked_div(indices.len()).unwrap_or(1);
+        let mut x = self.device.zeros(size::product([count, self.len()])?)?;
         x.scatter(indices, self.len(), 1, &self.device.upload(values)?).map(|()| x)
     }
 
@@ -97,9 +94,8 @@ impl<T: Real> Solver<T> {
 
     /// `Wᵀ x` at the holes.
     fn pull(&self, x: Resident<T>) -> Result<Vec<f64>> {
-        self.coupled(Move::WhitenTransposed, x)?
-            .gather(&self.device, &self.holes()?.indices, self.len(), 1)?
-            .download()
+        let x = self.coupled(Move::WhitenTransposed, x)?;
+        x.gather(&self.device, &self.holes()?.indices, self.len(), 1)?.download()
     }
 
     /// Sets the holes of `x`, which are zero, to their conditional mean.
@@ -152,11 +148,9 @@ impl<T: Real> Solver<T> {
             return holes.by_blocks(&mut values, Cholesky::solve_upper).map(|()| values);
         }
         let count = self.draws();
-        let draw = |draw: usize| {
-            self.deviation((0..self.len()).map(|at| sign((draw * self.len() + at) as u64)).collect())
-        };
-        let (draws, mut values) =
-            (cached(&holes.draws, || (0..count).map(draw).collect())?, vec![0.0; holes.indices.len()]);
+        let signs = |draw: usize| (0..self.len()).map(|at| sign((draw * self.len() + at) as u64)).collect();
+        let draws = cached(&holes.draws, || (0..count).map(|draw| self.deviation(signs(draw))).collect())?;
+        let mut values = vec![0.0; holes.indices.len()];
         for (draw, weight) in draws.iter().zip(weights(count)?).filter(|(_, weight)| *weight != 0.0) {
             add(weight / (count as f64).sqrt(), draw, &mut values)?;
         }
@@ -179,15 +173,11 @@ impl<T: Real> Solver<T> {
             let mut values = size::zeros(size::product([columns.len(), holes.indices.len()])?)?;
             for (&column, values) in columns.iter().zip(values.chunks_mut(holes.indices.len())) {
                 if holes.is_exact {
-                    let own = holes
-                        .spans()
-                        .flat_map(|(_, first, size)| (first + column..first + size).step_by(width));
-                    own.for_each(|at| values[at] = sign(at as u64));
+                    let own = holes.spans().map(|(_, first, size)| first + column..first + size);
+                    own.flat_map(|own| own.step_by(width)).for_each(|at| values[at] = sign(at as u64));
                 } else {
-                    values
-                        .copy_from_slice(&self.root_times(|count| {
-                            Ok((0..count).map(|at| f64::from(at == column)).collect())
-                        })?);
+                    let unit = |count| Ok((0..count).map(|at| f64::from(at == column)).collect());
+                    values.copy_from_slice(&self.root_times(unit)?);
                 }
             }
             if holes.is_exact {

@@ -1,66 +1,64 @@
 //! Every factor is diagonalised, so `D` is the reciprocal of a spectrum.
 
-use super::{Middle, Slopes, Terms};
+use std::sync::Arc;
+
+use super::{Loss, Middle, Slopes, Terms};
 use crate::algebra::add_traces;
 use crate::covariance::Weigh;
 use crate::solver::{Resident, Solver, expanded, spectrum};
 use crate::{Power, Real, Result, Spectrum};
 
 #[derive(Debug)]
-pub(super) struct Diagonal<T>(Spectrum<T>);
+pub(super) struct Diagonal<T> {
+    terms: Arc<Terms>,
+    total: Spectrum<T>,
+}
 
 impl<T: Real> Diagonal<T> {
-    pub(super) fn new(terms: &Terms) -> Result<Self> {
-        let total = spectrum(terms)?;
-        total.check_invertible().map(|()| Self(total))
+    pub(super) fn new(terms: Arc<Terms>) -> Result<Self> {
+        let total = spectrum(&terms[..])?;
+        total.check_invertible().map(|()| Self { terms, total })
     }
 }
 
 impl<T: Real> Middle<T> for Diagonal<T> {
-    fn apply(&self, _: &Solver<T>, terms: &Terms, weigh: Weigh, x: &mut Resident<T>) -> Result<()> {
+    fn apply(&self, _: &Solver<T>, weigh: Weigh, x: &mut Resident<T>) -> Result<()> {
         let power = match weigh {
             Weigh::Precision | Weigh::Signal => Power::MinusOne,
             Weigh::Root | Weigh::RootTransposed => Power::MinusHalf,
             Weigh::InverseRoot => Power::Half,
         };
-        x.scale(&self.0, power)?;
-        if weigh == Weigh::Signal { x.scale(&spectrum(&terms[..1])?, Power::One) } else { Ok(()) }
+        x.scale(&self.total, power)?;
+        if weigh == Weigh::Signal { x.scale(&spectrum(&self.terms[..1])?, Power::One) } else { Ok(()) }
     }
 
     fn log_det(&self, solver: &Solver<T>) -> Result<f64> {
-        solver.backend().log_det(&self.0)
+        solver.backend().log_det(&self.total)
     }
 
-    fn precisions(&self, _: &Solver<T>, terms: &Terms) -> Result<Vec<f64>> {
-        expanded(terms, Power::MinusOne)
+    fn precisions(&self, _: &Solver<T>) -> Result<Vec<f64>> {
+        expanded(&self.terms[..], Power::MinusOne)
     }
 
-    fn hidden(&self, solver: &Solver<T>, terms: &Terms) -> Result<Vec<f64>> {
-        let mut variances = self.precisions(solver, terms)?;
-        for term in terms.chunks(1).rev() {
+    fn hidden(&self, solver: &Solver<T>) -> Result<Vec<f64>> {
+        let mut variances = self.precisions(solver)?;
+        for term in self.terms.chunks(1).rev() {
             spectrum::<f64>(term)?.scale_in_place(Power::One, &mut variances)?;
         }
         Ok(variances)
     }
 
-    fn slopes(
-        &self,
-        solver: &Solver<T>,
-        terms: &Terms,
-        mut white: Resident<T>,
-        weight: f64,
-        _: &[bool],
-    ) -> Result<Slopes<T>> {
+    fn slopes(&self, solver: &Solver<T>, mut white: Resident<T>, loss: Loss<'_>) -> Result<Slopes<T>> {
         let (mut traces, mut weights) = (solver.zero_traces(), Vec::new());
-        if weight != 0.0 {
-            spectrum::<f64>(terms)?.for_each_piece(|start, piece| {
+        if loss.weight != 0.0 {
+            spectrum::<f64>(&self.terms[..])?.for_each_piece(|start, piece| {
                 weights.clear();
-                weights.extend(piece.iter().map(|d| weight / d));
+                weights.extend(piece.iter().map(|d| loss.weight / d));
                 for (term, mode) in solver.slots() {
-                    add_traces(&terms[term], mode, start, &weights, &mut traces[term][mode]);
+                    add_traces(&self.terms[term], mode, start, &weights, &mut traces[term][mode]);
                 }
             });
         }
-        white.scale(&self.0, Power::MinusHalf).map(|()| Slopes { solved: white, traces, fibrewise: None })
+        white.scale(&self.total, Power::MinusHalf).map(|()| Slopes { solved: white, traces, fibrewise: None })
     }
 }

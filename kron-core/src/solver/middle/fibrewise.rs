@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Middle, Slopes, Terms};
+use super::{Loss, Middle, Slopes, Terms};
 use crate::algebra::add_traces;
 use crate::covariance::blocks::{BlockSlopes, Blocks, Bundle};
 use crate::covariance::{Basis, Weigh};
@@ -15,14 +15,10 @@ pub(in crate::solver) struct Fibrewise {
     pub(in crate::solver) mode: usize,
     /// For each fibre, the products of the other modes' diagonals, for the signal and for the noise.
     pub(in crate::solver) scales: Vec<[f64; 2]>,
+    /// The diagonals of those modes.
+    others: Terms,
     basis: Arc<dyn Basis>,
     log_det: f64,
-}
-
-/// The diagonals of all modes but one.
-fn without(terms: &Terms, mode: usize) -> Terms {
-    let own = |(at, diagonal): (usize, &Vec<f64>)| if at == mode { vec![1.0] } else { diagonal.clone() };
-    terms.each_ref().map(|term| term.iter().enumerate().map(own).collect())
 }
 
 impl Fibrewise {
@@ -33,10 +29,12 @@ impl Fibrewise {
         mode: usize,
         basis: Arc<dyn Basis>,
     ) -> Result<Option<Self>> {
-        let [signal, noise] = without(terms, mode).map(|term| expanded(&[term], Power::One));
+        let diagonal = |(at, own): (usize, &Vec<f64>)| if at == mode { vec![1.0] } else { own.clone() };
+        let others: Terms = terms.each_ref().map(|term| term.iter().enumerate().map(diagonal).collect());
+        let [signal, noise] = [&others[..1], &others[1..]].map(|term| expanded(term, Power::One));
         // The blocks divide by the signal.
         let scales = signal?.into_iter().zip(noise?).map(|(a, b)| [a.max(1e-150 * b), b]).collect();
-        let own = Self { mode, scales, basis, log_det: 0.0 };
+        let own = Self { mode, scales, others, basis, log_det: 0.0 };
         if !own.blocks()?.suit(&own.scales) {
             return Ok(None);
         }
@@ -50,11 +48,8 @@ impl Fibrewise {
 
     fn bundle<T: Real>(&self, solver: &Solver<T>, len: usize) -> Result<Bundle<'_>> {
         let (size, inner) = (self.basis.size(), solver.pattern.inner(self.mode));
-        Ok(Bundle {
-            scales: &self.scales,
-            mode: Mode::new(len / size / inner, size, inner)?,
-            host: solver.host(),
-        })
+        let mode = Mode::new(len / size / inner, size, inner)?;
+        Ok(Bundle { scales: &self.scales, mode, weight: 0.0, host: solver.host() })
     }
 
     /// What each fibre's block makes of the same `column`, one fibre after another.
@@ -75,7 +70,7 @@ impl<T: Real> Middle<T> for Fibrewise {
         Some(self)
     }
 
-    fn apply(&self, solver: &Solver<T>, _: &Terms, weigh: Weigh, x: &mut Resident<T>) -> Result<()> {
+    fn apply(&self, solver: &Solver<T>, weigh: Weigh, x: &mut Resident<T>) -> Result<()> {
         x.on_host(|x| self.blocks()?.apply(weigh, self.bundle(solver, x.len())?, x))
     }
 
@@ -83,34 +78,27 @@ impl<T: Real> Middle<T> for Fibrewise {
         Ok(self.log_det)
     }
 
-    fn precisions(&self, solver: &Solver<T>, _: &Terms) -> Result<Vec<f64>> {
+    fn precisions(&self, solver: &Solver<T>) -> Result<Vec<f64>> {
         self.blocks()?.diagonal(false, self.bundle(solver, solver.len())?)
     }
 
-    fn hidden(&self, solver: &Solver<T>, _: &Terms) -> Result<Vec<f64>> {
+    fn hidden(&self, solver: &Solver<T>) -> Result<Vec<f64>> {
         self.blocks()?.diagonal(true, self.bundle(solver, solver.len())?)
     }
 
-    fn slopes(
-        &self,
-        solver: &Solver<T>,
-        terms: &Terms,
-        mut white: Resident<T>,
-        weight: f64,
-        wanted: &[bool],
-    ) -> Result<Slopes<T>> {
-        let (mut image, fibres) = (solver.device.blank(white.size())?, self.bundle(solver, white.size())?);
-        let wanted = [wanted[self.mode], solver.noisy.contains(&self.mode)];
-        let BlockSlopes { traces: own, derivatives } = white.on_host(|white| {
-            image.on_host(|image| self.blocks()?.slopes(fibres, [white, image], weight, wanted))
-        })?;
-        let (mut traces, others) = (solver.zero_traces(), without(terms, self.mode));
+    fn slopes(&self, solver: &Solver<T>, mut white: Resident<T>, loss: Loss<'_>) -> Result<Slopes<T>> {
+        let fibres = Bundle { weight: loss.weight, ..self.bundle(solver, white.size())? };
+        let (mut image, blocks) = (solver.device.blank(white.size())?, self.blocks()?);
+        let wanted = [loss.wanted[self.mode], solver.noisy.contains(&self.mode)];
+        let BlockSlopes { traces: own, derivatives } =
+            white.on_host(|white| image.on_host(|image| blocks.slopes(fibres, [white, image], wanted)))?;
+        let (mut traces, others) = (solver.zero_traces(), &self.others);
         for (term, mode) in solver.slots().filter(|&(_, mode)| mode != self.mode) {
             let last = others[term][solver.modes.len() - 1].len();
             for (row, values) in own[term].chunks(last).enumerate() {
                 add_traces(&others[term], mode, row * last, values, &mut traces[term][mode]);
             }
-            traces[term][mode].iter_mut().for_each(|trace| *trace = weight * trace.max(0.0));
+            traces[term][mode].iter_mut().for_each(|trace| *trace = loss.weight * trace.max(0.0));
         }
         Ok(Slopes { solved: white, traces, fibrewise: Some((image, derivatives)) })
     }

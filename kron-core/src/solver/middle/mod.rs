@@ -17,7 +17,7 @@ use crate::{Plan, Real, Result};
 #[derive(Debug)]
 pub(super) struct Spectra<T> {
     /// The diagonals of each mode, for the signal and for the noise.
-    pub(super) terms: Terms,
+    pub(super) terms: Arc<Terms>,
     pub(super) middle: Box<dyn Middle<T>>,
 }
 
@@ -29,12 +29,12 @@ impl<T: Real> Spectra<T> {
         let term =
             |which: usize| modes.iter().map(|side| Some(side.basis.spectra()?[which].to_vec())).collect();
         let (Some(signal), Some(noise)) = (term(0), term(1)) else { return Ok(None) };
-        let terms = [signal, noise];
+        let terms = Arc::new([signal, noise]);
         let kept =
             Vec::from_iter((0..modes.len()).filter_map(|mode| Some((mode, modes[mode].basis.blocks()?))));
         let Some(&(mode, blocks)) = kept.iter().min_by_key(|(_, blocks)| blocks.plan() == Plan::Filters)
         else {
-            return Ok(Some(Self { middle: Box::new(diagonal::Diagonal::new(&terms)?), terms }));
+            return Ok(Some(Self { middle: Box::new(diagonal::Diagonal::new(terms.clone())?), terms }));
         };
         if kept.len() == 1
             && let Some(middle) = Fibrewise::new(solver, &terms, mode, modes[mode].basis.clone())?
@@ -54,26 +54,26 @@ pub(super) trait Middle<T: Real>: Debug + Send + Sync {
         None
     }
 
-    fn apply(&self, solver: &Solver<T>, terms: &Terms, weigh: Weigh, x: &mut Resident<T>) -> Result<()>;
+    fn apply(&self, solver: &Solver<T>, weigh: Weigh, x: &mut Resident<T>) -> Result<()>;
 
     /// `−ln |D|`.
     fn log_det(&self, solver: &Solver<T>) -> Result<f64>;
 
     /// The diagonal of `D`.
-    fn precisions(&self, solver: &Solver<T>, terms: &Terms) -> Result<Vec<f64>>;
+    fn precisions(&self, solver: &Solver<T>) -> Result<Vec<f64>>;
 
     /// The variances that the noise leaves to the whitened signal.
-    fn hidden(&self, solver: &Solver<T>, terms: &Terms) -> Result<Vec<f64>>;
+    fn hidden(&self, solver: &Solver<T>) -> Result<Vec<f64>>;
 
-    /// Its part in the gradient of `−weight · ln |D| + ‖white‖²`.
-    fn slopes(
-        &self,
-        solver: &Solver<T>,
-        terms: &Terms,
-        white: Resident<T>,
-        weight: f64,
-        wanted: &[bool],
-    ) -> Result<Slopes<T>>;
+    /// Its part in the gradient.
+    fn slopes(&self, solver: &Solver<T>, white: Resident<T>, loss: Loss<'_>) -> Result<Slopes<T>>;
+}
+
+/// `weight · ln|M| + ‖white‖²`, to differentiate by the noise and by the `wanted` factors.
+#[derive(Clone, Copy)]
+pub(super) struct Loss<'a> {
+    pub(super) weight: f64,
+    pub(super) wanted: &'a [bool],
 }
 
 pub(super) struct Slopes<T: Real> {
