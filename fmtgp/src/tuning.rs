@@ -14,12 +14,14 @@ pub(crate) const LEVEL_GAIN: f64 = 0.5;
 pub(crate) const NEGLIGIBLE: f64 = 1e-4;
 /// With fewer distinct runs, centring ties each fold to the others, and cross-validation flatters a candidate.
 pub(crate) const CONTEST_RUNS: usize = 8;
-/// Candidates are compared on at most so many runs and points: more would not change the order.
+/// Candidates are compared on at most so many runs and points: more would not change the order. Below so
+/// many of both, the starts of a search run side by side.
 pub(crate) const SAMPLE_RUNS: usize = 600;
 pub(crate) const SAMPLE_POINTS: usize = 256;
 /// With missing values, each point may need a factorisation of its own.
 pub(crate) const SAMPLE_POINTS_WITH_GAPS: usize = 24;
 /// A rough fit takes this many runs, or a third of the sample if that is more: a twentieth of a full fit's cost.
+/// From so many, the starts of a search first run on half of the runs.
 pub(crate) const ROUGH_RUNS: usize = 100;
 /// Up to this share of missing values changes no estimate by more than its sampling error.
 pub(crate) const FEW_MISSING: f64 = 0.02;
@@ -52,9 +54,7 @@ pub(crate) const LEADING_SHARE: f64 = 0.02;
 /// A scalar's logarithm goes on as a straight line from this share of its least training value, so that a new run
 /// at zero is far, and no error.
 pub(crate) const LOG_FLOOR: f64 = 1e-3;
-/// A grid is logarithmic if its steps differ by this factor less in logarithms than as they are, and it has
-/// enough points to tell.
-pub(crate) const LOG_GRID_EVENER: f64 = 10.0;
+/// A grid is logarithmic if its steps differ [`LOG_SPAN`] times less in logarithms, and it has enough points to tell.
 pub(crate) const LOG_GRID_POINTS: usize = 5;
 
 /// The shares of a curve's values in its arc length that are tried: for a broad feature, and for a sharp one.
@@ -93,8 +93,6 @@ pub(crate) const MOST_COEFFICIENTS: usize = 1024;
 pub(crate) const MOST_MOTIONS: usize = 3;
 /// The examples that the regression takes. Neighbouring points say much the same, so more gain little.
 pub(crate) const MEMORY_EXAMPLES: usize = 6000;
-/// However many runs there are, each gives this many examples.
-pub(crate) const MEMORY_POINTS: usize = 4;
 /// The fewest and the most waves. A fit costs the square of their number for each example.
 pub(crate) const WAVES: [usize; 2] = [32, 320];
 /// The most values of waves over all runs and points, which long curves pay for with fewer waves.
@@ -114,11 +112,8 @@ pub(crate) const GUIDING_SHARE: f64 = 0.1;
 
 /// The searches along the grid take at most so many tasks, since a step costs the cube of their number.
 pub(crate) const SAMPLE_TASKS: usize = 64;
-/// Below this many runs and points, the starts of a search run side by side. A larger fit gives all threads to one.
-pub(crate) const PARALLEL_SIZE: usize = 1000;
-/// A rough fit only has to rank candidates, so it stops at this gain in the loss, or after so many iterations.
+/// A rough fit only has to rank candidates, so it stops at this gain in the loss. Two starts that end as near have found one minimum.
 pub(crate) const ROUGH_TOLERANCE: f64 = 1e-4;
-pub(crate) const ROUGH_ITERATIONS: usize = 30;
 /// A longer dense factor is cut into windows of at most this many points, which are taken as independent.
 pub(crate) const WINDOW: usize = 256;
 /// The share of its diagonal that is added to `K_S`, so that collinear tasks stay apart. With missing values one task
@@ -127,13 +122,10 @@ pub(crate) const TASK_RIDGE: f64 = 1e-8;
 pub(crate) const TASK_RIDGE_WITH_GAPS: f64 = 1e-3;
 /// The variance of a task that does not vary, as a share of that at the start.
 pub(crate) const FLAT_TASK: f64 = 1e-12;
-/// The starts first run on one run in so many, but on no fewer runs or values than the next two numbers. Whitened runs
+/// The starts first run on one run in so many, but on no fewer values than the next number. Whitened runs
 /// are independent, so any of them tell of the grid.
 pub(crate) const SCOUT_STEP: usize = 8;
-pub(crate) const SCOUT_RUNS: usize = 4;
 pub(crate) const SCOUT_VALUES: usize = 2000;
-/// A sample of more than one run in so many saves nothing.
-pub(crate) const SCOUT_LEAST_STEP: usize = 3;
 /// The lower bounds of `τ` and of `ν`: for complete outputs, and with missing values and no noise. Those are extrapolated from
 /// their own run, which a nearly singular factor would amplify.
 pub(crate) const LEAST_NUGGET: [f64; 2] = [1e-8, 1e-6];
@@ -146,31 +138,19 @@ pub(crate) const SHRINKAGE: f64 = 0.95;
 pub(crate) const PRIOR_SPREAD: f64 = 1.5;
 /// The starts are compared on at most this many runs, and the best is refined on at most the second number.
 pub(crate) const SUBSETS: [usize; 2] = [600, 2000];
-/// From this many runs, the starts first run on half of them, where a step costs about a fifth.
-pub(crate) const SCOUTED_RUNS: usize = 160;
 /// The other usual minimum, in the coordinates of the search: long scales, and hardly any nugget.
 pub(crate) const LONG_SCALE: f64 = 1.5;
 pub(crate) const SMALL_NUGGET: f64 = -8.0;
-/// Past this many complete columns for each run, compressing them pays for a factorisation of their own.
-pub(crate) const COMPLETE_COLUMNS: usize = 2;
 /// The most rounds of filling and fitting, and the draws of the holes in each.
 pub(crate) const HOLE_ROUNDS: usize = 12;
 pub(crate) const HOLE_DRAWS: usize = 2;
 /// A round that gains less log likelihood than this, per hole, is the last.
 pub(crate) const ROUND_GAIN: f64 = 5e-3;
-/// Holes that are a smaller share of the values than this move the fit less than its sampling error does.
-pub(crate) const NEGLIGIBLE_HOLES: f64 = 1e-3;
-/// A later start must lower the loss by this share to win, so that rounding cannot choose between two minima.
-pub(crate) const NEAR_TIE: f64 = 1e-6;
 /// A search on a sample of the runs stops at this gain in the loss, since all runs move its minimum by more.
+/// A later start must gain as much to win, so that rounding cannot choose between two minima.
 pub(crate) const SAMPLE_TOLERANCE: f64 = 1e-5;
-/// Two such searches have found one minimum if no coordinate differs by more than this, or their losses hardly do.
-pub(crate) const SAME_POINT: f64 = 0.3;
-pub(crate) const SAME_LOSS: f64 = 10.0 * SAMPLE_TOLERANCE;
 /// The bounds on the logarithm of a task's own standard deviation, relative to its data.
 pub(crate) const TASK_SCALE: [f64; 2] = [-9.0, 12.0];
-/// A parameter within this share of a bound is on it: the optimiser clamps, but works in logarithms.
-pub(crate) const ON_BOUND: f64 = 1e-6;
 /// The combinations of runs that are searched on: at least so many, and as many as have the second number of values.
 /// That tells the standard deviation of the noise to 0.4%.
 pub(crate) const NOISE_SAMPLE: [usize; 2] = [12, 30_000];
@@ -206,12 +186,10 @@ pub(crate) const LOST_REMOTENESS: f64 = 3.0;
 pub(crate) const FEWEST_RUNS: usize = 3;
 /// A value with few digits may be round by design. It is off by at most this share of its curve's size.
 pub(crate) const COARSEST_ROUNDING: f64 = 2e-4;
-/// The shares of a curve's size that arithmetic may change: of an input computed again, and of a solver's output.
+/// The shares of a curve's size that arithmetic may change: of a value computed again, and of a solver's output.
 pub(crate) const INPUT_ROUNDING: f64 = 1e-14;
 pub(crate) const OUTPUT_ROUNDING: f64 = 1e-9;
-/// Values that differ by less than this share differ by the rounding of a file.
+/// Values that differ by less than this share differ by the rounding of a file, or of a logarithm and back.
 pub(crate) const FILE_ROUNDING: f64 = 1e-6;
 /// A curve that reaches past the model's range by more than this share of its own gets a notice.
 pub(crate) const MUCH_DROPPED: f64 = 0.1;
-/// Deviations below this share of the values are rounding.
-pub(crate) const ARITHMETIC_ROUNDING: f64 = 8.0 * f64::EPSILON;

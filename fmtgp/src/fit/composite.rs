@@ -11,7 +11,7 @@ use super::restarts::{Goal, Loss, Runner, spread_evenly};
 use super::space::{Role, Slot, Space};
 use crate::gp::{OutputColumns, Parameters, Prior, RunFactor, Shape, SharedBackend};
 use crate::kernel::{self, Distances};
-use crate::tuning::{COMPLETE_COLUMNS, LONG_SCALE, PRIOR_SPREAD, SCOUTED_RUNS, SMALL_NUGGET, SUBSETS};
+use crate::tuning::{LONG_SCALE, PRIOR_SPREAD, ROUGH_RUNS, SMALL_NUGGET, SUBSETS};
 use crate::{Result, linalg, sort};
 
 /// The result of [`fit_runs`].
@@ -50,7 +50,7 @@ pub(super) fn fit_uneven_runs(
     let shape = Shape { tasks: space.start.noise.len(), runs: distances.runs(), points: prior.grid.size() };
     let [compared, refined] = SUBSETS.map(|most| most.min(shape.runs));
     let mut counts = vec![compared, refined];
-    if starts.len() > 1 && compared >= SCOUTED_RUNS {
+    if starts.len() > 1 && compared >= ROUGH_RUNS {
         counts.insert(0, compared / 2);
     }
     counts.dedup();
@@ -149,9 +149,9 @@ impl<'a> Composite<'a> {
         }
         let (mut is_step, mut blocks) = (in_staircase(&columns), Vec::new());
         let rest = columns.subset(|pattern| !is_step[pattern]);
-        let (first, is_alone) = (&columns.patterns[0], !is_step[1..].contains(&true));
-        let least = if is_alone { runs } else { COMPLETE_COLUMNS * runs };
-        if modes > 0.0 && first.missing.is_empty() && first.columns.len() > least {
+        let first = &columns.patterns[0];
+
+        if modes > 0.0 && first.missing.is_empty() && first.columns.len() > runs {
             // Only their Gram matrix matters, so a root of it stands for them.
             if missing > 0 {
                 gram = linalg::gram(columns.subset(|pattern| pattern == 0).values.as_ref());

@@ -13,8 +13,7 @@ use super::tensors::{FitData, Tensors};
 use crate::gp::{POINTS, Parameters, RUNS, RunFactor, SharedBackend, TASKS};
 use crate::kernel::{self, GridAxis, Split, TensorLayout};
 use crate::tuning::{
-    FLAT_TASK, SAMPLE_TASKS, SCOUT_LEAST_STEP, SCOUT_RUNS, SCOUT_STEP, SCOUT_VALUES, TASK_RIDGE,
-    TASK_RIDGE_WITH_GAPS, WINDOW,
+    FLAT_TASK, SAMPLE_TASKS, SCOUT_STEP, SCOUT_VALUES, TASK_RIDGE, TASK_RIDGE_WITH_GAPS, WINDOW,
 };
 use crate::{Grid, Result, linalg, sort};
 
@@ -54,8 +53,8 @@ pub(super) fn fit_grid(
     let (name, mut starts) = ("the grid and task covariances", runner.starts(&space, restarts)?);
     let shape = tensors.layout.pattern.shape();
     let (runs, per_run) = (shape[RUNS], shape.iter().product::<usize>() / shape[RUNS]);
-    let count = (runs / SCOUT_STEP).max(SCOUT_RUNS).max(SCOUT_VALUES.div_ceil(per_run));
-    if starts.len() > 1 && SCOUT_LEAST_STEP * count <= runs {
+    let count = (runs / SCOUT_STEP).max(SCOUT_VALUES.div_ceil(per_run));
+    if starts.len() > 1 && count < runs - count {
         let sample = profile.part(RUNS, &spread_evenly(count, runs))?;
         starts = runner.scout(Goal { name, space: &space, scale: 1.0, make: &|| sample.loss() }, starts)?;
     }

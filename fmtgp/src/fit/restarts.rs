@@ -11,7 +11,7 @@ use super::Space;
 use crate::config::FitSettings;
 use crate::gp::{Parameters, Random, SharedBackend};
 use crate::optimize::{Minimum, Start, minimize};
-use crate::tuning::{NEAR_TIE, SAME_LOSS, SAME_POINT, SAMPLE_TOLERANCE};
+use crate::tuning::{ROUGH_TOLERANCE, SAMPLE_TOLERANCE};
 use crate::{Error, Result};
 
 /// One step of a fit, as [`Trainer::on_progress`](crate::Trainer::on_progress) reports it.
@@ -100,8 +100,7 @@ impl Runner<'_> {
         let mut distinct = Vec::<Minimum>::new();
         for end in self.descend(goal, &starts, &settings)? {
             let is_same = |known: &Minimum| {
-                (known.loss - end.loss).abs() <= SAME_LOSS * known.loss.abs().max(1.0)
-                    || known.point.iter().zip(&end.point).all(|(a, b)| (a - b).abs() <= SAME_POINT)
+                (known.loss - end.loss).abs() <= ROUGH_TOLERANCE * known.loss.abs().max(1.0)
             };
             if !distinct.iter().any(is_same) {
                 distinct.push(end);
@@ -139,7 +138,8 @@ impl Runner<'_> {
             match end {
                 Ok(end) if end.stopped => return Err(Error::fit("the progress callback stopped it")),
                 Ok(end) => {
-                    let wins = |best: &Minimum| end.loss < best.loss - NEAR_TIE * best.loss.abs().max(1.0);
+                    let wins =
+                        |best: &Minimum| end.loss < best.loss - SAMPLE_TOLERANCE * best.loss.abs().max(1.0);
                     minima.insert(if minima.first().is_some_and(wins) { 0 } else { minima.len() }, end);
                 }
                 Err(error) if error.is_fatal() => return Err(error),

@@ -11,9 +11,9 @@ use super::restarts::{Goal, Loss, Runner};
 use super::space::Space;
 use super::tensors::{FitData, Tensors};
 use crate::config::Objective;
-use crate::gp::{self, Likelihood, Observations, Parameters, Random, Runs, normals};
+use crate::gp::{Likelihood, Observations, Parameters, Random, Runs, normals};
 use crate::kernel::TensorLayout;
-use crate::tuning::{HOLE_DRAWS, HOLE_ROUNDS, NEGLIGIBLE_HOLES, ROUND_GAIN};
+use crate::tuning::{FEW_MISSING, HOLE_DRAWS, HOLE_ROUNDS, ROUND_GAIN};
 use crate::{Result, linalg};
 
 /// Fits the free hyperparameters of `space`: all of them, or under a staged objective all but `K_f`'s.
@@ -46,7 +46,8 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
         return fit(runner, &space, arranged, runner.settings.restarts);
     }
     // The expected loss over the holes is that of their mean, plus the quadratic form of their deviations.
-    // The start may have any scale, so the first round takes the mean alone.
+    // The start may have any scale, so the first round takes the mean alone, unless differences have told the noise.
+    let are_few = holes < FEW_MISSING * data.values.len() as f64;
     let mut best: Option<(f64, Parameters, usize)> = None;
     for round in 0..=HOLE_ROUNDS {
         let observations =
@@ -54,7 +55,7 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
         let solver = observations.factorize(data.distances, None)?;
         let posterior = observations.condition(&solver)?;
         let mut values = posterior.filled()?.to_vec()?;
-        if round > 0 {
+        if round > 0 || combinations.is_some() && !are_few {
             let likelihood = posterior.log_likelihood().map_err(linalg::explain)?;
             let gain = best.as_ref().map_or(f64::INFINITY, |best| likelihood - best.0);
             if gain > 0.0 {
@@ -76,8 +77,7 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
         drop((posterior, solver));
         let restarts = if round == 0 { runner.settings.restarts } else { 1 };
         space.start = fit(runner, &space, values.into(), restarts)?;
-        let few = if combinations.is_some() { gp::FEW_HOLES } else { NEGLIGIBLE_HOLES };
-        if holes < few * data.values.len() as f64 {
+        if are_few {
             break;
         }
     }

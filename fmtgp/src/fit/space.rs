@@ -6,7 +6,7 @@ use rand::RngExt;
 use crate::Result;
 use crate::gp::{Parameters, Random};
 use crate::linalg;
-use crate::tuning::{ON_BOUND, TASK_SCALE};
+use crate::tuning::{FILE_ROUNDING, TASK_SCALE};
 
 /// Which positive hyperparameter a slot holds.
 #[derive(Clone, Debug, PartialEq)]
@@ -227,7 +227,7 @@ impl Space {
     pub(crate) fn on_bounds(&self, parameters: &Parameters) -> Vec<(String, &'static str)> {
         let side = |slot: &Slot| {
             let value = slot.role.values(parameters)[0];
-            let side = slot.bounds.iter().position(|bound| (value / bound).ln().abs() < ON_BOUND)?;
+            let side = slot.bounds.iter().position(|bound| (value / bound).ln().abs() < FILE_ROUNDING)?;
             (slot.bounds[0] < slot.bounds[1]).then(|| (slot.name.clone(), ["lower", "upper"][side]))
         };
         self.slots.iter().filter_map(side).collect()

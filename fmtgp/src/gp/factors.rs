@@ -3,8 +3,9 @@
 use kron_core::matrix::Cholesky;
 use kron_core::{Covariance, Factorization, Pattern, Solver};
 
-use super::{FEW_HOLES, Observations, POINTS, RUNS, RunFactor, SharedBackend, host};
+use super::{Observations, POINTS, RUNS, RunFactor, SharedBackend, host};
 use crate::kernel::{self, Distances};
+use crate::tuning::FEW_MISSING;
 use crate::{Error, Result, linalg};
 
 /// With noise, the holes' share of a variance takes a tensor for each. Past so many values in all, it comes from draws:
@@ -50,7 +51,7 @@ impl Observations<'_> {
     pub(crate) fn draws(&self, holes: usize) -> Option<usize> {
         let (holes, values) = (holes as f64, self.values.len() as f64);
         (self.parameters.has_noise() && holes * values > EXACT_VALUES)
-            .then(|| DRAWS[usize::from(holes >= FEW_HOLES * values)])
+            .then(|| DRAWS[usize::from(holes >= FEW_MISSING * values)])
     }
 
     /// The solver that `factors` were taken from, on `backend`.

@@ -24,7 +24,7 @@ pub(crate) use self::factors::{Factors, KeptFactor};
 pub(crate) use self::forecast::{Forecast, Target};
 pub(crate) use self::likelihood::{Likelihood, Runs};
 pub(crate) use self::noise::NoiseShape;
-pub(crate) use self::posterior::{FEW_HOLES, Observations, Posterior};
+pub(crate) use self::posterior::{Observations, Posterior};
 pub(crate) use self::prior::{Parameters, Prior, RunFactor};
 pub(crate) use self::shape::{POINTS, RUNS, Shape, TASKS};
 pub(crate) use crate::kernel::Interpolation;

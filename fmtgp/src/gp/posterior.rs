@@ -8,13 +8,11 @@ use super::{
     Factors, OutputColumns, POINTS, Parameters, Prior, RUNS, Residuals, Shape, SharedBackend, cached, host,
 };
 use crate::limits::check_memory;
+use crate::tuning::FEW_MISSING;
 use crate::{Result, linalg};
 
 /// The most multiply-adds spent on leaving out runs exactly where there are holes.
 const EXACT_WORK: f64 = 1.5e10;
-/// With noise, holes that are a smaller share of the values may be filled and taken as observed: that moves a variance
-/// by about their share.
-pub(crate) const FEW_HOLES: f64 = 0.02;
 /// Filters cost a prediction for each group that is left out, and eigenvectors the cube of the points. So on a line of
 /// more points than this, runs are left out in so many folds.
 const FOLDED_POINTS: usize = 2000;
@@ -67,7 +65,7 @@ impl Observations<'_> {
         let work = holes * holes * (groups.len() as f64 * holes / 6.0 + 2.0 * shape.values() as f64);
         let is_exact = solver.pattern().holes() <= self.exact_limit
             && work <= EXACT_WORK
-            && !(self.parameters.has_noise() && holes < FEW_HOLES * shape.values() as f64);
+            && !(self.parameters.has_noise() && holes < FEW_MISSING * shape.values() as f64);
         if let (Some(runs @ Factorization::Cholesky { .. }), false) = (&factors.0[RUNS].dense, is_exact) {
             return self.by_columns(runs, &solver, groups);
         }

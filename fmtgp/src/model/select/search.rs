@@ -4,7 +4,7 @@ use crate::Result;
 use crate::config::{Config, FitSettings, Noise, Objective};
 use crate::fit::{FitData, Observer, RunFit, Runner, Scales, Space, Stage, fit_rest, fit_runs, full_space};
 use crate::gp::{Parameters, Prior, Shape, SharedBackend, members};
-use crate::tuning::{PARALLEL_SIZE, ROUGH_ITERATIONS, ROUGH_TOLERANCE, VARIANCE_RUNS};
+use crate::tuning::{ROUGH_TOLERANCE, SAMPLE_RUNS, VARIANCE_RUNS};
 
 /// The settings of a fit, and where it runs.
 pub(crate) struct Search<'a> {
@@ -31,7 +31,7 @@ pub(super) struct KernelFit {
 
 impl Search<'_> {
     fn runner<'a>(&'a self, settings: &'a FitSettings) -> Runner<'a> {
-        let parallel = self.shape.runs.max(self.shape.points) < PARALLEL_SIZE;
+        let parallel = self.shape.runs.max(self.shape.points) < SAMPLE_RUNS;
         Runner { settings, backend: self.backend, observer: self.observer, parallel, stages: Vec::new() }
     }
 
@@ -78,7 +78,6 @@ impl Search<'_> {
         let mut config = Config { grid: Config::auto().grid, ..self.config.clone() };
         (config.tasks.covariance, config.tasks.rank, config.tasks.noise) = (None, None, Noise::None);
         config.fit.tolerance = config.fit.tolerance.max(ROUGH_TOLERANCE);
-        config.fit.max_iterations = config.fit.max_iterations.min(ROUGH_ITERATIONS);
         // A nugget at its lower bound has no slope to rise by.
         let mut start = like.cloned();
         if let Some(start) = start.as_mut().filter(|_| config.inputs.nugget.is_none()) {

@@ -6,7 +6,7 @@ use super::runs::outputs;
 use crate::config::{Config, Trend};
 use crate::data::Outputs;
 use crate::gp::{Interpolation, Shape};
-use crate::tuning::{AGREEING_RUNS, ARITHMETIC_ROUNDING};
+use crate::tuning::{AGREEING_RUNS, INPUT_ROUNDING};
 use crate::{Dataset, Error, Grid, Result};
 
 #[derive(Clone, Debug)]
@@ -240,7 +240,7 @@ pub(crate) fn spreads(outputs: &Outputs, centre: &[f64], shape: Shape) -> Vec<f6
         };
         let largest = deviations().map(f64::abs).fold(0.0, f64::max);
         let size = centre.iter().map(|value| value.abs()).fold(0.0, f64::max);
-        let spread = match largest > ARITHMETIC_ROUNDING * size {
+        let spread = match largest > INPUT_ROUNDING * size {
             true => largest * mean(deviations().map(|deviation| (deviation / largest).powi(2))).sqrt(),
             false => size,
         };

@@ -7,7 +7,7 @@ use super::runs::outputs;
 use super::transform::Transform;
 use crate::config::{Candidates, Config, Ends, Logarithm};
 use crate::data::{Input, Outputs};
-use crate::tuning::{LOG_FLOOR, LOG_GRID_EVENER, LOG_GRID_POINTS};
+use crate::tuning::{LOG_FLOOR, LOG_GRID_POINTS, LOG_SPAN};
 use crate::{Dataset, Error, Grid, Result, sort};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -188,5 +188,5 @@ fn is_logarithmic(line: &[f64]) -> bool {
     };
     let positive = &line[usize::from(line[0] == 0.0)..];
     positive.len() >= LOG_GRID_POINTS
-        && LOG_GRID_EVENER * unevenness(&warp(positive, positive)) <= unevenness(positive)
+        && LOG_SPAN * unevenness(&warp(positive, positive)) <= unevenness(positive)
 }

@@ -11,7 +11,7 @@ use crate::trend::ridge::{self, Equations};
 use crate::trend::{Fitted, alike_in_gaps, thinned};
 use crate::tuning::{
     GENTLE_BEND, GUIDED_BEND, GUIDED_SOFTNESS, GUIDING_PENALTY, GUIDING_SHARE, HASTE, MEMORY_EXAMPLES,
-    MEMORY_POINTS, OUTPUT_ROUNDING, WAVE_VALUES, WAVES,
+    OUTPUT_ROUNDING, WAVE_VALUES, WAVES,
 };
 use crate::{Result, limits, linalg};
 
@@ -46,7 +46,7 @@ impl Memory {
     ) -> Result<Fitted<Self>> {
         let less = if in_haste { HASTE } else { 1 };
         let (runs, points, count) = (history.runs(), history.points(), history.width());
-        let sample = thinned(points, (MEMORY_EXAMPLES / less / runs).max(MEMORY_POINTS));
+        let sample = thinned(points, (MEMORY_EXAMPLES / less / runs).max(1));
         let examples = runs * sample.len();
         let waves = (WAVE_VALUES / (runs * points)).min(examples / 2).clamp(WAVES[0], WAVES[1] / less);
         let width = count + waves;
