@@ -70,10 +70,8 @@ impl OutputColumns {
             missing.iter().for_each(|&run| values[(run, column)] = 0.0);
             patterns.entry(missing).or_default().push(column);
         }
-        Self {
-            values,
-            patterns: patterns.into_iter().map(|(missing, columns)| Gaps { missing, columns }).collect(),
-        }
+        let patterns = patterns.into_iter().map(|(missing, columns)| Gaps { missing, columns }).collect();
+        Self { values, patterns }
     }
 
     /// The columns of the patterns that `keep` takes, pattern after pattern.
@@ -84,10 +82,8 @@ impl OutputColumns {
             patterns.push(Gaps { missing: missing.clone(), columns: places.collect() });
             chosen.extend(columns);
         }
-        Self {
-            values: linalg::select(self.values.as_ref(), &Vec::from_iter(0..self.values.nrows()), &chosen),
-            patterns,
-        }
+        let rows = Vec::from_iter(0..self.values.nrows());
+        Self { values: linalg::select(self.values.as_ref(), &rows, &chosen), patterns }
     }
 
     /// Fills the columns by the `plan` of the runs alone. It is asked for `P` only at the runs that lack a value, and

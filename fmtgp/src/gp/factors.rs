@@ -31,10 +31,8 @@ impl Observations<'_> {
     pub(crate) fn factorize(&self, distances: &Distances, earlier: Option<&Factors>) -> Result<Solver<f64>> {
         let Self { prior, parameters, .. } = *self;
         let layout = prior.layout(parameters, &prior.split.arrange(self.values), self.exact_limit)?;
-        let (runs, grid) = (
-            RunFactor::new(prior, distances, parameters),
-            parameters.grid_factors(&prior.split, &layout.recurrent),
-        );
+        let runs = RunFactor::new(prior, distances, parameters);
+        let grid = parameters.grid_factors(&prior.split, &layout.recurrent);
         let runs = match earlier.map(|earlier| &earlier.0[RUNS]) {
             Some(KeptFactor { order: None, dense: Some(earlier) }) => {
                 Covariance::extending(earlier, runs.matrix.as_ref(), Cholesky::JITTER)
@@ -77,22 +75,16 @@ impl Observations<'_> {
         let pairs = factors.0.iter().zip(made.chain(std::iter::repeat(None)));
         let factors =
             pairs.filter_map(|(saved, made)| saved.dense.as_ref().map(Covariance::factorized).or(made));
-        Ok(Solver::with_separable_noise(
-            backend.clone(),
-            &pattern,
-            &Vec::from_iter(factors),
-            &parameters.noise_terms(),
-        )?)
+        let (factors, noise) = (Vec::from_iter(factors), parameters.noise_terms());
+        Ok(Solver::with_separable_noise(backend.clone(), &pattern, &factors, &noise)?)
     }
 }
 
 impl Factors {
     pub(crate) fn of(solver: &Solver<f64>) -> Result<Self> {
         let factor = |mode: usize| {
-            Ok(KeptFactor {
-                order: solver.pattern().order(mode).map(<[_]>::to_vec),
-                dense: solver.factorization(mode)?,
-            })
+            let order = solver.pattern().order(mode).map(<[_]>::to_vec);
+            Ok(KeptFactor { order, dense: solver.factorization(mode)? })
         };
         (0..solver.pattern().shape().len()).map(factor).collect::<Result<_>>().map(Self)
     }

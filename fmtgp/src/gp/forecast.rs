@@ -204,10 +204,7 @@ impl<'a> Forecast<'a> {
                     continue;
                 };
                 let terms = normals(random, shape.points).into_iter().zip(&noise[task * shape.points..]);
-                curve
-                    .iter_mut()
-                    .zip(terms)
-                    .for_each(|(value, (normal, noise))| *value = noise.sqrt() * normal);
+                curve.iter_mut().zip(terms).for_each(|(own, (normal, noise))| *own = noise.sqrt() * normal);
             }
             let signal = self.crossing.values(draws(&mut |count| normals(random, count))?.to_vec()?);
             sum.iter_mut().zip(signal).for_each(|(sum, value)| *sum += value);

@@ -23,10 +23,8 @@ impl NoiseShape {
         /// A product with no gaps is found in the first sweep.
         const SWEEPS: usize = 8;
         let points: usize = split.sizes.iter().product();
-        let (variances, sizes) = (
-            split.arrange(variances),
-            [&[tasks, variances.len() / tasks / points], &split.sizes[..]].concat(),
-        );
+        let sizes = [&[tasks, variances.len() / tasks / points], &split.sizes[..]].concat();
+        let variances = split.arrange(variances);
         // What the factors so far leave of each variance.
         let mut rest = variances.into_owned();
         let mut factors = Vec::from_iter(sizes.iter().map(|&size| vec![1.0; size]));

@@ -43,10 +43,8 @@ impl Observations<'_> {
             if holes > self.exact_limit { PRECONDITIONER_VALUES.min(1024.0 * holes as f64) } else { block };
         // Each factor gives a column for each of its indices that has a hole.
         let columns = self.prior.split.axes.iter().map(|axis| axis.grid.size() * axis.grid.size().min(holes));
-        check_memory(
-            8.0 * (blocks + 2.0 * block + columns.sum::<usize>() as f64),
-            "treating the missing values",
-        )?;
+        let values = blocks + 2.0 * block + columns.sum::<usize>() as f64;
+        check_memory(8.0 * values, "treating the missing values")?;
         solver.condition(&solver.upload(&self.prior.split.arrange(self.values))?).map_err(linalg::explain)
     }
 
@@ -77,18 +75,11 @@ impl Observations<'_> {
             solver.plan() == Plan::Filters && self.prior.split.sizes.iter().any(|&size| size > FOLDED_POINTS);
         let count = if is_long { groups.len().min(FOLDS) } else { groups.len() };
         let fold = |first: usize| groups[first..].iter().step_by(count).flatten().copied().collect();
-        let [errors, variances] = posterior
-            .leave_out(RUNS, &Vec::from_iter((0..count).map(fold)))
-            .map_err(linalg::explain)?
-            .map(|tensor| {
-                let mut values = self.prior.split.restore(tensor.to_vec()?);
-                values
-                    .iter_mut()
-                    .zip(self.values)
-                    .filter(|(_, y)| y.is_nan())
-                    .for_each(|(value, y)| *value = *y);
-                Result::<_>::Ok(values)
-            });
+        let found = posterior.leave_out(RUNS, &Vec::from_iter((0..count).map(fold)));
+        let [errors, variances] = found.map_err(linalg::explain)?.map(|tensor| {
+            let values = self.prior.split.restore(tensor.to_vec()?).into_iter().zip(self.values);
+            Result::<_>::Ok(values.map(|(value, y)| if y.is_nan() { *y } else { value }).collect())
+        });
         let left_out = Residuals { errors: errors?, variances: variances? };
         if let Some(latent) = latent {
             *latent = self.without_noise(filled, &left_out)?;

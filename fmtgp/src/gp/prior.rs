@@ -49,11 +49,8 @@ impl Parameters {
     pub(crate) fn take_noise(&mut self, known: &[f64], split: &Split) -> Vec<bool> {
         let levels;
         (levels, self.noise_shape) = NoiseShape::of(known, self.noise.len(), split);
-        self.noise
-            .iter_mut()
-            .zip(&levels)
-            .filter(|(_, known)| !known.is_nan())
-            .for_each(|(own, known)| *own = *known);
+        let pairs = self.noise.iter_mut().zip(&levels);
+        pairs.filter(|(_, known)| !known.is_nan()).for_each(|(own, known)| *own = *known);
         levels.iter().map(|level| !level.is_nan()).collect()
     }
 
@@ -94,14 +91,8 @@ impl Prior {
     pub(crate) fn new(config: &Config, trend_variance: f64, grid: Grid) -> Result<Self> {
         let split = Split::new(config, &grid)?;
         let grid_kernel = GridKernel::new(&config.grid.kernel, split.dimensions());
-        Ok(Self {
-            run_kernel: config.inputs.kernel.clone(),
-            trend_variance,
-            grid_kernel,
-            grid,
-            split,
-            keeps_nugget: false,
-        })
+        let run_kernel = config.inputs.kernel.clone();
+        Ok(Self { run_kernel, trend_variance, grid_kernel, grid, split, keeps_nugget: false })
     }
 
     /// The layout of `values` that the split has arranged, with NaN where they are missing.
@@ -113,13 +104,8 @@ impl Prior {
     ) -> Result<TensorLayout> {
         let tasks = parameters.noise.len();
         let terms = [parameters.grid_nugget > 0.0, parameters.has_noise()];
-        TensorLayout::new(
-            &self.split,
-            [tasks, values.len() / tasks / self.grid.size()],
-            values,
-            terms,
-            exact_limit,
-        )
+        let runs = values.len() / tasks / self.grid.size();
+        TensorLayout::new(&self.split, [tasks, runs], values, terms, exact_limit)
     }
 }
 

@@ -40,11 +40,8 @@ impl Shape {
 
     /// Each run's value at one task and point, which `column` counts in row-major order.
     pub(crate) fn column(self, values: &[f64], column: usize) -> impl Iterator<Item = f64> + Clone {
-        values[self.index(column / self.points, 0, column % self.points)..]
-            .iter()
-            .step_by(self.points)
-            .take(self.runs)
-            .copied()
+        let first = self.index(column / self.points, 0, column % self.points);
+        values[first..].iter().step_by(self.points).take(self.runs).copied()
     }
 
     /// The points at which any run has a value of `task`.

@@ -60,10 +60,8 @@ impl<'a> Writer<'a> {
         shape: &[usize],
         values: impl Into<Cow<'a, [f64]>>,
     ) {
-        self.entries.push((
-            self.prefix.to_owned() + &name.into(),
-            Entry { shape: shape.to_vec(), values: Some(values.into()) },
-        ));
+        let entry = Entry { shape: shape.to_vec(), values: Some(values.into()) };
+        self.entries.push((self.prefix.to_owned() + &name.into(), entry));
     }
 
     pub(super) fn finish(mut self, record: &impl Serialize) -> Result<Vec<u8>, SafeTensorError> {
@@ -215,6 +213,11 @@ impl<'a> Reader<'a> {
             self.data[start..end].as_chunks().0.iter().copied().map(f64::from_le_bytes).collect();
         range.check(name, &values)?;
         Ok(values)
+    }
+
+    /// The same for one that may be absent.
+    pub(super) fn take_any(&mut self, name: &str, shape: &[usize], range: Range) -> Result<Option<Vec<f64>>> {
+        self.has(name).then(|| self.take(name, shape, range)).transpose()
     }
 
     /// Refuses a tensor that nothing took: a model without it might be another model.

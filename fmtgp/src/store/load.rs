@@ -70,13 +70,8 @@ fn state(file: &mut Reader<'_>, record: ModelRecord, kernels: &[Arc<dyn Correlat
     let suspects = suspects(file, &record, &data, &grid)?;
     let encoders = runs::encoders(file, "encoders", &record.encoders, &data)?;
     let transforms = transforms(file, (&record.logarithms, &record.transforms), &data, &grid)?;
-    let baseline = trend::baseline(
-        file,
-        &record.trend,
-        (&record.pinned, record.format_version < 3 || record.pins_absent_curves),
-        (&data, &grid),
-        shape,
-    )?;
+    let pinned = (&record.pinned[..], record.format_version < 3 || record.pins_absent_curves);
+    let baseline = trend::baseline(file, &record.trend, pinned, (&data, &grid), shape)?;
 
     let scopes = scopes(file, &record.output_groups, shape)?;
     let mut for_each_group = |name: &str, range| match scopes.len() {
@@ -100,14 +95,10 @@ fn state(file: &mut Reader<'_>, record: ModelRecord, kernels: &[Arc<dyn Correlat
         groups.push(Group { scope, parameters, parameters_per_column, share });
     }
     let columns = [shape.tasks, shape.points];
-    let mut optional =
-        |name: &str| file.has(name).then(|| file.take(name, &columns, NotNegative)).transpose();
-    let (roughness, latent_scales) =
-        (optional("calibration/roughness")?, optional("calibration/latent_scales")?);
-    let extent = file
-        .has("calibration/extent")
-        .then(|| file.take("calibration/extent", &[2], NotNegative))
-        .transpose()?;
+    let scales = file.take("calibration/scales", &columns, NotNegative)?;
+    let roughness = file.take_any("calibration/roughness", &columns, NotNegative)?;
+    let latent_scales = file.take_any("calibration/latent_scales", &columns, NotNegative)?;
+    let extent = file.take_any("calibration/extent", &[2], NotNegative)?.map(|own| [own[0], own[1]]);
     require(record.sweeps.iter().all(|&input| input < encoders.len()), "`sweeps` must name encoders")?;
     let sweep = |&input: &usize| {
         Ok(Sweep { input, scales: file.take(&format!("calibration/sweeps/{input}"), &columns, NotNegative)? })
@@ -116,34 +107,17 @@ fn state(file: &mut Reader<'_>, record: ModelRecord, kernels: &[Arc<dyn Correlat
     let category = |&input: &usize| {
         let words =
             encoders.get(input).ok_or_else(|| Error::data("`categories` must name encoders"))?.coefficients();
-        Ok(Category {
-            input,
-            factors: file.take(
-                &format!("calibration/categories/{input}"),
-                &[shape.tasks, words],
-                Positive,
-            )?,
-        })
+        let name = format!("calibration/categories/{input}");
+        Ok(Category { input, factors: file.take(&name, &[shape.tasks, words], Positive)? })
     };
     let categories = record.categories.iter().map(category).collect::<Result<_>>()?;
     let gap = file.take("reach", &[2], NotNegative)?;
     let stages = record.history.into_iter().enumerate().map(|(at, own)| stage(file, at, own));
+    let stages = stages.collect::<Result<_>>()?;
+    let log_marginal_likelihood = file.take("log_marginal_likelihood", &[], Finite)?[0];
     Ok(State {
-        record: Record {
-            stages: stages.collect::<Result<_>>()?,
-            log_marginal_likelihood: file.take("log_marginal_likelihood", &[], Finite)?[0],
-            choices: record.choices,
-            notices: record.notices,
-        },
-        calibration: Calibration {
-            weights,
-            scales: file.take("calibration/scales", &columns, NotNegative)?,
-            latent_scales,
-            roughness,
-            extent: extent.map(|extent| [extent[0], extent[1]]),
-            sweeps,
-            categories,
-        },
+        record: Record { stages, log_marginal_likelihood, choices: record.choices, notices: record.notices },
+        calibration: Calibration { weights, scales, latent_scales, roughness, extent, sweeps, categories },
         widest_gap: [gap[0], gap[1]],
         learnt: Learnt { transforms, encoders, baseline, groups },
         replicates: record.groups,
@@ -260,11 +234,8 @@ fn scopes(file: &mut Reader<'_>, records: &[GroupRecord], shape: Shape) -> Resul
             }
             GroupRecord::Component => {
                 in_order &= taken.len() == shape.tasks;
-                Scope::Component(file.take(
-                    &format!("{}component", group_prefix(at)),
-                    &[shape.tasks, shape.points],
-                    Finite,
-                )?)
+                let name = format!("{}component", group_prefix(at));
+                Scope::Component(file.take(&name, &[shape.tasks, shape.points], Finite)?)
             }
         });
     }

@@ -51,22 +51,17 @@ pub(super) fn parameters(
 ) -> Result<Parameters> {
     let name = |part: &str| format!("{prefix}parameters/{part}");
     let covariance = square(file, &name("task_covariance"), tasks)?;
-    NotNegative.check(
-        &format!("the diagonal of {}", name("task_covariance")),
-        &linalg::diagonal(covariance.as_ref()),
-    )?;
-    let mut noise_shape = NoiseShape::default();
-    if file.has(&name("noise_runs")) {
-        noise_shape.runs = file.take(&name("noise_runs"), &[runs], Positive)?;
-    }
+    let variances = linalg::diagonal(covariance.as_ref());
+    NotNegative.check(&format!("the diagonal of {}", name("task_covariance")), &variances)?;
+    let runs = file.take_any(&name("noise_runs"), &[runs], Positive)?.unwrap_or_default();
+    let mut noise_shape = NoiseShape { runs, axes: Vec::new() };
     if file.has(&name("noise_points/0")) {
         let axis = |(axis, &size)| file.take(&name(&format!("noise_points/{axis}")), &[size], Positive);
         noise_shape.axes = points.iter().enumerate().map(axis).collect::<Result<_>>()?;
     }
     Ok(Parameters {
         noise_shape,
-        smooths_mean: file.has(&name("smooths_mean"))
-            && file.take(&name("smooths_mean"), &[], Finite)? == [1.0],
+        smooths_mean: file.take_any(&name("smooths_mean"), &[], Finite)? == Some(vec![1.0]),
         length_scales: file.take(&name("length_scales"), &[inputs], Positive)?,
         nugget: file.take(&name("nugget"), &[], NotNegative)?[0],
         grid: file.take(&name("grid"), &[grid], Positive)?,
@@ -131,12 +126,9 @@ pub(super) fn solved(
         let name = factor_name(prefix, mode);
         let axis = mode.checked_sub(POINTS).map(|axis| prior.split.axes.get(axis));
         let has_structure = axis.is_some_and(|axis| axis.is_none_or(|axis| axis.kernel.states().is_some()));
+        let is_saved = ["lower", "vectors"].iter().any(|part| file.has(&format!("{name}/{part}")));
         let dense = match has_noise {
-            _ if has_structure
-                && !["lower", "vectors"].iter().any(|part| file.has(&format!("{name}/{part}"))) =>
-            {
-                None
-            }
+            _ if has_structure && !is_saved => None,
             true => {
                 Some(eigen(file, &name, size, parameters.noise_terms().iter().any(|term| term.0 == mode))?)
             }
@@ -168,10 +160,8 @@ fn triangle(file: &mut Reader<'_>, factor: &str, size: usize) -> Result<Factoriz
         rest = later;
     }
     Positive.check(&format!("the diagonal of {name}"), &linalg::diagonal(lower.as_ref()))?;
-    Ok(Factorization::Cholesky {
-        lower,
-        jitter: file.take(&format!("{factor}/jitter"), &[], NotNegative)?[0],
-    })
+    let jitter = file.take(&format!("{factor}/jitter"), &[], NotNegative)?[0];
+    Ok(Factorization::Cholesky { lower, jitter })
 }
 
 fn eigen(file: &mut Reader<'_>, factor: &str, size: usize, has_noise: bool) -> Result<Factorization> {

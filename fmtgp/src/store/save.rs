@@ -59,11 +59,9 @@ fn add_state<'a>(file: &mut Writer<'a>, state: &'a State) -> Result<ModelRecord>
         output_groups.clear();
     }
     file.add("calibration/scales", &[shape.tasks, shape.points], scales);
-    if let Some(scales) = latent_scales {
-        file.add("calibration/latent_scales", &[shape.tasks, shape.points], scales);
-    }
-    if let Some(roughness) = roughness {
-        file.add("calibration/roughness", &[shape.tasks, shape.points], roughness);
+    for (name, values) in [("calibration/latent_scales", latent_scales), ("calibration/roughness", roughness)]
+    {
+        values.iter().for_each(|values| file.add(name, &[shape.tasks, shape.points], values));
     }
     if let Some(extent) = extent {
         file.add("calibration/extent", &[2], extent);
@@ -72,11 +70,8 @@ fn add_state<'a>(file: &mut Writer<'a>, state: &'a State) -> Result<ModelRecord>
         file.add(format!("calibration/sweeps/{input}"), &[shape.tasks, shape.points], scales);
     }
     for Category { input, factors } in categories {
-        file.add(
-            format!("calibration/categories/{input}"),
-            &[shape.tasks, factors.len() / shape.tasks],
-            factors,
-        );
+        let shape = [shape.tasks, factors.len() / shape.tasks];
+        file.add(format!("calibration/categories/{input}"), &shape, factors);
     }
     file.add("reach", &[2], widest_gap);
     file.add("log_marginal_likelihood", &[], slice::from_ref(log_marginal_likelihood));
@@ -127,11 +122,7 @@ fn add_logarithms(
     data: &Dataset,
 ) -> LogarithmsRecord {
     if !inputs.is_empty() {
-        file.add(
-            "logarithms/floors",
-            &[inputs.len()],
-            Vec::from_iter(inputs.iter().map(|(_, floor)| *floor)),
-        );
+        file.add("logarithms/floors", &[inputs.len()], Vec::from_iter(inputs.iter().map(|own| own.1)));
     }
     let position = |(name, _): &(String, f64)| data.inputs().iter().position(|input| input.name() == name);
     LogarithmsRecord { inputs: inputs.iter().filter_map(position).collect(), tasks: Vec::new(), grid: *grid }

@@ -59,12 +59,8 @@ pub(super) fn baseline(
         (Some(kind), Some(records)) => {
             let encoders = encoders(file, "trend/encoders", records, data)?;
             let regression = (kind.load)(file, &(&encoders, grid), shape)?;
-            Some(Response {
-                kind,
-                encoders,
-                regression,
-                held_out: file.take("trend/held_out", &shape.sizes(), Finite)?,
-            })
+            let held_out = file.take("trend/held_out", &shape.sizes(), Finite)?;
+            Some(Response { kind, encoders, regression, held_out })
         }
         _ => return Err(unknown()),
     };

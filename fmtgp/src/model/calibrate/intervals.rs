@@ -25,10 +25,8 @@ pub(crate) fn scales(
         squares.chunks(shape.runs * shape.points).zip(pinned.chunks(shape.points)).zip(parameters)
     {
         let columns = PointErrors::new(squares, shape.points);
-        let recorded = squares
-            .chunks(shape.points)
-            .zip(replicates)
-            .filter(|(curve, _)| curve.iter().any(|square| !square.is_nan()));
+        let curves = squares.chunks(shape.points).zip(replicates);
+        let recorded = curves.filter(|(curve, _)| curve.iter().any(|square| !square.is_nan()));
         let distinct =
             recorded.map(|(_, group)| group).collect::<std::collections::BTreeSet<_>>().len().max(2);
         let width =

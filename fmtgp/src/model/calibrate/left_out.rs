@@ -37,13 +37,8 @@ pub(crate) fn calibrate(state: &mut State, features: &Features) -> Result<Residu
     let parameters: Vec<_> = (0..outputs.tasks().len()).map(parameters).collect();
     let scales_of = |Residuals { errors, variances }: &Residuals| {
         let squares = Vec::from_iter(errors.iter().zip(variances).map(|(e, v)| e * e / v));
-        intervals::scales(
-            &squares,
-            (Shape::of(outputs), outputs.grid()),
-            &learnt.baseline.pinned,
-            &parameters,
-            &state.replicates,
-        )
+        let (layout, pinned) = ((Shape::of(outputs), outputs.grid()), &learnt.baseline.pinned);
+        intervals::scales(&squares, layout, pinned, &parameters, &state.replicates)
     };
     let latent = (!latent.is_empty()).then(|| joined(state, latent, &weights)).transpose()?;
     let (scales, latent_scales) = (scales_of(&residuals), latent.as_ref().map(scales_of));
@@ -55,20 +50,14 @@ pub(crate) fn calibrate(state: &mut State, features: &Features) -> Result<Residu
         let runs = thinned(features.runs, SAMPLE_RUNS);
         let sample = (&runs[..], &Distances::new(&features.select(&runs)));
         let by_columns = |numbers| {
-            Result::<_>::Ok(scales_of(&joined(
-                state,
-                column_residuals(state, outputs, sample, numbers)?,
-                &weights,
-            )?))
+            let parts = column_residuals(state, outputs, sample, numbers)?;
+            joined(state, parts, &weights).map(|sum| scales_of(&sum))
         };
         let on_levels = by_columns(&state.replicates)?;
         for (input, levels) in &design.sweeps {
             let pairs = scales.iter().zip(&on_levels).zip(by_columns(levels)?);
-            let widened = pairs.map(
-                |((scale, on), between)| {
-                    if (between / on).is_finite() { scale * (between / on) } else { *scale }
-                },
-            );
+            let factors = pairs.map(|((scale, on), between)| (scale, between / on));
+            let widened = factors.map(|(scale, by)| if by.is_finite() { scale * by } else { *scale });
             sweeps.push(Sweep { input: *input, scales: widened.collect() });
         }
     }
@@ -135,13 +124,8 @@ fn column_residuals(
         let (sample, variances) =
             (Shape { runs: runs.len(), ..whole }, linalg::diagonal(parameters.tasks.as_ref()));
         let prior = prior(&state.config, learnt.baseline.trend, &group.scope, &grid)?;
-        let found = column_errors(
-            &prior,
-            distances,
-            &parameters,
-            (&whole.select_runs(&values, runs), sample),
-            &numbers,
-        )?;
+        let own = whole.select_runs(&values, runs);
+        let found = column_errors(&prior, distances, &parameters, (&own, sample), &numbers)?;
         let mut all =
             Residuals { errors: vec![f64::NAN; values.len()], variances: vec![f64::NAN; values.len()] };
         for (at, (error, variance)) in found.errors.into_iter().zip(found.variances).enumerate() {

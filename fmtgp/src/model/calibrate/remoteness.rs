@@ -76,10 +76,9 @@ impl TrainingDomain {
     pub(crate) fn locate(&self, training: &Features, runs: &Features) -> Vec<Remoteness> {
         let locate = |run: usize| {
             let rows: Vec<_> = runs.rows(run).collect();
-            let outside = self
-                .ranges
-                .iter()
-                .map(|(input, range)| Remoteness { ratio: range.excess(rows[*input]), input: *input });
+            let ranges = self.ranges.iter();
+            let outside =
+                ranges.map(|&(input, ref own)| Remoteness { ratio: own.excess(rows[input]), input });
             let apart = self.metrics.iter().filter_map(|(scales, limit)| {
                 let distance = |other: usize| runs.distance(scales, run, training, other);
                 if (0..training.runs).any(|other| distance(other) <= *limit) {

@@ -91,11 +91,8 @@ impl<'a> GroupForecasts<'a> {
         }
         self.pin(&mut shifts, || {
             let [mut pulled, _] = Self::new(self.model, Target { grid: None, ..self.target })?.sums(runs)?;
-            restrain(
-                &mut pulled,
-                Shape { points: learnt.baseline.points(), ..self.shape(runs.runs) },
-                restraints,
-            );
+            let shape = Shape { points: learnt.baseline.points(), ..self.shape(runs.runs) };
+            restrain(&mut pulled, shape, restraints);
             Ok(pulled)
         })?;
         Ok([shifts, variances])

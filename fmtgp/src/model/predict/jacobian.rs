@@ -94,12 +94,8 @@ impl Model {
                 let changes = learnt.encoders[at].encode_changes(&steps);
                 self.add_process_slopes((at, &changes), &features, &kernel_slopes, moved, &mut slopes)?;
                 if learnt.transforms.are_curved() || !restraints.is_empty() {
-                    of_skews = self.differences(
-                        (at, &changes),
-                        (&features, &restraints),
-                        (target, shape),
-                        &mut slopes,
-                    )?;
+                    let runs = (&features, &restraints[..]);
+                    of_skews = self.differences((at, &changes), runs, (target, shape), &mut slopes)?;
                 }
                 self.add_response_slopes(input, &steps, &seen, moved, &mut slopes)?;
             }
@@ -238,12 +234,8 @@ impl Model {
     ) -> Result<()> {
         let Some(response) = &self.state.learnt.baseline.response else { return Ok(()) };
         for (at, step) in steps.chunks(steps.len() / input.points()).enumerate() {
-            let slope = response.slope(
-                data,
-                self.state.outputs()?.grid(),
-                input.name(),
-                &step.repeat(data.runs()),
-            )?;
+            let grid = self.state.outputs()?.grid();
+            let slope = response.slope(data, grid, input.name(), &step.repeat(data.runs()))?;
             let Some(mut slope) = slope else { break };
             if let Some(moved) = moved {
                 self.state.learnt.baseline.fill_pinned(&mut slope, 0.0);

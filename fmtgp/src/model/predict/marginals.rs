@@ -33,12 +33,8 @@ pub(super) fn visit(
 ) -> Result<()> {
     let (state, baseline) = (&model.state, &model.state.learnt.baseline);
     let (shape, known) = (forecasts.shape(new.features.runs), baseline.points());
-    let scales = state
-        .calibration
-        .latent_scales
-        .as_ref()
-        .filter(|_| target.latent)
-        .unwrap_or(&state.calibration.scales);
+    let latent = state.calibration.latent_scales.as_ref().filter(|_| target.latent);
+    let scales = latent.unwrap_or(&state.calibration.scales);
     let (centre, scales) = (forecasts.carry(&baseline.centre)?, forecasts.blend(scales));
     let roughness = state.calibration.roughness.as_ref().filter(|_| !target.prior);
 
@@ -71,10 +67,8 @@ pub(super) fn visit(
         let paths =
             aligned.as_ref().map(|(own, data)| own.paths(&data.select_inputs(runs)?, 0, 0)).transpose()?;
         let restraints = &mut Vec::new();
-        let beside = on_grid
-            .as_ref()
-            .map(|own| own.moments(&features, response.as_deref(), restraints))
-            .transpose()?;
+        let beside = on_grid.as_ref().map(|own| own.moments(&features, response.as_deref(), restraints));
+        let beside = beside.transpose()?;
         let [shifts, variances] = forecasts.moments(&features, response.as_deref(), restraints)?;
         let off_levels =
             Vec::from_iter(sweeps.iter().map(|(input, _)| off_level(&model.features, *input, &features)));
@@ -86,9 +80,8 @@ pub(super) fn visit(
             let (spread, on_level) = (baseline.spreads[task], &scales[task * shape.points..][..shape.points]);
             let mut scales = Cow::Borrowed(on_level);
             for ((_, between), off) in sweeps.iter().zip(&off_levels) {
-                for ((scale, on), between) in
-                    scales.to_mut().iter_mut().zip(on_level).zip(&between[task * shape.points..])
-                {
+                let scales = scales.to_mut().iter_mut().zip(on_level);
+                for ((scale, on), between) in scales.zip(&between[task * shape.points..]) {
                     *scale = scale.max(on + off[curve % runs.len()] * (between - on));
                 }
             }
@@ -128,12 +121,8 @@ pub(super) fn visit(
                 let widest = scatter.as_ref().map_or(0.0, |scatter| scatter[task * shape.points + point]);
                 let sd = ordinary + weight * (widest - ordinary).max(0.0);
                 let factor = if sd > scale * deviation && deviation > 0.0 { sd / deviation } else { scale };
-                visit(
-                    task,
-                    shape.index(task, run, point),
-                    Marginal { location, skew: ordinary.min(widest), sd },
-                    factor,
-                );
+                let marginal = Marginal { location, skew: ordinary.min(widest), sd };
+                visit(task, shape.index(task, run, point), marginal, factor);
             }
         }
     }

@@ -113,11 +113,9 @@ impl Model {
             let target = Target { grid: None, latent: true, prior: false };
             let identity = Mat::identity(self.features.runs, self.features.runs);
             let groups = self.processes.iter().zip(&self.state.learnt.groups);
-            groups
-                .map(|(process, group)| {
-                    process.forecast(&group.parameters, &self.features, target)?.mean_of(identity.as_ref())
-                })
-                .collect()
+            let forecasts =
+                groups.map(|(own, group)| own.forecast(&group.parameters, &self.features, target));
+            forecasts.map(|forecast| forecast?.mean_of(identity.as_ref())).collect()
         })
     }
 }

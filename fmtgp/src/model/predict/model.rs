@@ -61,17 +61,9 @@ impl Model {
         };
         let processes = learnt.scopes().zip(&state.solved).zip(parts).map(process).collect::<Result<_>>()?;
         let domain = TrainingDomain::new(learnt, &features, state.widest_gap);
-        Ok(Self {
-            state,
-            features,
-            processes,
-            aligned: None,
-            domain,
-            left_out: left_out.map(Into::into).unwrap_or_default(),
-            scatter: OnceLock::new(),
-            run_weights: OnceLock::new(),
-            white_share: OnceLock::new(),
-        })
+        let left_out = left_out.map(Into::into).unwrap_or_default();
+        let (aligned, scatter, run_weights, white_share) = Default::default();
+        Ok(Self { state, features, processes, aligned, domain, left_out, scatter, run_weights, white_share })
     }
 
     /// `left_out` is what [`leave_one_out`](Self::leave_one_out) then gives, if that is known.

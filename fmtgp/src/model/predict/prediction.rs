@@ -44,10 +44,8 @@ impl Prediction {
             let points = if transform.is_curved() { shape.points } else { 0 };
             let pinned = (task * shape.points..).take(points).filter(|&at| learnt.baseline.pinned[at]);
             let value = |at| shape.column(outputs.values(), at).find(|value| !value.is_nan());
-            (
-                transform,
-                pinned.filter_map(|at| Some((learnt.baseline.centre[at].to_bits(), value(at)?))).collect(),
-            )
+            let shared = pinned.filter_map(|at| Some((learnt.baseline.centre[at].to_bits(), value(at)?)));
+            (transform, shared.collect())
         };
         Ok(Self {
             ids: ids.to_vec(),
@@ -259,10 +257,7 @@ impl Prediction {
             let end = |width: f64| means.iter().zip(sds).map(|(mean, sd)| mean + width * sd).collect();
             ("ends".to_owned(), [means.to_vec(), sds.to_vec(), end(-INTERVAL), end(INTERVAL)])
         });
-        write_curves(
-            folder,
-            &Curves { ids, tasks, grid, parts, per_run: per_run.chain(ends).collect() },
-            layout,
-        )
+        let per_run = per_run.chain(ends).collect();
+        write_curves(folder, &Curves { ids, tasks, grid, parts, per_run }, layout)
     }
 }

@@ -220,21 +220,16 @@ impl Model {
                 if !rows.is_empty() {
                     let (variances, vectors) = linalg::eigen(correlation.as_ref())?;
                     let along = linalg::product(errors.as_ref(), vectors.as_ref());
-                    modes.extend(
-                        variances
-                            .into_iter()
-                            .zip(along.col_iter().map(|own| own.squared_norm_l2() / runs.len() as f64)),
-                    );
+                    let squares = along.col_iter().map(|own| own.squared_norm_l2() / runs.len() as f64);
+                    modes.extend(variances.into_iter().zip(squares));
                 }
             }
             let loss = |share: &f64| -> f64 {
                 let variance = |own: f64| (1.0 - share) * own.max(0.0) + share;
                 modes.iter().map(|&(own, square)| variance(own).ln() + square / variance(own)).sum()
             };
-            Ok((0..40)
-                .map(|step| 0.5_f64.powi(step))
-                .min_by(|a, b| loss(a).total_cmp(&loss(b)))
-                .unwrap_or(0.0))
+            let shares = (0..40).map(|step| 0.5_f64.powi(step));
+            Ok(shares.min_by(|a, b| loss(a).total_cmp(&loss(b))).unwrap_or(0.0))
         };
         cached(&self.white_share, find).copied()
     }
@@ -272,11 +267,8 @@ impl Density {
             none if count == 0 => none.insert((Mat::new(), 0.0, Mat::zeros(1, 1))),
             none => {
                 let own = correlation.get(..count, ..count);
-                none.insert((
-                    linalg::root(own)?,
-                    linalg::cholesky(own)?.log_det(),
-                    Mat::zeros(count + 1, count + 1),
-                ))
+                let squares = Mat::zeros(count + 1, count + 1);
+                none.insert((linalg::root(own)?, linalg::cholesky(own)?.log_det(), squares))
             }
         };
         let mut sides = Mat::zeros(correlation.nrows(), count + 1);

@@ -53,16 +53,8 @@ impl Model {
 
     /// The process at the inputs of `data`: for another grid, samples or a joint covariance.
     pub fn at<'a>(&'a self, data: &'a Dataset) -> Query<'a> {
-        Query {
-            model: self,
-            data,
-            grid: None,
-            latent: false,
-            prior: false,
-            past_ends: false,
-            samples: 0,
-            seed: 0,
-        }
+        let (grid, latent, prior, past_ends, samples, seed) = Default::default();
+        Query { model: self, data, grid, latent, prior, past_ends, samples, seed }
     }
 }
 
@@ -238,11 +230,8 @@ impl<'a> Query<'a> {
     }
 
     pub(super) fn target<'b>(&self, moved: &'b Moved) -> Target<'b> {
-        Target {
-            grid: moved.as_ref().map(|(grid, blend)| (grid, blend)),
-            latent: self.latent,
-            prior: self.prior,
-        }
+        let grid = moved.as_ref().map(|(grid, blend)| (grid, blend));
+        Target { grid, latent: self.latent, prior: self.prior }
     }
 
     fn check_size(&self, shape: Shape) -> Result<()> {

@@ -94,15 +94,11 @@ pub(crate) fn trial(model: &Model, task: usize, with_ends: bool) -> Result<(f64,
             };
             let found = Vec::from_iter(known.iter().zip(found.errors).map(|(value, error)| value - error));
             let paths = found.chunks(count).zip(found[found.len() / 2..].chunks(count));
-            for (at, ((places, values), Observed { trace, .. })) in
-                paths.zip(curves.iter().cycle()).enumerate()
-            {
-                let miss = |(found, &own)| {
-                    transform.difference(transform.restore(found), transform.restore(own)).abs()
-                };
-                let sum: f64 =
-                    carry(places, values, &trace.places).into_iter().zip(&trace.values).map(miss).sum();
-                errors[at / runs.len()] += sum / trace.values.len() as f64;
+            let miss = |(found, &own)| transform.difference(transform.restore(found), transform.restore(own));
+            for (at, ((places, values), own)) in paths.zip(curves.iter().cycle()).enumerate() {
+                let pairs = carry(places, values, &own.trace.places).into_iter().zip(&own.trace.values);
+                errors[at / runs.len()] +=
+                    pairs.map(miss).map(f64::abs).sum::<f64>() / own.trace.values.len() as f64;
             }
         }
         least = [0, 1, 2].map(|at| least[at].min(errors[at]));
@@ -145,27 +141,15 @@ pub(crate) fn gain(model: &Model, before: &Prediction) -> Result<Option<String>>
                 (flattery * (seen[index] - location) / spread, (sd / spread).powi(2).max(f64::MIN_POSITIVE))
             };
             let (errors, variances): (Vec<_>, Vec<_>) = indices.clone().map(residual).unzip();
-            let curves = Curves {
-                truth: &truth[indices.clone()],
-                seen: &seen[indices],
-                errors: &errors,
-                variances: &variances,
-                points: shape.points,
-            };
-            Vec::from_iter(
-                curves
-                    .scores(state.learnt.transforms.tasks[task], spread)
-                    .into_iter()
-                    .map(|score| score / units[task]),
-            )
+            let [truth, seen] = [truth, seen].map(|all| &all[indices.clone()]);
+            let curves = Curves { truth, seen, errors: &errors, variances: &variances, points: shape.points };
+            let scores = curves.scores(state.learnt.transforms.tasks[task], spread);
+            Vec::from_iter(scores.into_iter().map(|score| score / units[task]))
         };
         Vec::from_iter(aligned.tasks.iter().flat_map(of_task))
     };
-    let evidence = Evidence::new(
-        &scores(before, model),
-        &scores(model.leave_one_out()?, &aligned.values),
-        &state.replicates,
-    );
+    let after = scores(model.leave_one_out()?, &aligned.values);
+    let evidence = Evidence::new(&scores(before, model), &after, &state.replicates);
     Ok(evidence.is_convincing(FALSE_CHOICES / PHASES as f64).then(|| evidence.gain()))
 }
 

@@ -45,18 +45,9 @@ impl<'a> Contest<'a> {
         let gaps = values.iter().filter(|value| value.is_nan()).count() > SAMPLE_POINTS_WITH_GAPS;
         let most = if gaps { SAMPLE_POINTS_WITH_GAPS } else { SAMPLE_POINTS };
         let (runs, points) = (thinned(shape.runs, SAMPLE_RUNS), thinned(shape.points, most));
-        let (units, related, notices) = Default::default();
-        Ok(Self {
-            search,
-            data: Rc::new(data),
-            replicates,
-            runs,
-            points,
-            units,
-            related,
-            sweeps: Vec::new(),
-            notices,
-        })
+        let (units, related, sweeps, notices) = Default::default();
+        let data = Rc::new(data);
+        Ok(Self { search, data, replicates, runs, points, units, related, sweeps, notices })
     }
 
     pub(super) fn config(&self) -> &Config {
@@ -218,10 +209,8 @@ impl<'a> Contest<'a> {
             let [truth, seen, errors, variances] =
                 all.map(|all| &all[shape.index(task, 0, 0)..shape.index(task + 1, 0, 0)]);
             let curves = Curves { truth, seen, errors, variances, points: shape.points };
-            curves
-                .scores(draft.transforms.tasks[task], draft.baseline.spreads[task])
-                .into_iter()
-                .map(move |score| score / unit)
+            let scores = curves.scores(draft.transforms.tasks[task], draft.baseline.spreads[task]);
+            scores.into_iter().map(move |score| score / unit)
         };
         Ok(self.units()?.iter().enumerate().flat_map(of_task).collect())
     }

@@ -68,6 +68,7 @@ impl Draft {
             None => Rc::new(given_baseline(&data, replicates, config)?),
         };
         let groups = vec![(Scope::Tasks((0..transforms.tasks.len()).collect()), None)];
+        let (residuals, scores, level_scores) = Default::default();
         Ok(Self {
             transforms,
             data,
@@ -76,9 +77,9 @@ impl Draft {
             notices,
             baseline,
             groups,
-            residuals: Vec::new(),
-            scores: Vec::new(),
-            level_scores: Vec::new(),
+            residuals,
+            scores,
+            level_scores,
         })
     }
 
@@ -102,14 +103,8 @@ impl Draft {
             let (shape, inputs) = (scope.shape(shape), &self.input_names());
             let tasks = &Vec::from_iter(tasks.take(shape.tasks));
             let known = self.baseline.known_noise(outputs, scope);
-            let scales = Scales {
-                inputs,
-                tasks,
-                distances: &self.distances,
-                values: &values,
-                shape,
-                known: known.as_deref(),
-            };
+            let (distances, values) = (&self.distances, &values);
+            let scales = Scales { inputs, tasks, distances, values, shape, known: known.as_deref() };
             visit(at, &prior(config, self.baseline.trend, scope, &grid)?, &scales)
         };
         scopes.zip(parts).enumerate().map(own).collect()

@@ -75,9 +75,7 @@ impl Evidence {
     /// What the challenger gained, to follow "which".
     pub(super) fn gain(&self) -> String {
         // Rounded down, so that no gain reads as all of the error.
-        format!(
-            "lowered the error (CRPS) on left-out runs by {}%",
-            (1000.0 * (1.0 - self.ratio)).floor().min(999.0) / 10.0
-        )
+        let percent = (1000.0 * (1.0 - self.ratio)).floor().min(999.0) / 10.0;
+        format!("lowered the error (CRPS) on left-out runs by {percent}%")
     }
 }

@@ -21,10 +21,8 @@ pub(super) fn finish(
     draft: Draft,
     start: Option<&WarmStart<'_>>,
 ) -> Result<Finished> {
-    let mut record = Record {
-        notices: [draft.notices.clone(), contest.notices.borrow().clone()].concat(),
-        ..Record::default()
-    };
+    let notices = [draft.notices.clone(), contest.notices.borrow().clone()].concat();
+    let mut record = Record { notices, ..Record::default() };
     let words = describe(draft.groups.iter().map(|(scope, _)| scope), outputs(&draft.data)?.tasks());
     let mut groups = draft.for_each_group(config, |at, prior, scales| {
         let (scope, mut kernel) = draft.groups[at].clone();

@@ -21,11 +21,7 @@ pub(super) fn shown(contest: &Contest<'_>, draft: &Draft) -> Result<Option<Strin
     let is_open = config.tasks.noise == Noise::Auto
         && config.fit.candidates == Candidates::Auto
         && config.fit.calibrate;
-    if !(is_open
-        && contest.config().is_staged()
-        && contest.tasks_are_free()
-        && config.grid.axes != Axes::Independent)
-    {
+    if !(is_open && config.is_staged() && contest.tasks_are_free()) || config.grid.axes == Axes::Independent {
         return Ok(None);
     }
     // Off a line, points that follow one another need not be neighbours.

@@ -32,11 +32,10 @@ pub(crate) fn traces(model: &Model, task: usize, data: &Dataset, runs: &[usize])
             Some(steps) => {
                 steps[own * shape.runs + run].iter().map(|[at, value]| (at + shift, *value)).unzip()
             }
-            None => grid
-                .iter()
-                .map(|at| at + shift)
-                .zip(given.values()[shape.index(own, run, 0)..].iter().copied())
-                .unzip(),
+            None => {
+                let values = &given.values()[shape.index(own, run, 0)..];
+                grid.iter().zip(values).map(|(at, value)| (at + shift, *value)).unzip()
+            }
         };
         transforms.tasks[task].apply_along(&mut values);
         let places = model.places(&transforms.of_points(&points, known.grid().coordinates()));
@@ -83,10 +82,8 @@ impl Observed {
             return Trace { places: vec![f64::NAN; count], values: vec![f64::NAN; count] };
         }
         let (outline, [first, last]) = (self.outline.as_ref().unwrap_or(&self.trace), self.trace.range());
-        let places = guess.map_or_else(
-            || outline.steps(share, count),
-            |guess| outline.completed(guess).steps(share, count),
-        );
+        let completed = guess.map(|guess| outline.completed(guess));
+        let places = completed.as_ref().unwrap_or(outline).steps(share, count);
         let point = |(&at, value): (&f64, f64)| {
             if (first..=last).contains(&at) { (at, value) } else { (f64::NAN, f64::NAN) }
         };

@@ -45,10 +45,8 @@ impl Curves<'_> {
                 2.0 * levels.iter().map(loss).sum::<f64>() / (levels.len() * self.points) as f64
             }
         };
-        (0..self.truth.len())
-            .step_by(self.points)
-            .map(|first| (first..first + self.points).map(of_value).sum())
-            .collect()
+        let firsts = (0..self.truth.len()).step_by(self.points);
+        firsts.map(|first| (first..first + self.points).map(of_value).sum()).collect()
     }
 }
 

@@ -59,12 +59,8 @@ impl Search<'_> {
         let mut runner = self.runner(&settings);
         let RunFit { parameters, modes, .. } =
             fit_with_replicates(&mut runner, prior, &space, scales, replicates)?;
-        Ok(KernelFit {
-            parameters,
-            parameters_per_column: space.run_parameters() as f64 / modes,
-            stages: runner.stages,
-            rough: false,
-        })
+        let parameters_per_column = space.run_parameters() as f64 / modes;
+        Ok(KernelFit { parameters, parameters_per_column, stages: runner.stages, rough: false })
     }
 
     /// The same in haste, on a sample of the outputs, to which the settings for tasks and grid do not apply.

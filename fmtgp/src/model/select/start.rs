@@ -49,10 +49,8 @@ impl<'a> WarmStart<'a> {
         let earlier = &self.model.state.learnt.transforms;
         let is_positive = |values: &[f64]| !values.iter().any(|&value| value <= 0.0);
         for input in earlier.inputs.iter().filter_map(|(name, _)| inputs::find(data, name)) {
-            if config.inputs.log.of(input.name()).is_none()
-                && input.grid().is_none()
-                && is_positive(input.values())
-            {
+            let is_open = config.inputs.log.of(input.name()).is_none();
+            if is_open && input.grid().is_none() && is_positive(input.values()) {
                 given.toggle(input);
             }
         }

@@ -33,17 +33,11 @@ impl Baseline {
             _ => Trend::MeanCurve,
         };
         let shape = Shape::of(outputs);
-        let mut baseline = Self {
-            trend,
-            centre: Vec::new(),
-            pinned: Vec::new(),
-            pins_absent_curves: false,
-            spreads: vec![1.0; shape.tasks],
-            response: None,
-        };
+        let ((centre, pinned), spreads) = (Default::default(), vec![1.0; shape.tasks]);
+        let mut baseline = Self { trend, centre, pinned, pins_absent_curves: false, spreads, response: None };
         baseline.recentre(outputs, config);
         if config.tasks.standardize {
-            baseline.spreads = spreads(outputs, &baseline.centre, shape);
+            baseline.spreads = self::spreads(outputs, &baseline.centre, shape);
         }
         baseline
     }
@@ -81,14 +75,8 @@ impl Baseline {
     /// The same units and mean curves, with another `response` or none.
     pub(crate) fn with(&self, response: Option<Response>, outputs: &Outputs, config: &Config) -> Self {
         let trend = response.as_ref().map_or(Trend::MeanCurve, |response| response.kind.trend);
-        let mut baseline = Self {
-            trend,
-            centre: Vec::new(),
-            pinned: Vec::new(),
-            pins_absent_curves: false,
-            spreads: self.spreads.clone(),
-            response,
-        };
+        let ((centre, pinned), spreads) = (Default::default(), self.spreads.clone());
+        let mut baseline = Self { trend, centre, pinned, pins_absent_curves: false, spreads, response };
         baseline.recentre(outputs, config);
         baseline
     }
@@ -221,22 +209,16 @@ pub(crate) fn bridge(grid: &Grid, curve: &mut [f64], interpolation: fn(&[f64], &
         Some(line) => interpolation(&pick(line), line).apply(&pick(curve), known.len()),
         None => vec![mean(curve.iter().copied()); curve.len()],
     };
-    curve
-        .iter_mut()
-        .zip(bridged)
-        .filter(|(value, _)| value.is_nan())
-        .for_each(|(value, bridged)| *value = bridged);
+    let gaps = curve.iter_mut().zip(bridged).filter(|(value, _)| value.is_nan());
+    gaps.for_each(|(value, bridged)| *value = bridged);
 }
 
 /// Each task's root mean square about `centre`. One that varies only by rounding gets its own size, or 1.
 pub(crate) fn spreads(outputs: &Outputs, centre: &[f64], shape: Shape) -> Vec<f64> {
     let spread = |(values, centre): (&[f64], &[f64])| {
         let deviations = || {
-            values
-                .iter()
-                .zip(centre.iter().cycle())
-                .map(|(value, centre)| value - centre)
-                .filter(|x| !x.is_nan())
+            let pairs = values.iter().zip(centre.iter().cycle());
+            pairs.map(|(value, centre)| value - centre).filter(|x| !x.is_nan())
         };
         let largest = deviations().map(f64::abs).fold(0.0, f64::max);
         let size = centre.iter().map(|value| value.abs()).fold(0.0, f64::max);

@@ -53,10 +53,8 @@ impl Scope {
         match self {
             Self::Tasks(tasks) => {
                 for (&task, own) in tasks.iter().zip(own.chunks(whole.runs * whole.points)) {
-                    sums[whole.index(task, 0, 0)..]
-                        .iter_mut()
-                        .zip(own)
-                        .for_each(|(sum, value)| *sum += value);
+                    let sums = &mut sums[whole.index(task, 0, 0)..];
+                    sums.iter_mut().zip(own).for_each(|(sum, value)| *sum += value);
                 }
             }
             Self::Component(curves) => {

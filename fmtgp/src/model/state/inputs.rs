@@ -63,11 +63,8 @@ pub(crate) fn ignored(training: &Dataset, encoders: &[Encoder], data: &Dataset) 
 pub(crate) fn check_words(training: &Dataset, encoders: &[Encoder], data: &Dataset) -> Result<()> {
     let is_constant =
         |known: &&Input| known.is_category() && encoders.iter().all(|own| own.name != known.name());
-    let mut given = training
-        .inputs()
-        .iter()
-        .filter(is_constant)
-        .filter_map(|known| Some((known, find(data, known.name())?)));
+    let constant = training.inputs().iter().filter(is_constant);
+    let mut given = constant.filter_map(|known| Some((known, find(data, known.name())?)));
     given.try_for_each(|(known, input)| resample_input(input, known.grid()).map(drop))
 }
 

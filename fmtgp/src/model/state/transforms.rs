@@ -28,15 +28,10 @@ impl Transforms {
         let scalars: Vec<_> = data.inputs().iter().filter(|input| input.grid().is_none()).collect();
         check_names("inputs.log", &config.inputs.log, "scalars", scalars.iter().map(|input| input.name()))?;
         check_names("tasks.log", &config.tasks.log, "tasks", outputs.tasks().iter().map(String::as_str))?;
-        let refuse = |key: &str, name: &str, values: &[f64]| match values
-            .iter()
-            .position(|&value| value <= 0.0)
-        {
-            None => Ok(()),
-            Some(at) => {
-                let (value, id) = (values[at], &data.ids()[at / (values.len() / data.runs())]);
-                Err(Error::config(key, format!("`{name}` is {value} in run `{id}`, and has no logarithm")))
-            }
+        let refuse = |key: &str, name: &str, values: &[f64]| {
+            let Some(at) = values.iter().position(|&value| value <= 0.0) else { return Ok(()) };
+            let (value, id) = (values[at], &data.ids()[at / (values.len() / data.runs())]);
+            Err(Error::config(key, format!("`{name}` is {value} in run `{id}`, and has no logarithm")))
         };
         for input in scalars.into_iter().filter(|input| config.inputs.log.of(input.name()) == Some(true)) {
             refuse("inputs.log", input.name(), input.values())?;
@@ -105,10 +100,7 @@ impl Transforms {
     /// Widens the limits of each task's transform to the `outputs`.
     pub(crate) fn widen(&mut self, outputs: &Outputs) {
         let tasks = outputs.values().chunks(outputs.values().len() / self.tasks.len());
-        self.tasks
-            .iter_mut()
-            .zip(tasks)
-            .for_each(|(transform, values)| *transform = transform.widened(values));
+        self.tasks.iter_mut().zip(tasks).for_each(|(own, values)| *own = own.widened(values));
     }
 
     /// Whether the mean of any task depends on its variance.
@@ -130,11 +122,8 @@ impl Transforms {
                     values[at]
                 )));
             }
-            taken.to_mut().map_task(
-                task,
-                |curve| transform.apply_along(curve),
-                |value| transform.stretch(value),
-            );
+            let stretch = |value| transform.stretch(value);
+            taken.to_mut().map_task(task, |curve| transform.apply_along(curve), stretch);
         }
         Ok(taken)
     }

@@ -21,10 +21,8 @@ pub(super) type Fit<'a> = &'a dyn Fn(&Dataset, &Config) -> Result<Model>;
 pub(super) fn check(data: &Dataset, config: &Config) -> Result<()> {
     let key = match (config.grid.ends, config.grid.align) {
         (Ends::Predict, _) if config.grid.log == Some(true) => {
-            return Err(Error::config(
-                "grid.ends",
-                "an end is predicted on the grid as it is; remove `grid.log`",
-            ));
+            let reason = "an end is predicted on the grid as it is; remove `grid.log`";
+            return Err(Error::config("grid.ends", reason));
         }
         (Ends::Predict, _) => "grid.ends",
         (_, Some(true)) => "grid.align",
@@ -136,11 +134,8 @@ pub(super) fn extend(model: &mut Model, old: &Model, (new, names): (&Dataset, &[
     let ids = Vec::from_iter(model.state.data.ids().iter().filter(|id| !known.contains(id)).cloned());
     let (mut places, mut values) = (None, None);
     if aligned.places.is_none() && !ids.is_empty() {
-        values = Some(readings::rows(
-            model,
-            new,
-            [positions(names, &ids), positions(model.state.data.ids(), &ids)],
-        )?);
+        let runs = [names, model.state.data.ids()].map(|all| positions(all, &ids));
+        values = Some(readings::rows(model, new, runs)?);
     } else if !ids.is_empty() {
         [places, values] =
             Runs::new(model, (new, names), &ids, &aligned.tasks)?.along_arcs(old, aligned.steps())?.map(Some);
@@ -202,12 +197,8 @@ impl<'a> Runs<'a> {
             [0.0, if model.config().grid.ends == Ends::Predict { own.fold(0.0, f64::max) } else { 1.0 }]
         };
         let ranges = (0..ids.len()).map(range).collect();
-        Ok(Self {
-            tasks,
-            inputs: model.state.data.select_inputs(&positions(model.state.data.ids(), ids))?,
-            curves,
-            ranges,
-        })
+        let inputs = model.state.data.select_inputs(&positions(model.state.data.ids(), ids))?;
+        Ok(Self { tasks, inputs, curves, ranges })
     }
 
     fn is_whole(&self, run: usize) -> bool {
@@ -229,11 +220,9 @@ impl<'a> Runs<'a> {
                 let guess = guesses.as_ref().filter(|_| !curve.spans(self.ranges[run])).map(|all| {
                     let end = self.ranges[run][1];
                     let places = Vec::from_iter(line.iter().copied().filter(|&at| at < end).chain([end]));
-                    let values = Vec::from_iter(
-                        (0..line.len())
-                            .map(|at| all.seen((task * runs + run) * line.len() + at).1)
-                            .map(|seen| if transform.is_curved() { transform.restore(seen) } else { seen }),
-                    );
+                    let seen = (0..line.len()).map(|at| all.seen((task * runs + run) * line.len() + at).1);
+                    let unit = |seen| if transform.is_curved() { transform.restore(seen) } else { seen };
+                    let values = Vec::from_iter(seen.map(unit));
                     Trace { values: carry(&line, &values, &places), places }
                 });
                 let arc = curve.along_arc(share, steps, guess.as_ref());
@@ -257,17 +246,13 @@ fn calibrated(model: &mut Model, mut aligned: Aligned, before: Prediction) -> Re
     // For each run and stretch: the point nearest to its middle, by its distance and its squared error.
     let mut nearest = vec![(f64::INFINITY, f64::NAN); shape.values()];
     for (at, &(task, _)) in aligned.tasks.iter().enumerate() {
-        for (run, Observed { trace, .. }) in Observed::all(model, task, &state.data, &all)?.iter().enumerate()
-        {
-            for ([mean, sd, arc], value) in paths.curve(at, run, &trace.places).into_iter().zip(&trace.values)
-            {
+        for (run, own) in Observed::all(model, task, &state.data, &all)?.iter().enumerate() {
+            let found = paths.curve(at, run, &own.trace.places);
+            for ([mean, sd, arc], value) in found.into_iter().zip(&own.trace.values) {
                 let (place, square) = (arc * (ARC_SCALES - 1) as f64, ((value - mean) / sd).powi(2));
-                let (own, distance) = (
-                    &mut nearest[shape.index(at, run, place.round() as usize)],
-                    (place - place.round()).abs(),
-                );
-                if distance < own.0 && square.is_finite() {
-                    *own = (distance, square);
+                let index = shape.index(at, run, place.round() as usize);
+                if (place - place.round()).abs() < nearest[index].0 && square.is_finite() {
+                    nearest[index] = ((place - place.round()).abs(), square);
                 }
             }
         }

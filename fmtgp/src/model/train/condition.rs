@@ -40,10 +40,8 @@ pub(super) fn check_fit_memory(data: &Dataset, config: &Config) -> Result<()> {
         + steps * tasks
         + 8.0 * shape.values() as f64
         + 3.0 * input_values as f64;
-    check_memory(
-        8.0 * values,
-        &format!("fitting {} tasks × {} runs × {} points", shape.tasks, shape.runs, shape.points),
-    )
+    let Shape { tasks, runs, points } = shape;
+    check_memory(8.0 * values, &format!("fitting {tasks} tasks × {runs} runs × {points} points"))
 }
 
 /// `earlier` has each group's result for the first runs, which is extended where that is possible.
@@ -66,15 +64,9 @@ pub(super) fn condition(
     for (at, (group, values)) in learnt.groups.iter().zip(&parts).enumerate() {
         let (prior, earlier) =
             (prior(&config, learnt.baseline.trend, &group.scope, &grid)?, earlier.map(|all| &all[at]));
-        let (own, likelihood) = Solved::new(
-            &prior,
-            &distances,
-            &group.parameters,
-            values,
-            earlier,
-            &config,
-            &mut record.notices,
-        )?;
+        let (parameters, notices) = (&group.parameters, &mut record.notices);
+        let (own, likelihood) =
+            Solved::new(&prior, &distances, parameters, values, earlier, &config, notices)?;
         record.log_marginal_likelihood += likelihood;
         solved.push(own);
     }

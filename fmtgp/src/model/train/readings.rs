@@ -29,9 +29,8 @@ fn places(model: &Model, given: &Dataset, runs: &[usize]) -> Result<(Places, Vec
 /// Whether those runs were interpolated or are mostly blank, and have so few readings that one dense factor takes them.
 pub(super) fn are_few(model: &Model, given: &Dataset, runs: &[usize]) -> Result<bool> {
     let values = model.state.outputs()?.values();
-    if outputs(given)?.steps().is_none()
-        && 2 * values.iter().filter(|value| value.is_nan()).count() <= values.len()
-    {
+    let missing = values.iter().filter(|value| value.is_nan()).count();
+    if outputs(given)?.steps().is_none() && 2 * missing <= values.len() {
         return Ok(false);
     }
     let count: usize = places(model, given, runs)?.0.iter().map(Vec::len).sum();

@@ -131,11 +131,8 @@ fn same_inputs(data: &Dataset) -> Vec<usize> {
     };
     let mut firsts = Vec::new();
     let first_like = |run: usize| {
-        firsts
-            .iter()
-            .copied()
-            .find(|&first| are_same(first, run))
-            .unwrap_or_else(|| (run, firsts.push(run)).0)
+        let earlier = firsts.iter().copied().find(|&first| are_same(first, run));
+        earlier.unwrap_or_else(|| (run, firsts.push(run)).0)
     };
     (0..data.runs()).map(first_like).collect()
 }

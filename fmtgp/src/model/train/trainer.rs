@@ -181,10 +181,7 @@ fn check_categories(data: &Dataset) -> Result<()> {
 
 impl std::fmt::Debug for Trainer<'_> {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter
-            .debug_struct("Trainer")
-            .field("config", self.config)
-            .field("backend", &self.backend)
-            .finish_non_exhaustive()
+        let mut fields = formatter.debug_struct("Trainer");
+        fields.field("config", self.config).field("backend", &self.backend).finish_non_exhaustive()
     }
 }

@@ -49,10 +49,8 @@ impl Model {
         let renamed = new.ids().iter().zip(data.ids()).filter(|(id, given)| id != given && kept.contains(id));
         let renamed: Vec<_> = renamed.map(|(id, _)| id.as_str()).collect();
         if !renamed.is_empty() {
-            notices.push(format!(
-                "new runs whose ids were taken are now called {}",
-                inputs::list(renamed.into_iter())
-            ));
+            let names = inputs::list(renamed.into_iter());
+            notices.push(format!("new runs whose ids were taken are now called {names}"));
         }
         model.state.record.notices.splice(..0, notices);
         Ok(model.with_backend(self.processes[0].backend()))

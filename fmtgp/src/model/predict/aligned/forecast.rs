@@ -46,13 +46,8 @@ impl<'a> AlignedForecast<'a> {
         if target.latent || !is_smoothed {
             noise.fill(0.0);
         }
-        Self {
-            aligned,
-            target: Target { grid: None, latent: target.latent && !is_smoothed, ..target },
-            points,
-            onto,
-            noise,
-        }
+        let target = Target { grid: None, latent: target.latent && !is_smoothed, ..target };
+        Self { aligned, target, points, onto, noise }
     }
 
     /// That of the paths of so many `runs`.
@@ -124,13 +119,13 @@ impl<'a> AlignedForecast<'a> {
     pub(crate) fn marginals(&self, paths: &Paths, task: usize, run: usize) -> Vec<Marginal> {
         let Some(task) = self.aligned.position(task) else { return Vec::new() };
         let points = paths.curve(task, run, &self.onto).into_iter().zip(self.noise(task));
-        points
-            .map(|([mean, sd, arc], noise)| Marginal {
-                location: mean,
-                skew: 0.0,
-                sd: noise.hypot(sd * self.scale(paths, [task, run], arc)),
-            })
-            .collect()
+        let total = |sd: f64, arc, noise: &f64| noise.hypot(sd * self.scale(paths, [task, run], arc));
+        let own = |([location, sd, arc], noise): ([f64; 3], _)| Marginal {
+            location,
+            skew: 0.0,
+            sd: total(sd, arc, noise),
+        };
+        points.map(own).collect()
     }
 
     /// Writes the means of `data` to a tensor of all tasks.
@@ -238,10 +233,8 @@ impl<'a> AlignedForecast<'a> {
         [tasks, points]: [&[usize]; 2],
         covariance: &mut Mat<f64>,
     ) -> Result<()> {
-        let (paths, block) = (
-            self.paths(data, 0, 0)?.0,
-            Shape { tasks: tasks.len(), runs: data.runs(), points: points.len() },
-        );
+        let block = Shape { tasks: tasks.len(), runs: data.runs(), points: points.len() };
+        let paths = self.paths(data, 0, 0)?.0;
         let own = Vec::from_iter(tasks.iter().filter_map(|&task| self.aligned.position(task)));
         // For each value: its row, its curve among those asked of the parts, its crossing, its slope and its deviation.
         let mut rows = Vec::new();
@@ -269,12 +262,8 @@ impl<'a> AlignedForecast<'a> {
             crossing.ends =
                 crossing.ends.map(|at| *curve * steps.len() + steps.partition_point(|&own| own < at));
         }
-        let places = self
-            .aligned
-            .places
-            .as_ref()
-            .map(|part| self.query(part, data).covariance(&own, &steps))
-            .transpose()?;
+        let of_places = |part| self.query(part, data).covariance(&own, &steps);
+        let places = self.aligned.places.as_ref().map(of_places).transpose()?;
         let asked =
             self.asked(data, &Vec::from_iter(steps.iter().filter_map(|&at| self.onto.get(at)).copied()))?;
         let values = self

@@ -53,11 +53,8 @@ impl Aligned {
         let [means, sds] = [left_out.mean(), left_out.sd()].map(|found| {
             let mut all = vec![f64::NAN; shape.values()];
             for (task, run, curve) in shape.curves_mut(&mut all) {
-                let own = rows
-                    .get(&*ids[run])
-                    .into_iter()
-                    .flatten()
-                    .map(|&row| (places[row], found[task * places.len() + row]));
+                let own = rows.get(&*ids[run]).into_iter().flatten();
+                let own = own.map(|&row| (places[row], found[task * places.len() + row]));
                 let (places, values): (Vec<_>, Vec<_>) = own.filter(|own| !own.1.is_nan()).unzip();
                 if !places.is_empty() {
                     curve.copy_from_slice(&carry(&places, &values, line));

@@ -15,10 +15,8 @@ pub(in crate::model::select) fn add_bounds(
     transforms: &mut Transforms,
 ) -> Result<Vec<String>> {
     let (outputs, shape, mut choices) = (outputs(&contest.data)?, contest.search.shape, Vec::new());
-    if contest.config().fit.candidates == Candidates::None
-        || !contest.config().is_staged()
-        || !contest.tasks_are_free()
-    {
+    let config = contest.config();
+    if config.fit.candidates == Candidates::None || !config.is_staged() || !contest.tasks_are_free() {
         return Ok(choices);
     }
     for (task, values) in outputs.values().chunks(shape.runs * shape.points).enumerate() {

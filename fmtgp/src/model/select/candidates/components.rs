@@ -47,10 +47,8 @@ impl Candidate for Components {
             let mut curves = vec![0.0; whole.tasks * whole.points];
             for (task, curve) in curves.chunks_mut(whole.points).enumerate() {
                 for (&run, score) in runs.iter().zip(scores.col_as_slice(at)) {
-                    let (own, weight) = (
-                        &residuals[whole.index(task, contest.runs[run], 0)..],
-                        score / (runs.len() as f64).sqrt(),
-                    );
+                    let own = &residuals[whole.index(task, contest.runs[run], 0)..];
+                    let weight = score / (runs.len() as f64).sqrt();
                     curve.iter_mut().zip(own).for_each(|(sum, &value)| *sum += weight * known(value));
                 }
             }
@@ -68,9 +66,7 @@ impl Candidate for Components {
         if holder.groups.len() > 1 {
             change += " in place of those for tasks";
         }
-        Ok(Some(Proposal {
-            draft: contest.judged(Draft { groups, ..holder.clone() }, Some(holder))?,
-            change,
-        }))
+        let draft = contest.judged(Draft { groups, ..holder.clone() }, Some(holder))?;
+        Ok(Some(Proposal { draft, change }))
     }
 }

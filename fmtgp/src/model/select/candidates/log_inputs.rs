@@ -37,12 +37,8 @@ pub(super) fn skewed<'a>(contest: &'a Contest<'_>) -> Vec<&'a Input> {
 pub(super) fn offers(contest: &Contest<'_>) -> Result<Offers> {
     let named = |inputs: &[&Input]| LogInputs(inputs.iter().map(|input| input.name().to_owned()).collect());
     let (skewed, wide) = (skewed(contest), wide(contest));
-    offer(
-        (skewed.len() > 1)
-            .then(|| named(&skewed))
-            .into_iter()
-            .chain(wide.chunks(1).take(SINGLE_TRIALS).map(named)),
-    )
+    let all = (skewed.len() > 1).then(|| named(&skewed));
+    offer(all.into_iter().chain(wide.chunks(1).take(SINGLE_TRIALS).map(named)))
 }
 
 fn is_skewed(input: &Input) -> bool {
@@ -68,9 +64,7 @@ impl Candidate for LogInputs {
             true => format!("the logarithm of {names}"),
             false => format!("{names} without its logarithm after all"),
         };
-        Ok(Some(Proposal {
-            draft: contest.judged(contest.draft(transforms, Some(holder))?, Some(holder))?,
-            change,
-        }))
+        let draft = contest.judged(contest.draft(transforms, Some(holder))?, Some(holder))?;
+        Ok(Some(Proposal { draft, change }))
     }
 }

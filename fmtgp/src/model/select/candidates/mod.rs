@@ -36,13 +36,8 @@ pub(super) fn list(contest: &Contest<'_>) -> Result<[Offers; 2]> {
         _ => (&EARLY[..1], &[]),
     };
     let offers = |phases: &[Phase]| -> Result<Offers> {
-        Ok(phases
-            .iter()
-            .map(|phase| phase(contest))
-            .collect::<Result<Vec<_>>>()?
-            .into_iter()
-            .flatten()
-            .collect())
+        let all = phases.iter().map(|phase| phase(contest)).collect::<Result<Vec<_>>>()?;
+        Ok(all.into_iter().flatten().collect())
     };
     Ok([offers(early)?, offers(late)?])
 }

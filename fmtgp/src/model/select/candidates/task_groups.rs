@@ -29,10 +29,8 @@ impl Candidate for TaskGroups {
             count if count == tasks => "a kernel between runs for each task".to_owned(),
             count => format!("a kernel between runs for each of {count} groups of tasks"),
         };
-        Ok(Some(Proposal {
-            draft: contest.judged(Draft { groups, ..holder.clone() }, Some(holder))?,
-            change,
-        }))
+        let draft = contest.judged(Draft { groups, ..holder.clone() }, Some(holder))?;
+        Ok(Some(Proposal { draft, change }))
     }
 }
 
@@ -41,11 +39,8 @@ fn kernels(contest: &Contest<'_>, holder: &Draft) -> Result<Vec<Vec<f64>>> {
     let shape = Shape { tasks: 1, ..contest.shape() };
     let kernel = |values: &[f64]| {
         let own = contest.rough_kernel(holder, (values, shape), Some(holder))?.parameters;
-        let rates = own
-            .length_scales
-            .iter()
-            .enumerate()
-            .map(|(input, scale)| holder.distances.mean(input).sqrt() / scale);
+        let scales = own.length_scales.iter().enumerate();
+        let rates = scales.map(|(input, scale)| holder.distances.mean(input).sqrt() / scale);
         let total = rates.clone().sum::<f64>() + own.nugget.sqrt();
         Ok(rates.chain([own.nugget.sqrt()]).map(|rate| (rate / total).sqrt()).collect())
     };

@@ -31,12 +31,7 @@ pub(super) fn offers(contest: &Contest<'_>) -> Result<Offers> {
     }
     let is_curved = tasks.iter().any(|(_, transform)| transform.is_curved());
     let count = usize::from(!tasks.is_empty()) + usize::from(is_curved && !skewed(contest).is_empty());
-    offer(
-        [false, true]
-            .into_iter()
-            .take(count)
-            .map(|with_scalars| Transformed { tasks: tasks.clone(), with_scalars }),
-    )
+    offer((0..count).map(|at| Transformed { tasks: tasks.clone(), with_scalars: at > 0 }))
 }
 
 fn range(values: &[f64]) -> (f64, f64) {
@@ -57,11 +52,8 @@ fn of_positive(values: &[f64]) -> Option<Transform> {
 /// For values that stay within one turn, in radians or degrees, and somewhere jump by over half of it.
 fn phase(values: &[f64], points: usize) -> Option<Transform> {
     let (least, most) = range(values);
-    let jump = values
-        .chunks(points)
-        .flat_map(|curve| curve.windows(2))
-        .map(|pair| (pair[1] - pair[0]).abs())
-        .fold(0.0, f64::max);
+    let steps = values.chunks(points).flat_map(|curve| curve.windows(2));
+    let jump = steps.map(|pair| (pair[1] - pair[0]).abs()).fold(0.0, f64::max);
     let turns =
         [TAU, 360.0].into_iter().flat_map(|period| [-0.5, 0.0, -1.0].map(|low| (low * period, period)));
     // A file may have rounded π up.
@@ -70,10 +62,8 @@ fn phase(values: &[f64], points: usize) -> Option<Transform> {
     };
     let (low, period) = turns.into_iter().find(fits)?;
     let firsts = || {
-        values
-            .chunks(points)
-            .filter_map(|curve| curve.iter().find(|value| !value.is_nan()))
-            .map(|value| value * TAU / period)
+        let firsts = values.chunks(points).filter_map(|curve| curve.iter().find(|value| !value.is_nan()));
+        firsts.map(|value| value * TAU / period)
     };
     let start = mean(firsts().map(f64::sin)).atan2(mean(firsts().map(f64::cos))) * period / TAU;
     Some(Transform::Phase { low, period, start })

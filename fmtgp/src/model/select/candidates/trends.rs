@@ -34,10 +34,8 @@ impl Candidate for Follows {
     fn propose(&self, contest: &Contest<'_>, holder: &Draft) -> Result<Option<Proposal>> {
         let (kind, outputs, config) = (self.kind, outputs(&holder.data)?, contest.config());
         let is_tried = self.is_repeat && holder.transforms.changed().next().is_none();
-        if is_tried
-            || kind.trend == holder.baseline.trend
-            || kind.after.is_some_and(|after| after != holder.baseline.trend)
-        {
+        let trend = holder.baseline.trend;
+        if is_tried || kind.trend == trend || kind.after.is_some_and(|after| after != trend) {
             return Ok(None);
         }
         let targets = holder.baseline.with(None, outputs, config).held_out_residuals(outputs)?;

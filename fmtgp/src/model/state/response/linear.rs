@@ -37,10 +37,8 @@ struct Linear {
 
 fn side_by_side(encoders: &[Encoder], values: &[Vec<f64>]) -> Vec<f64> {
     let rows = |run| {
-        encoders
-            .iter()
-            .zip(values)
-            .flat_map(move |(own, all)| &all[run * own.coefficients()..][..own.coefficients()])
+        let pairs = encoders.iter().zip(values);
+        pairs.flat_map(move |(own, all)| &all[run * own.coefficients()..][..own.coefficients()])
     };
     (0..values[0].len() / encoders[0].coefficients()).flat_map(rows).copied().collect()
 }
@@ -66,11 +64,8 @@ fn fit(examples: &Examples<'_>) -> Result<Option<Response>> {
         let value = |run, at: usize| {
             examples.targets[shape.index(columns[at] / shape.points, run, columns[at] % shape.points)]
         };
-        Mat::from_fn(
-            runs,
-            columns.len(),
-            |run, at| if value(run, at).is_nan() { 0.0 } else { value(run, at) },
-        )
+        let known = |run, at| if value(run, at).is_nan() { 0.0 } else { value(run, at) };
+        Mat::from_fn(runs, columns.len(), known)
     };
     let sets = members(examples.replicates);
     // The weights `P y` and the left-out errors. `P` is `(K + penalty · I)⁻¹` less what a free mean curve takes.
@@ -94,10 +89,8 @@ fn fit(examples: &Examples<'_>) -> Result<Option<Response>> {
         let means = Vec::from_iter(
             (0..targets.ncols()).map(|j| targets.col_as_slice(j).iter().sum::<f64>() / runs as f64),
         );
-        linalg::product(
-            vectors.transpose(),
-            linalg::map(targets.as_ref(), |_, j, value| value - means[j]).as_ref(),
-        )
+        let centred = linalg::map(targets.as_ref(), |_, j, value| value - means[j]);
+        linalg::product(vectors.transpose(), centred.as_ref())
     };
     let (sample, mut best) = (rotate(&targets(&thinned(all.len(), SAMPLE_POINTS))), (f64::INFINITY, 1.0));
     for penalty in PENALTIES.map(|share| share * spectrum.iter().sum::<f64>()) {

@@ -37,12 +37,8 @@ fn fit(examples: &Examples<'_>) -> Result<Option<Response>> {
         from_rest(encoder, inputs::require(data, &encoder.name)?.values());
     }
     let values = inputs::encode(&encoders, data)?.inputs;
-    let fit = Memory::fit(
-        &history(&encoders, &values, grid),
-        &examples.targets,
-        &examples.folds(),
-        examples.in_haste,
-    )?;
+    let history = history(&encoders, &values, grid);
+    let fit = Memory::fit(&history, &examples.targets, &examples.folds(), examples.in_haste)?;
     Ok(Some(Response::new(&KIND, encoders, fit)))
 }
 

@@ -94,11 +94,7 @@ pub(super) fn marks(data: &Dataset) -> Vec<Mark> {
                 (Fault::Flat, is_line && is_dead(curve, own.flat.clone(), values, &traits)),
                 (Fault::Multiple, odd_sizes.contains(&run)),
             ];
-            marks.extend(faults.into_iter().filter(|(_, found)| *found).map(|(fault, _)| Mark {
-                run,
-                task,
-                fault,
-            }));
+            marks.extend(faults.into_iter().filter(|own| own.1).map(|(fault, _)| Mark { run, task, fault }));
         }
     }
     marks

@@ -49,10 +49,8 @@ pub(super) fn sift(
                 _ => warned(model, SuspectRuns { named, set_aside: Some(data.select_runs(&aside)?) }),
             });
         }
-        doubts = upheld
-            .into_iter()
-            .chain(more.into_iter().map(|mark| Mark { run: sound[mark.run], ..mark }))
-            .collect();
+        let more = more.into_iter().map(|mark| Mark { run: sound[mark.run], ..mark });
+        doubts = upheld.into_iter().chain(more).collect();
         whole = if aside.is_empty() { Some(model) } else { whole };
     }
 }

@@ -69,23 +69,15 @@ impl<'a> Judge<'a> {
             |task| (0..runs).map(move |run| Held::new(outputs, [task, run, run], left_out).misfit(1.0));
         let worst = |task| misfits(task).filter(|misfit| misfit.is_finite()).fold(DOUBTFUL, f64::max);
         let spreads = Baseline::new(outputs, &Config::auto()).spreads;
-        Some(Self {
-            model,
-            outputs,
-            left_out,
-            spreads,
-            worst: (0..outputs.tasks().len()).map(worst).collect(),
-        })
+        let worst = (0..outputs.tasks().len()).map(worst).collect();
+        Some(Self { model, outputs, left_out, spreads, worst })
     }
 
     /// A doubt about every curve of `data`: that it may be a multiple.
     pub(super) fn any_multiple(&self, data: &Dataset) -> impl Iterator<Item = Mark> + use<> {
         let tasks = self.worst.len();
-        (0..data.runs() * tasks).map(move |at| Mark {
-            run: at / tasks,
-            task: at % tasks,
-            fault: Fault::Multiple,
-        })
+        let mark = move |at| Mark { run: at / tasks, task: at % tasks, fault: Fault::Multiple };
+        (0..data.runs() * tasks).map(mark)
     }
 
     /// The model's own curves that are multiples of their left-out predictions. Among sizes that span decades, such a
@@ -135,10 +127,8 @@ impl<'a> Judge<'a> {
                 }
             }
             if !reasons.is_empty() {
-                named.push(Suspect {
-                    id: data.ids()[run].clone(),
-                    reason: Vec::from_iter(reasons.into_values()).join("; "),
-                });
+                let reason = Vec::from_iter(reasons.into_values()).join("; ");
+                named.push(Suspect { id: data.ids()[run].clone(), reason });
             }
         }
         Ok((upheld, named))
@@ -154,10 +144,6 @@ fn describe(grid: &Grid, Held { curve, mean, .. }: Held<'_>) -> String {
     let error = |&point: &usize| (curve[point] - mean[point]).abs();
     let observed = (0..curve.len()).filter(|&point| !curve[point].is_nan());
     let worst = observed.max_by(|a, b| error(a).total_cmp(&error(b))).unwrap_or(0);
-    format!(
-        "is {} at {}, where the other runs predict {}",
-        rounded(curve[worst]),
-        grid.point_name(worst),
-        rounded(mean[worst])
-    )
+    let (value, point, mean) = (rounded(curve[worst]), grid.point_name(worst), rounded(mean[worst]));
+    format!("is {value} at {point}, where the other runs predict {mean}")
 }
