@@ -54,7 +54,7 @@ pub(super) fn fit_grid(
     let shape = tensors.layout.pattern.shape();
     let (runs, per_run) = (shape[RUNS], shape.iter().product::<usize>() / shape[RUNS]);
     let count = (runs / SCOUT_STEP).max(SCOUT_VALUES.div_ceil(per_run));
-    if starts.len() > 1 && count < runs - count {
+    if starts.len() > 1 && 2 * count < runs {
         let sample = profile.part(RUNS, &spread_evenly(count, runs))?;
         starts = runner.scout(Goal { name, space: &space, scale: 1.0, make: &|| sample.loss() }, starts)?;
     }

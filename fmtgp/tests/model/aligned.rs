@@ -83,6 +83,15 @@ fn only_the_tasks_that_move_are_aligned_and_their_intervals_hold_at_the_feature(
 }
 
 #[test]
+fn intervals_hold_in_tails_that_the_arc_length_passes_in_one_step() {
+    let bell: Curve = |[a, b], t| (1.0 + b) * (-((t - 0.25 - 0.5 * a) / 0.05).powi(2)).exp();
+    let [train, test] = split(&simulate(&cube(100, 11), &line(60), &[bell]), 40);
+    let prediction = fit(&train, &config("grid.align = true\ntasks.log = true")).predict(&test).unwrap();
+    let covered = share(hits(&prediction, &test));
+    assert!(covered > 0.85, "{covered}");
+}
+
+#[test]
 fn noise_and_runs_cut_short_do_not_prevent_it() {
     let [train, test] = split(&simulate(&cube(100, 1), &line(150), &[peak]), 40);
     let mut random = Random::new(2);

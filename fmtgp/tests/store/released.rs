@@ -32,9 +32,12 @@ fn expected(file: &Path) -> Value {
 fn assert_predicts_as_it_did(file: &Path, new: &Dataset, between: &Grid, condition: f64) {
     let (model, expected) = (Model::load(file.with_extension("fmtgp")).unwrap(), expected(file));
     let check = |key: &str, found: &[f64]| {
-        let wanted: Vec<f64> = serde_json::from_value(expected[key].clone()).unwrap();
+        // Past a predicted end there is no value.
+        let wanted: Vec<Option<f64>> = serde_json::from_value(expected[key].clone()).unwrap();
         let close = found.iter().zip(&wanted).all(|(found, wanted)| {
-            (found - wanted).abs() <= condition * f64::EPSILON * wanted.abs().max(1.0)
+            wanted.map_or(found.is_nan(), |wanted| {
+                (found - wanted).abs() <= condition * f64::EPSILON * wanted.abs().max(1.0)
+            })
         });
         assert!(close && found.len() == wanted.len(), "{file:?}, {key}: {found:?}, not {wanted:?}");
     };
@@ -65,6 +68,43 @@ fn version_2_predicts_as_it_did() {
         let between = Grid::points(points[0].len(), points.concat()).unwrap();
         // Up to 3e6 between runs, from the trend's variance over the nugget, times 3e3 along the grid.
         assert_predicts_as_it_did(&file, &Dataset::read(&file).unwrap(), &between, 1e10);
+    }
+}
+
+#[test]
+fn version_3_predicts_as_it_did_and_covers_what_it_added() {
+    for (name, words, tensors) in [
+        ("aligned", &["align = true"][..], &["aligned/scales", "aligned/places/outputs/values"][..]),
+        ("ends", &["predict"], &["aligned/values/outputs/values"]),
+        ("readings", &[r#""places":null"#], &["aligned/values/outputs/values"]),
+        (
+            "noise",
+            &[],
+            &[
+                "outputs/noise",
+                "parameters/noise_runs",
+                "parameters/noise_points/0",
+                "calibration/latent_scales",
+            ],
+        ),
+        ("bounded", &[r#""logit""#, r#""clipped""#], &["calibration/extent"]),
+        ("phase", &[r#""phase""#, r#""logarithm""#], &["transforms/1"]),
+        ("sweep", &[], &["calibration/sweeps/1", "calibration/categories/0"]),
+        ("linear", &[r#""linear""#], &["trend/features"]),
+    ] {
+        let file = path("../version-3").join(name);
+        let parts = Parts::of(&std::fs::read(file.with_extension("fmtgp")).unwrap());
+        assert_eq!(parts.record["format_version"], 3);
+        assert!(words.iter().all(|word| parts.record.to_string().contains(word)), "{name}: {}", parts.record);
+        assert!(tensors.iter().all(|&tensor| parts.tensors.contains_key(tensor)), "{name}");
+        let points: Vec<Vec<f64>> = serde_json::from_value(expected(&file)["between"].take()).unwrap();
+        // As for version 2.
+        assert_predicts_as_it_did(
+            &file,
+            &Dataset::read(&file).unwrap(),
+            &Grid::line(points.concat()).unwrap(),
+            1e10,
+        );
     }
 }
 

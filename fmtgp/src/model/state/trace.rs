@@ -32,6 +32,23 @@ impl Crossing {
         let [left, right] = self.ends;
         if left == right { 0.0 } else { (values[right] - values[left]) / (places[right] - places[left]) }
     }
+
+    /// The distance from the straight line to a parabola through one more point. Of the two sides the straighter counts,
+    /// since a long flat step may end at the foot of a front.
+    pub(crate) fn bend(self, places: &[f64], values: &[f64]) -> f64 {
+        let [left, right] = self.ends;
+        let beside = [
+            left.checked_sub(1).map(|at| [at, left]),
+            (right + 1 < places.len()).then_some([right, right + 1]),
+        ];
+        let width = places[right] - places[left];
+        let of = |ends: [usize; 2]| {
+            let change = Self { ends, ..self }.slope(places, values) - self.slope(places, values);
+            change.abs() * width / (width + places[ends[1]] - places[ends[0]])
+        };
+        let least = beside.into_iter().flatten().map(of).filter(|own| own.is_finite()).reduce(f64::min);
+        self.share * (1.0 - self.share) * width * least.unwrap_or(0.0)
+    }
 }
 
 /// Predicted `places` may turn back. Put in order under the same values, they give the nearest curve that does not.

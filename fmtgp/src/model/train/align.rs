@@ -248,8 +248,9 @@ fn calibrated(model: &mut Model, mut aligned: Aligned, before: Prediction) -> Re
     for (at, &(task, _)) in aligned.tasks.iter().enumerate() {
         for (run, own) in Observed::all(model, task, &state.data, &all)?.iter().enumerate() {
             let found = paths.curve(at, run, &own.trace.places);
-            for ([mean, sd, arc], value) in found.into_iter().zip(&own.trace.values) {
-                let (place, square) = (arc * (ARC_SCALES - 1) as f64, ((value - mean) / sd).powi(2));
+            for ([mean, sd, arc, bend], value) in found.into_iter().zip(&own.trace.values) {
+                let (place, square) =
+                    (arc * (ARC_SCALES - 1) as f64, ((value - mean) / sd.hypot(bend)).powi(2));
                 let index = shape.index(at, run, place.round() as usize);
                 if (place - place.round()).abs() < nearest[index].0 && square.is_finite() {
                     nearest[index] = ((place - place.round()).abs(), square);

@@ -119,11 +119,9 @@ impl<'a> AlignedForecast<'a> {
     pub(crate) fn marginals(&self, paths: &Paths, task: usize, run: usize) -> Vec<Marginal> {
         let Some(task) = self.aligned.position(task) else { return Vec::new() };
         let points = paths.curve(task, run, &self.onto).into_iter().zip(self.noise(task));
-        let total = |sd: f64, arc, noise: &f64| noise.hypot(sd * self.scale(paths, [task, run], arc));
-        let own = |([location, sd, arc], noise): ([f64; 3], _)| Marginal {
-            location,
-            skew: 0.0,
-            sd: total(sd, arc, noise),
+        let own = |([location, sd, arc, bend], noise): ([f64; 4], &f64)| {
+            let sd = (sd * self.scale(paths, [task, run], arc)).hypot(bend).hypot(*noise);
+            Marginal { location, skew: 0.0, sd }
         };
         points.map(own).collect()
     }

@@ -64,23 +64,24 @@ impl Paths {
         both.each_ref().map(|all| &all[self.shape.index(task, run, 0)..][..self.shape.points])
     }
 
-    /// At each place `onto`: the mean, its deviation before calibration, and its arc length.
+    /// At each place `onto`: the mean, its deviation before calibration, its arc length, and how far the curve may bend
+    /// away from the straight line between two steps.
     ///
     /// Doubt about a place counts by what a shift of up to two deviations does to the curve. The slope alone would find
     /// none beside a front, or on top of a peak.
-    pub(crate) fn curve(&self, task: usize, run: usize, onto: &[f64]) -> Vec<[f64; 3]> {
+    pub(crate) fn curve(&self, task: usize, run: usize, onto: &[f64]) -> Vec<[f64; 4]> {
         let ([places, values], [shifts, sds]) =
             (self.own(&self.means, task, run), self.own(&self.sds, task, run));
         let shifted = [-2.0, -1.0, 1.0, 2.0].map(|z| {
             carry(&Vec::from_iter(places.iter().zip(shifts).map(|(at, sd)| at + z * sd)), values, onto)
         });
-        let arcs = even(places.len());
+        let (arcs, places) = (even(places.len()), &*ascending(places));
         let point = |(at, crossing): (usize, Crossing)| {
             let mean = crossing.of(values);
             let doubt = shifted.iter().map(|own| (own[at] - mean).abs() / 2.0).fold(0.0, f64::max);
-            [mean, doubt.hypot(crossing.of(sds)), crossing.of(&arcs)]
+            [mean, doubt.hypot(crossing.of(sds)), crossing.of(&arcs), crossing.bend(places, values)]
         };
-        crossings(&ascending(places), onto).into_iter().enumerate().map(point).collect()
+        crossings(places, onto).into_iter().enumerate().map(point).collect()
     }
 }
 
