@@ -48,12 +48,8 @@ impl Dense {
                 .for_each(|j| panel.col_as_slice_mut(j).copy_from_slice(&column(start + j)[start..]));
             panel
         };
-        Self {
-            panels: (0..n).step_by(PANEL).map(panel).collect(),
-            input: problem.input.clone(),
-            output: vec![0.0; n],
-            par,
-        }
+        let panels = (0..n).step_by(PANEL).map(panel).collect();
+        Self { panels, input: problem.input.clone(), output: vec![0.0; n], par }
     }
 }
 

@@ -87,11 +87,8 @@ fn loss_by_curves(problem: &Problem, scale: f64, leading: &Kron<f64>) -> Result<
     let variances = values[0].iter().flat_map(|task| values[1].iter().map(move |run| task * run));
     let loss = |(curve, variance): (&[f64], f64)| {
         let term = Matern::new(2.5, scale * problem.grid_length_scale, variance);
-        let own = Covariance::state_space(
-            line,
-            term.as_slice(),
-            scale * (variance * problem.nugget + problem.noise),
-        );
+        let white = scale * (variance * problem.nugget + problem.noise);
+        let own = Covariance::state_space(line, term.as_slice(), white);
         let own = Cholesky::from_lower(Kron::from_factors([own.lower()?])?)?;
         Ok(own.log_det() + own.quadratic_form(curve)?)
     };

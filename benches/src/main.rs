@@ -139,12 +139,8 @@ impl Arguments {
         };
         let defaults =
             defaults.iter().filter(|_| self.shapes.is_empty()).map(|shape| Shape::of_tensor(shape));
-        self.shapes
-            .iter()
-            .cloned()
-            .map(Ok)
-            .chain(defaults)
-            .try_for_each(|shape| time(self, report, &shape?, par))
+        let mut shapes = self.shapes.iter().cloned().map(Ok).chain(defaults);
+        shapes.try_for_each(|shape| time(self, report, &shape?, par))
     }
 
     /// Lets the `calls` take turns, and prints the line of each with its best time.

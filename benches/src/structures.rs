@@ -29,11 +29,8 @@ impl Inversion {
     pub fn new(size: usize, faer: Option<Par>) -> Result<Self> {
         let buffers = |par| {
             let request = factor::cholesky_in_place_scratch::<f64>(size, par, Default::default());
-            (
-                Mat::zeros(size, size),
-                MemBuffer::new(request.or(inverse::inverse_scratch::<f64>(size, par))),
-                par,
-            )
+            let scratch = MemBuffer::new(request.or(inverse::inverse_scratch::<f64>(size, par)));
+            (Mat::zeros(size, size), scratch, par)
         };
         let (line, inverse) = (Line::new(Form::Dense, size), Mat::zeros(size, size));
         let mut own = Self { line, inverse, faer: faer.map(buffers) };

@@ -62,10 +62,8 @@ impl Problem {
             let entries =
                 (0..tasks.ncols()).flat_map(|j| tasks.col_as_slice(j).iter().zip(self.tasks.col_as_slice(j)));
             let by_tasks = entries.map(|(slope, entry)| slope * entry).sum();
-            Ok((
-                loss,
-                [length_scales, grid, noise, vec![nugget, grid_nugget, by_tasks]].iter().flatten().sum(),
-            ))
+            let slopes = [length_scales, grid, noise, vec![nugget, grid_nugget, by_tasks]];
+            Ok((loss, slopes.iter().flatten().sum()))
         }))
     }
 }

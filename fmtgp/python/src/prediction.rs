@@ -50,10 +50,8 @@ impl Prediction {
 
     fn per_run<'py>(&self, py: Python<'py>) -> BTreeMap<&str, BTreeMap<&str, Bound<'py, PyAny>>> {
         let named = |parts: [Vec<f64>; 4]| {
-            ["mean", "sd", "lower", "upper"]
-                .into_iter()
-                .zip(parts.map(|part| arrays::flat(py, part)))
-                .collect()
+            let parts = parts.map(|part| arrays::flat(py, part));
+            ["mean", "sd", "lower", "upper"].into_iter().zip(parts).collect()
         };
         self.0.tasks().iter().filter_map(|task| Some((&**task, named(self.0.per_run(task)?)))).collect()
     }

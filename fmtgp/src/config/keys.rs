@@ -110,16 +110,8 @@ fn input_fields<'a>(settings: &'a mut InputSettings, custom: &'a [Arc<dyn Correl
         log,
     } = settings;
     let kernel = KernelField(kernel, custom);
-    let mut fields = named![
-        quadrature,
-        standardize,
-        kernel,
-        length_scales,
-        length_scale_bounds,
-        nugget,
-        nugget_bounds,
-        log
-    ];
+    let mut fields = named![quadrature, standardize, kernel, length_scales, length_scale_bounds];
+    fields.extend(named![nugget, nugget_bounds, log]);
     fields.extend(encoding_fields(encoding));
     fields
 }

@@ -86,13 +86,10 @@ impl Config {
     /// by Adam from ten starts.
     pub fn paper() -> Self {
         let Self { inputs, grid, tasks, fit, .. } = Self::auto();
+        let encoding = EncodingSettings::new(Encoding::Pca);
         Self {
             preset: Preset::Paper,
-            inputs: InputSettings {
-                encoding: EncodingSettings::new(Encoding::Pca),
-                nugget: Some(0.0),
-                ..inputs
-            },
+            inputs: InputSettings { encoding, nugget: Some(0.0), ..inputs },
             grid: GridSettings { nugget: Some(0.0), ..grid },
             tasks: TaskSettings {
                 trend: Trend::Constant,

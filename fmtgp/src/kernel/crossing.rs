@@ -64,11 +64,8 @@ impl<'a> NewAxis<'a> {
             &format!("samples on {}", self.grid.describe()),
         )?;
         let mut matrix = self.axis.kernel.matrix(&values[self.axis.parameters.clone()], &self.grid);
-        linalg::add_gram(
-            matrix.as_mut(),
-            self.white.0,
-            self.white.1.matrix(self.axis.grid.size()).transpose(),
-        );
+        let white = self.white.1.matrix(self.axis.grid.size());
+        linalg::add_gram(matrix.as_mut(), self.white.0, white.transpose());
         Ok(linalg::mirrored(matrix))
     }
 
@@ -96,16 +93,10 @@ impl<'a> NewAxis<'a> {
                 white
             };
             let mut errors = plus_smooth(self.white.1.apply(&white, old.len()), &new);
-            let (known, target) = (
-                plus_smooth(white, &old),
-                MatMut::from_column_major_slice_mut(&mut errors, new.len(), count),
-            );
-            linalg::add_product(
-                target,
-                -1.0,
-                weights.as_ref(),
-                linalg::rows_of(&known, old.len()).transpose(),
-            );
+            let known = plus_smooth(white, &old);
+            let target = MatMut::from_column_major_slice_mut(&mut errors, new.len(), count);
+            let known = linalg::rows_of(&known, old.len());
+            linalg::add_product(target, -1.0, weights.as_ref(), known.transpose());
             Ok(errors)
         })
     }

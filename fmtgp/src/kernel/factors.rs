@@ -37,13 +37,11 @@ pub(crate) fn refill<'a>(
 ) -> Result<&'a Solver<f64>> {
     let result = match slot {
         Some(solver) => solver.refill_separable(factors, noise).map(|()| &*solver),
-        None => Solver::with_separable_noise(
-            backend.clone(),
-            pattern,
-            &Vec::from_iter(factors.iter().flatten().cloned()),
-            noise,
-        )
-        .map(|solver| &*slot.insert(solver)),
+        None => {
+            let factors = Vec::from_iter(factors.iter().flatten().cloned());
+            Solver::with_separable_noise(backend.clone(), pattern, &factors, noise)
+                .map(|own| &*slot.insert(own))
+        }
     };
     result.map_err(linalg::explain)
 }
@@ -197,14 +195,13 @@ impl<'a> GridFactors<'a> {
     pub(crate) fn chain(&self, derivatives: &[Mat<f64>], scale: f64, values: &mut [f64], nugget: &mut f64) {
         for (at, (form, derivative)) in self.forms.iter().zip(derivatives).enumerate() {
             let (slopes, by_nugget) = match (form, self.split.axes.get(at)) {
-                (Form::Dense(_), Some(axis)) => (
-                    axis.kernel.gradient(
-                        &self.values[axis.parameters.clone()],
-                        &axis.grid,
-                        derivative.as_ref(),
-                    ),
-                    self.nugget * linalg::trace(derivative),
-                ),
+                (Form::Dense(_), Some(axis)) => {
+                    let own = &self.values[axis.parameters.clone()];
+                    (
+                        axis.kernel.gradient(own, &axis.grid, derivative.as_ref()),
+                        self.nugget * linalg::trace(derivative),
+                    )
+                }
                 // Those have each term's length scale, then its variance. Ours have a later term's weight first.
                 (Form::Recurrent(terms), _) => {
                     let later = (1..terms.len()).flat_map(|term| [2 * term + 1, 2 * term]);

@@ -113,10 +113,8 @@ impl Interpolation {
             let first = curve[weights[0].0];
             first + weights[1..].iter().map(|&(point, weight)| weight * (curve[point] - first)).sum::<f64>()
         };
-        curves
-            .chunks(points)
-            .flat_map(|curve| self.0.iter().map(move |weights| value(curve, weights)))
-            .collect()
+        let curves = curves.chunks(points);
+        curves.flat_map(|curve| self.0.iter().map(move |weights| value(curve, weights))).collect()
     }
 
     /// The weights, with a row for each of the training `points` and a column for each new one.

@@ -102,11 +102,8 @@ impl Split {
     fn separate(kernel: &Kernel, Lattice { lines, places }: Lattice) -> Result<Self> {
         let sizes = lines.iter().map(Vec::len).collect();
         let axis = |(at, line): (usize, Vec<f64>)| {
-            Ok(GridAxis {
-                grid: Grid::line(line)?,
-                kernel: GridKernel::new(kernel, 1),
-                parameters: at..at + 1,
-            })
+            let (grid, kernel) = (Grid::line(line)?, GridKernel::new(kernel, 1));
+            Ok(GridAxis { grid, kernel, parameters: at..at + 1 })
         };
         let axes = lines.into_iter().enumerate().map(axis).collect::<Result<_>>()?;
         Ok(Self { axes, sizes, places: (!places.is_sorted()).then_some(places) })

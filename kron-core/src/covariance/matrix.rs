@@ -161,16 +161,10 @@ pub(crate) fn root_of_difference(
     match Cholesky::on_ladder(matrix, 0.0, setting) {
         Err(Error::NotPositiveDefinite { .. }) => {
             let ((values, vectors), size) = (eigen(matrix)?, matrix.nrows());
-            rounding::check_semidefinite(
-                &values,
-                rounding::share(size, rounding::own_epsilon(matrix, setting.epsilon)),
-            )
-            .or_else(|_| {
-                rounding::check_semidefinite(
-                    &[values[0], scale],
-                    rounding::share(size, setting.epsilon.sqrt()),
-                )
-            })?;
+            let own = rounding::share(size, rounding::own_epsilon(matrix, setting.epsilon));
+            let coarse = rounding::share(size, setting.epsilon.sqrt());
+            rounding::check_semidefinite(&values, own)
+                .or_else(|_| rounding::check_semidefinite(&[values[0], scale], coarse))?;
             Ok(map(vectors.as_ref(), |_, j, entry| entry * values[j].max(0.0).sqrt()))
         }
         cholesky => cholesky?.lower(),

@@ -91,17 +91,13 @@ impl Spectral {
             (0..size).for_each(|i| signal[(i, i)] += shift);
         }
         // Noise that dwarfs the matrix is scaled down for this, since other modes may scale it down too.
-        let [largest, least] = [
-            (0..size).map(|i| signal[(i, i)]).fold(0.0, f64::max),
-            noise.iter().copied().fold(f64::INFINITY, f64::min),
-        ];
+        let largest = (0..size).map(|i| signal[(i, i)]).fold(0.0, f64::max);
+        let least = noise.iter().copied().fold(f64::INFINITY, f64::min);
         let share = if (largest / least).is_normal() { (largest / least).min(1.0) } else { 1.0 };
         let total = matrix::map(signal.as_ref(), |i, j, k| if i == j { k + share * noise[i] } else { k });
         let total = Cholesky::within_rounding(total.as_ref(), setting)?;
-        let (part, (_, lower)) = (
-            matrix::map(matrix, |i, j, _| if i == j { share * noise[i] } else { 0.0 }),
-            total.step(Move::Colour)?,
-        );
+        let part = matrix::map(matrix, |i, j, _| if i == j { share * noise[i] } else { 0.0 });
+        let (_, lower) = total.step(Move::Colour)?;
         let (noise, rotation) = eigen_against(part, &lower, host)?;
         let (vectors, inverse) = unwhitened(rotation, &lower, host)?;
         let image = matrix::product(signal.as_ref(), vectors.as_ref());
@@ -165,11 +161,8 @@ impl Basis for Spectral {
         (0..self.size())
             .for_each(|j| result.col_as_slice_mut(j).iter_mut().for_each(|entry| *entry = -*entry));
         let roots = Vec::from_iter(counts.iter().map(|count| count.sqrt()));
-        matrix::add_gram(
-            result.as_mut(),
-            1.0,
-            matrix::map(self.vectors.as_ref(), |_, j, v| v * roots[j]).as_ref(),
-        );
+        let root = matrix::map(self.vectors.as_ref(), |_, j, v| v * roots[j]);
+        matrix::add_gram(result.as_mut(), 1.0, root.as_ref());
         Ok(matrix::mirrored(result))
     }
 

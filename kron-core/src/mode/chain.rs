@@ -65,11 +65,8 @@ pub(crate) fn apply_in_place<E: Element>(
     stack: &mut MemStack,
 ) -> Result<()> {
     if let Some(factor) = factors.iter().position(|factor| !factor.is_square()) {
-        return Err(Error::NotSquare {
-            factor,
-            rows: factors[factor].nrows(),
-            columns: factors[factor].ncols(),
-        });
+        let (rows, columns) = (factors[factor].nrows(), factors[factor].ncols());
+        return Err(Error::NotSquare { factor, rows, columns });
     }
     run(action, factors, batch, None, x, par, stack)
 }

@@ -19,14 +19,9 @@ impl<E: Element> Slabs<'_, E> {
     fn split_at(self, count: usize) -> (Self, Self) {
         let middle = self.target.len() / self.count * count;
         let (first, second) = self.target.split_at_mut(middle);
-        (
-            Self { count, source: self.source.map(|source| &source[..middle]), target: first },
-            Self {
-                count: self.count - count,
-                source: self.source.map(|source| &source[middle..]),
-                target: second,
-            },
-        )
+        let (left, right) = self.source.map(|source| source.split_at(middle)).unzip();
+        let rest = Self { count: self.count - count, source: right, target: second };
+        (Self { count, source: left, target: first }, rest)
     }
 
     /// Applies `factor` along the first mode of each slab, whose rows then become the slabs.

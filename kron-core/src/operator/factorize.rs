@@ -39,12 +39,8 @@ pub(super) fn cholesky<T: Real>(factor: &Factor<T>, jitter: f64) -> Result<Facto
     }
     let (matrix, floor) = (symmetric(factor)?, pivot_floor::<T>(factor.nrows()));
     let floors = Vec::from_iter((0..matrix.nrows()).map(|i| floor * (matrix[(i, i)] + jitter).abs()));
-    match triangle::factorize(
-        matrix.as_ref(),
-        [&vec![jitter; floors.len()], &floors],
-        Mat::new().as_ref(),
-        host(factor)?,
-    )? {
+    let (jitter, host) = (vec![jitter; floors.len()], host(factor)?);
+    match triangle::factorize(matrix.as_ref(), [&jitter, &floors], Mat::new().as_ref(), host)? {
         Ok(lower) => Factor::from_packed(lower).cast::<T>()?.with_isa(factor.isa()),
         Err(pivot) => Err(Error::NotPositiveDefinite { factor: 0, pivot }),
     }

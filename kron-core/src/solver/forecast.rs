@@ -47,11 +47,8 @@ impl<T: Real> Solver<T> {
         };
         if let Some(spectra) = &self.spectra {
             for new in 0..loadings.ncols() {
-                loadings
-                    .col_as_slice_mut(new)
-                    .iter_mut()
-                    .zip(&spectra.terms[0][mode])
-                    .for_each(|(u, value)| *u /= value);
+                let pairs = loadings.col_as_slice_mut(new).iter_mut().zip(&spectra.terms[0][mode]);
+                pairs.for_each(|(u, value)| *u /= value);
             }
         }
         Ok(loadings)
@@ -108,12 +105,8 @@ impl<T: Real> Forecast<'_, T> {
     pub fn variances(&self, priors: &[&[f64]]) -> Result<Resident<T>> {
         let (solver, modes) = (self.solver(), self.shape.len());
         let priors = self.by_mode(priors, |prior| [prior.len(); 2])?;
-        priors
-            .iter()
-            .flatten()
-            .copied()
-            .flatten()
-            .try_for_each(|&prior| Error::check_parameter("a prior variance", prior))?;
+        let mut variances = priors.iter().flatten().copied().flatten();
+        variances.try_for_each(|&prior| Error::check_parameter("a prior variance", prior))?;
         let explained = (0..modes).map(|mode| self.explained_variances(mode)).collect::<Result<Vec<_>>>()?;
         let mut terms = vec![Vec::from_iter(self.shape.iter().map(|&size| vec![0.0; size]))];
         for (mode, prior) in priors.iter().enumerate().filter_map(|(mode, prior)| Some((mode, (*prior)?))) {
@@ -121,10 +114,8 @@ impl<T: Real> Forecast<'_, T> {
             (0..mode).for_each(|before| {
                 priors[before].into_iter().for_each(|prior| term[before].copy_from_slice(prior))
             });
-            term[mode]
-                .iter_mut()
-                .zip(prior)
-                .for_each(|(own, prior)| *own = (prior + self.trends[mode] - *own).max(0.0));
+            let pairs = term[mode].iter_mut().zip(prior);
+            pairs.for_each(|(own, prior)| *own = (prior + self.trends[mode] - *own).max(0.0));
             terms.push(term);
         }
         let mut variances =
@@ -155,10 +146,8 @@ impl<T: Real> Forecast<'_, T> {
         let (solver, modes) = (self.solver(), (0..white.len()).filter(|&mode| white[mode]));
         let square =
             |(own, _): &(Mat<f64>, _)| solver.device.place(Action::Multiply, &matrix::squares(own.as_ref())?);
-        let squares = modes
-            .clone()
-            .map(|mode| self.loadings[mode].as_ref().map(square).transpose())
-            .collect::<Result<Vec<_>>>()?;
+        let squares = modes.clone().map(|mode| self.loadings[mode].as_ref().map(square).transpose());
+        let squares = squares.collect::<Result<Vec<_>>>()?;
         let maps = modes.zip(&squares).map(|(mode, own)| {
             Ok((mode, own.as_ref().map_or_else(|| solver.step(mode, Move::ColourSquared), Ok)?))
         });
@@ -169,22 +158,16 @@ impl<T: Real> Forecast<'_, T> {
     fn variances_of_holes(&self) -> Result<Resident<T>> {
         let (solver, holes) = (self.solver(), self.solver().holes()?);
         let len = size::product(self.mixed_shape(&holes.apart))?;
-        let mut new = self
-            .loadings
-            .iter()
-            .enumerate()
-            .filter_map(|(mode, own)| Some((mode, &own.as_ref()?.0)))
-            .filter(|own| !holes.apart[own.0]);
+        let new = self.loadings.iter().enumerate().filter_map(|(mode, own)| Some((mode, &own.as_ref()?.0)));
+        let mut new = new.filter(|own| !holes.apart[own.0]);
         let (Some((mode, loadings)), None, true) =
             (new.next(), new.next(), solver.is_plain() && holes.is_exact)
         else {
             let mut variances = solver.device.zeros(len)?;
             solver.each_root(|root| {
                 let ones = Mat::from_fn(1, root.size() / solver.len(), |_, _| 1.0);
-                variances.add(
-                    1.0,
-                    &self.response(root)?.squared()?.along(&solver.device.map(ones.as_ref())?, len)?,
-                )
+                let sum = solver.device.map(ones.as_ref())?;
+                variances.add(1.0, &self.response(root)?.squared()?.along(&sum, len)?)
             })?;
             return Ok(variances);
         };
@@ -195,10 +178,8 @@ impl<T: Real> Forecast<'_, T> {
             (size::zeros(len)?, weights.shape(), solver.pattern.inner(mode));
         for (indices, covariance) in holes.fibres(solver, mode)? {
             let rows = Mat::from_fn(indices.len(), count, |i, new| weights[(indices[i] / inner % size, new)]);
-            let (spread, first) = (
-                matrix::product(Mat::as_ref(covariance), rows.as_ref()),
-                indices[0] / inner / size * count * inner + indices[0] % inner,
-            );
+            let spread = matrix::product(Mat::as_ref(covariance), rows.as_ref());
+            let first = indices[0] / inner / size * count * inner + indices[0] % inner;
             for new in 0..count {
                 variances[first + new * inner] =
                     dot(rows.col_as_slice(new), spread.col_as_slice(new)).max(0.0);
@@ -225,10 +206,8 @@ impl<T: Real> Forecast<'_, T> {
         let mut rest = priors.iter().copied();
         let priors = Vec::from_iter(self.loadings.iter().map(|own| own.as_ref().and_then(|_| rest.next())));
         for (prior, &size) in priors.iter().zip(&self.shape) {
-            prior
-                .iter()
-                .flat_map(|&prior| sides(prior))
-                .try_for_each(|side| Error::check_size("the size of a prior", size, side))?;
+            let mut all = prior.iter().flat_map(|&prior| sides(prior));
+            all.try_for_each(|side| Error::check_size("the size of a prior", size, side))?;
         }
         Ok(priors)
     }

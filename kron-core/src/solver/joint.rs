@@ -73,11 +73,8 @@ impl<T: Real> Forecast<'_, T> {
             known.push(explained(loadings[mode].columns.as_ref(), &solver.signal(mode)));
             whole.push(prior);
         }
-        let slots = Vec::from_iter(
-            places
-                .iter()
-                .map(|place| Vec::from_iter(loadings.iter().zip(place).map(|(own, &at)| own.slot(at)))),
-        );
+        let slots = places.iter().map(|place| loadings.iter().zip(place).map(|(own, &at)| own.slot(at)));
+        let slots = Vec::from_iter(slots.map(Vec::from_iter));
         let mut covariance = match solver.fibrewise() {
             Some(kept) => solver.hidden_between(kept, &loadings, &slots)?,
             None => match solver.hidden_variances()? {
@@ -109,10 +106,9 @@ impl<T: Real> Forecast<'_, T> {
             );
             solver.each_root(|root| {
                 let count = root.size() / solver.len() * offsets.len();
-                let shifts = self
-                    .response(root)?
-                    .gather(&solver.device, &chosen, shape.iter().product(), 1)?
-                    .download()?;
+                let shifts =
+                    self.response(root)?.gather(&solver.device, &chosen, shape.iter().product(), 1)?;
+                let shifts = shifts.download()?;
                 let entry = |p: usize, j: usize| {
                     shapes[(j % offsets.len(), p)]
                         * shifts[j / offsets.len() * chosen.len() + p * offsets.len() + j % offsets.len()]
@@ -176,11 +172,8 @@ impl<T: Real> Forecast<'_, T> {
                 variances.push(if priors[mode].is_some() { vec![1.0; root.ncols()] } else { signal });
                 maps.push(priors[mode].map(|_| solver.device.map(root.as_ref())).transpose()?);
             }
-            terms.push((
-                maps,
-                Vec::from_iter(variances.iter().map(Vec::len)),
-                spectrum::<f64>(&[variances])?,
-            ));
+            let sizes = Vec::from_iter(variances.iter().map(Vec::len));
+            terms.push((maps, sizes, spectrum::<f64>(&[variances])?));
         }
         let hidden = if solver.fibrewise().is_some() { None } else { solver.hidden_variances()? };
         let hidden = hidden.map(|variances| Vec::from_iter(variances.into_iter().map(f64::sqrt)));
@@ -195,24 +188,14 @@ impl<T: Real> Forecast<'_, T> {
                 let map = |mode: usize| {
                     Ok((mode, maps[mode].as_ref().map_or_else(|| solver.step(mode, Move::Colour), Ok)?))
                 };
-                sum.add(
-                    1.0,
-                    &solver
-                        .device
-                        .upload(white)?
-                        .through(shape, &modes.clone().map(map).collect::<Result<Vec<_>>>()?)?,
-                )?;
+                let maps = modes.clone().map(map).collect::<Result<Vec<_>>>()?;
+                sum.add(1.0, &solver.device.upload(white)?.through(shape, &maps)?)?;
             }
             if let Some(spreads) = &hidden {
-                let white = draw(normals, spreads.len())?
-                    .into_iter()
-                    .zip(spreads)
-                    .map(|(normal, spread)| normal * spread);
-                sum.add(
-                    1.0,
-                    &self
-                        .read_out(&solver.turn(solver.device.upload(white.collect())?, &self.new_modes())?)?,
-                )?;
+                let white = draw(normals, spreads.len())?.into_iter().zip(spreads);
+                let white = white.map(|(normal, spread)| normal * spread);
+                let turned = solver.turn(solver.device.upload(white.collect())?, &self.new_modes())?;
+                sum.add(1.0, &self.read_out(&turned)?)?;
             } else if let Some(spectra) = &solver.spectra {
                 let x = solver.draw_hidden(&spectra.terms, normals)?;
                 sum.add(1.0, &self.read_out(&solver.turn(x, &self.new_modes())?)?)?;

@@ -19,11 +19,8 @@ pub(super) fn run(arguments: &Score, context: &Context) -> Result<Outcome> {
     let assessment = Assessment::new(&model, data.as_ref())?;
     let (scored, (far, warnings)) = (&assessment.scores, account::far_runs(&assessment.prediction));
     context.terminal.notices(&assessment.notices);
-    warnings
-        .into_iter()
-        .chain(account::weakness(scored))
-        .chain(assessment.warnings())
-        .for_each(|warning| context.terminal.warning(warning));
+    let warnings = warnings.into_iter().chain(account::weakness(scored)).chain(assessment.warnings());
+    warnings.for_each(|warning| context.terminal.warning(warning));
     let title = sources().map(short_name).collect::<Vec<_>>().join(" by ");
     let page = Page::draw(arguments.report.as_deref(), || {
         report::assessed(&model, data.as_ref(), &assessment, &title)

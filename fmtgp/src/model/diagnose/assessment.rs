@@ -54,12 +54,8 @@ impl<'a> Assessment<'a> {
             let (prediction, truth) = (model.leave_one_out()?, known.values());
             let scores =
                 once_per_run(on_one_grid(prediction, truth, &mean_curves), prediction, truth, &mean_curves);
-            return Ok(Self {
-                prediction: Cow::Borrowed(prediction),
-                truth: truth.into(),
-                scores,
-                notices: Vec::new(),
-            });
+            let (prediction, truth) = (Cow::Borrowed(prediction), truth.into());
+            return Ok(Self { prediction, truth, scores, notices: Vec::new() });
         };
         let outputs =
             data.outputs().ok_or_else(|| Error::data("the data has no outputs: it can only be predicted"))?;
@@ -76,11 +72,10 @@ impl<'a> Assessment<'a> {
         notices.extend_from_slice(prediction.notices());
         let scores = match (outputs.steps(), known.grid().as_line(), &grid) {
             (Some(steps), Some(_), _) => on_own_steps(model, data, (outputs, steps), &mean_curves)?,
-            (_, Some(line), Some(grid)) => on_one_grid(
-                &prediction,
-                &truth,
-                &Interpolation::cubic(line, grid.coordinates()).apply(&mean_curves, line.len()),
-            ),
+            (_, Some(line), Some(grid)) => {
+                let cubic = Interpolation::cubic(line, grid.coordinates());
+                on_one_grid(&prediction, &truth, &cubic.apply(&mean_curves, line.len()))
+            }
             _ => on_one_grid(&prediction, &truth, &mean_curves),
         };
         let scores = once_per_run(scores, &prediction, &truth, &mean_curves);
@@ -132,11 +127,8 @@ fn on_own_steps(
     let line = known.grid().coordinates();
     let shift = outputs.grid().in_common_terms(known.grid())[0].coordinates().first().copied();
     let shift = shift.map_or(0.0, |start| start - outputs.grid().coordinates()[0]);
-    let shape = Shape {
-        runs: data.runs(),
-        points: steps.iter().map(Vec::len).max().unwrap_or(1),
-        ..Shape::of(known)
-    };
+    let points = steps.iter().map(Vec::len).max().unwrap_or(1);
+    let shape = Shape { runs: data.runs(), points, ..Shape::of(known) };
     let [mut truth, mut mean, mut misses, mut usual] = [(); 4].map(|()| vec![f64::NAN; shape.values()]);
     let given: Vec<_> =
         known.tasks().iter().map(|task| outputs.tasks().iter().position(|own| own == task)).collect();
@@ -155,11 +147,8 @@ fn on_own_steps(
         if positions.is_empty() {
             continue;
         }
-        let prediction = model
-            .at(&data.select_inputs(&[run])?)
-            .on_grid(&Grid::line(&positions[..])?)
-            .past_ends()
-            .predict()?;
+        let (inputs, grid) = (data.select_inputs(&[run])?, Grid::line(&positions[..])?);
+        let prediction = model.at(&inputs).on_grid(&grid).past_ends().predict()?;
         let mean_curves = Interpolation::cubic(line, &positions).apply(mean_curves, line.len());
         for (task, curve) in curves.iter().enumerate() {
             for (index, &(position, value)) in (shape.index(task, run, 0)..).zip(curve) {

@@ -154,6 +154,7 @@ impl Model {
             product if product > 0.0 => (covariance[i][j] / product).clamp(-1.0, 1.0),
             _ => 0.0,
         };
+        let aligned = self.aligned.iter().filter(|own| own.places.is_some());
         Summary {
             runs: state.data.runs(),
             points: self.kernel_grid().size(),
@@ -183,13 +184,7 @@ impl Model {
             log_inputs: learnt.transforms.inputs.iter().map(|(name, _)| name.clone()).collect(),
             log_tasks: learnt.transforms.log_tasks().map(|task| tasks[task].clone()).collect(),
             log_grid: learnt.transforms.grid,
-            aligned_tasks: self
-                .aligned
-                .iter()
-                .filter(|own| own.places.is_some())
-                .flat_map(|own| &own.tasks)
-                .map(|own| tasks[own.0].clone())
-                .collect(),
+            aligned_tasks: aligned.flat_map(|own| &own.tasks).map(|own| tasks[own.0].clone()).collect(),
             groups,
         }
     }
@@ -200,12 +195,10 @@ impl Model {
             let pairs = self.processes[at].prior.grid_kernel.parameters().iter().zip(&parameters.grid);
             pairs.filter(|(parameter, _)| is(parameter)).map(|(_, &value)| value).collect()
         };
+        let own = (0..tasks.len()).filter(|&task| group.scope.has_task(task));
         GroupSummary {
             outputs,
-            tasks: (0..tasks.len())
-                .filter(|&task| group.scope.has_task(task))
-                .map(|task| tasks[task].clone())
-                .collect(),
+            tasks: own.map(|task| tasks[task].clone()).collect(),
             variance_share: group.share,
             inputs: self.input_summaries(&parameters.length_scales),
             nugget: parameters.nugget,

@@ -58,10 +58,8 @@ pub(super) fn inputs(training: &Dataset, new: Option<&Dataset>, summary: &Summar
     let has_lines = !panels.is_empty();
     panels.extend(pictures);
     let keys = [(Pen::BACKDROP, "all training runs".into()), (Pen::THIN, lines.into())];
-    Ok(Section {
-        legend: if has_lines { keys.into() } else { Vec::new() },
-        ..Section::new("Inputs", text, panels)
-    })
+    let legend = if has_lines { keys.into() } else { Vec::new() };
+    Ok(Section { legend, ..Section::new("Inputs", text, panels) })
 }
 
 /// The training curves of the tasks `shown`.

@@ -66,10 +66,8 @@ pub(in crate::report) fn by_certainty(view: &View<'_>) -> [Section; 2] {
     let usual: Vec<_> =
         tasks.map(|task| mean(view.task(task).sd.iter().copied().filter(|sd| !sd.is_nan()))).collect();
     let relative = |task: usize, run| {
-        Some(
-            mean(view.curve(task, run).sd.iter().copied().filter(|sd| !sd.is_nan()))?
-                / usual[task]?.max(f64::MIN_POSITIVE),
-        )
+        let sds = view.curve(task, run).sd.iter().copied().filter(|sd| !sd.is_nan());
+        Some(mean(sds)? / usual[task]?.max(f64::MIN_POSITIVE))
     };
     let faults = over_tasks(view, relative);
     let chosen = choose(&faults, ["surest run", "median run", "least sure run"]);
