@@ -216,6 +216,36 @@ fn an_update_and_a_warm_start_keep_the_alignment() {
 }
 
 #[test]
+fn a_long_gap_is_not_taken_for_data() {
+    let [train, test] = split(&simulate(&cube(80, 12), &line(100), &[peak]), 31);
+    let [first, last] = split(&train, 30);
+    let (model, top) = (fit(&first, &Config::auto()), 25.0 + 50.0 * last.inputs()[0].values()[0]);
+    let hidden =
+        edit::outputs(&last, |[.., point], y| if (point as f64 - top).abs() < 8.0 { f64::NAN } else { y });
+    let updated = model.update(&hidden).unwrap();
+    let error = |model: &Model| 1.0 - skill(&model.predict(&test).unwrap(), &test);
+    assert!(error(&updated) < 2.0 * error(&model) && mentions(updated.notices(), &["long gap", "`31`"]));
+
+    for blank in [70..90, 80..100] {
+        let train = edit::outputs(&first, |[.., point], y| if blank.contains(&point) { f64::NAN } else { y });
+        assert!(fit(&train, &Config::auto()).summary().aligned_tasks.is_empty());
+        let error = Model::fit(&train, &config("grid.align = true")).unwrap_err().to_string();
+        assert!(error.contains("no run has task `y0` between"), "{error}");
+    }
+}
+
+#[test]
+fn a_run_of_one_value_and_a_task_that_stops_early_tell_no_end() {
+    let (cube, grid) = (cube(50, 13), line(200));
+    let early: Curve = |x, t| if t < 0.3 || x[0] < 0.2 && t <= end(x) { smooth(x, t) } else { f64::NAN };
+    let [train, test] = split(&simulate(&cube, &grid, &[early, discharge]), 30);
+    let train = edit::outputs(&train, |[_, run, point], y| if run == 4 && point > 0 { f64::NAN } else { y });
+    let prediction = fit(&train, &config("grid.ends = 'predict'")).predict(&test).unwrap();
+    let truth = Vec::from_iter(cube[30..].iter().map(|&x| end(x)));
+    assert_close("ends", prediction.ends().unwrap().0, &truth, 3.0 / 199.0);
+}
+
+#[test]
 fn an_end_is_predicted_only_when_asked_for() {
     let (cube, grid) = (cube(70, 10), line(300));
     let [train, test] = split(&simulate(&cube, &grid, &[discharge]), 30);

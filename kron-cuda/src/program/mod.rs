@@ -4,7 +4,7 @@
 
 mod cache;
 #[cfg(test)]
-mod toolchain;
+mod tests;
 
 use std::ffi::CStr;
 use std::marker::PhantomData;
@@ -135,7 +135,7 @@ impl<E: Element> Program<E> {
         blocks: usize,
         arguments: [u64; N],
     ) -> Result<()> {
-        // SAFETY: `toolchain` checks `N` against the PTX, and the caller vouches for the rest.
+        // SAFETY: `tests` checks `N` against the PTX, and the caller vouches for the rest.
         unsafe { self.module.launch(kernel.0, blocks, THREADS as u32, arguments) }
     }
 }

@@ -1,6 +1,6 @@
 //! Gives a fitted model its aligned tasks, and adds runs to them.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::readings;
 use crate::config::{Candidates, Config, Ends, Logarithm, Noise, Suspects, Trend};
@@ -8,7 +8,7 @@ use crate::gp::Shape;
 use crate::model::calibrate::scales;
 use crate::model::predict::{Aligned, Model, Prediction};
 use crate::model::select::alignment;
-use crate::model::select::observed::Observed;
+use crate::model::select::observed::{Observed, unobserved};
 use crate::model::state::inputs::list;
 use crate::model::state::{Trace, carry, even, outputs};
 use crate::tuning::{ARC_SCALES, CONTEST_RUNS, GROUPED_TASKS, NOISE_POINTS, SAMPLE_TOLERANCE};
@@ -62,6 +62,15 @@ pub(super) fn align(mut model: Model, given: &Dataset, start: Option<&Model>, fi
         }
         None => alignment::promising(&model, with_ends)?,
     };
+    for task in (0..count).filter(|_| is_forced || !tasks.is_empty()).collect::<Vec<_>>() {
+        match unobserved(&model, task)? {
+            Some(reason) if is_forced => {
+                return Err(Error::config(if with_ends { "grid.ends" } else { "grid.align" }, reason));
+            }
+            Some(_) => tasks.retain(|own| own.0 != task),
+            None => {}
+        }
+    }
     if with_ends || are_few {
         tasks = (0..count)
             .map(|task| tasks.iter().copied().find(|own| own.0 == task).unwrap_or((task, 0.0)))
@@ -78,7 +87,7 @@ pub(super) fn align(mut model: Model, given: &Dataset, start: Option<&Model>, fi
     if tasks.is_empty() {
         return Ok(model);
     }
-    let before = model.leave_one_out()?.clone();
+    let (before, notices) = (model.leave_one_out()?.clone(), model.notices().len());
     let aligned = match are_few {
         true => readings::fit(&model, (given, runs), part_settings(&config), fit),
         false => build(&mut model, given, tasks, fit),
@@ -92,7 +101,11 @@ pub(super) fn align(mut model: Model, given: &Dataset, start: Option<&Model>, fi
     }
     match alignment::gain(&model, &before)? {
         Some(gain) => model.state.record.choices.push(format!("{change}, which {gain}")),
-        None => model.set_aligned(None, Some(before)),
+        None if model.aligned.is_some() => {
+            model.state.record.notices.truncate(notices);
+            model.set_aligned(None, Some(before));
+        }
+        None => {}
     }
     Ok(model)
 }
@@ -192,8 +205,7 @@ impl<'a> Runs<'a> {
             curves.extend(Observed::all(model, task, given, &positions(names, ids))?);
         }
         let range = |run: usize| {
-            let own =
-                curves[run..].iter().step_by(ids.len()).filter_map(|own| own.trace.places.last().copied());
+            let own = curves[run..].iter().step_by(ids.len()).map(|own| own.end);
             [0.0, if model.config().grid.ends == Ends::Predict { own.fold(0.0, f64::max) } else { 1.0 }]
         };
         let ranges = (0..ids.len()).map(range).collect();
@@ -241,12 +253,14 @@ impl<'a> Runs<'a> {
 /// where the errors of all runs line up. `before` are its left-out predictions without them.
 fn calibrated(model: &mut Model, mut aligned: Aligned, before: Prediction) -> Result<()> {
     let (state, all) = (&model.state, Vec::from_iter(0..model.state.data.runs()));
+    let mut gapped = BTreeSet::new();
     let paths = aligned.left_out(model)?;
     let shape = Shape { points: ARC_SCALES, ..paths.shape };
     // For each run and stretch: the point nearest to its middle, by its distance and its squared error.
     let mut nearest = vec![(f64::INFINITY, f64::NAN); shape.values()];
     for (at, &(task, _)) in aligned.tasks.iter().enumerate() {
         for (run, own) in Observed::all(model, task, &state.data, &all)?.iter().enumerate() {
+            gapped.extend((own.end > own.trace.places.last().copied().unwrap_or(0.0)).then_some(run));
             let found = paths.curve(at, run, &own.trace.places);
             for ([mean, sd, arc, bend], value) in found.into_iter().zip(&own.trace.values) {
                 let (place, square) =
@@ -264,7 +278,11 @@ fn calibrated(model: &mut Model, mut aligned: Aligned, before: Prediction) -> Re
         let (grid, pinned) = (Grid::line(even(ARC_SCALES))?, vec![false; shape.tasks * shape.points]);
         aligned.scales = scales(&squares, (shape, &grid), &pinned, &parameters, &state.replicates);
     }
+    let names = list(gapped.iter().map(|&run| state.data.ids()[run].as_str()));
+    let notice = format!("an aligned curve is used only up to its first long gap, in the runs {names}");
+    let notice = (aligned.places.is_some() && !gapped.is_empty()).then_some(notice);
     let left_out = aligned.replace(model, &paths, before);
     model.set_aligned(Some(aligned), Some(left_out));
+    model.state.record.notices.extend(notice);
     Ok(())
 }

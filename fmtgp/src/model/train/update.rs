@@ -40,6 +40,10 @@ impl Model {
         }
         inputs::encode(&state.learnt.encoders, &state.learnt.transforms.of_inputs(data))?;
         let mut notices = inputs::ignored(&state.data, &state.learnt.encoders, data)?;
+        let kept = self.ends().map_or("", |_| ". Predictions of ends use all of it, but `refit` would not");
+        notices.extend(
+            inputs::dropped("the outputs' grid", outputs(data)?.grid(), known.grid()).map(|own| own + kept),
+        );
         let taken = state.data.ids().iter().chain(self.set_aside().map_or(&[][..], Dataset::ids));
         let new = aligned(&state.data, data, distinct_ids(taken, data.ids()), &mut notices)?;
         let mut model = outliers::admit(self, &new, |new| self.extended(new))?;
@@ -92,7 +96,6 @@ fn aligned(old: &Dataset, new: &Dataset, ids: Vec<String>, notices: &mut Vec<Str
         builder = builder.like(input, values);
     }
     let (known, more) = (outputs(old)?, outputs(new)?);
-    notices.extend(inputs::dropped("the outputs' grid", more.grid(), known.grid()));
     match (known.noise(), more.of_noise()) {
         (Some(_), Some(noise)) => {
             let placed = on_tasks(known.tasks(), &noise, known.grid(), &mut Vec::new())?;

@@ -206,14 +206,26 @@ impl<'a> AlignedForecast<'a> {
                     .copy_from_slice(&Vec::from_iter(values.map(|(own, (sd, z))| own + sd * z)));
             }
         }
-        let last = |places: &[f64], run| places[paths.shape.index(0, run, paths.shape.points - 1)];
+        let task = self.ending_task();
+        let last = |places: &[f64], run| places[paths.shape.index(task, run, paths.shape.points - 1)];
         Ok(drawn[0].iter().map(|places| (0..shape.runs).map(|run| last(places, run)).collect()).collect())
     }
 
-    /// The mean and the deviation of the place where each run of `data` ends. All its tasks end together.
+    /// The task that most training runs have up to their ends. All tasks of a run end together.
+    fn ending_task(&self) -> usize {
+        let Some(known) = self.aligned.values.training_data().outputs() else { return 0 };
+        let shape = Shape::of(known);
+        let lacking = |task: &usize| {
+            shape.column(known.values(), (task + 1) * shape.points - 1).filter(|own| own.is_nan()).count()
+        };
+        (0..shape.tasks).min_by_key(lacking).unwrap_or(0)
+    }
+
+    /// The mean and the deviation of the place where each run of `data` ends.
     pub(crate) fn ends(&self, places: &Model, data: &Dataset) -> Result<[Vec<f64>; 2]> {
         let ends = self.query(places, data).on_grid(&Grid::line([1.0])?).predict()?;
-        Ok([ends.mean(), ends.sd()].map(|all| all[..data.runs()].to_vec()))
+        Ok([ends.mean(), ends.sd()]
+            .map(|all| all[self.ending_task() * data.runs()..][..data.runs()].to_vec()))
     }
 
     /// Makes NaN of all `values` past the place where their run `ends`.
