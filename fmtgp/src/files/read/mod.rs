@@ -36,7 +36,7 @@ impl Dataset {
     /// # Errors
     ///
     /// [`Error::File`], with the row and column, for a file that is malformed or ambiguous; [`Error::Limit`] for one
-    /// that is too large; and those of [`DatasetBuilder::build`].
+    /// that is too large; and those of [`DatasetBuilder::build`](crate::data::DatasetBuilder::build).
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         ReadOptions::default().read(path)
     }
