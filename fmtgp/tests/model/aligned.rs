@@ -92,6 +92,18 @@ fn intervals_hold_in_tails_that_the_arc_length_passes_in_one_step() {
 }
 
 #[test]
+fn a_logarithm_that_only_made_up_for_alignment_is_given_up() {
+    let peaks: Curve = |[a, b], t| {
+        (-((t - 0.15 - 0.25 * a) / 0.02).powi(2)).exp() + (-((t - 0.55 - 0.3 * b) / 0.03).powi(2)).exp()
+    };
+    for (seed, text) in [(0, ""), (1, ""), (2, ""), (3, "grid.align = true")] {
+        let [train, test] = split(&simulate(&cube(90, seed), &line(200), &[peaks]), 40);
+        let skill = skill(&fit(&train, &config(text)).predict(&test).unwrap(), &test);
+        assert!(skill > 0.94, "{seed}: {skill}");
+    }
+}
+
+#[test]
 fn noise_and_runs_cut_short_do_not_prevent_it() {
     let [train, test] = split(&simulate(&cube(100, 1), &line(150), &[peak]), 40);
     let mut random = Random::new(2);

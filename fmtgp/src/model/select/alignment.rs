@@ -9,8 +9,8 @@ use super::search::Search;
 use crate::gp::{Parameters, Shape, host};
 use crate::kernel::Distances;
 use crate::model::calibrate::{Design, optimism};
-use crate::model::predict::{Model, Prediction};
-use crate::model::state::{Baseline, Trace, carry, column_errors, mean, outputs};
+use crate::model::predict::{Aligned, Model, Prediction};
+use crate::model::state::{Baseline, Trace, Transform, carry, column_errors, mean, outputs};
 use crate::trend::thinned;
 use crate::tuning::{
     ARC_SCALES, ARC_SHARES, CONTEST_RUNS, FALSE_CHOICES, FEWEST_RUNS, LEVEL_GAIN, ROUGH_RUNS, SAMPLE_POINTS,
@@ -46,14 +46,14 @@ fn sample(model: &Model, task: usize, with_ends: bool) -> Result<(Vec<usize>, Ve
     Ok(curves.into_iter().unzip())
 }
 
-/// For one `task`: the best share of its values in its arc length, and its error over that with a share of 0.
+/// For one `task`: the best share of its values in its arc length, its error over that with a share of 0, and its mean error.
 ///
-/// Both are of left-out runs and levels. No kernel is fitted: each takes the better of the `model`'s and a much smoother one.
-pub(crate) fn trial(model: &Model, task: usize, with_ends: bool) -> Result<(f64, f64)> {
+/// Errors are of left-out runs and levels. No kernel is fitted: each takes the better of the `model`'s and a much smoother one.
+pub(crate) fn trial(model: &Model, task: usize, with_ends: bool) -> Result<[f64; 3]> {
     let (state, learnt, (runs, curves)) =
         (&model.state, &model.state.learnt, sample(model, task, with_ends)?);
     if runs.len() < FEWEST_RUNS {
-        return Ok((0.0, 1.0));
+        return Ok([0.0, 1.0, f64::INFINITY]);
     }
     let count = curves.iter().map(|own| own.trace.places.len()).fold(2 * ARC_SCALES, usize::max);
     let shares = [0.0, ARC_SHARES[0], ARC_SHARES[1]];
@@ -104,7 +104,7 @@ pub(crate) fn trial(model: &Model, task: usize, with_ends: bool) -> Result<(f64,
         least = [0, 1, 2].map(|at| least[at].min(errors[at]));
     }
     let best = if least[2] < least[1] { 2 } else { 1 };
-    Ok((shares[best], least[best] / least[0]))
+    Ok([shares[best], least[best] / least[0], least[best] / runs.len() as f64])
 }
 
 /// The tasks that gain in their trials, each with its share. One that is a combination of others keeps that relation.
@@ -112,7 +112,7 @@ pub(crate) fn promising(model: &Model, with_ends: bool) -> Result<Vec<(usize, f6
     let (state, mut tasks) = (&model.state, Vec::new());
     let shape = Shape::of(state.outputs()?);
     for task in 0..shape.tasks {
-        let (share, ratio) = trial(model, task, with_ends)?;
+        let [share, ratio, _] = trial(model, task, with_ends)?;
         tasks.extend((ratio < PROMISING).then_some((task, share)));
     }
     if !tasks.is_empty() {
@@ -124,32 +124,57 @@ pub(crate) fn promising(model: &Model, with_ends: bool) -> Result<Vec<(usize, f6
     Ok(tasks)
 }
 
-/// What a `model` gained by its alignment, if that passes the test against its left-out predictions `before`.
-pub(crate) fn gain(model: &Model, before: &Prediction) -> Result<Option<String>> {
-    let (state, Some(aligned)) = (&model.state, &model.aligned) else { return Ok(None) };
-    let (seen, shape) = (state.learnt.transforms.of_runs(&state.data)?, Shape::of(state.outputs()?));
-    let (truth, seen, size) =
-        (state.outputs()?.values(), outputs(&seen)?.values(), shape.runs * shape.points);
-    let distinct = state.replicates.iter().max().map_or(0, |last| last + 1);
-    let units = Baseline::new(state.outputs()?, &Config::auto()).spreads;
-    let scores = |left_out: &Prediction, fitted: &Model| {
+/// The tasks whose logarithm or logit the default chose, though aligned as they are they promise to do better. A peak
+/// that moves may gain by a logarithm only for want of alignment, and its far tails then rule the aligned model.
+pub(crate) fn better_as_they_are(model: &mut Model) -> Result<Vec<String>> {
+    let (mut names, size) = (Vec::new(), model.state.data.runs() * model.kernel_grid().size());
+    for (task, name) in model.state.outputs()?.tasks().to_vec().into_iter().enumerate() {
+        let (transform, is_open) =
+            (model.state.learnt.transforms.tasks[task], model.config().tasks.log.of(&name).is_none());
+        if !(transform.is_curved() && is_open) || model.noise_of(task).iter().any(|&sd| sd > 0.0) {
+            continue;
+        }
+        let pairs = model.leave_one_out()?.mean().iter().zip(model.state.outputs()?.values());
+        let error = mean(pairs.skip(task * size).take(size).map(|(found, own)| (found - own).abs()));
+        model.state.learnt.transforms.tasks[task] = Transform::Plain;
+        let found = trial(model, task, false);
+        model.state.learnt.transforms.tasks[task] = transform;
+        names.extend(
+            found.map(|[_, ratio, own]| (ratio < PROMISING && own < PROMISING * error).then_some(name))?,
+        );
+    }
+    Ok(names)
+}
+
+/// What an `aligned` model gains, if that passes the test against another `model` of its runs with these `left_out` ones.
+pub(crate) fn gain(aligned: &Model, (model, left_out): (&Model, &Prediction)) -> Result<Option<String>> {
+    let (state, Some(Aligned { tasks, values, .. })) = (&aligned.state, aligned.aligned.as_deref()) else {
+        return Ok(None);
+    };
+    let (known, distinct) = (state.outputs()?, state.replicates.iter().max().map_or(0, |last| last + 1));
+    let (size, units) =
+        (state.data.runs() * known.grid().size(), Baseline::new(known, &Config::auto()).spreads);
+    let scores = |Model { state, .. }: &Model, left_out: &Prediction, fitted: &Model| -> Result<Vec<f64>> {
+        let (seen, learnt) = (state.learnt.transforms.of_runs(&state.data)?, &state.learnt);
+        let (seen, points) = (outputs(&seen)?.values(), known.grid().size());
         let flattery = optimism(distinct, fitted.state.learnt.groups[0].parameters_per_column).sqrt();
         let of_task = |&(task, _): &(usize, f64)| {
-            let (spread, indices) = (state.learnt.baseline.spreads[task], task * size..(task + 1) * size);
+            let (spread, indices) = (learnt.baseline.spreads[task], task * size..(task + 1) * size);
             let residual = |index: usize| {
                 let (_, location, sd) = left_out.seen(index);
                 (flattery * (seen[index] - location) / spread, (sd / spread).powi(2).max(f64::MIN_POSITIVE))
             };
-            let (errors, variances): (Vec<_>, Vec<_>) = indices.clone().map(residual).unzip();
-            let [truth, seen] = [truth, seen].map(|all| &all[indices.clone()]);
-            let curves = Curves { truth, seen, errors: &errors, variances: &variances, points: shape.points };
-            let scores = curves.scores(state.learnt.transforms.tasks[task], spread);
+            let (errors, variances): &(Vec<_>, Vec<_>) = &indices.clone().map(residual).unzip();
+            let [truth, seen] = [known.values(), seen].map(|all| &all[indices.clone()]);
+            let scores = Curves { truth, seen, errors, variances, points }
+                .scores(learnt.transforms.tasks[task], spread);
             Vec::from_iter(scores.into_iter().map(|score| score / units[task]))
         };
-        Vec::from_iter(aligned.tasks.iter().flat_map(of_task))
+        Ok(tasks.iter().flat_map(of_task).collect())
     };
-    let after = scores(model.leave_one_out()?, &aligned.values);
-    let evidence = Evidence::new(&scores(before, model), &after, &state.replicates);
+    let (before, after) =
+        (scores(model, left_out, model)?, scores(aligned, aligned.leave_one_out()?, values)?);
+    let evidence = Evidence::new(&before, &after, &state.replicates);
     Ok(evidence.is_convincing(FALSE_CHOICES / PHASES as f64).then(|| evidence.gain()))
 }
 

@@ -38,23 +38,56 @@ pub(super) fn check(data: &Dataset, config: &Config) -> Result<()> {
 
 /// The `model` of the runs `given`, with the alignment that its settings ask for, that its `start` has, or that passes
 /// the test.
-pub(super) fn align(mut model: Model, given: &Dataset, start: Option<&Model>, fit: Fit<'_>) -> Result<Model> {
+pub(super) fn align(model: Model, given: &Dataset, start: Option<&Model>, fit: Fit<'_>) -> Result<Model> {
+    let (mut config, is_tried) = (model.config().clone(), is_tried(&model)?);
+    let mut model = on_its_scale(model, given, start, fit)?;
+    let is_open = is_tried
+        && start.is_none()
+        && config.grid.ends == Ends::Missing
+        && model.kernel_grid().size() >= NOISE_POINTS;
+    let names = if is_open { alignment::better_as_they_are(&mut model)? } else { Vec::new() };
+    if names.is_empty() {
+        return Ok(model);
+    }
+    let mut named =
+        if let Logarithm::Named(named) = &config.tasks.log { named.clone() } else { Default::default() };
+    named.extend(names.into_iter().map(|name| (name, false)));
+    (config.tasks.log, config.fit.suspects) = (Logarithm::Named(named), Suspects::Off);
+    let mut other = fit(&given.select_runs(&positions(given.ids(), model.state.data.ids()))?, &config)?;
+    if other.state.data.ids() != model.state.data.ids()
+        || alignment::gain(&other, (&model, model.leave_one_out()?))?.is_none()
+    {
+        return Ok(model);
+    }
+    let (own, earlier) = (&mut other.state, model.state);
+    (own.config.tasks.log, own.config.fit.suspects) = (earlier.config.tasks.log, earlier.config.fit.suspects);
+    own.record.notices.splice(..0, earlier.suspects.warnings());
+    own.suspects = earlier.suspects;
+    Ok(other)
+}
+
+/// Whether the settings and the runs leave alignment to the test.
+fn is_tried(model: &Model) -> Result<bool> {
+    let (config, outputs) = (model.config(), model.state.outputs()?);
+    let is_open =
+        config.grid.align.is_none() && config.fit.candidates == Candidates::Auto && config.is_staged();
+    let fits =
+        outputs.grid().as_line().is_some_and(|line| line.len() > 1) && outputs.tasks().len() <= GROUPED_TASKS;
+    let has_runs = model.state.replicates.iter().any(|&run| run + 1 >= CONTEST_RUNS);
+    Ok(is_open && fits && has_runs && config.fit.calibrate && config.tasks.trend == Trend::Auto)
+}
+
+/// The same under the transforms that the `model` has.
+fn on_its_scale(mut model: Model, given: &Dataset, start: Option<&Model>, fit: Fit<'_>) -> Result<Model> {
     let (config, outputs) = (model.config().clone(), model.state.outputs()?);
     let (with_ends, count) = (config.grid.ends == Ends::Predict, outputs.tasks().len());
     let is_forced = with_ends || config.grid.align == Some(true);
-    let is_open =
-        config.grid.align.is_none() && config.fit.candidates == Candidates::Auto && config.is_staged();
-    let points = outputs.grid().as_line().map_or(0, <[_]>::len);
-    let is_tried = is_open
-        && config.fit.calibrate
-        && config.tasks.trend == Trend::Auto
-        && (points > 1 && count <= GROUPED_TASKS)
-        && model.state.replicates.iter().any(|&run| run + 1 >= CONTEST_RUNS);
+    let (is_tried, points) = (is_tried(&model)?, outputs.grid().size());
     let runs = positions(given.ids(), model.state.data.ids());
     let are_few = is_tried && !is_forced && readings::are_few(&model, given, &runs)?;
     let mut tasks = match start {
         _ if config.grid.align == Some(true) => (0..count)
-            .map(|task| Ok((task, alignment::trial(&model, task, with_ends)?.0)))
+            .map(|task| Ok((task, alignment::trial(&model, task, with_ends)?[0])))
             .collect::<Result<_>>()?,
         _ if !is_tried || are_few || points < NOISE_POINTS => Vec::new(),
         Some(start) => {
@@ -99,7 +132,7 @@ pub(super) fn align(mut model: Model, given: &Dataset, start: Option<&Model>, fi
         Ok(()) if is_forced || start.is_some() && !are_few => return Ok(model),
         done => done?,
     }
-    match alignment::gain(&model, &before)? {
+    match alignment::gain(&model, (&model, &before))? {
         Some(gain) => model.state.record.choices.push(format!("{change}, which {gain}")),
         None if model.aligned.is_some() => {
             model.state.record.notices.truncate(notices);

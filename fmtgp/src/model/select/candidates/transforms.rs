@@ -22,7 +22,9 @@ pub(super) fn offers(contest: &Contest<'_>) -> Result<Offers> {
     let all = outputs.tasks().iter().zip(outputs.values().chunks(shape.runs * shape.points));
     for (task, (name, values)) in all.enumerate().filter(|_| contest.tasks_are_free()) {
         let angle = outputs.grid().as_line().and_then(|_| phase(values, shape.points));
-        let suggested = angle.or_else(|| of_positive(values));
+        // Far tails would rule an aligned logarithm, and an alignment that is asked for meets no test.
+        let suggested =
+            angle.or_else(|| of_positive(values).filter(|_| contest.config().grid.align != Some(true)));
         if let Some(transform) = suggested.filter(|_| contest.config().tasks.log.of(name).is_none())
             && !contest.related()?[task]
         {
