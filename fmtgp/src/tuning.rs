@@ -9,6 +9,7 @@ pub(crate) const FALSE_CHOICES: f64 = 0.1;
 /// A challenger must bring the score down to this share. Less is not worth a more complicated model.
 pub(crate) const WORTHWHILE: f64 = 0.95;
 /// Left-out levels alone decide only for a challenger that halves the score: three levels differ by less by chance.
+/// So does the error of the mean, between a logarithm and an alignment.
 pub(crate) const LEVEL_GAIN: f64 = 0.5;
 /// An error of this share of a task's spread matters to no one, and no candidate can gain on it.
 pub(crate) const NEGLIGIBLE: f64 = 1e-4;

@@ -124,24 +124,30 @@ pub(crate) fn promising(model: &Model, with_ends: bool) -> Result<Vec<(usize, f6
     Ok(tasks)
 }
 
+/// The root mean square error of the left-out means of `task`.
+pub(crate) fn left_out_error(model: &Model, task: usize) -> Result<f64> {
+    let size = model.state.data.runs() * model.kernel_grid().size();
+    let pairs = model.leave_one_out()?.mean().iter().zip(model.state.outputs()?.values());
+    Ok(mean(pairs.skip(task * size).take(size).map(|(found, own)| (found - own).powi(2))).sqrt())
+}
+
 /// The tasks whose logarithm or logit the default chose, though aligned as they are they promise to do better. A peak
 /// that moves may gain by a logarithm only for want of alignment, and its far tails then rule the aligned model.
-pub(crate) fn better_as_they_are(model: &mut Model) -> Result<Vec<String>> {
-    let (mut names, size) = (Vec::new(), model.state.data.runs() * model.kernel_grid().size());
+pub(crate) fn better_as_they_are(model: &mut Model) -> Result<Vec<(usize, String)>> {
+    let mut names = Vec::new();
     for (task, name) in model.state.outputs()?.tasks().to_vec().into_iter().enumerate() {
         let (transform, is_open) =
             (model.state.learnt.transforms.tasks[task], model.config().tasks.log.of(&name).is_none());
         if !(transform.is_curved() && is_open) || model.noise_of(task).iter().any(|&sd| sd > 0.0) {
             continue;
         }
-        let pairs = model.leave_one_out()?.mean().iter().zip(model.state.outputs()?.values());
-        let error = mean(pairs.skip(task * size).take(size).map(|(found, own)| (found - own).abs()));
+        let error = left_out_error(model, task)?;
         model.state.learnt.transforms.tasks[task] = Transform::Plain;
         let found = trial(model, task, false);
         model.state.learnt.transforms.tasks[task] = transform;
-        names.extend(
-            found.map(|[_, ratio, own]| (ratio < PROMISING && own < PROMISING * error).then_some(name))?,
-        );
+        names.extend(found.map(|[_, ratio, own]| {
+            (ratio < PROMISING && own < LEVEL_GAIN * error).then_some((task, name))
+        })?);
     }
     Ok(names)
 }

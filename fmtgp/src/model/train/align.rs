@@ -11,7 +11,7 @@ use crate::model::select::alignment;
 use crate::model::select::observed::{Observed, unobserved};
 use crate::model::state::inputs::list;
 use crate::model::state::{Trace, carry, even, outputs};
-use crate::tuning::{ARC_SCALES, CONTEST_RUNS, GROUPED_TASKS, NOISE_POINTS, SAMPLE_TOLERANCE};
+use crate::tuning::{ARC_SCALES, CONTEST_RUNS, GROUPED_TASKS, LEVEL_GAIN, NOISE_POINTS, SAMPLE_TOLERANCE};
 use crate::{Dataset, Error, Grid, Result};
 
 /// Fits one of the two models of an alignment.
@@ -51,11 +51,17 @@ pub(super) fn align(model: Model, given: &Dataset, start: Option<&Model>, fit: F
     }
     let mut named =
         if let Logarithm::Named(named) = &config.tasks.log { named.clone() } else { Default::default() };
-    named.extend(names.into_iter().map(|name| (name, false)));
+    named.extend(names.iter().map(|(_, name)| (name.clone(), false)));
     (config.tasks.log, config.fit.suspects) = (Logarithm::Named(named), Suspects::Off);
     let mut other = fit(&given.select_runs(&positions(given.ids(), model.state.data.ids()))?, &config)?;
+    // A logarithm that suits most runs and is wild in a few wins the test, which tames long tails. So halving the error counts too.
+    let mut is_halved = other.aligned.is_some();
+    for (task, _) in names {
+        is_halved &=
+            alignment::left_out_error(&other, task)? < LEVEL_GAIN * alignment::left_out_error(&model, task)?;
+    }
     if other.state.data.ids() != model.state.data.ids()
-        || alignment::gain(&other, (&model, model.leave_one_out()?))?.is_none()
+        || !is_halved && alignment::gain(&other, (&model, model.leave_one_out()?))?.is_none()
     {
         return Ok(model);
     }
