@@ -100,14 +100,17 @@ impl Design {
 fn run(source: &mut Unstructured<'_>) -> Result<()> {
     let config = config(source)?;
     let (Some(output_grid), other_grid) = (grid(source)?, grid(source)?) else { return Ok(()) };
+    // An aligned curve has 66 steps, and the holes of more would take the instrumented solver half a minute.
+    let is_aligned = config.grid.align.is_some() || config.grid.ends == fmtgp::config::Ends::Predict;
+    let most = if is_aligned { 6 } else { 12 };
     let design = Design {
         input_grid: other_grid.clone().filter(|grid| grid.size() % 2 == 0).unwrap_or(output_grid.clone()),
         output_grid,
         curves: source.int_in_range(0..=2)?,
         scalars: source.int_in_range(0..=2)?,
-        tasks: source.int_in_range(1..=3)?,
+        tasks: source.int_in_range(1..=if is_aligned { 1 } else { 3 })?,
     };
-    let (Some(train), Some(new)) = (design.runs(source, "old", 12)?, design.runs(source, "new", 3)?) else {
+    let (Some(train), Some(new)) = (design.runs(source, "old", most)?, design.runs(source, "new", 3)?) else {
         return Ok(());
     };
     let Some(model) = accepted(Model::fit(&train, &config)) else { return Ok(()) };
