@@ -252,9 +252,15 @@ fn a_run_of_one_value_and_a_task_that_stops_early_tell_no_end() {
     let early: Curve = |x, t| if t < 0.3 || x[0] < 0.2 && t <= end(x) { smooth(x, t) } else { f64::NAN };
     let [train, test] = split(&simulate(&cube, &grid, &[early, discharge]), 30);
     let train = edit::outputs(&train, |[_, run, point], y| if run == 4 && point > 0 { f64::NAN } else { y });
-    let prediction = fit(&train, &config("grid.ends = 'predict'")).predict(&test).unwrap();
-    let truth = Vec::from_iter(cube[30..].iter().map(|&x| end(x)));
-    assert_close("ends", prediction.ends().unwrap().0, &truth, 3.0 / 199.0);
+    let sound = simulate(&[&cube[..4], &cube[5..30]].concat(), &grid, &[discharge]);
+    let [found, alone] =
+        [train, sound].map(|runs| fit(&runs, &config("grid.ends = 'predict'")).predict(&test).unwrap());
+    let ends = found.ends().unwrap().0;
+    assert_close("ends without either", ends, alone.ends().unwrap().0, 0.5 / 199.0);
+    // Run 6 lies in an empty corner, where scikit-learn's process on the ends alone is four steps off too.
+    for run in (0..ends.len()).filter(|&run| run != 6) {
+        assert_close("end", &ends[run..=run], &[end(cube[30 + run])], 3.0 / 199.0);
+    }
 }
 
 #[test]

@@ -6,6 +6,7 @@ use super::evidence::Evidence;
 use super::observed::Observed;
 use super::score::Curves;
 use super::search::Search;
+use crate::data::Outputs;
 use crate::gp::{Parameters, Shape, host};
 use crate::kernel::Distances;
 use crate::model::calibrate::{Design, optimism};
@@ -22,7 +23,15 @@ use crate::{Config, Dataset, Error, Grid, Result, sort};
 const PROMISING: f64 = WORTHWHILE * WORTHWHILE;
 const TRIAL_POINTS: usize = 4 * SAMPLE_POINTS;
 
-/// A sample of the runs, with their curves of `task`. Without `ends`, they are cut to the stretch that most runs cover.
+/// The last point at which any task of `run` has a value.
+fn last_point(outputs: &Outputs, run: usize) -> usize {
+    let shape = Shape::of(outputs);
+    let curves = outputs.values().chunks(shape.points).skip(run).step_by(shape.runs);
+    curves.filter_map(|curve| curve.iter().rposition(|value| !value.is_nan())).max().unwrap_or(0)
+}
+
+/// A sample of the runs, with their curves of `task`. With `ends`, those that reach the end of their run, and
+/// otherwise they are cut to the stretch that most runs cover.
 fn sample(model: &Model, task: usize, with_ends: bool) -> Result<(Vec<usize>, Vec<Observed>)> {
     let runs = thinned(model.state.data.runs(), ROUGH_RUNS);
     let curves = Observed::all(model, task, &model.state.data, &runs)?;
@@ -32,8 +41,10 @@ fn sample(model: &Model, task: usize, with_ends: bool) -> Result<(Vec<usize>, Ve
         let mut ends = Vec::from_iter(curves.iter().map(|own| own.1.trace.range()[side]));
         if ends.is_empty() { 0.0 } else { sort::nth(&mut ends, curves.len() * quarters / 4) }
     });
-    curves.retain_mut(|(_, own)| {
-        let (spans, places) = (own.spans(range), &own.trace.places);
+    let (line, outputs) = (model.line(), model.state.outputs()?);
+    curves.retain_mut(|(run, own)| {
+        let spans = own.spans(if with_ends { [1.0, line[last_point(outputs, *run)]] } else { range });
+        let places = &own.trace.places;
         let kept = Vec::from_iter(
             (0..places.len()).filter(|&at| with_ends || (range[0]..=range[1]).contains(&places[at])),
         );
@@ -41,7 +52,7 @@ fn sample(model: &Model, task: usize, with_ends: bool) -> Result<(Vec<usize>, Ve
         for Trace { places, values } in own.outline.iter_mut().chain([&mut own.trace]) {
             [places, values].into_iter().for_each(|all| *all = kept.iter().map(|&&at| all[at]).collect());
         }
-        (with_ends || spans) && kept.len() > 1
+        spans && kept.len() > 1
     });
     Ok(curves.into_iter().unzip())
 }
@@ -188,10 +199,7 @@ pub(crate) fn gain(aligned: &Model, (model, left_out): (&Model, &Prediction)) ->
 pub(crate) fn ends_notice(model: &Model, fit: &dyn Fn(&Dataset) -> Result<Model>) -> Result<Option<String>> {
     let (state, outputs) = (&model.state, model.state.outputs()?);
     let (shape, Some(line)) = (Shape::of(outputs), outputs.grid().as_line()) else { return Ok(None) };
-    let end = |run: usize| {
-        let curves = outputs.values().chunks(shape.points).skip(run).step_by(shape.runs);
-        line[curves.filter_map(|curve| curve.iter().rposition(|value| !value.is_nan())).max().unwrap_or(0)]
-    };
+    let end = |run: usize| line[last_point(outputs, run)];
     let last = (0..shape.runs).map(end).fold(f64::MIN, f64::max);
     let early = Vec::from_iter((0..shape.runs).filter(|&run| end(run) < last));
     if early.len() < CONTEST_RUNS {

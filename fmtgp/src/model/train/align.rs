@@ -291,10 +291,6 @@ impl<'a> Runs<'a> {
 /// Gives the `model` its `aligned` tasks, with the scales that its left-out runs call for. They lie along the arc length,
 /// where the errors of all runs line up. `before` are its left-out predictions without them.
 fn calibrated(model: &mut Model, mut aligned: Aligned, before: Prediction) -> Result<()> {
-    if let Some(places) = aligned.places.as_mut().filter(|_| model.config().grid.ends == Ends::Predict) {
-        // Doubt about a task that was cut short must not draw a run's end back towards the others'.
-        places.state.calibration.extent = None;
-    }
     let (state, all) = (&model.state, Vec::from_iter(0..model.state.data.runs()));
     let mut gapped = BTreeSet::new();
     let paths = aligned.left_out(model)?;
