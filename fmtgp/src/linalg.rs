@@ -36,6 +36,12 @@ pub(crate) fn root(matrix: MatRef<'_, f64>) -> Result<Mat<f64>> {
     matrix::root(matrix).map_err(explain)
 }
 
+/// The index of the first value that is not finite. The usual case, of none, takes a loop with no exit, in vectors.
+pub(crate) fn first_not_finite(values: &[f64]) -> Option<usize> {
+    let any = values.iter().fold(0, |bits, value| bits | (value * 0.0).to_bits() << 1) != 0;
+    any.then(|| values.iter().position(|value| !value.is_finite()))?
+}
+
 /// A view of `values` as rows of `columns` values.
 pub(crate) fn rows_of(values: &[f64], columns: usize) -> MatRef<'_, f64> {
     MatRef::from_row_major_slice(values, values.len() / columns, columns)

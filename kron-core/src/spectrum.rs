@@ -1,8 +1,8 @@
 //! Diagonal operators that are sums of Kronecker products.
 
-use crate::kernel::sums::log_product;
+use crate::kernel::sums::{each, log_product};
 use crate::mode::Mode;
-use crate::{Element, Error, Power, Real, Result, kernel, size};
+use crate::{Element, Error, Power, Real, Result, size};
 
 /// The diagonal `d = a₁ ⊗ … ⊗ aₙ + b₁ ⊗ … ⊗ bₙ + …`, held as its short vectors.
 ///
@@ -81,15 +81,12 @@ impl<T: Real> Spectrum<T> {
             self.for_each_piece(|start, piece| {
                 let values = x[start..].iter_mut().zip(piece);
                 let scale = |value: &mut E, by: f64| *value = E::from_f64(value.to_f64() * by);
-                kernel::widened(
-                    #[inline(always)]
-                    || match power {
-                        Power::One => values.for_each(|(value, &d)| scale(value, d)),
-                        Power::Half => values.for_each(|(value, &d)| scale(value, d.sqrt())),
-                        Power::MinusHalf => values.for_each(|(value, &d)| scale(value, 1.0 / d.sqrt())),
-                        Power::MinusOne => values.for_each(|(value, &d)| scale(value, 1.0 / d)),
-                    },
-                );
+                match power {
+                    Power::One => each(values, |(value, &d)| scale(value, d)),
+                    Power::Half => each(values, |(value, &d)| scale(value, d.sqrt())),
+                    Power::MinusHalf => each(values, |(value, &d)| scale(value, 1.0 / d.sqrt())),
+                    Power::MinusOne => each(values, |(value, &d)| scale(value, 1.0 / d)),
+                }
             });
         }
         Ok(())

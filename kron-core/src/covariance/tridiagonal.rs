@@ -10,7 +10,7 @@ use faer::{Mat, MatRef};
 use super::blocks::{BlockSlopes, Blocks, Bundle, Plan, undiagonalized};
 use super::reflections::Reflections;
 use super::{Basis, Move, Setting, Spectral, Step, Weigh, matrix, rounding};
-use crate::kernel::sums::{dot, log_product};
+use crate::kernel::sums::{dot, each, log_product};
 use crate::kernel::tuning::INVERSE_ROWS;
 use crate::{Result, size};
 
@@ -85,11 +85,11 @@ impl Tridiagonal {
         let (mut reciprocals, mut ratios, mut carried) = (blank()?, blank()?, vec![0.0; fibres.count()]);
         for (i, (own, beside)) in self.diagonal.iter().zip(self.beside.iter().chain([&0.0])).enumerate() {
             let results = reciprocals.col_as_slice_mut(i).iter_mut().zip(ratios.col_as_slice_mut(i));
-            for ((reciprocal, ratio), (carried, (a, b))) in zip(results, zip(&mut carried, zip(&a, &b))) {
+            each(zip(results, zip(&mut carried, zip(&a, &b))), |((reciprocal, ratio), (carried, (a, b)))| {
                 *reciprocal = 1.0 / (a * own + b + *carried);
                 *ratio = -a * beside * *reciprocal;
                 *carried = a * beside * *ratio;
-            }
+            });
         }
         Ok(Pivots { reciprocals, ratios })
     }
@@ -109,9 +109,7 @@ impl Tridiagonal {
         let (size, count) = (self.size(), if weight == 0.0 { 0 } else { diagonals.nrows() });
         let (mut total, mut row) = (size::zero_matrix(size, size)?, size::zero_matrix::<f64>(count, size)?);
         let times = |column: &mut [f64], by: &[f64]| {
-            for (entry, by) in column.iter_mut().zip(by) {
-                *entry = if (*entry * by).abs() < NEGLIGIBLE { 0.0 } else { *entry * by };
-            }
+            each(zip(column, by), |(x, by)| *x = if (*x * by).abs() < NEGLIGIBLE { 0.0 } else { *x * by });
         };
         // Within its span, `row` has each diagonal entry times the ratios before it, and `products` the ratios from each on.
         for k in 0..size {
@@ -119,9 +117,7 @@ impl Tridiagonal {
             entries.for_each(|(entry, (diagonal, w))| *entry = weight * w * diagonal);
             total[(k, k)] = row.col_as_slice(k).iter().sum();
         }
-        let mut products = size::zero_matrix::<f64>(count, size)?;
-        (0..size)
-            .for_each(|i| products.col_as_slice_mut(i).copy_from_slice(&ratios.col_as_slice(i)[..count]));
+        let mut products = ratios.subrows(0, count).to_owned();
         for width in (0..usize::BITS).map(|level| 1 << level).take_while(|&width| width < size) {
             for middle in (width..size).step_by(2 * width) {
                 let (first, end) = (middle - width, size.min(middle + width));
@@ -153,13 +149,13 @@ impl Pivots {
         for (from, to) in pairs {
             source.copy_from_slice(rows.col_as_slice(from));
             let terms = source.iter().zip(self.ratios.col_as_slice(from.min(to)));
-            zip(rows.col_as_slice_mut(to), terms).for_each(|(x, (from, ratio))| *x += sign * ratio * from);
+            each(zip(rows.col_as_slice_mut(to), terms), |(x, (from, ratio))| *x += sign * ratio * from);
         }
     }
 
     fn scale(&self, rows: &mut Mat<f64>, by: impl Fn(f64) -> f64) {
         for i in 0..rows.ncols() {
-            zip(rows.col_as_slice_mut(i), self.reciprocals.col_as_slice(i)).for_each(|(x, &r)| *x *= by(r));
+            each(zip(rows.col_as_slice_mut(i), self.reciprocals.col_as_slice(i)), |(x, &r)| *x *= by(r));
         }
     }
 

@@ -3,7 +3,7 @@
 use half::{bf16, f16};
 
 use super::machine::{self, Kernel, Machine, Vector};
-use super::tuning::BLOCK_ROWS;
+use super::tuning::{BLOCK_ROWS, FEW_FIBRES, UNSLICED_COLUMNS};
 use super::{Action, Fibres, Packed, Recurrence, Scratch, diagonal, few, recurrence, short, small, sweep};
 use crate::{Element, Isa, Precision};
 
@@ -14,6 +14,15 @@ pub(crate) enum Operand<'a, T> {
     Weights(&'a [T]),
     Matrix(&'a Packed<T>),
     Recurrence(&'a Recurrence<T>),
+}
+
+impl<T: crate::Real> Operand<'_, T> {
+    /// Whether threads that apply it to so many `fibres` should divide its rows, so that each reads only a part of it.
+    pub(crate) fn is_shared_by_rows(self, fibres: usize) -> bool {
+        let is_large = |(rows, columns): (usize, usize)| rows.min(columns) > UNSLICED_COLUMNS;
+        fibres <= FEW_FIBRES
+            && matches!(self, Self::Matrix(own) if !own.is_triangular() && is_large(own.shape()))
+    }
 }
 
 /// The bytes of scratch that [`apply`] needs.
@@ -40,6 +49,11 @@ pub(crate) fn apply<E: Element>(
     };
     assert!(shape == (fibres.rows, fibres.columns) && (solvable || action == Action::Multiply));
     assert!(scratch.len() >= apply_scratch(operand));
+    let [first, end] = fibres.blocks;
+    assert!(end - first == shape.0.div_ceil(BLOCK_ROWS) || operand.is_shared_by_rows(fibres.count()));
+    if first == end {
+        return;
+    }
     assert!(scratch.is_empty() || scratch.as_ptr().cast::<E::Real>().is_aligned());
     // A block of `f32` fills half of the widest vector. A few such fibres lose nothing on the next set, which rounds alike.
     let is_narrow = fibres.count() <= BLOCK_ROWS && machine::lanes::<E::Real>(isa) > BLOCK_ROWS;

@@ -90,10 +90,10 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
                     *to = *from.offset(column as isize * step);
                 }
             }
-            slices::<M, T, SOLVE>(machine, factor, groups);
+            slices::<M, T, SOLVE>(machine, factor, fibres.blocks, groups);
             for ((Group { size, inputs, sums, .. }, k), fibre) in each_fibre() {
                 let to = target.add(first_of(fibre, rows));
-                for row in 0..rows {
+                for row in fibres.own_rows(factor) {
                     let from =
                         if SOLVE { inputs.add(row * size + k) } else { sums.add(k * height + place(row)) };
                     *to.offset(row as isize * step) = *from;
@@ -108,15 +108,16 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
 unsafe fn slices<M: Machine, T: Real, const SOLVE: bool>(
     machine: M,
     factor: &Packed<T>,
+    [top, blocks]: [usize; 2],
     groups: &[Group<T>],
 ) {
-    let (columns, blocks, is_triangular) = (factor.shape().1, factor.blocks(), factor.is_triangular());
+    let (columns, is_triangular) = (factor.shape().1, factor.is_triangular());
     let (span, step) = (span::<M, T>(groups[0].size), (BLOCK_ROWS * size_of::<T>()).div_ceil(groups.len()));
     let width = if groups.len() == 1 { columns.next_multiple_of(BLOCK_ROWS) } else { FEW_COLUMNS };
     // Slices end where blocks of rows do, so that none cuts through a diagonal block.
     let mut slice = 0..(columns - 1) % width + 1;
     while slice.end <= columns {
-        let mut first = if is_triangular { factor.block_of(slice.start) } else { 0 };
+        let mut first = if is_triangular { factor.block_of(slice.start) } else { top };
         while first < blocks {
             let (own, rows) =
                 (first..first + if first + span <= blocks { span } else { 1 }, factor.block_rows(first));

@@ -1,8 +1,10 @@
 //! A range of a tensor's fibres, which threads can divide although they interleave in memory.
 
 use std::marker::PhantomData;
+use std::ops::Range;
 
-use super::tuning::SPLIT_BYTES;
+use super::Packed;
+use super::tuning::{BLOCK_ROWS, SPLIT_BYTES};
 
 /// Sole access to fibres `start..end` of a source and a target, which may be one tensor.
 ///
@@ -16,6 +18,8 @@ pub(crate) struct Fibres<'a, E> {
     pub(super) inner: usize,
     pub(super) start: usize,
     pub(super) end: usize,
+    /// The first and the end of the factor's blocks whose rows are written. Only a large dense product takes a part.
+    pub(super) blocks: [usize; 2],
     borrow: PhantomData<&'a mut [E]>,
 }
 
@@ -36,7 +40,8 @@ impl<'a, E> Fibres<'a, E> {
         assert_eq!(count.checked_mul(columns), Some(source.map_or(target.len(), <[E]>::len)));
         let target = target.as_mut_ptr();
         let source = source.map_or(target.cast_const(), <[E]>::as_ptr);
-        Self { source, target, rows, columns, inner, start: 0, end: count, borrow: PhantomData }
+        let blocks = [0, rows.div_ceil(BLOCK_ROWS)];
+        Self { source, target, rows, columns, inner, start: 0, end: count, blocks, borrow: PhantomData }
     }
 
     pub(crate) fn count(&self) -> usize {
@@ -50,6 +55,19 @@ impl<'a, E> Fibres<'a, E> {
         let middle =
             (self.start + (units as u128 * left as u128 / total as u128) as usize * unit).min(self.end);
         (Self { end: middle, ..self }, Self { start: middle, ..self })
+    }
+
+    /// Divides the rows of the target instead, which must not be the source.
+    pub(crate) fn split_rows(self, left: usize, total: usize) -> (Self, Self) {
+        assert!(!std::ptr::eq(self.source, self.target));
+        let [first, end] = self.blocks;
+        let middle = first + (end - first) * left / total;
+        (Self { blocks: [first, middle], ..self }, Self { blocks: [middle, end], ..self })
+    }
+
+    /// The rows of `factor` that are written, of which there must be some.
+    pub(super) fn own_rows<T: crate::Real>(&self, factor: &Packed<T>) -> Range<usize> {
+        factor.block_rows(self.blocks[0]).start..factor.block_rows(self.blocks[1] - 1).end
     }
 }
 

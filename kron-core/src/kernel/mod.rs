@@ -51,12 +51,6 @@ pub(crate) enum Action {
 /// Uninitialised scratch, aligned to [`tuning::ALIGNMENT`].
 pub(crate) type Scratch = [std::mem::MaybeUninit<u8>];
 
-/// Runs plain loops on the widest vectors, which changes none of their results. `body` must be `#[inline(always)]`.
-#[inline(always)]
-pub(crate) fn widened(body: impl FnOnce()) {
-    pulp::Arch::new().dispatch(body);
-}
-
 /// Lets so many `threads` take the `jobs` as they finish. Each has a state of its own, such as its buffers.
 pub(crate) fn share<S: Default, J>(
     threads: usize,

@@ -99,6 +99,17 @@ impl<T: Real> Packed<T> {
                 let source = self.block(from).as_chunks::<BLOCK_ROWS>().0;
                 let these = self.block_rows(from);
                 let width = if triangular { these.end } else { columns };
+                if triangular && own.len() + these.len() == 2 * BLOCK_ROWS {
+                    // A whole square below the diagonal turns with no test of its entries.
+                    let (left, top) = (rows - own.end, rows - these.end);
+                    if left + BLOCK_ROWS <= these.start {
+                        let square = &source[left..][..BLOCK_ROWS];
+                        for (i, stored) in stored[top..][..BLOCK_ROWS].iter_mut().rev().enumerate() {
+                            *stored = std::array::from_fn(|lane| square[BLOCK_ROWS - 1 - lane][i]);
+                        }
+                        continue;
+                    }
+                }
                 for (lane, column) in own.clone().map(place).enumerate().filter(|&(_, column)| column < width)
                 {
                     for (row, &value) in these.clone().zip(&source[column]) {

@@ -2,12 +2,20 @@
 
 use crate::{Element, Error, Result};
 
+/// Runs a loop over slices on the widest vectors, which changes none of its results.
+#[inline(always)]
+pub(crate) fn each<I: Iterator>(items: I, body: impl FnMut(I::Item)) {
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || items.for_each(body),
+    );
+}
+
 pub(crate) fn add<E: Element>(scale: f64, source: &[E], target: &mut [E]) -> Result<()> {
     Error::check_size("the length of the result", source.len(), target.len())?;
-    target
-        .iter_mut()
-        .zip(source)
-        .for_each(|(sum, term)| *sum = E::from_f64(sum.to_f64() + scale * term.to_f64()));
+    each(target.iter_mut().zip(source), |(sum, term)| {
+        *sum = E::from_f64(sum.to_f64() + scale * term.to_f64())
+    });
     Ok(())
 }
 

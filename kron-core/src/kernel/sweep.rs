@@ -80,11 +80,11 @@ pub(super) unsafe fn run<M: Machine, E: Element, const SOLVE: bool>(
             bands::run::<M, E::Real, SOLVE>(
                 machine,
                 factor,
-                (0..fibres.rows, 0..fibres.columns),
+                (fibres.own_rows(factor), 0..fibres.columns),
                 &panels[..count],
             );
             for panel in &panels[..count] {
-                close(machine, factor.is_reversed(), fibres, panel);
+                close(machine, factor, fibres, panel);
             }
         }
     }
@@ -135,15 +135,18 @@ unsafe fn open<M: Machine, E: Element, const SOLVE: bool>(
 #[inline(always)]
 unsafe fn close<M: Machine, E: Element>(
     machine: M,
-    reversed: bool,
+    factor: &Packed<E::Real>,
     fibres: &Fibres<'_, E>,
     panel: &Panel<E::Real>,
 ) {
-    let lanes = M::lanes::<E::Real>();
+    let (lanes, rows) = (M::lanes::<E::Real>(), fibres.own_rows(factor));
     for v in (0..panel.vectors).filter(|&v| panel.staged[v]) {
         let home = Column { first: panel.home.first[v], stride: panel.home.stride[v] };
-        let (_, target) = bundles(fibres, panel.start + v * lanes, lanes);
-        // SAFETY: the fibres are ours, and the tiles have written every row of the home.
-        unsafe { panel::scatter(machine, home.flipped(reversed, fibres.rows), target) };
+        let home = Column { first: home.row(rows.start), ..home }.flipped(factor.is_reversed(), rows.len());
+        let (_, whole) = bundles(fibres, panel.start + v * lanes, lanes);
+        let target =
+            Bundle { tensor: whole.tensor.wrapping_add(rows.start * whole.inner), rows: rows.len(), ..whole };
+        // SAFETY: the fibres are ours, and the tiles have written those rows of the home.
+        unsafe { panel::scatter(machine, home, target) };
     }
 }

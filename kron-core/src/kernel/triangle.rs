@@ -5,12 +5,13 @@
 //! summed in one order, so the results are the same bits for any number of threads.
 
 use std::ops::Range;
+use std::slice::from_mut;
 
 use faer::{MatMut, MatRef};
 
 use super::machine::{self, Kernel, Machine};
 use super::sheet::{Row, Sheet, solve, with_width};
-use super::tuning::{BLOCK_ROWS, GROUP_SHEETS, SHEET, THREAD_ROWS, UNSLICED_COLUMNS};
+use super::tuning::{BLOCK_ROWS, GROUP_SHEETS, SHEET, SHEET_ROWS, THREAD_ROWS};
 use super::{Packed, share};
 use crate::Result;
 use crate::cpu::Cpu;
@@ -26,7 +27,7 @@ fn sheet_ranges(size: usize) -> Vec<Range<usize>> {
 /// The threads that a matrix of this size is worth, and the sheets that each takes through the factor at once.
 fn sharing(size: usize, host: Cpu) -> (usize, usize) {
     let threads = host.par().degree().min(size / THREAD_ROWS * 2).max(1);
-    (threads, if size > UNSLICED_COLUMNS { GROUP_SHEETS } else { 1 })
+    (threads, (size / (SHEET_ROWS * threads)).clamp(1, GROUP_SHEETS))
 }
 
 /// `L` with `L Lᵀ = matrix + diag(added)`, from the lower triangle of a `matrix` with contiguous columns. The first
@@ -268,31 +269,40 @@ pub(crate) fn invert(
         jobs.push((group, own));
         result = later;
     }
-    let work = |sheets: &mut Vec<Sheet>,
-                (group, mut result): (&[Range<usize>], MatMut<'_, f64>)|
-     -> Result<()> {
-        while sheets.len() < 2 * each {
-            sheets.push(Sheet::new(size, host.isa())?);
-        }
-        let (first, (forward, backward)) = (group[0].start, sheets.split_at_mut(each));
-        let (forward, backward) = (&mut forward[..group.len()], &mut backward[..group.len()]);
-        forward.iter_mut().zip(group).for_each(|(sheet, columns)| set_units(sheet, first..size, columns));
-        solve(lower, forward, first..size, first..size);
-        if let Some((upper, weights)) = rest {
-            // The transpose is packed last row first, so its blocks end elsewhere.
-            let reach = size - first / BLOCK_ROWS * BLOCK_ROWS;
-            forward.iter().zip(&mut *backward).for_each(|(from, to)| turn(from, to, weights, first, reach));
-            solve(upper, backward, 0..reach, 0..reach);
-        }
-        for (sheet, columns) in (if rest.is_some() { backward } else { forward }).iter_mut().zip(group) {
-            let own = result.as_mut().subrows_mut(columns.start - first, columns.len());
-            match rest {
-                Some(_) => unload(sheet, 0..size - columns.start, own.reverse_cols_mut()),
-                None => unload(sheet, columns.start..size, own),
+    let work =
+        |sheets: &mut Vec<Sheet>, (group, mut result): (&[Range<usize>], MatMut<'_, f64>)| -> Result<()> {
+            while sheets.len() < 2 * each {
+                sheets.push(Sheet::new(size, host.isa())?);
             }
-        }
-        Ok(())
-    };
+            let (first, (forward, backward)) = (group[0].start, sheets.split_at_mut(each));
+            let (forward, backward) = (&mut forward[..group.len()], &mut backward[..group.len()]);
+            // Each sheet takes alone what lies between its own columns and the last one's.
+            let last = group[group.len() - 1].start;
+            for (sheet, columns) in forward.iter_mut().zip(group) {
+                set_units(sheet, first..size, columns);
+                solve(lower, from_mut(sheet), columns.start..size, columns.start..last);
+            }
+            solve(lower, forward, last..size, last..size);
+            if let Some((upper, weights)) = rest {
+                // The transpose is packed last row first, so its blocks end elsewhere.
+                let reach = |first: usize| size - first / BLOCK_ROWS * BLOCK_ROWS;
+                for (from, to) in forward.iter().zip(&mut *backward) {
+                    turn(from, to, weights, first, reach(first));
+                }
+                solve(upper, backward, 0..reach(last), 0..reach(last));
+                for (sheet, columns) in backward.iter_mut().zip(group) {
+                    solve(upper, from_mut(sheet), reach(last)..reach(columns.start), 0..reach(columns.start));
+                }
+            }
+            for (sheet, columns) in (if rest.is_some() { backward } else { forward }).iter_mut().zip(group) {
+                let own = result.as_mut().subrows_mut(columns.start - first, columns.len());
+                match rest {
+                    Some(_) => unload(sheet, 0..size - columns.start, own.reverse_cols_mut()),
+                    None => unload(sheet, columns.start..size, own),
+                }
+            }
+            Ok(())
+        };
     // The first jobs are the longest.
     share(threads, jobs.into_iter(), work)
 }

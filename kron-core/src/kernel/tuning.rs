@@ -119,8 +119,11 @@ pub(crate) const RECURRENCE_ROWS: usize = 128;
 /// on every instruction set.
 pub(crate) const SHEET: usize = 24;
 
-/// Sheets that share one pass over a factor too large for the cache.
-pub(crate) const GROUP_SHEETS: usize = 4;
+/// The most sheets that share one pass over a factor.
+pub(crate) const GROUP_SHEETS: usize = 8;
+
+/// A pass takes one sheet for so many rows of each thread, which leaves the threads jobs enough to share evenly.
+pub(crate) const SHEET_ROWS: usize = 160;
 
 /// A smaller matrix is factorised and inverted on one thread.
 pub(crate) const THREAD_ROWS: usize = 256;

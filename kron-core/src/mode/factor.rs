@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
+use faer::dyn_stack::MemStack;
 use faer::{Mat, MatRef};
 
 use super::Structure;
 use super::threads::Team;
-use crate::kernel::tuning::PIECE_FIBRES;
-use crate::kernel::tuning::TOUCH_WORK;
+use crate::kernel::tuning::{ALIGNMENT, FEW_FIBRES, PIECE_FIBRES, TOUCH_WORK};
 use crate::kernel::{self, Action, Fibres, Operand, Packed, Recurrence};
 use crate::{Element, Error, Isa, Real, Result, size};
 
@@ -245,7 +245,17 @@ impl<T: Real> Factor<T> {
 
     /// The scratch that [`apply`](Self::apply) needs on each thread.
     pub(super) fn scratch_bytes(&self) -> usize {
-        self.operand(Action::Multiply).map_or(0, kernel::apply_scratch)
+        self.operand(Action::Multiply).map_or(0, kernel::apply_scratch) + self.copy_bytes()
+    }
+
+    /// The part of that for a copy of the source, which threads need if they divide the rows.
+    fn copy_bytes(&self) -> usize {
+        let bytes = (FEW_FIBRES * self.ncols() * size_of::<T>()).next_multiple_of(ALIGNMENT);
+        if self.is_shared_by_rows(1) { bytes } else { 0 }
+    }
+
+    pub(super) fn is_shared_by_rows(&self, fibres: usize) -> bool {
+        self.operand(Action::Multiply).is_some_and(|own| own.is_shared_by_rows(fibres))
     }
 
     /// Applies the factor along the middle mode of `outer × size × inner`. The identity does nothing.
@@ -258,9 +268,16 @@ impl<T: Real> Factor<T> {
         team: Team<'_>,
     ) {
         let Some(operand) = self.operand(action) else { return };
-        let fibres = Fibres::new(source, target, self.shape, inner);
-        let most = fibres.count() / PIECE_FIBRES;
-        team.share((fibres, most), &Fibres::split, &|fibres, scratch| {
+        let Team { threads, scratch } = team;
+        let count = target.len() / self.nrows();
+        let by_rows = threads > 1 && operand.is_shared_by_rows(count);
+        let (copy, scratch) = scratch.split_at_mut(if by_rows { threads * self.copy_bytes() } else { 0 });
+        let copy =
+            (by_rows && source.is_none()).then(|| MemStack::new(copy).collect(target.iter().copied()).0);
+        let source = source.or(copy.as_deref());
+        let split = if by_rows { Fibres::split_rows } else { Fibres::split };
+        let work = (Fibres::new(source, target, self.shape, inner), count / PIECE_FIBRES);
+        Team { threads, scratch }.share(work, &split, &|fibres, scratch| {
             kernel::apply(action, operand, self.isa, fibres, scratch)
         });
     }

@@ -46,9 +46,10 @@ pub(super) fn apply<E: Element>(
     let (mut factors, tail) = Tail::split(factors, inner, target.len());
     let mut slabs = Slabs { count: outer, source, target };
     // Threads share each mode's fibres until there are slabs enough to share evenly, with no more waiting.
+    let (len, threads) = (slabs.target.len(), team.threads);
+    let by_rows = |factor: &Factor<E::Real>| threads > 1 && factor.is_shared_by_rows(len / factor.nrows());
     while let Some((factor, later)) = factors.split_first()
-        && !slabs.count.is_multiple_of(team.threads)
-        && slabs.count < 32 * team.threads
+        && (!slabs.count.is_multiple_of(threads) && slabs.count < 32 * threads || factors.iter().any(by_rows))
     {
         slabs.advance(action, factor, team.reborrow());
         factors = later;

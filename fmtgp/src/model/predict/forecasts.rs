@@ -118,7 +118,7 @@ impl<'a> GroupForecasts<'a> {
     pub(super) fn weighted_sums(&self, count: usize, cross: impl Fn(usize) -> Mat<f64>) -> Result<Vec<f64>> {
         let mut sums = vec![0.0; self.shape(count).values()];
         for (at, (scope, forecast, _)) in self.groups().enumerate() {
-            scope.add(&forecast.mean_of(cross(at).transpose())?, 1, &mut sums, self.shape(count));
+            scope.add(&forecast.mean_of(cross(at).as_ref())?, 1, &mut sums, self.shape(count));
         }
         self.pin(&mut sums, || self.model.weighted_sums(count, cross))?;
         Ok(sums)

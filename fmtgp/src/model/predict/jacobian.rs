@@ -120,7 +120,7 @@ impl Model {
             aligned.write_slopes(&seen, (&mut inputs, shape), &factor)?;
         }
         for (_, slopes) in &inputs {
-            if let Some(at) = slopes.iter().position(|slope| !slope.is_finite()) {
+            if let Some(at) = linalg::first_not_finite(slopes) {
                 return Err(out_of_range(&outputs.tasks()[at / (slopes.len() / shape.tasks)]));
             }
         }
@@ -205,11 +205,11 @@ impl Model {
         let (own, others, count) =
             (along(&runs.inputs[input]), along(&training.inputs[input]), changes.nrows());
         for run in 0..runs.runs {
-            // ∂ψ/∂step, with a row for each training run.
+            // ∂ψ/∂step, with a column for each training run.
             let cross = |group: usize| {
                 let weight = 2.0 * self.state.learnt.groups[group].parameters.length_scales[input].powi(-2);
-                let slopes = &kernel_slopes[group][run * training.runs..];
-                linalg::map(others.as_ref(), |i, step, other| weight * slopes[i] * (own[(run, step)] - other))
+                let slope = |i: usize| weight * kernel_slopes[group][i * runs.runs + run];
+                linalg::map(others.transpose(), |step, i, other| slope(i) * (own[(run, step)] - other))
             };
             let all = moved.map_or_else(
                 || self.weighted_sums(count, cross),

@@ -58,7 +58,7 @@ impl Model {
         }
         if let Some(aligned) = self.aligned_forecast(Target { grid: None, latent: false, prior: false }) {
             aligned.write_means(&data, (mean, shape))?;
-            if let Some(at) = mean.iter().position(|value| !value.is_finite()) {
+            if let Some(at) = linalg::first_not_finite(mean) {
                 return Err(out_of_range(&outputs.tasks()[shape.place(at)[0]]));
             }
         }
@@ -85,16 +85,16 @@ impl Model {
             let (prior, parameters) = (&self.processes[at].prior, &self.state.learnt.groups[at].parameters);
             let mut values = correlations(&prior.run_kernel, &parameters.length_scales, &distances).0;
             values.iter_mut().for_each(|entry| *entry += prior.trend_variance);
-            linalg::rows_of(&values, self.features.runs).transpose().to_owned()
+            linalg::rows_of(&values, runs.runs).transpose().to_owned()
         })
     }
 
     /// `tasks × count × points`: the sum over the groups of `Σ_run cross[run, ·] α[run]`, where `cross` gives each
-    /// group's matrix of `training runs × count`.
+    /// group's matrix of `count × training runs`.
     pub(super) fn weighted_sums(&self, count: usize, cross: impl Fn(usize) -> Mat<f64>) -> Result<Vec<f64>> {
         let (groups, training) = (&self.state.learnt.groups, Shape::of(self.state.outputs()?));
         let own = |at: usize| {
-            contract(cross(at).transpose(), &self.run_weights()?[at], groups[at].scope.shape(training))
+            contract(cross(at).as_ref(), &self.run_weights()?[at], groups[at].scope.shape(training))
         };
         if groups.len() == 1 {
             return own(0);
@@ -139,15 +139,15 @@ fn contract(matrix: MatRef<'_, f64>, tensor: &[f64], shape: Shape) -> Result<Vec
     Ok(sums)
 }
 
-/// For each input, the squared distances as `runs × training runs`.
+/// For each input, the squared distances as `training runs × runs`.
 pub(super) fn squared_distances(runs: &Features, training: &Features) -> Vec<Vec<f64>> {
     if runs.runs >= MANY_RUNS {
-        return training.distances_from(runs);
+        return runs.distances_from(training);
     }
     let of_input = |(own, others): (&Vec<f64>, &Vec<f64>)| {
-        Arch::new().dispatch(RowDistances { own, others, width: own.len() / runs.runs })
+        Arch::new().dispatch(RowDistances { own, others, width: others.len() / runs.runs })
     };
-    runs.inputs.iter().zip(&training.inputs).map(of_input).collect()
+    training.inputs.iter().zip(&runs.inputs).map(of_input).collect()
 }
 
 /// `ψ` and `∂ψ/∂r²` at those `distances`.

@@ -7,7 +7,7 @@ use crate::config::{Config, Trend};
 use crate::data::Outputs;
 use crate::gp::{Interpolation, Shape};
 use crate::tuning::{AGREEING_RUNS, INPUT_ROUNDING};
-use crate::{Dataset, Error, Grid, Result};
+use crate::{Dataset, Error, Grid, Result, linalg};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Baseline {
@@ -150,14 +150,14 @@ impl Baseline {
     pub(crate) fn restore(&self, task: usize, g: &[f64], has_response: bool, values: &mut [f64]) -> bool {
         let (columns, spread) = (task * g.len()..(task + 1) * g.len(), self.spreads[task]);
         let (centre, pinned) = (&self.centre[columns.clone()], &self.pinned[columns]);
-        let mut is_finite = true;
-        for ((value, g), (centre, &pinned)) in values.iter_mut().zip(g).zip(centre.iter().zip(pinned)) {
+        let terms = values.iter_mut().zip(g.iter().zip(centre));
+        match has_response {
+            true => terms.for_each(|(value, (g, centre))| *value = centre + spread * (*value + g)),
             // A page that is read before it is written faults twice.
-            let shift = if has_response { *value + g } else { *g };
-            *value = centre + if pinned { 0.0 } else { spread * shift };
-            is_finite &= value.is_finite();
+            false => terms.for_each(|(value, (g, centre))| *value = centre + spread * g),
         }
-        is_finite
+        (0..pinned.len()).filter(|&at| pinned[at]).for_each(|at| values[at] = centre[at]);
+        linalg::first_not_finite(values).is_none()
     }
 
     /// Writes `value` to the pinned columns of a tensor on the training grid.

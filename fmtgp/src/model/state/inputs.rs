@@ -6,7 +6,7 @@ use crate::data::resample::resample_input;
 use crate::encode::Encoder;
 use crate::kernel::Features;
 use crate::tuning::{FILE_ROUNDING, MUCH_DROPPED};
-use crate::{Dataset, Error, Grid, Result};
+use crate::{Dataset, Error, Grid, Result, linalg};
 
 /// An encoder for each input that varies.
 pub(crate) fn learn(
@@ -36,7 +36,7 @@ pub(crate) fn require<'a>(data: &'a Dataset, name: &str) -> Result<&'a Input> {
 pub(crate) fn encode(encoders: &[Encoder], data: &Dataset) -> Result<Features> {
     let encode = |encoder: &Encoder| {
         let values = encoder.encode(&resample_input(require(data, &encoder.name)?, encoder.grid.as_ref())?);
-        match values.iter().position(|value| !value.is_finite()) {
+        match linalg::first_not_finite(&values) {
             None => Ok(values),
             Some(at) => Err(Error::data(format!(
                 "input `{}` of run `{}` passes the range of 64-bit numbers once it is scaled; check its units",

@@ -59,6 +59,29 @@ fn kernels_give_the_same_bits() {
     check_kernels::<f64>(&[521, 153], Isa::best());
 }
 
+/// The large mode comes first, where it reads the source, or later, where it works in place.
+fn check_rows<E: Element>(shape: &[usize], isa: Isa) {
+    let random = &mut Random::new(3);
+    let factors = Vec::from_iter(shape.iter().map(|&n| random.matrix::<E::Real>((Structure::Dense, n, n))));
+    let k = plan::<E::Real>(&factors, isa);
+    let x = random.vector::<E>(k.ncols());
+    assert_same_on_any_pool(&format!("{:?}, {isa}, {shape:?}", E::PRECISION), |par| {
+        let mut product = vec![E::zeroed(); k.nrows()];
+        with_scratch(k.apply_scratch(&x, &product, par), |stack| k.apply_into(&x, &mut product, par, stack))
+            .unwrap();
+        widen(&product)
+    });
+}
+
+#[test]
+fn threads_that_divide_the_rows_of_a_product_give_the_same_bits() {
+    for isa in Isa::available() {
+        for shape in [&[603, 29][..], &[2, 611, 13], &[31, 597]] {
+            in_each_precision!(check_rows(shape, isa));
+        }
+    }
+}
+
 #[test]
 fn factorisations_and_gradients_give_the_same_bits() {
     let random = &mut Random::new(2);
