@@ -126,10 +126,11 @@ impl<T: Real> Spectrum<T> {
     /// Hands out the diagonal in order, as short pieces with their offsets. Allocates nothing.
     pub(crate) fn for_each_piece(&self, mut visit: impl FnMut(usize, &[f64])) {
         const PIECE: usize = 256;
-        let last = self.terms[0].last().map_or(1, Vec::len);
+        let (last, mut buffer) = (self.terms[0].last().map_or(1, Vec::len), [0.0; PIECE]);
         for row in 0..self.len.checked_div(last).unwrap_or(0) {
             for start in (0..last).step_by(PIECE) {
-                let piece = &mut [0.0; PIECE][..PIECE.min(last - start)];
+                let piece = &mut buffer[..PIECE.min(last - start)];
+                piece.fill(0.0);
                 for term in &self.terms {
                     let Some((fastest, leading)) = term.split_last() else {
                         piece[0] += 1.0;
@@ -140,7 +141,7 @@ impl<T: Real> Spectrum<T> {
                         weight *= diagonal[rest % diagonal.len()].to_f64();
                         rest /= diagonal.len();
                     }
-                    piece.iter_mut().zip(&fastest[start..]).for_each(|(d, v)| *d += weight * v.to_f64());
+                    each(piece.iter_mut().zip(&fastest[start..]), move |(d, v)| *d += weight * v.to_f64());
                 }
                 visit(row * last + start, piece);
             }

@@ -9,7 +9,7 @@ use super::Packed;
 use super::machine::{MAX_VECTORS, Machine};
 use super::strip::Strip;
 use super::tile::Home;
-use super::tuning::{ALIGNMENT, BAND_BLOCKS, BLOCK_ROWS, PREFETCH_BURST, SLICE_COLUMNS, UNSLICED_COLUMNS};
+use super::tuning::{ALIGNMENT, BAND_BLOCKS, BLOCK_ROWS, PREFETCH_BURST, UNSLICED_COLUMNS};
 use crate::Real;
 
 /// Up to [`Machine::PANEL_VECTORS`] vectors of fibres, on their way through the factor.
@@ -37,10 +37,7 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
     panels: &[Panel<T>],
 ) {
     let count = columns.len();
-    let width = match count <= UNSLICED_COLUMNS {
-        true => count,
-        false => count.div_ceil(count.div_ceil(SLICE_COLUMNS)).next_multiple_of(BLOCK_ROWS),
-    };
+    let width = count.div_ceil(count.div_ceil(UNSLICED_COLUMNS)).next_multiple_of(BLOCK_ROWS);
     let all = factor.block_of(rows.start)..factor.block_of(rows.end - 1) + 1;
     let band = if rows.len().max(count) <= UNSLICED_COLUMNS { all.len() } else { BAND_BLOCKS };
     // Slices end where blocks of rows do, so that none cuts through a diagonal block.

@@ -35,5 +35,5 @@ pub(crate) fn dot<A: Element, B: Element>(a: &[A], b: &[B]) -> f64 {
     for (a, b) in a.iter().zip(b) {
         (0..LANES).for_each(|lane| sums[lane] += a[lane].to_f64() * b[lane].to_f64());
     }
-    sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(a, b)| a.to_f64() * b.to_f64())).sum()
+    a_rest.iter().zip(b_rest).fold(sums.iter().sum(), |sum, (a, b)| sum + a.to_f64() * b.to_f64())
 }

@@ -34,14 +34,11 @@ pub(crate) const FAR_ROW_BYTES: usize = 2048;
 /// Bytes in one row of the widest panel.
 pub(crate) const PANEL_ROW_BYTES: usize = super::machine::MAX_VECTORS * ALIGNMENT;
 
-/// A factor of more columns than this is applied in slices, to several panels at once.
+/// A factor of more columns than this is applied in slices of at most as many, to several panels at once.
 pub(crate) const UNSLICED_COLUMNS: usize = 512;
 
-/// Columns in such a slice: a panel's share of it stays near L1.
-pub(crate) const SLICE_COLUMNS: usize = 192;
-
 /// Blocks of a slice that stay in L2 while the panels go by.
-pub(crate) const BAND_BLOCKS: usize = 16;
+pub(crate) const BAND_BLOCKS: usize = 8;
 
 /// The most columns that one tile prefetches. More would stall it as long as the loads themselves.
 pub(crate) const PREFETCH_BURST: usize = 16;
