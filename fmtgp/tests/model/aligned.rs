@@ -213,6 +213,14 @@ fn each_sample_has_one_sharp_peak_and_the_truth_is_likely() {
 }
 
 #[test]
+fn the_mean_alone_is_that_of_predict_in_every_batch() {
+    let [train, test] = split(&simulate(&cube(230, 9), &line(100), &[smooth, front]), 30);
+    let model = fit(&train, &Config::auto());
+    assert!(model.summary().aligned_tasks.contains(&"y1".into()) && model.summary().log_tasks.is_empty());
+    assert_close("mean", &model.mean(&test).unwrap(), model.predict(&test).unwrap().mean(), 1e-6);
+}
+
+#[test]
 fn an_update_and_a_warm_start_keep_the_alignment() {
     let [train, test] = split(&simulate(&cube(100, 9), &line(100), &[front]), 40);
     let [first, more] = split(&train, 12);

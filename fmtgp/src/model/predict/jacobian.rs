@@ -83,7 +83,7 @@ impl Model {
             }
         }
 
-        let restraints = self.restraints(&features, &self.process_means(&features)?)?;
+        let restraints = self.restraints(&features, &self.process_means(&distances)?)?;
 
         let mut inputs = Vec::new();
         for input in numeric() {

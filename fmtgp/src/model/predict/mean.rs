@@ -33,32 +33,33 @@ impl Model {
         if learnt.transforms.are_curved() || self.ends().is_some() {
             return Ok(self.predict(data)?.into_mean());
         }
-        let (baseline, shape) = (&learnt.baseline, Shape { runs: data.runs(), ..Shape::of(outputs) });
-        check_memory(24.0 * shape.values() as f64, "predicting the means")?;
         inputs::check_words(&self.state.data, &learnt.encoders, data)?;
-        let data = learnt.transforms.of_inputs(data);
+        let (data, shape) =
+            (learnt.transforms.of_inputs(data), Shape { runs: data.runs(), ..Shape::of(outputs) });
+        let parts = self.aligned.iter().filter(|_| self.shares_inputs).flat_map(|own| own.models());
+        let mut means = Vec::new();
+        for model in [self].into_iter().chain(parts) {
+            let outputs = model.state.outputs()?;
+            let values = Shape { runs: data.runs(), ..Shape::of(outputs) }.values();
+            check_memory(24.0 * values as f64, "predicting the means")?;
+            let response = model.state.learnt.baseline.respond(&data, outputs.grid())?;
+            means.push((model, response.unwrap_or_else(|| vec![0.0; values])));
+        }
         let features = inputs::encode(&learnt.encoders, &data)?;
-        let mut mean = baseline.respond(&data, outputs.grid())?;
-        let has_response = mean.is_some();
-        let mean = mean.get_or_insert_with(|| vec![0.0; shape.values()]);
         for first in (0..shape.runs).step_by(BATCH) {
             let runs = Vec::from_iter(first..shape.runs.min(first + BATCH));
             let batch = (shape.runs > BATCH).then(|| features.select(&runs));
             let batch = batch.as_ref().unwrap_or(&features);
-            let mut sums = self.process_means(batch)?;
-            let restraints = self.restraints(batch, &sums)?;
-            restrain(&mut sums, Shape { runs: runs.len(), ..shape }, &restraints);
-            for (curve, sums) in sums.chunks(shape.points).enumerate() {
-                let (task, run) = (curve / runs.len(), runs[curve % runs.len()]);
-                let values = &mut mean[shape.index(task, run, 0)..][..shape.points];
-                if !baseline.restore(task, sums, has_response, values) {
-                    return Err(out_of_range(&outputs.tasks()[task]));
-                }
+            let distances = squared_distances(batch, &self.features);
+            for (model, mean) in &mut means {
+                model.add_means((batch, &distances), (first, shape.runs), mean)?;
             }
         }
+        let mut means = means.into_iter().map(|own| own.1);
+        let (mut mean, paths) = (means.next().unwrap_or_default(), means.next().zip(means.next()));
         if let Some(aligned) = self.aligned_forecast(Target { grid: None, latent: false, prior: false }) {
-            aligned.write_means(&data, (mean, shape))?;
-            if let Some(at) = linalg::first_not_finite(mean) {
+            aligned.write_means(&data, paths.map(Into::into), (&mut mean, shape))?;
+            if let Some(at) = linalg::first_not_finite(&mean) {
                 return Err(out_of_range(&outputs.tasks()[shape.place(at)[0]]));
             }
         }
@@ -66,7 +67,27 @@ impl Model {
             let values = &mut mean[shape.index(task, 0, 0)..shape.index(task + 1, 0, 0)];
             values.iter_mut().for_each(|value| *value = transform.restore(*value));
         }
-        Ok(std::mem::take(mean))
+        Ok(mean)
+    }
+
+    /// Completes the `means` of so many `runs` for a `batch` of them, from the `first` on. They hold any response.
+    fn add_means(
+        &self,
+        (batch, distances): (&Features, &[Vec<f64>]),
+        (first, runs): (usize, usize),
+        means: &mut [f64],
+    ) -> Result<()> {
+        let (baseline, outputs) = (&self.state.learnt.baseline, self.state.outputs()?);
+        let (shape, mut sums) = (Shape { runs, ..Shape::of(outputs) }, self.process_means(distances)?);
+        let (restraints, own) = (self.restraints(batch, &sums)?, Shape { runs: batch.runs, ..shape });
+        restrain(&mut sums, own, &restraints);
+        for (task, run, sums) in own.curves_mut(&mut sums) {
+            let values = &mut means[shape.index(task, first + run, 0)..][..shape.points];
+            if !baseline.restore(task, sums, baseline.response.is_some(), values) {
+                return Err(out_of_range(&outputs.tasks()[task]));
+            }
+        }
+        Ok(())
     }
 
     /// The means on another `grid`, such as a test rig's, at a cost that is linear in its points.
@@ -78,14 +99,14 @@ impl Model {
         Ok(self.at(data).on_grid(grid).predict()?.into_mean())
     }
 
-    /// The mean of `g` at some `runs`.
-    pub(super) fn process_means(&self, runs: &Features) -> Result<Vec<f64>> {
-        let distances = squared_distances(runs, &self.features);
-        self.weighted_sums(runs.runs, |at| {
+    /// The mean of `g` at the runs with these [`squared_distances`].
+    pub(super) fn process_means(&self, distances: &[Vec<f64>]) -> Result<Vec<f64>> {
+        let runs = distances[0].len() / self.features.runs;
+        self.weighted_sums(runs, |at| {
             let (prior, parameters) = (&self.processes[at].prior, &self.state.learnt.groups[at].parameters);
-            let mut values = correlations(&prior.run_kernel, &parameters.length_scales, &distances).0;
+            let mut values = correlations(&prior.run_kernel, &parameters.length_scales, distances).0;
             values.iter_mut().for_each(|entry| *entry += prior.trend_variance);
-            linalg::rows_of(&values, runs.runs).transpose().to_owned()
+            linalg::rows_of(&values, runs).transpose().to_owned()
         })
     }
 

@@ -23,6 +23,8 @@ pub struct Model {
     pub(crate) processes: Vec<Process>,
     /// The tasks whose predictions come from their aligned curves, in place of those processes.
     pub(crate) aligned: Option<Box<Aligned>>,
+    /// Whether its two models transform nothing, and have this one's encoders and runs, so that they share distances.
+    pub(super) shares_inputs: bool,
     pub(super) domain: TrainingDomain,
     left_out: OnceLock<Prediction>,
     /// The standard deviation of the training outputs at each task and point.
@@ -62,12 +64,33 @@ impl Model {
         let processes = learnt.scopes().zip(&state.solved).zip(parts).map(process).collect::<Result<_>>()?;
         let domain = TrainingDomain::new(learnt, &features, state.widest_gap);
         let left_out = left_out.map(Into::into).unwrap_or_default();
-        let (aligned, scatter, run_weights, white_share) = Default::default();
-        Ok(Self { state, features, processes, aligned, domain, left_out, scatter, run_weights, white_share })
+        let (aligned, shares_inputs, scatter, run_weights, white_share) = Default::default();
+        Ok(Self {
+            state,
+            features,
+            processes,
+            aligned,
+            shares_inputs,
+            domain,
+            left_out,
+            scatter,
+            run_weights,
+            white_share,
+        })
     }
 
     /// `left_out` is what [`leave_one_out`](Self::leave_one_out) then gives, if that is known.
     pub(crate) fn set_aligned(&mut self, aligned: Option<Aligned>, left_out: Option<Prediction>) {
+        let shares = |part: &Self| {
+            let learnt = &part.state.learnt;
+            let is_plain =
+                learnt.transforms.inputs.is_empty() && learnt.transforms.changed().next().is_none();
+            is_plain
+                && learnt.encoders == self.state.learnt.encoders
+                && part.features.inputs == self.features.inputs
+        };
+        self.shares_inputs =
+            aligned.as_ref().is_some_and(|own| own.places.is_some() && own.models().all(shares));
         (self.aligned, self.left_out) = (aligned.map(Box::new), left_out.map(Into::into).unwrap_or_default());
         self.white_share = OnceLock::new();
     }

@@ -73,8 +73,11 @@ impl<'a> AlignedForecast<'a> {
         let places = places
             .as_ref()
             .map_or_else(|| Ok(self.onto.repeat(shape.tasks * shape.runs)), |own| own.mean(data))?;
-        let means = [places, values.mean(&*self.asked(data, &self.onto)?)?];
-        Ok(Paths { shape, means, sds: Default::default(), far: Vec::new() })
+        Ok(self.paths_of(data, [places, values.mean(&*self.asked(data, &self.onto)?)?]))
+    }
+
+    fn paths_of(&self, data: &Dataset, means: [Vec<f64>; 2]) -> Paths {
+        Paths { shape: self.shape(data.runs()), means, sds: Default::default(), far: Vec::new() }
     }
 
     /// The paths of the runs of `data`, and `count` samples of their places and of their values.
@@ -126,9 +129,14 @@ impl<'a> AlignedForecast<'a> {
         points.map(own).collect()
     }
 
-    /// Writes the means of `data` to a tensor of all tasks.
-    pub(crate) fn write_means(&self, data: &Dataset, (tensor, shape): (&mut [f64], Shape)) -> Result<()> {
-        let paths = self.means(data)?;
+    /// Writes the means of `data` to a tensor of all tasks. Those of its places and values may be `known`.
+    pub(crate) fn write_means(
+        &self,
+        data: &Dataset,
+        known: Option<[Vec<f64>; 2]>,
+        (tensor, shape): (&mut [f64], Shape),
+    ) -> Result<()> {
+        let paths = known.map_or_else(|| self.means(data), |means| Ok(self.paths_of(data, means)))?;
         for (task, run, curve) in shape.curves_mut(tensor) {
             if let Some(task) = self.aligned.position(task) {
                 let [places, values] = paths.own(&paths.means, task, run);

@@ -91,6 +91,11 @@ impl Aligned {
         self.tasks.binary_search_by_key(&task, |own| own.0).ok()
     }
 
+    /// That of any places, and that of the values.
+    pub(crate) fn models(&self) -> impl Iterator<Item = &Model> {
+        self.places.iter().chain([&self.values])
+    }
+
     pub(crate) fn steps(&self) -> usize {
         self.values.kernel_grid().size()
     }
