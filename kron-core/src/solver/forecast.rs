@@ -7,6 +7,8 @@
 //! 2. What noise or a staircase hides of `z`.
 //! 3. What the holes would have added.
 
+use std::sync::PoisonError;
+
 use faer::{Mat, MatRef};
 
 use super::resident::Placed;
@@ -15,6 +17,9 @@ use crate::covariance::{Move, Weigh, matrix};
 use crate::kernel::Action;
 use crate::kernel::sums::dot;
 use crate::{Error, Power, Real, Result, Structure, size};
+
+/// The most values of the holes' roots that a posterior keeps, so that later forecasts only read them out.
+const KEPT_VALUES: usize = 1 << 24;
 
 /// The noise-free values on a grid, given the observations. It comes from [`Posterior::at`].
 #[derive(Debug)]
@@ -164,10 +169,9 @@ impl<T: Real> Forecast<'_, T> {
             (new.next(), new.next(), solver.is_plain() && holes.is_exact)
         else {
             let mut variances = solver.device.zeros(len)?;
-            solver.each_root(|root| {
-                let ones = Mat::from_fn(1, root.size() / solver.len(), |_, _| 1.0);
-                let sum = solver.device.map(ones.as_ref())?;
-                variances.add(1.0, &self.response(root)?.squared()?.along(&sum, len)?)
+            self.each_response(|shifts| {
+                let sum = solver.device.map(Mat::from_fn(1, shifts.size() / len, |_, _| 1.0).as_ref())?;
+                variances.add(1.0, &shifts.squared()?.along(&sum, len)?)
             })?;
             return Ok(variances);
         };
@@ -229,18 +233,29 @@ impl<T: Real> Forecast<'_, T> {
         settled.through(self.solver().pattern.shape(), &Vec::from_iter(maps))
     }
 
-    /// How the mean moves with a `root` of the holes. Both are white along the modes that are apart.
-    pub(super) fn response(&self, root: Resident<T>) -> Result<Resident<T>> {
+    /// Hands `visit` how the mean moves with a few roots of the holes at a time, white along the modes that are apart.
+    pub(super) fn each_response(&self, mut visit: impl FnMut(Resident<T>) -> Result<()>) -> Result<()> {
         let (solver, apart, new) = (self.solver(), &self.solver().holes()?.apart, self.new_modes());
-        let settled = match solver.is_plain() {
-            true => solver.moved(Move::Whiten, root, |mode| new[mode] && !apart[mode])?,
-            false => solver.turn(
-                solver.white_holes(root, Weigh::Signal)?,
-                &Vec::from_iter(new.iter().zip(apart).map(|(new, apart)| new | apart)),
-            )?,
-        };
         let maps = self.loadings.iter().enumerate().filter_map(|(mode, own)| Some((mode, &own.as_ref()?.1)));
-        settled.through(solver.pattern.shape(), &Vec::from_iter(maps.filter(|&(mode, _)| !apart[mode])))
+        let maps = Vec::from_iter(maps.filter(|&(mode, _)| !apart[mode]));
+        let mut read_out = |settled: &Resident<T>| visit(settled.through(solver.pattern.shape(), &maps)?);
+        let known = || self.posterior.roots.lock().unwrap_or_else(PoisonError::into_inner);
+        let roots = known().get(&new).cloned();
+        if let Some(roots) = roots {
+            return roots.iter().try_for_each(read_out);
+        }
+        let is_kept = solver.roots()?.saturating_mul(solver.len()) <= KEPT_VALUES;
+        let (white, mut kept) =
+            (Vec::from_iter(new.iter().zip(apart).map(|(new, apart)| new | apart)), Vec::new());
+        solver.each_root(|root| {
+            let settled = match solver.is_plain() {
+                true => solver.moved(Move::Whiten, root, |mode| new[mode] && !apart[mode])?,
+                false => solver.turn(solver.white_holes(root, Weigh::Signal)?, &white)?,
+            };
+            read_out(&settled).map(|()| kept.extend(is_kept.then_some(settled)))
+        })?;
+        known().extend(is_kept.then(|| (new, kept.into())));
+        Ok(())
     }
 
     pub(super) fn leave(&self, x: Resident<T>) -> Result<Resident<T>> {

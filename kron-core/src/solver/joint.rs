@@ -104,11 +104,10 @@ impl<T: Real> Forecast<'_, T> {
             let chosen = Vec::from_iter(
                 places.iter().map(start).flat_map(|start| offsets.iter().map(move |offset| start + offset)),
             );
-            solver.each_root(|root| {
-                let count = root.size() / solver.len() * offsets.len();
-                let shifts =
-                    self.response(root)?.gather(&solver.device, &chosen, shape.iter().product(), 1)?;
-                let shifts = shifts.download()?;
+            let len = shape.iter().product();
+            self.each_response(|shifts| {
+                let count = shifts.size() / len * offsets.len();
+                let shifts = shifts.gather(&solver.device, &chosen, len, 1)?.download()?;
                 let entry = |p: usize, j: usize| {
                     shapes[(j % offsets.len(), p)]
                         * shifts[j / offsets.len() * chosen.len() + p * offsets.len() + j % offsets.len()]

@@ -1,10 +1,15 @@
 //! Entries of `(⊗U)ᵀ diag(weights) (⊗U)`, for a few of its rows and columns.
 
+use std::iter::zip;
+
 use faer::Mat;
 
 use crate::covariance::matrix;
 use crate::kernel::sums::dot;
 use crate::{Result, size};
+
+/// From so many rows and columns, a matrix product repays copying their vectors.
+const PRODUCT_SIZE: usize = 6;
 
 /// Some columns of one mode's `U`.
 #[derive(Debug)]
@@ -30,6 +35,19 @@ impl Loadings {
     /// The column that holds `index`.
     pub(super) fn slot(&self, index: usize) -> usize {
         self.indices.partition_point(|&own| own < index)
+    }
+
+    pub(super) fn column(&self, index: usize) -> &[f64] {
+        self.columns.col_as_slice(self.slot(index))
+    }
+
+    /// Those at these `indices`, side by side.
+    pub(super) fn gathered(&self, indices: impl ExactSizeIterator<Item = usize>) -> Mat<f64> {
+        let mut columns = Mat::zeros(self.columns.nrows(), indices.len());
+        indices
+            .enumerate()
+            .for_each(|(at, index)| columns.col_as_slice_mut(at).copy_from_slice(self.column(index)));
+        columns
     }
 
     /// `Uᵀ U`, by slots.
@@ -91,7 +109,14 @@ impl Contraction<'_> {
             return columns.iter().for_each(|&j| rows.iter().for_each(|&i| self.result[(i, j)] = weights[0]));
         };
         let vector = |at: usize| loadings.columns.col_as_slice(slots[at][mode]);
-        if mode + 1 == self.loadings.len() {
+        if mode + 1 == self.loadings.len() && rows.len().min(columns.len()) >= PRODUCT_SIZE {
+            let [left, mut right] = [rows, columns]
+                .map(|own| loadings.gathered(own.iter().map(|&at| loadings.indices[slots[at][mode]])));
+            (0..columns.len())
+                .for_each(|j| zip(right.col_as_slice_mut(j), weights).for_each(|(u, weight)| *u *= weight));
+            let block = self.result.submatrix_mut(rows[0], columns[0], rows.len(), columns.len());
+            return matrix::add_product(block, 1.0, left.transpose(), right.as_ref());
+        } else if mode + 1 == self.loadings.len() {
             for &j in columns {
                 let scaled = Vec::from_iter(vector(j).iter().zip(weights).map(|(u, weight)| u * weight));
                 rows.iter().filter(|&&i| i >= j).for_each(|&i| self.result[(i, j)] = dot(&scaled, vector(i)));

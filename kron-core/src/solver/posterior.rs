@@ -12,6 +12,8 @@ use crate::covariance::{Move, Weigh};
 use crate::size::cached;
 use crate::{Convergence, Error, Plan, Real, Result};
 
+type ByNewModes<V> = Mutex<BTreeMap<Vec<bool>, Arc<V>>>;
+
 /// A Gaussian process given one tensor of observations, from [`Solver::condition`].
 #[derive(Debug)]
 pub struct Posterior<T: Real> {
@@ -21,7 +23,9 @@ pub struct Posterior<T: Real> {
     has_converged: bool,
     convergence: Option<Convergence>,
     /// [`Solver::settle`] of the values, for the choices of new modes that have been asked for.
-    settled: Mutex<BTreeMap<Vec<bool>, Arc<Resident<T>>>>,
+    settled: ByNewModes<Resident<T>>,
+    /// The same for the roots of the holes, a few in each tensor.
+    pub(super) roots: ByNewModes<[Resident<T>]>,
     hidden: OnceLock<Option<Resident<T>>>,
 }
 
@@ -36,8 +40,8 @@ impl<T: Real> Solver<T> {
         finite(values.dot(&values)?)?;
         let (values, reached) = self.try_fill(values)?;
         let convergence = (!self.holes()?.is_exact).then(|| reached.unwrap_or_else(|short| short));
-        let (has_converged, (settled, hidden)) = (reached.is_ok(), Default::default());
-        Ok(Posterior { solver: self.clone(), values, has_converged, convergence, settled, hidden })
+        let (has_converged, (settled, roots, hidden)) = (reached.is_ok(), Default::default());
+        Ok(Posterior { solver: self.clone(), values, has_converged, convergence, settled, roots, hidden })
     }
 
     /// The mean of `z` for the values `x`, with `W⁻¹` applied again along the modes that are not `new`.

@@ -147,7 +147,7 @@ impl<T: Real> Solver<T> {
             let mut values = weights(holes.indices.len())?;
             return holes.by_blocks(&mut values, Cholesky::solve_upper).map(|()| values);
         }
-        let count = self.draws();
+        let count = self.roots()?;
         let signs = |draw: usize| (0..self.len()).map(|at| sign((draw * self.len() + at) as u64)).collect();
         let draws = cached(&holes.draws, || (0..count).map(|draw| self.deviation(signs(draw))).collect())?;
         let mut values = vec![0.0; holes.indices.len()];
@@ -164,11 +164,7 @@ impl<T: Real> Solver<T> {
     pub(super) fn each_root(&self, mut visit: impl FnMut(Resident<T>) -> Result<()>) -> Result<()> {
         /// The values in the tensors of one batch.
         const BATCH: usize = 1 << 18;
-        let holes = self.holes()?;
-        let width = match holes.is_exact {
-            true => holes.spans().map(|(_, _, size)| size).max().unwrap_or(0).min(self.pattern.draws),
-            false => self.draws(),
-        };
+        let (holes, width) = (self.holes()?, self.roots()?);
         for columns in Vec::from_iter(0..width).chunks((BATCH / self.len()).max(1)) {
             let mut values = size::zeros(size::product([columns.len(), holes.indices.len()])?)?;
             for (&column, values) in columns.iter().zip(values.chunks_mut(holes.indices.len())) {
@@ -188,9 +184,13 @@ impl<T: Real> Solver<T> {
         Ok(())
     }
 
-    /// The number of draws past the exact limit.
-    fn draws(&self) -> usize {
-        let asked = self.pattern.draws;
-        if asked == usize::MAX { DRAWS } else { asked.min(self.pattern.holes().max(DRAWS)) }
+    /// The number of tensors that hold `E`, or of draws past the exact limit.
+    pub(super) fn roots(&self) -> Result<usize> {
+        let (holes, asked) = (self.holes()?, self.pattern.draws);
+        Ok(match holes.is_exact {
+            true => holes.spans().map(|(_, _, size)| size).max().unwrap_or(0).min(asked),
+            false if asked == usize::MAX => DRAWS,
+            false => asked.min(self.pattern.holes().max(DRAWS)),
+        })
     }
 }

@@ -184,6 +184,25 @@ impl Case {
         case
     }
 
+    /// Dense factors under noise, where most curves are cut short and some other values are missing.
+    fn crowded(seed: usize, random: &mut Random) -> Self {
+        let shape = [&[2, 3, 14][..], &[1, 5, 16], &[12, 7], &[3, 2, 4, 3]][seed % 4].to_vec();
+        let sides = shape.iter().map(|&size| Side::new(Kind::Dense, size, random)).collect();
+        let noisy = (0..shape.len()).filter(|&mode| mode == 0 || seed % 3 == mode);
+        let noise =
+            noisy.map(|mode| (mode, (0..shape[mode]).map(|_| random.random_range(0.1..2.0)).collect()));
+        let (noise, points, mut values) = (noise.collect(), shape[shape.len() - 1], Vec::new());
+        for curve in 0..shape.iter().product::<usize>() / points {
+            let end = if curve == 0 { points } else { random.random_range(1..=points * 2 / 3) };
+            values.extend((0..points).map(|at| match at < end && (at == 0 || random.random_bool(0.9)) {
+                true => f64::from(random.random_range(-1.0..1.0_f32)),
+                false => f64::NAN,
+            }));
+        }
+        let observed = (0..values.len()).filter(|&at| !values[at].is_nan()).collect();
+        Self { sides, shape, noise, values, observed, condition: 2000.0 }
+    }
+
     fn keep(&mut self, mode: usize, seed: usize, random: &mut Random) {
         let side = Side::new([Kind::Dense, Kind::StateSpace][seed % 2], self.shape[mode], random);
         self.sides[mode] = Side { is_tridiagonal: true, ..side };
@@ -282,10 +301,11 @@ impl Case {
     }
 }
 
-/// The seeds of [`Case::with_middle`], [`Case::ill_conditioned`] and [`Case::lacking_fibres`].
+/// The seeds of [`Case::with_middle`], [`Case::ill_conditioned`], [`Case::lacking_fibres`] and [`Case::crowded`].
 pub(super) const MIDDLES: Range<usize> = 96..144;
 pub(super) const ILL_CONDITIONED: Range<usize> = 144..158;
 pub(super) const FIBRES: Range<usize> = 158..182;
+pub(super) const CROWDED: Range<usize> = 182..194;
 
 pub(super) fn each_case(seeds: impl IntoIterator<Item = usize>, mut check: impl FnMut(&Case, &mut Random)) {
     // `.ci/cross` takes fewer under emulation.
@@ -296,6 +316,7 @@ pub(super) fn each_case(seeds: impl IntoIterator<Item = usize>, mut check: impl 
             _ if MIDDLES.contains(&seed) => Case::with_middle(seed, random),
             _ if ILL_CONDITIONED.contains(&seed) => Case::ill_conditioned(seed, random),
             _ if FIBRES.contains(&seed) => Case::lacking_fibres(seed, random),
+            _ if CROWDED.contains(&seed) => Case::crowded(seed, random),
             _ => Case::new(seed, random),
         };
         println!(

@@ -10,7 +10,7 @@ use rand::RngExt;
 use super::case::*;
 
 /// Each pattern with one to four factors, twice, and then the other plans for noise.
-const SEEDS: std::ops::Range<usize> = 0..FIBRES.end;
+const SEEDS: std::ops::Range<usize> = 0..CROWDED.end;
 
 fn posterior<T: Real>(case: &Case, backend: &Arc<dyn Backend<T>>) -> Posterior<T> {
     case.solver(backend, &case.pattern()).condition(&upload(backend, &case.values)).unwrap()
@@ -192,6 +192,9 @@ pub(super) fn forecasts<T: Real>(backend: &Arc<dyn Backend<T>>) {
             &entries(&found),
             &entries(&select(&target.covariance, &chosen, &chosen)),
         );
+        // What the posterior has kept for one target must not spoil another.
+        let [found, expected] = Target::new(case, random).variances(&posterior);
+        case.assert_close::<T>("later variances", &found, &expected);
         for (mode, [cross, _]) in
             target.modes.iter().enumerate().filter_map(|(mode, own)| Some((mode, own.as_ref()?)))
         {
