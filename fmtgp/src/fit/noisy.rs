@@ -39,8 +39,17 @@ pub(super) fn prepare(runner: &mut Runner<'_>, data: &FitData<'_>, mut space: Sp
     if space.slots.iter().any(|slot| matches!(slot.role, Role::Noise(_))) {
         // What the other runs predict of a curve is no noise, however rough.
         let alone = gp::members(&Vec::from_iter(0..shape.runs));
-        let errors =
+        let mut errors =
             OutputColumns::new(data.values, shape).leave_out(runs.covariance(), &alone, shape)?.errors;
+        // Where most runs have stopped, the few others magnify one another's noise, and the last one shows none.
+        for task in errors.chunks_mut(shape.runs * shape.points) {
+            let count =
+                |point: usize| task.chunks(shape.points).filter(|curve| !curve[point].is_nan()).count();
+            let counts = Vec::from_iter((0..shape.points).map(count));
+            let most = counts.iter().copied().max().unwrap_or(0);
+            let pairs = task.iter_mut().zip(counts.iter().cycle());
+            pairs.filter(|&(_, count)| 2 * count < most).for_each(|(error, _)| *error = f64::NAN);
+        }
         start_noise(&mut space, data, &errors);
     }
     let Space { start, slots, tasks } = &mut space;

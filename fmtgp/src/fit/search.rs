@@ -46,7 +46,8 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
         return fit(runner, &space, arranged, runner.settings.restarts);
     }
     // The expected loss over the holes is that of their mean, plus the quadratic form of their deviations.
-    // The start may have any scale, so the first round takes the mean alone, unless differences have told the noise.
+    // The start may have any scale, so the first round takes the mean alone: draws of too rough a start
+    // would take many rounds to forget. A mean has no noise, so what differences have told of that stays.
     let are_few = holes < FEW_MISSING * data.values.len() as f64;
     let mut best: Option<(f64, Parameters, usize)> = None;
     for round in 0..=HOLE_ROUNDS {
@@ -55,7 +56,7 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
         let solver = observations.factorize(data.distances, None)?;
         let posterior = observations.condition(&solver)?;
         let mut values = posterior.filled()?.to_vec()?;
-        if round > 0 || combinations.is_some() && !are_few {
+        if round > 0 {
             let likelihood = posterior.log_likelihood().map_err(linalg::explain)?;
             let gain = best.as_ref().map_or(f64::INFINITY, |best| likelihood - best.0);
             if gain > 0.0 {
@@ -76,9 +77,12 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
         }
         drop((posterior, solver));
         let restarts = if round == 0 { runner.settings.restarts } else { 1 };
-        space.start = fit(runner, &space, values.into(), restarts)?;
+        let found = fit(runner, &space, values.into(), restarts)?;
+        let before = std::mem::replace(&mut space.start, found);
         if are_few {
             break;
+        } else if round == 0 && combinations.is_some() {
+            space.start.noise = before.noise;
         }
     }
     Ok(best.map_or(space.start, |(_, parameters, stages)| {

@@ -62,7 +62,8 @@ impl Observations<'_> {
             true => Pattern::in_order(&shape, &observed, &orders)?.with_exact_limit(self.exact_limit),
             false => Pattern::complete(&shape)?,
         };
-        if let Some(draws) = self.draws(pattern.holes()) {
+        // With noise the ends of a staircase are holes too.
+        if let Some(draws) = self.draws(observed.len() - pattern.observed()) {
             pattern = pattern.with_draws(draws);
         }
         if (0..shape.len()).any(|mode| pattern.order(mode) != orders[mode]) {

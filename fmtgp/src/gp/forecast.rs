@@ -52,6 +52,11 @@ impl<'a> Forecast<'a> {
         self.crossing.interpolates()
     }
 
+    /// Whether draws stand for the missing values in the variances.
+    pub(crate) fn is_sampled(&self) -> bool {
+        !self.target.prior && self.posterior.solver().is_exact().is_ok_and(|is_exact| !is_exact)
+    }
+
     fn shape(&self, runs: usize) -> Shape {
         let points = self.target.grid.map_or(&self.prior.grid, |(grid, _)| grid).size();
         Shape { tasks: self.parameters.noise.len(), runs, points }

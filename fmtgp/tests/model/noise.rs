@@ -142,6 +142,18 @@ fn noise_is_found_and_left_out_of_the_mean_with_replicates_or_holes() {
 }
 
 #[test]
+fn noise_is_found_in_runs_cut_short_and_a_prediction_tells_of_its_draws() {
+    let (test, noisy) = (peaks([20, 20, 150], 2), measured(&peaks([30, 30, 150], 1), |_| 0.1));
+    let train = edit::outputs(&noisy, |[_, run, point], y| if point + 3 * run < 150 { y } else { f64::NAN });
+    let [cut, whole] = [&train, &noisy].map(|data| fit(data, Noise::PerTask(None)));
+    // 3,200 values tell a deviation to 1.3%.
+    assert!((level(&cut) / 0.1 - 1.0).abs() < 0.05, "{}", level(&cut));
+    assert!(cut.history().len() <= 5, "{} stages", cut.history().len());
+    assert!(mentions(cut.predict(&test).unwrap().notices(), &["missing", "draws"]));
+    assert!(!mentions(whole.predict(&test).unwrap().notices(), &["missing"]));
+}
+
+#[test]
 fn noise_that_grows_along_the_curve_is_followed_on_any_grid_and_in_samples() {
     let sd = |point: usize| 0.01 * 20_f64.powf(point as f64 / 199.0);
     let model = fit(&measured(&peaks([40, 40, 200], 1), |site| sd(site[2])), Noise::PerTask(None));

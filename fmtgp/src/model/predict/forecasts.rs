@@ -14,7 +14,7 @@ pub(super) struct GroupForecasts<'a> {
     model: &'a Model,
     target: Target<'a>,
     /// One for each group.
-    forecasts: Vec<Forecast<'a>>,
+    pub(super) forecasts: Vec<Forecast<'a>>,
     /// Those of the groups, with components carried to the target's grid.
     scopes: Vec<Scope>,
 }

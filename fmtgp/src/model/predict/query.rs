@@ -149,6 +149,11 @@ impl<'a> Query<'a> {
                 training.describe()
             ));
         }
+        if forecasts.forecasts.iter().any(|own| own.is_sampled()) {
+            prediction.notices.push(
+                "the missing training values' share of each variance is estimated from random draws".into(),
+            );
+        }
         if moved.is_some() && !training.surrounds(grid) && model.ends().is_none() {
             let training = training.describe();
             prediction.notices.push(format!(

@@ -50,11 +50,12 @@ impl Solved {
                     .to_owned(),
             );
         }
-        if !solver.is_exact()? {
+        if let Some(reached) = posterior.convergence() {
             notices.push(format!(
-                "{} values are missing{}, more than `fit.exact_missing`: the likelihood and their share of the variance are approximate",
+                "{} values are missing{}, more than `fit.exact_missing`: the likelihood and their share of the variance are approximate, and they were filled iteratively, to a relative residual of {:.0e}",
                 solver.pattern().holes(),
-                if parameters.has_noise() { "" } else { " other than by runs cut short" }
+                if parameters.has_noise() { "" } else { " other than by runs cut short" },
+reached.residual()
             ));
         } else if let Some(draws) = observations.draws(solver.pattern().holes()) {
             notices.push(format!(
