@@ -1,7 +1,7 @@
 //! Whole fits with missing outputs, and data that has too little.
 
 use fmtgp::config::{Optimizer, Preset};
-use fmtgp::{Config, Dataset, Model};
+use fmtgp::{Config, Dataset, Grid, Model};
 
 use crate::campaign::{campaign, fit, mentions, predict, presets, skill, split, values};
 use crate::compare::{assert_alike, moments};
@@ -45,6 +45,31 @@ fn assert_copes(is_blank: impl FnMut([usize; 3]) -> bool, complete: impl Iterato
         for tensor in moments(model.leave_one_out().unwrap()) {
             assert!(tensor.iter().map(|value| !value.is_finite()).eq(blanks.iter().copied()));
         }
+    }
+}
+
+/// All runs start at rest, so the first point is pinned, and a blank there has an error but no truth to score it by.
+#[test]
+fn one_blank_cell_rules_out_no_candidate() {
+    let (grid, mut random) = (Grid::even(0.0, 1.0, 30).unwrap(), Random::new(0));
+    let mut runs = |count: usize| {
+        let doses = Vec::from_iter((0..count).map(|_| 1e3_f64.powf(random.between(0.0, 1.0))));
+        let curves =
+            doses.iter().flat_map(|dose| grid.coordinates().iter().map(|t| t * (dose.ln() + t).sin()));
+        let curves = Vec::from_iter(curves);
+        Dataset::builder().scalar("dose", doses).output("y", &grid, curves).build().unwrap()
+    };
+    let (train, test) = (runs(20), runs(50));
+    let error = |data: &Dataset| {
+        let model = Model::fit(data, &Config::auto()).unwrap();
+        assert_eq!(model.summary().log_inputs, ["dose"]);
+        model.score(&test).unwrap().tasks[0].rmse.unwrap()
+    };
+    let whole = error(&train);
+    for point in [0, 12, 29] {
+        // Losing all of that run would cost less than this.
+        let ratio = error(&blanked(&train, |at| at == [0, 7, point])) / whole;
+        assert!(ratio < 1.5, "{ratio} at point {point}");
     }
 }
 

@@ -39,7 +39,8 @@ impl Curves<'_> {
                 let miss = transform.difference(self.truth[at], transform.quantile(location, offset * sd));
                 miss * (level - f64::from(miss < 0.0))
             };
-            if self.errors[at].is_nan() {
+            // Where all runs agree, a missing value has an error of 0.
+            if self.errors[at].is_nan() || self.truth[at].is_nan() {
                 0.0
             } else {
                 2.0 * levels.iter().map(loss).sum::<f64>() / (levels.len() * self.points) as f64
