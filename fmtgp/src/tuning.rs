@@ -13,9 +13,13 @@ pub(crate) const WORTHWHILE: f64 = 0.95;
 pub(crate) const LEVEL_GAIN: f64 = 0.5;
 /// An error of this share of a task's spread matters to no one, and no candidate can gain on it.
 pub(crate) const NEGLIGIBLE: f64 = 1e-4;
-/// With fewer distinct runs, centring ties each fold to the others, and cross-validation flatters a candidate.
+/// So many runs tell a variance to within half. With fewer there is no test, in which centring would also tie each fold
+/// to the others, and an interval borrows from its neighbours or a prior.
 pub(crate) const CONTEST_RUNS: usize = 8;
-/// Candidates are compared on at most so many runs and points: more would not change the order. Below so
+/// The most runs on which a kernel is fitted, since a step costs the cube of them. Groups and readings, which multiply
+/// that cost, end here too.
+pub(crate) const MOST_RUNS: usize = 2000;
+/// Candidates and starts are compared on at most so many runs and points: more would not change the order. Below so
 /// many of both, the starts of a search run side by side.
 pub(crate) const SAMPLE_RUNS: usize = 600;
 pub(crate) const SAMPLE_POINTS: usize = 256;
@@ -26,8 +30,6 @@ pub(crate) const SAMPLE_POINTS_WITH_GAPS: usize = 24;
 pub(crate) const ROUGH_RUNS: usize = 100;
 /// Up to this share of missing values changes no estimate by more than its sampling error.
 pub(crate) const FEW_MISSING: f64 = 0.02;
-/// Fewer runs than this may agree on a value by chance.
-pub(crate) const AGREEING_RUNS: usize = 3;
 
 // Transforms, noise and groups.
 
@@ -43,20 +45,16 @@ pub(crate) const SINGLE_TRIALS: usize = 4;
 pub(crate) const RESTING: f64 = 0.01;
 /// A task is a combination of others if they leave this share of its variance: what rounding to five digits does.
 pub(crate) const RELATED: f64 = 1e-9;
-/// The fewest distinct runs and the most runs for groups. Fewer cannot tell kernels apart, and with more, a
-/// factorisation for each group would take most of the fit.
-pub(crate) const GROUP_RUNS: [usize; 2] = [15, 2000];
-/// The most groups, for the same reason.
+/// With fewer runs, fitting more than a variance to the held-out errors makes intervals too narrow by chance. So there
+/// are no groups, and the errors' own quantile counts for less than Student's.
+pub(crate) const TRUSTED_RUNS: usize = 15;
+/// The most groups: each takes a fit and a factorisation of its own.
 pub(crate) const MOST_GROUPS: usize = 4;
 /// Sorting tasks into groups takes a rough fit of each, which more would make the larger part of the whole.
 pub(crate) const GROUPED_TASKS: usize = 24;
-/// A principal component with less of the variance cannot gain what is [`WORTHWHILE`].
-pub(crate) const LEADING_SHARE: f64 = 0.02;
 /// A scalar's logarithm goes on as a straight line from this share of its least training value, so that a new run
 /// at zero is far, and no error.
 pub(crate) const LOG_FLOOR: f64 = 1e-3;
-/// A grid is logarithmic if its steps differ [`LOG_SPAN`] times less in logarithms, and it has enough points to tell.
-pub(crate) const LOG_GRID_POINTS: usize = 5;
 
 /// The shares of a curve's values in its arc length that are tried: for a broad feature, and for a sharp one.
 pub(crate) const ARC_SHARES: [f64; 2] = [0.5, 0.9];
@@ -98,15 +96,11 @@ pub(crate) const MEMORY_EXAMPLES: usize = 6000;
 pub(crate) const WAVES: [usize; 2] = [32, 320];
 /// The most values of waves over all runs and points, which long curves pay for with fewer waves.
 pub(crate) const WAVE_VALUES: usize = 200_000_000;
-/// The standard deviation of a wave's phase over the examples, in turns. Half a radian on all states alike gives
-/// nearly a polynomial, which suits products of the inputs.
-pub(crate) const GENTLE_BEND: f64 = 0.08;
-/// A whole radian on the states that matter, once they are softened beyond two deviations, suits yield and damage.
+/// The standard deviation of a wave's phase over the examples, in turns. A radian on the states that matter, once they
+/// are softened beyond two deviations, suits yield and damage.
 pub(crate) const GUIDED_BEND: f64 = 0.16;
 pub(crate) const GUIDED_SOFTNESS: f64 = 0.5;
-/// States matter by their squared weights in a linear fit, with a penalty per example that shares a weight among
-/// similar states. Each also gets this share of the mean.
-pub(crate) const GUIDING_PENALTY: f64 = 1e-2;
+/// States matter by their squared weights in a linear fit. Each also gets this share of the mean, since some act only together.
 pub(crate) const GUIDING_SHARE: f64 = 0.1;
 
 // The search.
@@ -117,34 +111,25 @@ pub(crate) const SAMPLE_TASKS: usize = 64;
 pub(crate) const ROUGH_TOLERANCE: f64 = 1e-4;
 /// A longer dense factor is cut into windows of at most this many points, which are taken as independent.
 pub(crate) const WINDOW: usize = 256;
-/// The share of its diagonal that is added to `K_S`, so that collinear tasks stay apart. With missing values one task
-/// is extrapolated from another, which a nearly singular `K_S` would amplify.
-pub(crate) const TASK_RIDGE: f64 = 1e-8;
-pub(crate) const TASK_RIDGE_WITH_GAPS: f64 = 1e-3;
-/// The variance of a task that does not vary, as a share of that at the start.
-pub(crate) const FLAT_TASK: f64 = 1e-12;
-/// The starts first run on one run in so many, but on no fewer values than the next number. Whitened runs
-/// are independent, so any of them tell of the grid.
-pub(crate) const SCOUT_STEP: usize = 8;
-pub(crate) const SCOUT_VALUES: usize = 2000;
-/// The lower bounds of `τ` and of `ν`: for complete outputs, and with missing values and no noise. Those are extrapolated from
-/// their own run, which a nearly singular factor would amplify.
-pub(crate) const LEAST_NUGGET: [f64; 2] = [1e-8, 1e-6];
-pub(crate) const LEAST_GRID_NUGGET: [f64; 2] = [1e-10, 1e-4];
+/// The starts along the grid first run on as many runs as have this many values. Whitened runs are independent, so any
+/// of them tell of the grid.
+pub(crate) const SCOUT_VALUES: usize = 4000;
+/// The least share of its diagonal that a covariance gets, so that like runs, collinear tasks and close inducing values
+/// stay apart under rounding. A task that does not vary has this alone.
+pub(crate) const LEAST_NUGGET: f64 = 1e-8;
+/// That of `K_u`, whose neighbouring points are far more alike.
+pub(crate) const LEAST_GRID_NUGGET: f64 = 1e-10;
+/// That of `K_u` and `K_S` with missing values and no noise. Those are extrapolated from their own run, which a nearly
+/// singular factor would amplify.
+pub(crate) const NUGGET_WITH_GAPS: f64 = 1e-4;
 /// A task with less variance is flat: its products with the other factors would be subnormal.
 pub(crate) const LEAST_VARIANCE: f64 = 1e-290;
 /// What is kept of the correlations between tasks at the start, so that collinear ones can be factorised.
 pub(crate) const SHRINKAGE: f64 = 0.95;
 /// The standard deviation of the prior on `ln ℓ`.
 pub(crate) const PRIOR_SPREAD: f64 = 1.5;
-/// The starts are compared on at most this many runs, and the best is refined on at most the second number.
-pub(crate) const SUBSETS: [usize; 2] = [600, 2000];
-/// The other usual minimum, in the coordinates of the search: long scales, and hardly any nugget.
-pub(crate) const LONG_SCALE: f64 = 1.5;
-pub(crate) const SMALL_NUGGET: f64 = -8.0;
-/// The most rounds of filling and fitting, and the draws of the holes in each.
+/// The most rounds of filling and fitting.
 pub(crate) const HOLE_ROUNDS: usize = 12;
-pub(crate) const HOLE_DRAWS: usize = 2;
 /// A round that gains less log likelihood than this, per hole, is the last.
 pub(crate) const ROUND_GAIN: f64 = 5e-3;
 /// A search on a sample of the runs stops at this gain in the loss, since all runs move its minimum by more.
@@ -158,8 +143,6 @@ pub(crate) const NOISE_SAMPLE: [usize; 2] = [12, 30_000];
 
 // Intervals.
 
-/// The runs that it takes to estimate a variance, to within about half. With fewer, neighbours or a prior make up the rest.
-pub(crate) const VARIANCE_RUNS: usize = 10;
 /// The observed quantile may differ from Student's by this factor: one wild run must not set every interval.
 pub(crate) const QUANTILE_RANGE: f64 = 2.0;
 /// Akaike's correction holds for few parameters per run, so it stops at this many.
@@ -181,9 +164,16 @@ pub(crate) const RELEVANT_INPUT: f64 = 0.03;
 /// The remoteness at which intervals have given way to the spread of the training outputs.
 pub(crate) const LOST_REMOTENESS: f64 = 3.0;
 
+// Densities and questions.
+
+/// A run of up to this many values has its whole covariance factorised, in a few milliseconds.
+pub(crate) const DENSE_VALUES: usize = 512;
+/// The squared distance correlation from which dependence between inputs is plain, as at a correlation of 0.35.
+pub(crate) const DEPENDENT: f64 = 0.1;
+
 // Runs and inputs.
 
-/// The fewest runs from which a search or a calibration can learn: a mean, a spread, and one to leave out.
+/// The fewest runs that tell anything: a mean, a spread, and one to hold against them. Two may agree by chance.
 pub(crate) const FEWEST_RUNS: usize = 3;
 /// A value with few digits may be round by design. It is off by at most this share of its curve's size.
 pub(crate) const COARSEST_ROUNDING: f64 = 2e-4;

@@ -4,10 +4,8 @@ use std::collections::BTreeMap;
 
 use super::text::{Text, some_of};
 use crate::digits::count;
+use crate::report::WEAK;
 use crate::{InputSummary, Prediction, Scores, Summary};
-
-/// Below this skill a model is no better than the mean curve, within the noise of the score.
-const LEAST_SKILL: f64 = 0.05;
 
 /// An input matters if it has this part of an equal share of the relevance.
 const LEAST_RELEVANCE: f64 = 0.25;
@@ -71,11 +69,11 @@ fn rank(text: &mut Text, inputs: &[InputSummary], scope: &str) {
 
 /// The warning for the tasks that the inputs do not help to predict, if there are any.
 pub(super) fn weakness(scores: &Scores) -> Option<String> {
-    let weak = scores.tasks.iter().filter(|task| task.skill.is_some_and(|skill| skill < LEAST_SKILL));
+    let weak = scores.tasks.iter().filter(|task| task.skill.is_some_and(|skill| skill < WEAK));
     let names: Vec<_> = weak.map(|task| &task.name).collect();
     (!names.is_empty()).then(|| {
         format!(
-            "the model does no better than the mean curve for {} (skill under {LEAST_SKILL}); \
+            "the model does no better than the mean curve for {} (skill under {WEAK}); \
              it needs more runs, or inputs that explain the outputs",
             some_of(&names)
         )

@@ -1,6 +1,6 @@
 //! A report on its way to a file.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::text::Text;
 use crate::Result;
@@ -31,7 +31,5 @@ impl<'a> Page<'a> {
 
 /// The last two parts of a path, which tell data sets apart in a title without showing the rest of the machine.
 pub(super) fn short_name(path: &Path) -> String {
-    let mut parts: Vec<_> = path.iter().rev().take(2).map(|part| part.to_string_lossy()).collect();
-    parts.reverse();
-    parts.iter().map(|part| &**part).collect::<std::path::PathBuf>().display().to_string()
+    PathBuf::from_iter(path.iter().skip(path.iter().count().saturating_sub(2))).display().to_string()
 }

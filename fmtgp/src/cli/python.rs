@@ -10,13 +10,8 @@ use crate::{Dataset, Grid, Model, Prediction, ReadOptions, Result};
 /// The JSON of `fmtgp score`, with its notices and warnings.
 pub fn score(model: &Model, data: Option<&Dataset>) -> Result<serde_json::Value> {
     let assessment = Assessment::new(model, data)?;
-    let (far, warnings) = account::far_runs(&assessment.prediction);
-    let mut json = scores::json_along(&assessment);
-    json["far_runs"] = far.into();
-    json["far_inputs"] = assessment.prediction.far_inputs().into();
-    let notices = assessment.notices.iter().cloned().chain(warnings);
-    json["notices"] =
-        notices.chain(account::weakness(&assessment.scores)).chain(assessment.warnings()).collect();
+    let (mut json, warnings) = scores::assessed(&assessment);
+    json["notices"] = [assessment.notices, warnings].concat().into();
     Ok(json)
 }
 

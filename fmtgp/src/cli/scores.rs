@@ -2,21 +2,18 @@
 
 use serde_json::{Map, Value, json};
 
+use super::account;
 use super::text::{Text, heads};
-use crate::digits::{percent, quantity, score};
+use crate::digits::{percent, quantity};
 use crate::model::{Assessment, STRETCHES, Stretch};
-use crate::{Scores, TaskScore};
+use crate::{Scores, TaskScore, report};
 
 pub(super) const LEGEND: &str = "Skill is 0 for the training mean curve and 1 for a perfect prediction. \
                                  Coverage is that of the 95% intervals.";
 
 /// A row for each task.
 pub(super) fn table(text: &mut Text, scores: &Scores) {
-    let row = |TaskScore { name, q2, skill, coverage, rmse, .. }: &TaskScore| {
-        vec![name.clone(), score(*q2), score(*skill), percent(*coverage), quantity(*rmse)]
-    };
-    let header = heads(["task", "Q²", "skill", "coverage", "RMSE"]);
-    text.table(1, [header].into_iter().chain(scores.tasks.iter().map(row)));
+    text.table(1, report::score_rows(scores));
 }
 
 /// Two rows for each task, with a column for each of a few stretches of the grid.
@@ -32,14 +29,23 @@ pub(super) fn table_along(text: &mut Text, assessment: &Assessment<'_>) {
     text.table(2, rows);
 }
 
-/// The same as [`json()`], with the stretches of each task.
-pub(super) fn json_along(assessment: &Assessment<'_>) -> Value {
+/// The same as [`json()`], with the stretches of each task and the far runs, and the warnings that go with it.
+pub(super) fn assessed(assessment: &Assessment<'_>) -> (Value, Vec<String>) {
     let mut all = json(&assessment.scores, assessment.prediction.ids());
     for (task, name) in assessment.prediction.tasks().iter().enumerate() {
         all["along"][name] = json!(assessment.stretches(task, STRETCHES));
         all["failing"][name] = json!(assessment.failures(task));
     }
-    all
+    let (far, warnings) = account::far_runs(&assessment.prediction);
+    (all["far_runs"], all["far_inputs"]) = (far.into(), assessment.prediction.far_inputs().into());
+    (
+        all,
+        warnings
+            .into_iter()
+            .chain(account::weakness(&assessment.scores))
+            .chain(assessment.warnings())
+            .collect(),
+    )
 }
 
 /// The scores of the runs that have these `ids`.

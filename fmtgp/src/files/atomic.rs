@@ -37,11 +37,6 @@ impl<'a> Job<'a> {
     }
 }
 
-/// Writes the files in parallel, and replaces the old ones only when all are on disk.
-pub(super) fn write_together(jobs: Vec<Job>) -> Result<()> {
-    Batch::stage(jobs)?.commit()
-}
-
 /// Complete files that wait beside their places. Dropping it deletes them, and the folders that were made for them.
 pub(crate) struct Batch {
     files: Vec<(Staged, PathBuf)>,
@@ -49,6 +44,7 @@ pub(crate) struct Batch {
 }
 
 impl Batch {
+    /// Writes the files in parallel. The old ones stay until [`commit`](Self::commit).
     pub(super) fn stage(jobs: Vec<Job>) -> Result<Self> {
         let absent = jobs.iter().flat_map(|job| job.path.ancestors().skip(1).take_while(|at| !at.exists()));
         let mut batch = Self { files: Vec::new(), new_folders: absent.map(PathBuf::from).collect() };

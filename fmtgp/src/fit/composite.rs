@@ -7,48 +7,29 @@
 use faer::{Mat, MatRef};
 use kron_core::{Covariance, Derivatives, Pattern, Resident, Solver};
 
-use super::restarts::{Goal, Loss, Runner, spread_evenly};
+use super::restarts::{Goal, Loss, Runner};
 use super::space::{Role, Slot, Space};
+use super::tensors::FitData;
 use crate::gp::{OutputColumns, Parameters, Prior, RunFactor, Shape, SharedBackend};
 use crate::kernel::{self, Distances};
-use crate::tuning::{LONG_SCALE, PRIOR_SPREAD, ROUGH_RUNS, SMALL_NUGGET, SUBSETS};
+use crate::sort::thinned;
+use crate::tuning::{MOST_RUNS, PRIOR_SPREAD, ROUGH_RUNS, SAMPLE_RUNS};
 use crate::{Result, linalg, sort};
 
-/// The result of [`fit_runs`].
-pub(crate) struct RunFit {
-    pub(crate) parameters: Parameters,
-    /// How many independent columns the outputs amount to.
-    pub(crate) modes: f64,
-}
-
-/// Fits the length scales and the nugget.
+/// Fits the length scales and the nugget, and tells how many independent columns the outputs amount to.
+///
+/// Each run may also have its share of `noise`. The first task's noise then stands for its level.
 pub(crate) fn fit_runs(
     runner: &mut Runner<'_>,
-    prior: &Prior,
-    space: &Space,
-    distances: &Distances,
-    values: &[f64],
-) -> Result<RunFit> {
-    fit_uneven_runs(runner, prior, space.clone().only(Role::is_of_runs, false), distances, (values, &[]))
-}
-
-/// The same, where each run may also have its share of `noise`. The first task's noise then stands for its level.
-pub(super) fn fit_uneven_runs(
-    runner: &mut Runner<'_>,
-    prior: &Prior,
+    data: &FitData<'_>,
     mut space: Space,
-    distances: &Distances,
-    (values, noise): (&[f64], &[f64]),
-) -> Result<RunFit> {
+    noise: &[f64],
+) -> Result<(Parameters, f64)> {
+    let FitData { prior, distances, values, shape, .. } = *data;
     // Each step copies the parameters, and `K_S` may be large.
     let tasks = std::mem::replace(&mut space.start.tasks, Mat::new());
     let mut starts = runner.starts(&space, runner.settings.restarts)?;
-    if let Some(second) = starts.get_mut(1) {
-        let coordinate = |slot: &Slot| if slot.role == Role::Nugget { SMALL_NUGGET } else { LONG_SCALE };
-        *second = Vec::from_iter(space.slots.iter().map(coordinate)).into();
-    }
-    let shape = Shape { tasks: space.start.noise.len(), runs: distances.runs(), points: prior.grid.size() };
-    let [compared, refined] = SUBSETS.map(|most| most.min(shape.runs));
+    let [compared, refined] = [SAMPLE_RUNS, MOST_RUNS].map(|most| most.min(shape.runs));
     let mut counts = vec![compared, refined];
     if starts.len() > 1 && compared >= ROUGH_RUNS {
         counts.insert(0, compared / 2);
@@ -56,7 +37,7 @@ pub(super) fn fit_uneven_runs(
     counts.dedup();
     let mut modes = 0.0;
     for count in counts {
-        let runs = spread_evenly(count, shape.runs);
+        let runs = thinned(shape.runs, count);
         let columns = OutputColumns::new(&shape.select_runs(values, &runs), Shape { runs: count, ..shape });
         let mut loss = Composite::new(runner.backend, prior, distances.select(&runs), columns, &space)?;
         loss.noise = runs.iter().filter_map(|&run| noise.get(run).copied()).collect();
@@ -74,7 +55,7 @@ pub(super) fn fit_uneven_runs(
             space.start = runner.minimize(goal, &starts)?;
         }
     }
-    Ok(RunFit { parameters: Parameters { tasks, ..space.start }, modes: modes.max(1.0) })
+    Ok((Parameters { tasks, ..space.start }, modes.max(1.0)))
 }
 
 /// Columns that one solver takes, as a tensor of `runs × columns`.

@@ -1,10 +1,9 @@
 //! The level of white noise, from differences along the grid. A smooth curve hardly enters them.
 
-use super::restarts::spread_evenly;
 use crate::Grid;
 use crate::data::Outputs;
 use crate::gp::Shape;
-use crate::sort::{self, known_mean as mean};
+use crate::sort::{self, known_mean as mean, thinned};
 
 /// A difference takes so many neighbouring points, and is zero on a cubic.
 const NODES: usize = 5;
@@ -20,8 +19,7 @@ pub(crate) fn noise_shares(outputs: &Outputs, values: &[f64]) -> Vec<f64> {
     let whole = Shape::of(outputs);
     let shape = Shape { tasks: 1, runs: whole.runs.min(64), ..whole };
     let share = |values: &[f64]| {
-        let mut values =
-            Shape { tasks: 1, ..whole }.select_runs(values, &spread_evenly(shape.runs, whole.runs));
+        let mut values = Shape { tasks: 1, ..whole }.select_runs(values, &thinned(whole.runs, shape.runs));
         let size = values.iter().fold(f64::MIN_POSITIVE, |size, value| value.abs().max(size));
         let centre = |point| mean(shape.column(&values, point).map(|value| value / size));
         let centre = Vec::from_iter((0..shape.points).map(centre));
@@ -41,7 +39,7 @@ pub(super) fn levels(grid: &Grid, curves: &[f64], most: usize) -> Vec<f64> {
     let support = Shape { tasks: 1, runs: curves.len() / points, points }.support(curves, 0);
     let places = if grid.dimensions() == 0 { 0 } else { support.len().saturating_sub(NODES - 1) };
     let mut levels = vec![f64::NAN; points];
-    for nodes in spread_evenly(places.min(most), places).into_iter().map(|first| &support[first..][..NODES]) {
+    for nodes in thinned(places, most).into_iter().map(|first| &support[first..][..NODES]) {
         let at = |node: usize| grid.as_line().map_or(node as f64, |line| line[nodes[node]]);
         let weights: [f64; NODES] = std::array::from_fn(|own| {
             let others = (0..NODES).filter(|&other| other != own);

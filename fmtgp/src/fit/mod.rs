@@ -13,10 +13,10 @@ mod tensors;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use composite::{RunFit, fit_runs};
+pub(crate) use composite::fit_runs;
 pub(crate) use differences::noise_shares;
 pub(crate) use mean::smooth_means;
-pub(crate) use ranges::{Scales, full_space};
+pub(crate) use ranges::full_space;
 pub(crate) use restarts::{Observer, Runner};
 pub use restarts::{Progress, Stage};
 pub(crate) use search::fit_rest;

@@ -6,38 +6,33 @@
 use faer::Mat;
 use kron_core::Resident;
 
-use super::composite::fit_uneven_runs;
+use super::composite::fit_runs;
 use super::differences::{levels, smoothed};
-use super::restarts::{Goal, Loss, Runner, spread_evenly};
+use super::restarts::{Goal, Loss, Runner};
 use super::space::{Role, Slot, Space};
 use super::tensors::{FitData, Tensors};
-use crate::gp::{
-    self, Likelihood, NoiseShape, OutputColumns, Parameters, RunFactor, Runs, Shape, SharedBackend,
-};
-use crate::sort::known_mean as mean;
+use crate::gp::{self, Likelihood, NoiseShape, OutputColumns, Parameters, RunFactor, Runs, SharedBackend};
+use crate::sort::{known_mean as mean, thinned};
 use crate::tuning::NOISE_SAMPLE;
 use crate::{Result, linalg};
 
 /// Sets the start of `space` from the data, and the shape of the noise along a line. It frees `τ` up to what it is.
 pub(super) fn prepare(runner: &mut Runner<'_>, data: &FitData<'_>, mut space: Space) -> Result<Space> {
-    let (prior, mut nugget) = (data.prior, space.start.nugget);
-    let shape =
-        Shape { tasks: space.start.noise.len(), runs: data.distances.runs(), points: prior.grid.size() };
+    let (prior, shape, mut nugget) = (data.prior, data.shape, space.start.nugget);
     if !space.start.noise_shape.runs.is_empty() && space.run_parameters() > 0 {
         // Good runs must not be smoothed over for the sake of poor ones.
-        let (mut own, role) = (space.clone().only(Role::is_of_runs, false), Role::Noise(vec![0]));
+        let (mut own, role) = (space.of_runs(), Role::Noise(vec![0]));
         own.start.noise[0] = nugget.clamp(1e-6, 1.0);
         let (bounds, draws) = ([1e-8, 1e3], [1e-3, 0.3]);
         own.slots.push(Slot { role, name: String::new(), reference: 1.0, bounds, draws });
-        let noise = (data.values, &space.start.noise_shape.runs[..]);
-        let found = fit_uneven_runs(runner, prior, own, data.distances, noise)?.parameters;
+        let found = fit_runs(runner, data, own, &space.start.noise_shape.runs)?.0;
         nugget = found.nugget + found.noise[0];
         (space.start.length_scales, space.start.nugget) = (found.length_scales, found.nugget);
     }
     space.slots.retain(|slot| !matches!(slot.role, Role::LengthScale(_)));
-    let runs = RunFactor::new(prior, data.distances, &space.start);
     if space.slots.iter().any(|slot| matches!(slot.role, Role::Noise(_))) {
         // What the other runs predict of a curve is no noise, however rough.
+        let runs = RunFactor::new(prior, data.distances, &space.start);
         let alone = gp::members(&Vec::from_iter(0..shape.runs));
         let mut errors =
             OutputColumns::new(data.values, shape).leave_out(runs.covariance(), &alone, shape)?.errors;
@@ -52,24 +47,12 @@ pub(super) fn prepare(runner: &mut Runner<'_>, data: &FitData<'_>, mut space: Sp
         }
         start_noise(&mut space, data, &errors);
     }
-    let Space { start, slots, tasks } = &mut space;
+    let Space { start, slots, .. } = &mut space;
     start.smooths_mean = true;
     for Slot { role, bounds, .. } in slots {
         if *role == Role::Nugget {
             bounds[1] = nugget.clamp(bounds[0], bounds[1]);
             start.nugget = (0.01 * nugget).max(bounds[0]);
-        }
-    }
-    if tasks.is_some() {
-        // Under long length scales the runs differ by far less than `K_S`.
-        let lower = (0..shape.runs).flat_map(|j| &runs.matrix.col_as_slice(j)[j + 1..]);
-        let varying = (1.0 + prior.trend_variance - mean(lower.copied())).max(0.0) + start.nugget;
-        let squares =
-            data.values.chunks(shape.runs * shape.points).map(|own| mean(own.iter().map(|y| y * y)));
-        let ratio = mean(squares.enumerate().map(|(task, square)| square / start.tasks[(task, task)]));
-        let scale = ratio / varying / prior.grid_kernel.variance(&start.grid);
-        if scale.is_normal() {
-            start.tasks = linalg::map(start.tasks.as_ref(), |_, _, entry| scale * entry);
         }
     }
     Ok(space)
@@ -123,7 +106,7 @@ impl Combinations {
         let count = size.min(NOISE_SAMPLE[0].max(NOISE_SAMPLE[1].div_ceil(data.values.len() / values.len())));
         // The leading ones hold the signal, and the others tell `τ` from the noise.
         let rest = size - count / 2;
-        let chosen = Vec::from_iter(spread_evenly(count - count / 2, rest).into_iter().chain(rest..size));
+        let chosen = Vec::from_iter(thinned(rest, count - count / 2).into_iter().chain(rest..size));
         let weights = Mat::from_fn(count, values.len(), |at, run| vectors[(run, chosen[at])] * scale(run));
         let rounding = f64::EPSILON * values[values.len() - 1];
         let variance =

@@ -7,14 +7,13 @@ use faer::Mat;
 use kron_core::mode::Mode;
 use kron_core::{Covariance, Resident, Solver, Structure};
 
-use super::restarts::{Goal, Loss, Runner, spread_evenly};
+use super::restarts::{Goal, Loss, Runner};
 use super::space::{Role, Space};
 use super::tensors::{FitData, Tensors};
 use crate::gp::{POINTS, Parameters, RUNS, RunFactor, SharedBackend, TASKS};
 use crate::kernel::{self, GridAxis, Split, TensorLayout};
-use crate::tuning::{
-    FLAT_TASK, SAMPLE_TASKS, SCOUT_STEP, SCOUT_VALUES, TASK_RIDGE, TASK_RIDGE_WITH_GAPS, WINDOW,
-};
+use crate::sort::thinned;
+use crate::tuning::{LEAST_NUGGET, NUGGET_WITH_GAPS, SAMPLE_TASKS, SCOUT_VALUES, WINDOW};
 use crate::{Grid, Result, linalg, sort};
 
 /// Neighbouring points of the outputs, whitened along the runs.
@@ -30,8 +29,6 @@ pub(super) struct Profile<'a> {
     /// The values of each task.
     counts: Vec<f64>,
     ridge: f64,
-    /// The variance given to a task that does not vary.
-    floors: Vec<f64>,
 }
 
 /// Fits the grid's parameters in `space`, and sets `K_S` to go with them. Tells whether that `K_S` is the best of all.
@@ -46,16 +43,16 @@ pub(super) fn fit_grid(
     let whole = Profile::new(runner.backend, data, &space.start, tensors)?;
     let tasks = whole.counts.len();
     let some =
-        (tasks > SAMPLE_TASKS).then(|| whole.part(TASKS, &spread_evenly(SAMPLE_TASKS, tasks))).transpose()?;
+        (tasks > SAMPLE_TASKS).then(|| whole.part(TASKS, &thinned(tasks, SAMPLE_TASKS))).transpose()?;
     let profile = some.as_ref().unwrap_or(&whole);
     // Each step copies the parameters, and finds its own `K_S`.
     space.start.tasks = Mat::new();
     let (name, mut starts) = ("the grid and task covariances", runner.starts(&space, restarts)?);
     let shape = tensors.layout.pattern.shape();
     let (runs, per_run) = (shape[RUNS], shape.iter().product::<usize>() / shape[RUNS]);
-    let count = (runs / SCOUT_STEP).max(SCOUT_VALUES.div_ceil(per_run));
+    let count = SCOUT_VALUES.div_ceil(per_run);
     if starts.len() > 1 && 2 * count < runs {
-        let sample = profile.part(RUNS, &spread_evenly(count, runs))?;
+        let sample = profile.part(RUNS, &thinned(runs, count))?;
         starts = runner.scout(Goal { name, space: &space, scale: 1.0, make: &|| sample.loss() }, starts)?;
     }
     let mut parameters =
@@ -150,24 +147,20 @@ impl<'a> Profile<'a> {
         let solver =
             Solver::new(backend.clone(), &layout.pattern, &factors, None).map_err(linalg::explain)?;
         let whole = Window { split: split.clone(), layout: layout.clone(), values: solver.whiten(outputs)? };
-        let variances = linalg::diagonal(start.tasks.as_ref());
         let windows = match (&split.axes[..], &layout.recurrent[..]) {
             ([axis], [false]) if axis.grid.size() > WINDOW => whole.pieces(backend, axis)?,
             _ => vec![whole],
         };
         let has_gaps = data.values.iter().any(|value| value.is_nan());
-        let ridge = if has_gaps { TASK_RIDGE_WITH_GAPS } else { TASK_RIDGE };
-        let floors = variances.iter().map(|variance| FLAT_TASK * variance.max(1e-280)).collect();
-        Ok(Self { backend, counts: task_counts(&windows)?, windows, ridge, floors })
+        let ridge = if has_gaps { NUGGET_WITH_GAPS } else { LEAST_NUGGET };
+        Ok(Self { backend, counts: task_counts(&windows)?, windows, ridge })
     }
 
     /// The same on some `indices` of the tasks or of the runs.
     pub(super) fn part(&self, mode: usize, indices: &[usize]) -> Result<Self> {
         let part = |window: &Window| window.part(self.backend, mode, indices, window.split.clone());
         let windows = self.windows.iter().map(part).collect::<Result<Vec<_>>>()?;
-        let some_floors = || indices.iter().map(|&task| self.floors[task]).collect();
-        let floors = if mode == TASKS { some_floors() } else { self.floors.clone() };
-        Ok(Self { counts: task_counts(&windows)?, windows, floors, ..*self })
+        Ok(Self { counts: task_counts(&windows)?, windows, ..*self })
     }
 
     pub(super) fn loss(&self) -> Loss<'_> {
@@ -212,7 +205,7 @@ impl<'a> Profile<'a> {
         let (is_live, are_alike) = (|task: usize| gram[(task, task)] > 0.0, self.tasks_are_alike());
         let tasks = linalg::map(gram.as_ref(), |i, j, sum| match i == j {
             true if is_live(i) => (1.0 + self.ridge) * sum / self.counts[i],
-            true => self.floors[i],
+            true => LEAST_NUGGET,
             false if are_alike => sum / self.counts[i],
             false => 0.0,
         });

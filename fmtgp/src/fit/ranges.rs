@@ -3,23 +3,12 @@
 use faer::Mat;
 
 use super::space::{Role, Slot, Space, TaskForm};
+use super::tensors::FitData;
 use crate::config::{Config, Noise, Optimizer};
-use crate::gp::{NoiseShape, Parameters, Prior, Shape};
-use crate::kernel::{Distances, GridParameter};
-use crate::tuning::{FEW_MISSING, LEAST_GRID_NUGGET, LEAST_NUGGET, LEAST_VARIANCE, SHRINKAGE};
+use crate::gp::{NoiseShape, Parameters, Prior};
+use crate::kernel::GridParameter;
+use crate::tuning::{LEAST_GRID_NUGGET, LEAST_NUGGET, LEAST_VARIANCE, NUGGET_WITH_GAPS, SHRINKAGE};
 use crate::{Error, Result, linalg};
-
-/// What the ranges are scaled to.
-pub(crate) struct Scales<'a> {
-    pub(crate) inputs: &'a [&'a str],
-    pub(crate) tasks: &'a [String],
-    pub(crate) distances: &'a Distances,
-    /// The detrended outputs, NaN where missing.
-    pub(crate) values: &'a [f64],
-    pub(crate) shape: Shape,
-    /// The variances of their noise, NaN where they are not known.
-    pub(crate) known: Option<&'a [f64]>,
-}
 
 /// How one positive hyperparameter is searched. `start`, `bounds` and `draws` are multiples of the reference.
 struct Range {
@@ -59,8 +48,8 @@ impl Builder<'_> {
 }
 
 /// All free hyperparameters of `config`.
-pub(crate) fn full_space(config: &Config, prior: &Prior, scales: &Scales<'_>) -> Result<Space> {
-    let (inputs, tasks) = (scales.inputs.len(), scales.shape.tasks);
+pub(crate) fn full_space(config: &Config, data: &FitData<'_>) -> Result<Space> {
+    let (prior, inputs, tasks) = (data.prior, data.inputs.len(), data.shape.tasks);
     let start = Parameters {
         length_scales: vec![0.0; inputs],
         nugget: 0.0,
@@ -72,25 +61,25 @@ pub(crate) fn full_space(config: &Config, prior: &Prior, scales: &Scales<'_>) ->
         smooths_mean: false,
     };
     let mut builder = Builder { config, space: Space { start, slots: Vec::new(), tasks: None } };
-    let missing =
-        scales.values.iter().filter(|value| value.is_nan() && !config.tasks.noise.is_given()).count();
-    let missing = missing as f64 / scales.values.len() as f64;
-    for (input, &name) in scales.inputs.iter().enumerate() {
+    for (input, &name) in data.inputs.iter().enumerate() {
         // At this length, two typical runs are √½ apart, whatever the number of inputs.
-        let reference = (2.0 * inputs as f64 * scales.distances.mean(input)).sqrt();
+        let reference = (2.0 * inputs as f64 * data.distances.mean(input)).sqrt();
         let reference = if reference.is_normal() { reference } else { 1.0 };
         let range = Range { reference, start: 1.0, bounds: [5e-3, 1e3], draws: [0.25, 4.0] };
         let given = (config.inputs.length_scales.get(name).copied(), config.inputs.length_scale_bounds);
         builder.add(Role::LengthScale(input), &format!("inputs.length_scales.{name}"), "", given, range);
     }
-    let bounds = [LEAST_NUGGET[usize::from(missing > FEW_MISSING)], 50.0];
-    let range = Range { reference: 1.0, start: 0.05, bounds, draws: [1e-4, 0.3] };
+    let range = Range { reference: 1.0, start: 0.05, bounds: [LEAST_NUGGET, 50.0], draws: [1e-4, 0.3] };
     let given = (config.inputs.nugget, config.inputs.nugget_bounds);
     builder.add(Role::Nugget, "inputs.nugget", "", given, range);
-    add_grid(&mut builder, prior, missing > 0.0)?;
-    let covariance = empirical_covariance(scales)?;
-    add_noise(&mut builder, scales, &linalg::diagonal(covariance.as_ref()))?;
-    if let Some(known) = scales.known {
+    add_grid(
+        &mut builder,
+        prior,
+        !config.tasks.noise.is_given() && data.values.iter().any(|value| value.is_nan()),
+    )?;
+    let covariance = empirical_covariance(data)?;
+    add_noise(&mut builder, data, &linalg::diagonal(covariance.as_ref()))?;
+    if let Some(known) = data.known {
         let start = &mut builder.space.start;
         let is_known = start.take_noise(known, &prior.split);
         builder.space.slots.retain_mut(|slot| match &mut slot.role {
@@ -144,13 +133,13 @@ fn add_grid(builder: &mut Builder<'_>, prior: &Prior, gaps: bool) -> Result<()> 
     }
     // On one point, or on independent ones, a nugget could not be told from the scale of K_S.
     let given = settings.nugget.or((grid.size() == 1 || parameters.is_empty()).then_some(0.0));
-    let bounds = [LEAST_GRID_NUGGET[usize::from(gaps)], 1e3];
+    let bounds = [if gaps { NUGGET_WITH_GAPS } else { LEAST_GRID_NUGGET }, 1e3];
     let range = Range { reference: 1.0, start: 1e-2, bounds, draws: [1e-5, 0.3] };
     builder.add(Role::GridNugget, "grid.nugget", "", (given, None), range);
     Ok(())
 }
 
-fn add_noise(builder: &mut Builder<'_>, scales: &Scales<'_>, variances: &[f64]) -> Result<()> {
+fn add_noise(builder: &mut Builder<'_>, data: &FitData<'_>, variances: &[f64]) -> Result<()> {
     let (settings, tasks) = (&builder.config.tasks, variances.len());
     let mut add = |own: Vec<usize>, label: &str, given| {
         let reference = own.iter().map(|&task| variances[task] / own.len() as f64).sum();
@@ -165,12 +154,12 @@ fn add_noise(builder: &mut Builder<'_>, scales: &Scales<'_>, variances: &[f64]) 
             return Err(Error::config("tasks.noise", reason));
         }
         Noise::Named(given) => {
-            for (task, name) in scales.tasks.iter().enumerate() {
+            for (task, name) in data.tasks.iter().enumerate() {
                 add(vec![task], &format!(" of `{name}`"), given.get(name).copied());
             }
         }
         Noise::PerTask(given) => {
-            for (task, name) in scales.tasks.iter().enumerate() {
+            for (task, name) in data.tasks.iter().enumerate() {
                 add(vec![task], &format!(" of `{name}`"), given.as_ref().map(|given| given[task]));
             }
         }
@@ -200,9 +189,9 @@ fn add_tasks(builder: &mut Builder<'_>, prior: &Prior, empirical: Mat<f64>) -> R
 }
 
 /// The second moments of the tasks, shrunk towards their diagonal so that they are positive definite.
-fn empirical_covariance(scales: &Scales<'_>) -> Result<Mat<f64>> {
-    let size = scales.shape.runs * scales.shape.points;
-    let mut values = scales.values.to_vec();
+fn empirical_covariance(data: &FitData<'_>) -> Result<Mat<f64>> {
+    let size = data.shape.runs * data.shape.points;
+    let mut values = data.values.to_vec();
     for task in values.chunks_mut(size) {
         let weight = (task.iter().filter(|value| !value.is_nan()).count().max(1) as f64).sqrt().recip();
         task.iter_mut().for_each(|value| *value = if value.is_nan() { 0.0 } else { *value * weight });

@@ -158,8 +158,3 @@ impl Runner<'_> {
         Ok(minima)
     }
 }
-
-/// `count` of the indices below `size`, at even steps.
-pub(super) fn spread_evenly(count: usize, size: usize) -> Vec<usize> {
-    (0..count).map(|index| (2 * index + 1) * size / (2 * count)).collect()
-}

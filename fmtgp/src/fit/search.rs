@@ -13,7 +13,7 @@ use super::tensors::{FitData, Tensors};
 use crate::config::Objective;
 use crate::gp::{Likelihood, Observations, Parameters, Random, Runs, normals};
 use crate::kernel::TensorLayout;
-use crate::tuning::{FEW_MISSING, HOLE_DRAWS, HOLE_ROUNDS, ROUND_GAIN};
+use crate::tuning::{FEW_MISSING, HOLE_ROUNDS, ROUND_GAIN};
 use crate::{Result, linalg};
 
 /// Fits the free hyperparameters of `space`: all of them, or under a staged objective all but `K_f`'s.
@@ -67,12 +67,9 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
                 break;
             }
             let mut random = Random::seed_from_u64(runner.settings.seed);
-            for _ in 0..HOLE_DRAWS {
-                match solver.sample_holes(&mut |count| normals(&mut random, count)) {
-                    Err(kron_core::Error::NotConverged { .. }) => {}
-                    draw => values
-                        .extend(draw?.to_vec()?.into_iter().map(|value| value / (HOLE_DRAWS as f64).sqrt())),
-                }
+            match solver.sample_holes(&mut |count| normals(&mut random, count)) {
+                Err(kron_core::Error::NotConverged { .. }) => {}
+                draw => values.extend(draw?.to_vec()?),
             }
         }
         drop((posterior, solver));

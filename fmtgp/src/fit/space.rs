@@ -165,6 +165,11 @@ impl Space {
         self
     }
 
+    /// Only the parameters of `K_f`.
+    pub(crate) fn of_runs(&self) -> Self {
+        self.clone().only(Role::is_of_runs, false)
+    }
+
     /// How many parameters of `K_f` are free.
     pub(crate) fn run_parameters(&self) -> usize {
         self.slots.iter().filter(|slot| slot.role.is_of_runs()).count()

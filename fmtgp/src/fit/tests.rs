@@ -7,7 +7,7 @@ use super::composite::Composite;
 use super::profile::Profile;
 use super::space::Role;
 use super::tensors::Tensors;
-use super::{FitData, Scales, Space, full_space};
+use super::{FitData, Space, full_space};
 use crate::gp::{self, Likelihood, OutputColumns, Parameters, Prior, Random, Runs, Shape, host};
 use crate::kernel::{Distances, Features};
 use crate::{Config, Grid, Result};
@@ -50,11 +50,23 @@ impl Case {
         let prior = Prior::new(&config, config.tasks.trend_variance.unwrap_or(0.0), grid).unwrap();
         let (values, tasks) =
             (normals(shape.values(), 0), Vec::from_iter((0..shape.tasks).map(|s| s.to_string())));
-        let inputs = &["a", "b"];
-        let scales =
-            Scales { inputs, tasks: &tasks, distances: &distances, values: &values, shape, known: None };
-        let space = full_space(&config, &prior, &scales).unwrap();
+        let (inputs, tasks) = (&["a", "b"], &tasks);
+        let data = FitData {
+            prior: &prior,
+            inputs,
+            tasks,
+            distances: &distances,
+            values: &values,
+            shape,
+            known: None,
+        };
+        let space = full_space(&config, &data).unwrap();
         Self { text: text.to_owned(), shape, prior, distances, values, space }
+    }
+
+    fn data(&self) -> FitData<'_> {
+        let Self { prior, distances, values, .. } = self;
+        FitData { prior, inputs: &[], tasks: &[], distances, values, shape: self.shape, known: None }
     }
 
     /// Checks `loss` at the start of `space`, and at a point near it.
@@ -120,9 +132,8 @@ impl Case {
     }
 
     fn check_profile(&self, copies: usize) {
-        let (Self { prior, distances, values, .. }, backend) = (self, &host());
+        let (data, backend) = (self.data(), &host());
         let space = self.space.clone().only(Role::is_of_grid, false);
-        let data = FitData { prior, distances, values };
         let profile = Profile::new(backend, &data, &space.start, &self.tensors(copies)).unwrap();
         self.check(&space, profile.loss());
         self.check(&space, profile.part(crate::gp::RUNS, &[1, 2, self.shape.runs - 1]).unwrap().loss());
@@ -237,7 +248,7 @@ fn losses_where_the_noise_differs_by_run_and_by_point() {
         let mut work = loss.workspace();
         case.check(&space, |parameters| loss.evaluate(parameters, &mut work));
 
-        let (data, mut space) = (FitData { prior, distances, values }, case.space.clone());
+        let (data, mut space) = (case.data(), case.space.clone());
         let combinations = super::noisy::Combinations::new(&data, &space.start).unwrap();
         space = space.only(|role| !matches!(role, Role::LengthScale(_)), true);
         space.start.noise_shape.runs.clear();

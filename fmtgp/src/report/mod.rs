@@ -15,9 +15,10 @@ mod tests;
 mod verdict;
 
 pub(crate) use predicted::predicted;
-pub(crate) use scored::{assessed, scored};
+pub(crate) use scored::{assessed, score_rows};
 pub(crate) use sensitive::{INDICES, index_rows, sensitivity};
 pub(crate) use studied::study;
+pub(crate) use verdict::WEAK;
 
 impl crate::Model {
     /// A self-contained HTML page of the model's scores on `data`, or by leave-one-out, as `fmtgp score --report`
@@ -27,6 +28,6 @@ impl crate::Model {
     ///
     /// Those of [`score`](Self::score).
     pub fn report(&self, data: Option<&crate::Dataset>, title: &str) -> crate::Result<String> {
-        scored(self, data, title)
+        assessed(self, data, &crate::model::Assessment::new(self, data)?, title)
     }
 }

@@ -3,18 +3,14 @@
 use super::page::{Page, Table};
 use super::section::{self, View};
 use super::verdict;
+use crate::digits::{count, percent, quantity, score};
 use crate::model::Assessment;
-use crate::{Dataset, Model, Result, Scores, TaskScore, digits};
+use crate::{Dataset, Model, Result, Scores, TaskScore};
 
 /// With fewer runs, the verdict says that it is rough.
 const FEW_RUNS: usize = 10;
 
-/// The report on `data`, or without it on leave-one-out predictions of the training runs.
-pub(crate) fn scored(model: &Model, data: Option<&Dataset>, title: &str) -> Result<String> {
-    assessed(model, data, &Assessment::new(model, data)?, title)
-}
-
-/// The same, given the `assessment` of those runs.
+/// The report on the `assessment` of `data`, or without it of the training runs, each left out.
 pub(crate) fn assessed(
     model: &Model,
     data: Option<&Dataset>,
@@ -24,7 +20,7 @@ pub(crate) fn assessed(
     let (Assessment { prediction, truth, scores, .. }, summary) = (assessment, model.summary());
     let view = View::new(prediction, Some(truth), |task| scores.tasks[task].skill);
 
-    let runs = digits::count(prediction.ids().len(), "run");
+    let runs = count(prediction.ids().len(), "run");
     let mut verdict = vec![verdict::headline(scores), verdict::reasons(scores)];
     verdict.extend(assessment.warnings().take(3).map(|warning| format!("Along the grid, {warning}.")));
     verdict.extend(verdict::far_runs(prediction));
@@ -56,11 +52,15 @@ pub(crate) fn assessed(
         section::calibration::errors(&view),
     ]);
     sections.extend(section::background(model, &summary, data, &view)?);
+    let (mut rows, counts) = (score_rows(scores), scores.tasks.iter().map(|task| task.values.to_string()));
+    rows.iter_mut()
+        .zip(["true values".to_owned()].into_iter().chain(counts))
+        .for_each(|(row, own)| row.push(own));
     Page {
         title,
         subject: format!("{tested}. {}", section::model::subject(&summary)),
         verdict,
-        summary: table(scores),
+        summary: Table { header: rows.remove(0), rows, labels: 1, numbers: 5 },
         glossary: verdict::GLOSSARY,
         notices: section::notices(model, data, &view),
         sections,
@@ -68,17 +68,11 @@ pub(crate) fn assessed(
     .html()
 }
 
-fn table(scores: &Scores) -> Table {
-    let row = |task: &TaskScore| {
-        vec![
-            task.name.clone(),
-            digits::score(task.q2),
-            digits::score(task.skill),
-            digits::percent(task.coverage),
-            digits::quantity(task.rmse),
-            task.values.to_string(),
-        ]
+/// A header, and a row for each task.
+pub(crate) fn score_rows(scores: &Scores) -> Vec<Vec<String>> {
+    let row = |TaskScore { name, q2, skill, coverage, rmse, .. }: &TaskScore| {
+        vec![name.clone(), score(*q2), score(*skill), percent(*coverage), quantity(*rmse)]
     };
-    let header = ["task", "Q²", "skill", "coverage", "RMSE", "true values"].map(String::from).into();
-    Table { header, rows: scores.tasks.iter().map(row).collect(), labels: 1, numbers: 5 }
+    let header = ["task", "Q²", "skill", "coverage", "RMSE"].map(String::from).into();
+    [header].into_iter().chain(scores.tasks.iter().map(row)).collect()
 }

@@ -26,7 +26,7 @@ pub(crate) fn index_rows(tasks: &[String], found: &Sensitivity) -> Vec<Vec<Strin
 
 /// The report on the indices that were `found` for `model`.
 pub(crate) fn sensitivity(model: &Model, found: &Sensitivity, title: &str) -> Result<String> {
-    let known = model.state().outputs()?;
+    let known = model.state.outputs()?;
     let (tasks, grid, count) = (known.tasks(), known.grid(), found.inputs.len());
     let largest = |at: usize| found.whole.total[at..].iter().step_by(count).copied().fold(0.0, f64::max);
     let (field, leading) = (Field::of(grid), sort::order(count, &|a, b| largest(b).total_cmp(&largest(a))));

@@ -1,4 +1,4 @@
-use super::{predicted, scored, verdict};
+use super::{predicted, verdict};
 use crate::config::Optimizer;
 use crate::data::DatasetBuilder;
 use crate::{Config, Dataset, Grid, Model, Scores, TaskScore, digits};
@@ -36,8 +36,8 @@ fn unfitted(data: &Dataset) -> Model {
 fn pages(model: &Model, test: &Dataset, title: &str) -> [String; 3] {
     let prediction = model.predict(test).unwrap();
     let pages = [
-        scored(model, Some(test), title),
-        scored(model, None, title),
+        model.report(Some(test), title),
+        model.report(None, title),
         predicted(model, test, &prediction, title),
     ];
     pages.map(|page| {
@@ -95,14 +95,14 @@ fn the_worst_run_is_the_one_that_was_spoilt() {
         let mut values = waves(6, &grid, 0.0, 1.0);
         values[3 * grid.size()] += 5.0;
         let test = data(6, &grid, 0, 1.0).output("task 00", &grid, values).build().unwrap();
-        assert!(scored(&model, Some(&test), "").unwrap().contains("worst run: 4"));
+        assert!(model.report(Some(&test), "").unwrap().contains("worst run: 4"));
     }
 }
 
 #[test]
 fn only_intervals_too_narrow_to_see_get_a_close_up() {
     let test = data(5, &line(9), 1, 1.0).build().unwrap();
-    let page = |model: &Model| scored(model, Some(&test), "").unwrap();
+    let page = |model: &Model| model.report(Some(&test), "").unwrap();
     let sure = Model::fit(&data(24, &line(9), 1, 1.0).build().unwrap(), &Config::auto()).unwrap();
     assert!(page(&sure).contains("up close") && !page(&sure).contains("These are the training runs"));
     assert!(!page(&unfitted(&data(3, &line(9), 1, 1.0).build().unwrap())).contains("up close"));
@@ -207,7 +207,7 @@ fn data_with_no_truth_cannot_be_scored() {
     let model = unfitted(&data(5, &line(4), 1, 1.0).build().unwrap());
     let blank = data(2, &line(4), 1, f64::NAN).build().unwrap();
     for data in [blank.select_tasks(&[]).unwrap(), blank] {
-        assert!(model.score(&data).is_err() && scored(&model, Some(&data), "").is_err());
+        assert!(model.score(&data).is_err() && model.report(Some(&data), "").is_err());
     }
 }
 

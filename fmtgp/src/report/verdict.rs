@@ -7,7 +7,7 @@ use crate::{Model, Prediction, Scores, Summary, TaskScore, digits};
 /// The skills from which predictions are called good, fair and weak. Below the last they are no use.
 const GOOD: f64 = 0.9;
 const FAIR: f64 = 0.5;
-pub(super) const WEAK: f64 = 0.05;
+pub(crate) const WEAK: f64 = 0.05;
 
 /// Between these coverages, 95% intervals are called about right.
 const NARROW: f64 = 0.9;

@@ -58,9 +58,8 @@ fn gain(error: Option<f64>, baseline: Option<f64>) -> Option<f64> {
 fn half_rmse(truth: &[f64], predicted: impl Iterator<Item = f64> + Clone) -> Option<f64> {
     let pairs = truth.iter().zip(predicted).filter(|(truth, _)| !truth.is_nan());
     let errors = pairs.map(|(truth, predicted)| truth / 2.0 - predicted / 2.0);
-    let largest = errors.clone().fold(f64::MIN_POSITIVE, |largest, error| largest.max(error.abs()));
-    let (sum, count) = errors.fold((0.0, 0.0), |(sum, count), e| (sum + (e / largest).powi(2), count + 1.0));
-    Some(largest * f64::sqrt(sum / count)).filter(|half| half.is_finite())
+    Some(sort::rms(errors.map(|error| if error.is_nan() { f64::INFINITY } else { error })))
+        .filter(|half| half.is_finite())
 }
 
 /// The distance of `truth` from `mean`, in standard deviations. An exact value is at 0 even with none.

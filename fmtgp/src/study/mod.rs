@@ -11,7 +11,7 @@ use std::time::Instant;
 use kron_core::backend::Backend;
 
 use crate::config::Preset;
-use crate::{Config, Dataset, Error, Result, Scores, Trainer};
+use crate::{Config, Dataset, Error, Result, Scores, Trainer, sort};
 use plan::Trial;
 
 /// What a study varies.
@@ -110,7 +110,7 @@ pub(crate) fn run(
     if kind == Kind::SingleTask {
         variants = side_by_side(variants);
     }
-    for (text, givers) in remarks {
+    for (text, givers) in sort::grouped(remarks) {
         notices.push(if givers.len() == trials.len() {
             text
         } else {
@@ -121,29 +121,24 @@ pub(crate) fn run(
     Ok(Study { kind, preset: config.preset, training_runs, test_runs, variants, notices })
 }
 
-/// `remarks` has each distinct notice of the fits, with the variants that gave it.
+/// `remarks` gets each notice of the fit, with the variant that gave it.
 fn attempt(
     trial: &Trial,
     train: &Dataset,
     test: &Dataset,
     backend: &Arc<dyn Backend<f64>>,
-    remarks: &mut Vec<(String, Vec<String>)>,
+    remarks: &mut Vec<(String, String)>,
 ) -> Result<Outcome> {
     let data = trial.select(train)?;
     let start = Instant::now();
     let model = Trainer::new(&trial.config).backend(Arc::clone(backend)).fit(&data)?;
     let fit = start.elapsed().as_secs_f64();
-    let model = model.with_backend(Arc::clone(backend));
     let start = Instant::now();
     let prediction = model.predict(test)?;
     let predict = start.elapsed().as_secs_f64();
     let scores = model.score(test)?;
-    for text in model.notices().iter().chain(prediction.notices()) {
-        match remarks.iter_mut().find(|(known, _)| known == text) {
-            Some((_, givers)) => givers.push(trial.label()),
-            None => remarks.push((text.clone(), vec![trial.label()])),
-        }
-    }
+    remarks
+        .extend(model.notices().iter().chain(prediction.notices()).map(|text| (text.clone(), trial.label())));
     Ok(Outcome { scores, seconds: Some(Seconds { fit, predict }) })
 }
 

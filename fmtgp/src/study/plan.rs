@@ -8,6 +8,7 @@ use rand::seq::SliceRandom;
 
 use crate::config::{Encoding, EncodingSettings, Logarithm, Noise};
 use crate::data::Outputs;
+use crate::tuning::FEWEST_RUNS;
 use crate::{Config, Dataset, Error, Result, digits, sort};
 
 pub(super) const SINGLE_TASK: &str = "single-task";
@@ -21,9 +22,6 @@ const ENCODINGS: [Encoding; 6] = [
     Encoding::WaveletPca,
     Encoding::None,
 ];
-
-/// A default training set has at least this many runs, if there are as many.
-const FEWEST_RUNS: usize = 3;
 
 /// One fit.
 pub(super) struct Trial {

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use crate::linalg::{self, Cholesky};
 use crate::tuning::PENALTIES;
-use crate::{Error, Result};
+use crate::{Error, Result, sort};
 
 /// `XᵀX h = Xᵀy` for some runs.
 pub(super) struct Equations {
@@ -27,23 +27,37 @@ impl Equations {
     }
 }
 
-/// Coefficients, with a column per task.
+/// Coefficients, each `tasks × features`.
 pub(super) struct Solution {
     /// From all folds.
-    pub(super) all: Mat<f64>,
+    pub(super) all: Vec<f64>,
     /// For each fold, from the others.
-    pub(super) held_out: Vec<Mat<f64>>,
+    pub(super) held_out: Vec<Vec<f64>>,
     /// The out-of-fold squared error, less the constant `yᵀy`.
     pub(super) error: f64,
 }
 
-/// The folds' solutions at one penalty.
-struct PenaltyFit {
-    /// The place in [`PENALTIES`].
-    index: usize,
-    /// As that of a [`Solution`]. Infinite if a factorisation failed.
-    error: f64,
-    held_out: Vec<Mat<f64>>,
+/// The `equations` of some `tasks` are those of all runs, and what they lose without each fold. Tasks that miss the same
+/// values share their factorisations, and hence their penalty.
+pub(super) fn fit(
+    tasks: &[&[f64]],
+    equations: impl Fn(&[&[f64]]) -> (Equations, Vec<Equations>),
+) -> Result<Solution> {
+    let gaps = |task: usize| Vec::from_iter((0..tasks[task].len()).filter(|&at| tasks[task][at].is_nan()));
+    let (mut weights, mut error) = (Vec::new(), 0.0);
+    for (_, set) in sort::grouped((0..tasks.len()).map(|task| (gaps(task), task))) {
+        let (total, folds) = equations(&Vec::from_iter(set.iter().map(|&task| tasks[task])));
+        let (width, (own, solutions)) =
+            (total.gram.nrows(), cross_validate(&total, &folds, tasks[0].len() as f64)?);
+        error += own;
+        weights.resize(solutions.len(), vec![0.0; tasks.len() * width]);
+        for (weights, solution) in weights.iter_mut().zip(solutions) {
+            for (column, &task) in set.iter().enumerate() {
+                weights[task * width..][..width].copy_from_slice(solution.col_as_slice(column));
+            }
+        }
+    }
+    Ok(Solution { all: weights.pop().unwrap_or_default(), held_out: weights, error })
 }
 
 /// Small systems stay on the calling thread.
@@ -53,9 +67,9 @@ pub(super) fn folds_per_thread(width: usize) -> usize {
     if width >= THREAD_WIDTH { 1 } else { usize::MAX }
 }
 
-/// Walks along the penalties, from their middle, for as long as the error falls. Each of the `folds` is what the `total` loses without
-/// its runs. `values` is the size of one output.
-pub(super) fn cross_validate(total: &Equations, folds: &[Equations], values: f64) -> Result<Solution> {
+/// Walks along the penalties, from their middle, for as long as the error falls. `values` is the size of one output.
+/// Gives that error, with the solution without each fold and then that of all.
+fn cross_validate(total: &Equations, folds: &[Equations], values: f64) -> Result<(f64, Vec<Mat<f64>>)> {
     let trial = |index: usize| {
         let hold_out = |fold| {
             let coefficients = solve(total, Some(fold), values * PENALTIES[index])?;
@@ -64,25 +78,23 @@ pub(super) fn cross_validate(total: &Equations, folds: &[Equations], values: f64
         let chunk = folds_per_thread(total.gram.nrows());
         let found: Option<(Vec<f64>, _)> = folds.par_iter().with_min_len(chunk).map(hold_out).collect();
         let (errors, held_out) = found.unwrap_or((vec![f64::INFINITY], Vec::new()));
-        PenaltyFit { index, error: errors.iter().sum(), held_out }
+        (errors.iter().sum::<f64>(), held_out)
     };
     let middle = PENALTIES.len() / 2;
-    let mut best = trial(middle);
+    let (mut at, mut best): (_, (f64, Vec<_>)) = (middle, trial(middle));
     for way in [-1, 1] {
-        while let Some(index) = best.index.checked_add_signed(way).filter(|&index| index < PENALTIES.len()) {
+        while let Some(index) = at.checked_add_signed(way).filter(|&index| index < PENALTIES.len()) {
             let next = trial(index);
-            if next.error < best.error { best = next } else { break }
+            if next.0 < best.0 { (at, best) = (index, next) } else { break }
         }
-        if best.index != middle {
+        if at != middle {
             break;
         }
     }
-    match solve(total, None, values * PENALTIES[best.index]) {
-        Some(all) if best.error.is_finite() => {
-            Ok(Solution { all, held_out: best.held_out, error: best.error })
-        }
-        _ => Err(Error::fit("the trend has no finite solution: use the trend `mean-curve`")),
-    }
+    let all = solve(total, None, values * PENALTIES[at]).filter(|_| best.0.is_finite());
+    best.1
+        .push(all.ok_or_else(|| Error::fit("the trend has no finite solution: use the trend `mean-curve`"))?);
+    Ok(best)
 }
 
 /// Solves the equations of `total` less those of `without`, with `penalty` on the diagonal.

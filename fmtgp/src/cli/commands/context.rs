@@ -41,7 +41,7 @@ impl Context {
 
     /// Shows the notices of `model`, with those of spoilt runs as warnings.
     pub(super) fn tell(&self, model: &Model) {
-        let warnings: Vec<_> = model.state().suspects.warnings().collect();
+        let warnings: Vec<_> = model.state.suspects.warnings().collect();
         let others = model.notices().iter().filter(|notice| !warnings.contains(notice));
         self.terminal.notices(&Vec::from_iter(others.cloned()));
         warnings.into_iter().for_each(|warning| self.terminal.warning(warning));

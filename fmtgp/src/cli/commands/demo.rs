@@ -11,7 +11,7 @@ use crate::cli::text::{Text, duration, heads};
 use crate::cli::{account, destination, interrupt, scores};
 use crate::digits::{percent, score};
 use crate::example::{RAYLEIGH_RUNS, rayleigh};
-use crate::{Config, Scores, report};
+use crate::{Config, Scores};
 
 pub(super) fn run(Demo { output }: &Demo, context: &Context) -> Result<Outcome> {
     let (model_path, report_path) = (output.join("model.fmtgp"), output.join("report.html"));
@@ -21,8 +21,7 @@ pub(super) fn run(Demo { output }: &Demo, context: &Context) -> Result<Outcome> 
     let (left_out, leaving_out) = timed(|| model.score_leave_one_out())?;
     let (_, predicting) = timed(|| model.predict(&example.test))?;
     let tested = model.score(&example.test)?;
-    let page =
-        Page::draw(Some(&report_path), || report::scored(&model, Some(&example.test), "Rayleigh benchmark"))?;
+    let page = Page::draw(Some(&report_path), || model.report(Some(&example.test), "Rayleigh benchmark"))?;
 
     let (summary, mut text) = (model.summary(), Text::default());
     let row = |name: String, scores: &Scores| {

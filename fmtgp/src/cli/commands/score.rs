@@ -6,7 +6,7 @@ use crate::cli::failure::Result;
 use crate::cli::page::{Page, short_name};
 use crate::cli::terminal::Outcome;
 use crate::cli::text::Text;
-use crate::cli::{account, destination, interrupt, scores};
+use crate::cli::{destination, interrupt, scores};
 use crate::digits::{count, score};
 use crate::model::Assessment;
 use crate::report;
@@ -17,10 +17,9 @@ pub(super) fn run(arguments: &Score, context: &Context) -> Result<Outcome> {
     let model = context.load(&arguments.model)?;
     let data = arguments.data.as_deref().map(|path| context.read_for(&model, path, false)).transpose()?;
     let assessment = Assessment::new(&model, data.as_ref())?;
-    let (scored, (far, warnings)) = (&assessment.scores, account::far_runs(&assessment.prediction));
+    let (scored, (mut json, warnings)) = (&assessment.scores, scores::assessed(&assessment));
     context.terminal.notices(&assessment.notices);
-    let warnings = warnings.into_iter().chain(account::weakness(scored)).chain(assessment.warnings());
-    warnings.for_each(|warning| context.terminal.warning(warning));
+    warnings.into_iter().for_each(|warning| context.terminal.warning(warning));
     let title = sources().map(short_name).collect::<Vec<_>>().join(" by ");
     let page = Page::draw(arguments.report.as_deref(), || {
         report::assessed(&model, data.as_ref(), &assessment, &title)
@@ -38,9 +37,6 @@ pub(super) fn run(arguments: &Score, context: &Context) -> Result<Outcome> {
     let [median, worst] = [scored.median_run_q2(), scored.worst_run_q2()].map(score);
     text.line(format!("Q² of a run: median {median}, worst {worst}.")).line(scores::LEGEND);
     page.map_or(Ok(()), |page| interrupt::held_back(|| page.write(&mut text)))?;
-    let mut json = scores::json_along(&assessment);
-    json["far_runs"] = far.into();
-    json["far_inputs"] = assessment.prediction.far_inputs().into();
     json["report"] = arguments.report.as_ref().map(|path| path.to_string_lossy()).into();
     Ok(Outcome { text, json })
 }

@@ -22,7 +22,7 @@ pub(super) fn run(arguments: &Sensitivity, context: &Context) -> Result<Outcome>
     let found = progress::ask(&model, "drawing inputs").sensitivity(over.as_ref())?;
     let weakness = model.score_leave_one_out().ok().and_then(|scores| account::weakness(&scores));
     found.notices.iter().cloned().chain(weakness).for_each(|warning| context.terminal.warning(warning));
-    let known = model.state().outputs()?;
+    let known = model.state.outputs()?;
     let page = Page::draw(report.as_deref(), || report::sensitivity(&model, &found, &title))?;
 
     let (tasks, grid, ids, mut text) = (known.tasks(), known.grid(), &found.inputs, Text::default());

@@ -26,7 +26,9 @@ fn one_failure_among_many_files_replaces_none() {
             }
         };
         assert!(
-            write_together((0..count).map(|number| Job::new(path(number), fill(number))).collect()).is_err()
+            Batch::stage((0..count).map(|number| Job::new(path(number), fill(number))).collect())
+                .and_then(Batch::commit)
+                .is_err()
         );
         assert_eq!(fs::read(path(0)).unwrap(), b"old");
         assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);

@@ -20,7 +20,7 @@ mod tables;
 mod taken;
 mod transposed;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -116,14 +116,12 @@ pub(crate) fn read(found: &Files, request: &Request, progress: &(dyn Fn(usize) +
 
 /// Each distinct notice of the files, with the first that has it.
 fn told_once(sources: &[Source]) -> Vec<String> {
-    let all = || sources.iter().flat_map(|(path, own)| own.notices.iter().map(move |notice| (path, notice)));
-    let mut counts = HashMap::<_, usize>::new();
-    all().for_each(|(_, notice)| *counts.entry(notice).or_default() += 1);
-    let tell = |(path, notice): (&PathBuf, _)| match counts.remove(notice)? - 1 {
-        0 => Some(format!("{}: {notice}", path.display())),
-        more => Some(format!("{} and {more} more: {notice}", path.display())),
+    let all = sources.iter().flat_map(|(path, own)| own.notices.iter().map(move |notice| (notice, path)));
+    let tell = |(notice, paths): (_, Vec<&PathBuf>)| match paths.len() - 1 {
+        0 => format!("{}: {notice}", paths[0].display()),
+        more => format!("{} and {more} more: {notice}", paths[0].display()),
     };
-    all().filter_map(tell).collect()
+    crate::sort::grouped(all).into_iter().map(tell).collect()
 }
 
 /// `names` in backticks, the first few of many.
@@ -132,7 +130,7 @@ fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
 }
 
 /// Each of the `items` once, in order of first appearance.
-fn distinct<T: Clone + Eq + std::hash::Hash>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+pub(crate) fn distinct<T: Clone + Eq + std::hash::Hash>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     let mut seen = HashSet::new();
     items.into_iter().filter(|item| seen.insert(item.clone())).collect()
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::gather::{Imported, Scalars};
+use super::gather::Imported;
 use super::parameters::{Parameters, match_ids};
 use super::{Value, listed};
 use crate::files::folder::{Content, DataFile, Folder, Side};
@@ -150,8 +150,9 @@ impl Imported {
     pub(crate) fn write(&self, folder: &Path) -> Result<()> {
         let curves: Vec<_> =
             self.curves.iter().map(|own| (own.side, &*own.name, &own.grid, &*own.values)).collect();
-        let texts = |own: &Scalars| (own.name.clone(), own.values.iter().map(Value::text).collect());
-        let scalars = Vec::from_iter(self.kept.iter().chain(&self.scalars).map(texts));
+        let scalars = self.kept.iter().chain(&self.scalars);
+        let scalars =
+            Vec::from_iter(scalars.map(|own| (&*own.name, own.values.iter().map(Value::text).collect())));
         write_into(folder, &self.ids, &curves, &scalars)
     }
 }

@@ -198,13 +198,8 @@ fn groups(sources: &[Source], wanted: &[&str]) -> Option<Vec<(PathBuf, Vec<usize
     let giving =
         |members: &[usize], name: &str| members.iter().filter(|&&at| sources[at].1.gives(name)).count();
     let at_depth = |depth: usize| {
-        let (mut groups, mut places) = (Vec::<(PathBuf, Vec<usize>)>::new(), HashMap::new());
-        for (at, own) in homes.iter().enumerate() {
-            let home = &own[depth.min(own.len() - 1)];
-            let place = *places.entry(home).or_insert(groups.len());
-            groups.extend((place == groups.len()).then(|| (home.clone(), Vec::new())));
-            groups[place].1.push(at);
-        }
+        let groups =
+            crate::sort::grouped(homes.iter().map(|own| own[depth.min(own.len() - 1)].clone()).zip(0..));
         groups.iter().all(|own| wanted.iter().all(|name| giving(&own.1, name) < 2)).then_some(groups)
     };
     let groups = (cases.unwrap_or(shared)..homes.iter().map(Vec::len).max()?).find_map(at_depth)?;

@@ -104,7 +104,6 @@ impl Notation {
     }
 
     /// That of a comma-separated file in which no cell decides.
-    #[cfg(feature = "cli")]
     pub(in crate::files) fn standard() -> Self {
         Self::new(&Evidence::default(), b',')
     }

@@ -28,7 +28,7 @@ impl<'a> Table<'a> {
         let cells = text::count(text.as_bytes(), separator) + lines;
         let bytes = 16.0 * cells as f64 + 48.0 * lines as f64;
         limits::check_memory(bytes, &format!("reading {}", path.display()))?;
-        let notation = Notation::new(&Evidence::default(), b',');
+        let notation = Notation::standard();
         let mut table = Self {
             path,
             text,

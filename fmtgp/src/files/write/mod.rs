@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 
 use self::archive::Array;
 use super::Layout;
-use super::atomic::{Batch, Job, write_together};
+use super::atomic::{Batch, Job};
 use super::folder::{Folder, Side, has_extension};
 use super::names::file_stems;
+use super::table::cell::guard;
 use crate::{Dataset, Error, Grid, Result};
 
 /// Curves of several tasks, in parts such as `mean`, `sd` and `samples/1`.
@@ -50,7 +51,7 @@ pub(crate) fn write_curves(dir: &Path, curves: &Curves, layout: Layout) -> Resul
     let beside = per_run.iter().map(|(name, parts)| {
         let columns = Vec::from_iter(SUMMARY.iter().zip(parts).map(|(name, values)| Column { name, values }));
         Job::new(dir.join(format!("{name}.csv")), move |file| {
-            tables::write_scalars(file, cells, &[], &columns)
+            tables::write_scalars(file, cells, &[], guard, &columns)
         })
     });
     let mut arrays = vec![("ids".to_owned(), Array::Texts(ids)), ("grid".to_owned(), Array::grid(grid))];
@@ -60,7 +61,7 @@ pub(crate) fn write_curves(dir: &Path, curves: &Curves, layout: Layout) -> Resul
     } else {
         table_jobs(dir, cells, &groups, layout, tables::point_cells)?
     };
-    write_together(jobs.into_iter().chain(beside).collect())
+    Batch::stage(jobs.into_iter().chain(beside).collect())?.commit()
 }
 
 impl Dataset {
@@ -118,7 +119,7 @@ impl Dataset {
         jobs.extend(table_jobs(path, &ids, &noise, Layout::Wide, tables::exact_point_cells)?);
         if !(scalars.is_empty() && categories.is_empty()) {
             jobs.push(Job::new(path.join("scalars.csv"), |file| {
-                tables::write_scalars(file, &ids, &categories, &scalars)
+                tables::write_scalars(file, &ids, &categories, tables::guard_word, &scalars)
             }));
         }
         check_no_other_tables(path, &jobs)?;
@@ -131,7 +132,7 @@ pub(super) fn write_into(
     dir: &Path,
     ids: &[String],
     curves: &[(Side, &str, &Grid, &[f64])],
-    scalars: &[(String, Vec<String>)],
+    scalars: &[(&str, Vec<String>)],
 ) -> Result<()> {
     let group = |side: Side| {
         let own = curves.iter().filter(|curves| curves.0 == side);
@@ -140,9 +141,11 @@ pub(super) fn write_into(
     let (groups, ids) = ([Side::Inputs, Side::Outputs, Side::Noise].map(group), tables::id_cells(ids));
     let mut jobs = table_jobs(dir, &ids, &groups, Layout::Wide, tables::exact_point_cells)?;
     if !scalars.is_empty() {
-        jobs.push(Job::new(dir.join("scalars.csv"), |file| tables::write_texts(file, &ids, scalars)));
+        jobs.push(Job::new(dir.join("scalars.csv"), |file| {
+            tables::write_scalars(file, &ids, scalars, guard, &[])
+        }));
     }
-    write_together(jobs)
+    Batch::stage(jobs)?.commit()
 }
 
 fn by_task<'a>(tasks: &'a [String], grid: &'a Grid, values: &'a [f64]) -> Vec<(Column<'a>, &'a Grid)> {

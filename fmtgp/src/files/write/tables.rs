@@ -62,40 +62,28 @@ pub(super) fn write_wide(
     rows.try_for_each(|(id, curve)| write_row(file, &mut line, &[id], curve.iter().copied()))
 }
 
-/// `id,<name>,<name>…` and a row for each run: its word of each of the `categories`, then its numbers.
+/// `id,<name>,<name>…` and a row for each run: its text in each of the `categories`, by this `guard`, then its numbers.
 pub(super) fn write_scalars(
     file: &mut dyn Write,
     ids: &[String],
     categories: &[(&str, Vec<String>)],
+    guard: fn(&str) -> Cow<str>,
     columns: &[Column],
 ) -> io::Result<()> {
     let names = categories.iter().map(|(name, _)| *name).chain(columns.iter().map(|column| column.name));
     write_names(file, "id", names)?;
     let mut line = Vec::new();
     ids.iter().enumerate().try_for_each(|(run, id)| {
-        let words: Vec<_> = categories.iter().map(|(_, words)| quote(guard_word(&words[run]))).collect();
+        let words: Vec<_> = categories.iter().map(|(_, words)| quote(guard(&words[run]))).collect();
         let cells: Vec<_> = [id].into_iter().chain(&words).map(String::as_str).collect();
         write_row(file, &mut line, &cells, columns.iter().map(|column| column.values[run]))
     })
 }
 
 /// A cell that reads back as this word, and not as a number, a truth value or a measure.
-fn guard_word(word: &str) -> Cow<'_, str> {
+pub(super) fn guard_word(word: &str) -> Cow<'_, str> {
     let is_truth = word.eq_ignore_ascii_case("true") || word.eq_ignore_ascii_case("false");
     if is_truth || !word.starts_with(char::is_alphabetic) { marked(word) } else { guard_label(word) }
-}
-
-/// The same for columns that are spelt already, as numbers or as words.
-pub(super) fn write_texts(
-    file: &mut dyn Write,
-    ids: &[String],
-    columns: &[(String, Vec<String>)],
-) -> io::Result<()> {
-    write_names(file, "id", columns.iter().map(|(name, _)| &**name))?;
-    ids.iter().enumerate().try_for_each(|(run, id)| {
-        let cells: Vec<_> = columns.iter().map(|(_, texts)| quote(guard(&texts[run]))).collect();
-        writeln!(file, "{id},{}", cells.join(","))
-    })
 }
 
 /// `id,grid,<name>,<name>…` and a row for each run and point. A column is blank at the points of other grids.

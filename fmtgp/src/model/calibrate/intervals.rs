@@ -9,7 +9,7 @@ use crate::gp::{Interpolation, Shape};
 use crate::model::state::bridge;
 use crate::score::INTERVAL;
 use crate::sort;
-use crate::tuning::{FEWEST_RUNS, MOST_PARAMETERS, QUANTILE_RANGE, VARIANCE_RUNS};
+use crate::tuning::{CONTEST_RUNS, FEWEST_RUNS, MOST_PARAMETERS, QUANTILE_RANGE, TRUSTED_RUNS};
 
 /// The scales, from the squared standardised leave-one-out errors. Each task has fitted some `parameters` for each
 /// of its independent columns.
@@ -57,7 +57,7 @@ impl PointErrors {
 
     fn variances(&self, grid: &crate::Grid, pinned: &[bool]) -> Vec<f64> {
         let free = || (0..pinned.len()).filter(|&point| !pinned[point]);
-        let enough = free().map(|point| self.counts[point]).max().unwrap_or(0).clamp(1, VARIANCE_RUNS);
+        let enough = free().map(|point| self.counts[point]).max().unwrap_or(0).clamp(1, CONTEST_RUNS);
         let mut nearby = vec![f64::NAN; pinned.len()];
         for point in free().filter(|&point| self.counts[point] >= enough) {
             nearby[point] = self.sums[point] / self.counts[point] as f64;
@@ -82,7 +82,7 @@ fn quantile(squares: &[f64], columns: &PointErrors, pinned: &[bool], runs: usize
     for curve in squares.chunks(pinned.len()) {
         for (point, &square) in curve.iter().enumerate() {
             let (sum, count) = (columns.sums[point], columns.counts[point]);
-            if !square.is_nan() && !pinned[point] && count >= runs.min(VARIANCE_RUNS) && sum > 0.0 {
+            if !square.is_nan() && !pinned[point] && count >= runs.min(CONTEST_RUNS) && sum > 0.0 {
                 ratios.push(square * (count - 1) as f64 / (sum - square).max(0.0));
             }
         }
@@ -94,7 +94,7 @@ fn quantile(squares: &[f64], columns: &PointErrors, pinned: &[bool], runs: usize
     let observed =
         sort::nth(&mut ratios, rank).sqrt().clamp(student / QUANTILE_RANGE, student * QUANTILE_RANGE);
     let evidence = runs.saturating_sub(FEWEST_RUNS) as f64;
-    let trust = evidence / (evidence + VARIANCE_RUNS as f64);
+    let trust = evidence / (evidence + TRUSTED_RUNS as f64);
     student * (observed / student).powf(trust)
 }
 

@@ -8,7 +8,7 @@ use crate::kernel::{Distances, Features};
 use crate::model::state::{
     Calibration, Category, Group, Solved, State, Sweep, column_errors, mean, outputs, prior, split,
 };
-use crate::trend::thinned;
+use crate::sort::thinned;
 use crate::tuning::SAMPLE_RUNS;
 use crate::{Result, linalg};
 

@@ -6,7 +6,7 @@ use crate::data::line::sources;
 use crate::data::{Outputs, Steps};
 use crate::gp::{Interpolation, Shape};
 use crate::model::predict::{Model, Prediction};
-use crate::model::state::{inputs, mean_curves, on_tasks, place, points_to_score};
+use crate::model::state::{inputs, mean_curves, on_tasks, outputs, place, points_to_score};
 use crate::score::{Scores, Task};
 use crate::{Dataset, Error, Grid, Result, sort};
 
@@ -48,7 +48,7 @@ impl Model {
 impl<'a> Assessment<'a> {
     /// Of `data`, or without it, of each training run left out.
     pub(crate) fn new(model: &'a Model, data: Option<&Dataset>) -> Result<Self> {
-        let known = model.state().outputs()?;
+        let known = model.state.outputs()?;
         let mean_curves = mean_curves(known, Shape::of(known));
         let Some(data) = data else {
             let (prediction, truth) = (model.leave_one_out()?, known.values());
@@ -57,8 +57,7 @@ impl<'a> Assessment<'a> {
             let (prediction, truth) = (Cow::Borrowed(prediction), truth.into());
             return Ok(Self { prediction, truth, scores, notices: Vec::new() });
         };
-        let outputs =
-            data.outputs().ok_or_else(|| Error::data("the data has no outputs: it can only be predicted"))?;
+        let outputs = outputs(data)?;
         let grid = points_to_score(outputs.grid(), known.grid())?;
         let truth = on_tasks(known.tasks(), outputs, grid.as_ref().unwrap_or(known.grid()), &mut Vec::new())?;
         if truth.iter().all(|value| value.is_nan()) {
@@ -106,14 +105,9 @@ fn once_per_run(mut scores: Scores, prediction: &Prediction, truth: &[f64], mean
 }
 
 fn on_one_grid(prediction: &Prediction, truth: &[f64], mean_curves: &[f64]) -> Scores {
-    let (points, size) = (prediction.grid().size(), truth.len() / prediction.tasks().len());
-    let score = |(task, name): (usize, &String)| {
-        let [truth, mean] = [truth, prediction.mean()].map(|all| &all[task * size..][..size]);
-        let misses =
-            &Vec::from_iter((task * size..).zip(truth).map(|(index, &value)| prediction.miss(index, value)));
-        Task { truth, mean, misses, mean_curve: &mean_curves[task * points..][..points], points }.score(name)
-    };
-    Scores { tasks: prediction.tasks().iter().enumerate().map(score).collect() }
+    let misses =
+        Vec::from_iter(truth.iter().enumerate().map(|(index, &value)| prediction.miss(index, value)));
+    by_task(prediction.tasks(), [truth, prediction.mean(), &misses, mean_curves], prediction.grid().size())
 }
 
 /// Predicts each run at the points of its own `steps`.
@@ -123,7 +117,7 @@ fn on_own_steps(
     (outputs, steps): (&Outputs, &[Steps]),
     mean_curves: &[f64],
 ) -> Result<Scores> {
-    let known = model.state().outputs()?;
+    let known = model.state.outputs()?;
     let line = known.grid().coordinates();
     let shift = outputs.grid().in_common_terms(known.grid())[0].coordinates().first().copied();
     let shift = shift.map_or(0.0, |start| start - outputs.grid().coordinates()[0]);
@@ -141,9 +135,7 @@ fn on_own_steps(
             Vec::from_iter(places.zip(steps).filter_map(|(place, &[_, value])| Some((place?, value))))
         };
         let curves: Vec<_> = given.iter().map(placed).collect();
-        let mut positions: Vec<_> = curves.iter().flatten().map(|(position, _)| *position).collect();
-        sort::numbers(&mut positions);
-        positions.dedup();
+        let positions = sort::distinct(curves.iter().flatten().map(|(position, _)| *position));
         if positions.is_empty() {
             continue;
         }
@@ -158,11 +150,15 @@ fn on_own_steps(
             }
         }
     }
-    let (points, size) = (shape.points, shape.runs * shape.points);
+    Ok(by_task(known.tasks(), [&truth, &mean, &misses, &usual], points))
+}
+
+/// From the truth, the means, the misses and the mean curves of all `tasks`, whose curves have so many `points`.
+fn by_task(tasks: &[String], parts: [&[f64]; 4], points: usize) -> Scores {
     let score = |(task, name): (usize, &String)| {
         let [truth, mean, misses, mean_curve] =
-            [&truth, &mean, &misses, &usual].map(|all| &all[task * size..][..size]);
+            parts.map(|all| &all[task * (all.len() / tasks.len())..][..all.len() / tasks.len()]);
         Task { truth, mean, misses, mean_curve, points }.score(name)
     };
-    Ok(Scores { tasks: known.tasks().iter().enumerate().map(score).collect() })
+    Scores { tasks: tasks.iter().enumerate().map(score).collect() }
 }

@@ -56,9 +56,7 @@ pub(super) fn batch(values: usize) -> usize {
 pub(super) fn trapezoid(grid: &Grid) -> Option<Vec<f64>> {
     let (mut weights, mut combinations) = (vec![1.0; grid.size()], 1.0);
     for axis in 0..grid.dimensions() {
-        let mut line = Vec::from_iter(places(grid, axis));
-        sort::numbers(&mut line);
-        line.dedup();
+        let line = sort::distinct(places(grid, axis));
         combinations *= line.len() as f64;
         for (weight, place) in weights.iter_mut().zip(places(grid, axis)).filter(|_| line.len() > 1) {
             let at = line.partition_point(|&own| own < place);

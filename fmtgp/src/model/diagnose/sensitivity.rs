@@ -12,14 +12,13 @@ use crate::limits::check_memory;
 use crate::model::calibrate::student;
 use crate::model::predict::Model;
 use crate::model::state::{inputs, outputs};
-use crate::trend::thinned;
+use crate::sort::thinned;
+use crate::tuning::DEPENDENT;
 use crate::{Dataset, Result, linalg, sort};
 
 /// The draws of one scramble of the sequence, and the scrambles, whose scatter gives the error.
 const DRAWS: usize = 512;
 const SCRAMBLES: usize = 12;
-/// The squared distance correlation from which dependence is plain, as at a correlation of 0.35.
-const DEPENDENT: f64 = 0.1;
 
 /// Shares of the outputs' variance. They are NaN where an output does not vary.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -11,7 +11,7 @@ use crate::kernel::{self, Distances, Features};
 use crate::limits::check_memory;
 use crate::model::predict::Model;
 use crate::model::state::{Group, Scope, inputs};
-use crate::trend::thinned;
+use crate::sort::thinned;
 use crate::{Dataset, Error, Result, linalg};
 
 /// The candidates that are drawn within the training ranges. A pool is thinned to twice as many: more hardly gain.

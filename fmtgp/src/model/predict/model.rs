@@ -100,10 +100,6 @@ impl Model {
         &self.processes[0].prior.grid
     }
 
-    pub(crate) fn state(&self) -> &State {
-        &self.state
-    }
-
     /// Moves later predictions to `backend`.
     #[must_use]
     pub fn with_backend(mut self, backend: Arc<dyn Backend<f64>>) -> Self {

@@ -10,16 +10,12 @@ use super::prediction::Prediction;
 use crate::data::resample::place_curves;
 use crate::gp::{Interpolation, Shape, cached};
 use crate::model::state::{bridge, on_tasks, out_of_range, outputs, points_to_score};
-use crate::trend::thinned;
-use crate::tuning::{SAMPLE_POINTS, SAMPLE_TASKS};
+use crate::sort::thinned;
+use crate::tuning::{DENSE_VALUES, LEAST_NUGGET, SAMPLE_TASKS};
 use crate::{Dataset, Error, Grid, Result, linalg, sort};
 
-/// A run of up to this many values has its whole covariance factorised.
-const DENSE_VALUES: usize = 512;
-/// One with more is taken in blocks of this many, which are independent given as many inducing values.
+/// A run of over [`DENSE_VALUES`] is taken in blocks of this many, which are independent given as many inducing values.
 const BLOCK_VALUES: usize = 128;
-/// The share of its variance that an inducing value has to itself, so that close ones stay apart under rounding.
-const INDUCING_NUGGET: f64 = 1e-6;
 
 impl Model {
     /// For each run of `data`, the logarithm of the density of its outputs, jointly over its tasks and points.
@@ -140,7 +136,7 @@ impl Model {
             }
             let terms = [&latent[..], &observed].concat();
             let correlation = Mat::from_fn(terms.len(), terms.len(), |i, j| match (terms[i], terms[j]) {
-                _ if i == j && i < latent.len() => kept + INDUCING_NUGGET,
+                _ if i == j && i < latent.len() => kept + LEAST_NUGGET,
                 _ if i == j => 1.0,
                 ((row, left), (column, right)) => kept * covariance[(row, column)] / left / right,
             });
@@ -194,7 +190,7 @@ impl Model {
             let (shape, left_out, first) =
                 (Shape::of(outputs), self.leave_one_out()?, state.data.select_inputs(&[0])?);
             let tasks = thinned(shape.tasks, SAMPLE_TASKS / 8);
-            let width = (2 * SAMPLE_POINTS / tasks.len()).min(shape.points);
+            let width = (DENSE_VALUES / tasks.len()).min(shape.points);
             // For each mode of the correlations: its variance, and the mean square of the left-out errors along it.
             let mut modes = Vec::new();
             for window in thinned(shape.points.div_ceil(width), 4) {

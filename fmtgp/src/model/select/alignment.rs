@@ -12,15 +12,14 @@ use crate::kernel::Distances;
 use crate::model::calibrate::{Design, optimism};
 use crate::model::predict::{Aligned, Model, Prediction};
 use crate::model::state::{Baseline, Trace, Transform, carry, column_errors, mean, outputs};
-use crate::trend::thinned;
+use crate::sort::thinned;
 use crate::tuning::{
     ARC_SCALES, ARC_SHARES, CONTEST_RUNS, FALSE_CHOICES, FEWEST_RUNS, LEVEL_GAIN, ROUGH_RUNS, SAMPLE_POINTS,
     SMOOTHER, WORTHWHILE,
 };
 use crate::{Config, Dataset, Error, Grid, Result, sort};
 
-/// A trial must gain twice what is worthwhile, and takes up to so many points, which resolve a sharp front.
-const PROMISING: f64 = WORTHWHILE * WORTHWHILE;
+/// A trial takes up to so many points, which resolve a sharp front.
 const TRIAL_POINTS: usize = 4 * SAMPLE_POINTS;
 
 /// The last point at which any task of `run` has a value.
@@ -124,7 +123,7 @@ pub(crate) fn promising(model: &Model, with_ends: bool) -> Result<Vec<(usize, f6
     let shape = Shape::of(state.outputs()?);
     for task in 0..shape.tasks {
         let [share, ratio, _] = trial(model, task, with_ends)?;
-        tasks.extend((ratio < PROMISING).then_some((task, share)));
+        tasks.extend((ratio < WORTHWHILE).then_some((task, share)));
     }
     if !tasks.is_empty() {
         let search = Search { config: &state.config, backend: &host(), observer: None, shape, start: None };
@@ -157,7 +156,7 @@ pub(crate) fn better_as_they_are(model: &mut Model) -> Result<Vec<(usize, String
         let found = trial(model, task, false);
         model.state.learnt.transforms.tasks[task] = transform;
         names.extend(found.map(|[_, ratio, own]| {
-            (ratio < PROMISING && own < LEVEL_GAIN * error).then_some((task, name))
+            (ratio < WORTHWHILE && own < LEVEL_GAIN * error).then_some((task, name))
         })?);
     }
     Ok(names)

@@ -1,24 +1,16 @@
 //! The candidates in turn, or the choices of an earlier model.
 
-use super::candidates::{self, Offers, Proposal};
+use super::candidates::{self, Offers};
 use super::contest::Contest;
 use super::draft::Draft;
 use super::finish::{Finished, finish};
-use super::noise;
 use super::search::Search;
-use super::start::WarmStart;
+use super::{noise, start};
 use crate::config::{Candidates, Config, Noise};
 use crate::model::predict::Model;
-use crate::model::state::{Record, Transforms, outputs};
+use crate::model::state::{Transforms, outputs};
 use crate::tuning::FALSE_CHOICES;
 use crate::{Dataset, Error, Result};
-
-pub(crate) enum Choice {
-    /// Yet to be conditioned on the runs.
-    Finished(Box<Finished>),
-    /// Judging it took the whole model.
-    Model(Box<Model>),
-}
 
 /// Gives the whole model of what a fit has found.
 type Condition<'a> = &'a dyn Fn(Finished) -> Result<Model>;
@@ -36,7 +28,7 @@ impl Holder {
     /// Each of the `candidates` in turn takes over if it passes the test at this `level`.
     fn face(&mut self, contest: &Contest<'_>, candidates: Offers, level: f64) -> Result<()> {
         for candidate in candidates {
-            let Some(Proposal { draft, change }) = candidate.propose(contest, &self.draft)? else { continue };
+            let Some((draft, change)) = candidate(contest, &self.draft)? else { continue };
             let (evidence, trend) = (contest.evidence(&self.draft, &draft), self.draft.baseline.trend);
             if !evidence.is_convincing(level) {
                 continue;
@@ -58,8 +50,7 @@ impl Holder {
 
     fn finish(mut self, contest: &Contest<'_>, config: &Config) -> Result<Finished> {
         self.choices.extend(candidates::add_bounds(contest, &mut self.draft.transforms)?);
-        let (learnt, distances, record) = finish(contest, config, self.draft, None)?;
-        Ok((learnt, distances, Record { choices: self.choices, ..record }))
+        finish(contest, config, (self.draft, self.choices), None)
     }
 }
 
@@ -69,7 +60,7 @@ pub(crate) fn choose(
     data: Dataset,
     replicates: &[usize],
     condition: Condition<'_>,
-) -> Result<Choice> {
+) -> Result<Model> {
     let mut contest = Contest::new(search, data, replicates)?;
     let (transforms, mut choices) = (Transforms::given(&contest.data, search.config)?, Vec::new());
     if transforms.grid && search.config.grid.log.is_none() {
@@ -91,9 +82,7 @@ pub(crate) fn choose(
         let mut noisy = holder.clone();
         noisy.choices.push(words);
         match noisy.finish(&contest, &noise::switched_on(search.config)).and_then(condition) {
-            Ok(model) if noise::stays(&contest, &holder.draft, &model, level)? => {
-                return Ok(Choice::Model(Box::new(model)));
-            }
+            Ok(model) if noise::stays(&contest, &holder.draft, &model, level)? => return Ok(model),
             Ok(_) => {}
             Err(error @ (Error::Limit { .. } | Error::Data { .. })) => {
                 contest.notices.borrow_mut().push(format!("noise was not tried: {error}"));
@@ -102,7 +91,9 @@ pub(crate) fn choose(
         }
     }
     holder.face(&contest, late, level)?;
-    Ok(Choice::Finished(Box::new(holder.finish(&contest, search.config)?)))
+    let finished = holder.finish(&contest, search.config)?;
+    drop(contest);
+    condition(finished)
 }
 
 /// As [`choose`], with the choices of an earlier model in place of a contest.
@@ -110,15 +101,13 @@ pub(crate) fn resume(
     search: &Search<'_>,
     data: Dataset,
     replicates: &[usize],
-    start: &WarmStart<'_>,
+    start: &Model,
     condition: Condition<'_>,
-) -> Result<Choice> {
-    let (config, earlier) = (start.settings(search.config), &start.model.state);
+) -> Result<Model> {
+    let (config, earlier) = (start::settings(start, &data, search.config)?, &start.state);
     let resumed = Search { config: &config, ..*search };
     let contest = Contest::new(&resumed, data, replicates)?;
-    let transforms = Transforms::given(&contest.data, &config)?;
-    let transforms = start.transforms(transforms, &contest.data, &config, contest.tasks_are_free());
-    let mut draft = match contest.draft(transforms, None) {
+    let mut draft = match contest.draft(start::transforms(start, &contest)?, None) {
         // The earlier trend does not suit this data.
         Err(Error::Config { .. }) if config.tasks.trend != search.config.tasks.trend => {
             return choose(search, Dataset::clone(&contest.data), replicates, condition);
@@ -139,6 +128,7 @@ pub(crate) fn resume(
     let is_noisy =
         had_noise && config.tasks.noise == Noise::Auto && config.fit.candidates == Candidates::Auto;
     let config = if is_noisy { noise::switched_on(&config) } else { config.clone() };
-    let (learnt, distances, record) = finish(&contest, &config, draft, Some(start))?;
-    Ok(Choice::Finished(Box::new((learnt, distances, Record { choices, ..record }))))
+    let finished = finish(&contest, &config, (draft, choices), Some(start))?;
+    drop(contest);
+    condition(finished)
 }

@@ -2,23 +2,24 @@
 //!
 //! Drafts are compared on a sample of the runs and points, so that the cost of choosing hardly grows with the data.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::OnceLock;
 
 use super::draft::Draft;
 use super::evidence::Evidence;
 use super::score::Curves;
 use super::search::{KernelFit, Search};
 use crate::config::{Candidates, Config, Trend};
-use crate::fit::Scales;
-use crate::gp::{Prior, Residuals, Shape};
+use crate::fit::FitData;
+use crate::gp::{Prior, Residuals, Shape, cached};
 use crate::model::calibrate::{Design, optimism};
 use crate::model::state::{
-    Baseline, Scope, Transforms, column_errors, inputs, mean, outputs, prior, select_points, split,
+    Baseline, Scope, Transforms, column_errors, gaps, inputs, mean, outputs, prior, select_points, split,
 };
-use crate::trend::thinned;
+use crate::sort::thinned;
 use crate::tuning::{
-    FEW_MISSING, GROUP_RUNS, RELATED, ROUGH_RUNS, SAMPLE_POINTS, SAMPLE_POINTS_WITH_GAPS, SAMPLE_RUNS,
+    MOST_RUNS, RELATED, ROUGH_RUNS, SAMPLE_POINTS, SAMPLE_POINTS_WITH_GAPS, SAMPLE_RUNS, TRUSTED_RUNS,
 };
 use crate::{Dataset, Grid, Result, linalg};
 
@@ -31,8 +32,8 @@ pub(super) struct Contest<'a> {
     pub(super) runs: Vec<usize>,
     pub(super) points: Vec<usize>,
     /// Each task's spread in the user's units, which its scores are measured in.
-    units: OnceCell<Vec<f64>>,
-    related: OnceCell<Vec<bool>>,
+    units: OnceLock<Vec<f64>>,
+    related: OnceLock<Vec<bool>>,
     /// For each sweep of three or more levels, the level of each run of the sample. Two have nothing between to test.
     sweeps: Vec<Vec<usize>>,
     pub(super) notices: RefCell<Vec<String>>,
@@ -42,8 +43,8 @@ impl<'a> Contest<'a> {
     pub(super) fn new(search: &'a Search<'a>, data: Dataset, replicates: &'a [usize]) -> Result<Self> {
         let (shape, values) = (search.shape, outputs(&data)?.values());
         // A few blanks make only a few patterns.
-        let gaps = values.iter().filter(|value| value.is_nan()).count() > SAMPLE_POINTS_WITH_GAPS;
-        let most = if gaps { SAMPLE_POINTS_WITH_GAPS } else { SAMPLE_POINTS };
+        let has_gaps = values.iter().filter(|value| value.is_nan()).count() > SAMPLE_POINTS_WITH_GAPS;
+        let most = if has_gaps { SAMPLE_POINTS_WITH_GAPS } else { SAMPLE_POINTS };
         let (runs, points) = (thinned(shape.runs, SAMPLE_RUNS), thinned(shape.points, most));
         let (units, related, sweeps, notices) = Default::default();
         let data = Rc::new(data);
@@ -65,7 +66,7 @@ impl<'a> Contest<'a> {
     }
 
     pub(super) fn allows_groups(&self) -> bool {
-        let enough = self.distinct_runs() >= GROUP_RUNS[0] && self.data.runs() <= GROUP_RUNS[1];
+        let enough = self.distinct_runs() >= TRUSTED_RUNS && self.data.runs() <= MOST_RUNS;
         enough && self.tasks_are_free() && !matches!(self.config().tasks.trend, Trend::Zero | Trend::Constant)
     }
 
@@ -85,33 +86,18 @@ impl<'a> Contest<'a> {
         self.runs.iter().map(|&run| self.replicates[run]).collect()
     }
 
-    /// Whether the tasks lack nearly the same values. Else one fills in for another, which the scores do not see.
-    pub(super) fn tasks_have_the_same_gaps(&self) -> Result<bool> {
-        let (values, shape) = (self.sample(outputs(&self.data)?.values()), self.shape());
-        let size = shape.runs * shape.points;
-        let differs = |&at: &usize| {
-            values[at..].iter().step_by(size).any(|value| value.is_nan() != values[at].is_nan())
-        };
-        Ok((0..size).filter(differs).count() as f64 <= FEW_MISSING * size as f64)
-    }
-
     /// For each task, whether it is a linear combination of others in every run, as a total is of its parts.
     ///
     /// One Kronecker model keeps such a relation by itself, so these tasks get no transform and stay in one group.
     pub(super) fn related(&self) -> Result<&[bool]> {
-        if self.related.get().is_none() {
-            let (outputs, shape) = (outputs(&self.data)?, self.shape());
-            let (mut values, size) = (self.sample(outputs.values()), shape.runs * shape.points);
-            let gaps = Vec::from_iter(
-                (0..size).map(|at| values[at..].iter().step_by(size).any(|value| value.is_nan())),
-            );
+        let find = || {
+            let (shape, mut values) = (self.shape(), self.sample(outputs(&self.data)?.values()));
+            let size = shape.runs * shape.points;
+            let gaps = gaps(&values, size).0;
             for (task, unit) in values.chunks_mut(size).zip(self.units()?) {
-                task.iter_mut()
-                    .zip(&gaps)
-                    .for_each(|(value, &gap)| *value = if gap { f64::NAN } else { *value / unit });
-                let means = Vec::from_iter(
-                    (0..shape.points).map(|at| mean(task[at..].iter().step_by(shape.points).copied())),
-                );
+                gaps.iter().for_each(|&at| task[at] = f64::NAN);
+                task.iter_mut().for_each(|value| *value /= unit);
+                let means = Vec::from_iter((0..shape.points).map(|at| mean(shape.column(task, at))));
                 for (value, mean) in task.iter_mut().zip(means.iter().cycle()) {
                     *value = if value.is_nan() { 0.0 } else { (*value - mean) / (size as f64).sqrt() };
                 }
@@ -121,11 +107,9 @@ impl<'a> Contest<'a> {
             let own = linalg::diagonal(gram.as_ref());
             linalg::add_to_diagonal(&mut gram, 100.0 * f64::EPSILON * shape.tasks as f64);
             let inverse = linalg::diagonal(linalg::cholesky(gram.as_ref())?.inverse()?.as_ref());
-            self.related.get_or_init(|| {
-                own.iter().zip(inverse).map(|(own, inverse)| RELATED * own * inverse > 1.0).collect()
-            });
-        }
-        Ok(self.related.get().map_or(&[], Vec::as_slice))
+            Ok(own.iter().zip(inverse).map(|(own, inverse)| RELATED * own * inverse > 1.0).collect())
+        };
+        cached(&self.related, find).map(Vec::as_slice)
     }
 
     fn units(&self) -> Result<&[f64]> {
@@ -147,8 +131,7 @@ impl<'a> Contest<'a> {
         self.sweeps = sampled
             .filter(|levels| levels.contains(&2) && self.config().fit.candidates == Candidates::Auto)
             .collect();
-        let kernel =
-            |_, prior: &Prior, scales: &Scales<'_>| self.search.kernel(prior, scales, self.replicates, None);
+        let kernel = |_, data: &FitData<'_>| self.search.kernel(data, self.replicates, None);
         draft.groups[0].1 = draft.for_each_group(self.config(), kernel)?.pop();
         self.judged(draft, None)
     }
@@ -237,7 +220,8 @@ impl<'a> Contest<'a> {
     ) -> Result<KernelFit> {
         let chosen = thinned(shape.runs, ROUGH_RUNS.max(shape.runs / 3));
         let runs: Vec<_> = chosen.iter().map(|&at| self.runs[at]).collect();
-        let scales = Scales {
+        let data = FitData {
+            prior: &self.sample_prior(draft, shape)?,
             inputs: &draft.input_names(),
             tasks: &outputs(&draft.data)?.tasks()[..shape.tasks],
             distances: &draft.distances.select(&runs),
@@ -247,7 +231,7 @@ impl<'a> Contest<'a> {
         };
         let replicates: Vec<_> = runs.iter().map(|&run| self.replicates[run]).collect();
         let start = like.and_then(|like| like.groups[0].1.as_ref());
-        self.search.rough_kernel(&self.sample_prior(draft, shape)?, &scales, &replicates, start)
+        self.search.rough_kernel(&data, &replicates, start)
     }
 
     /// Columns are independent here, so only the size of the grid counts.

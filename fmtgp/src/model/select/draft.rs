@@ -6,8 +6,8 @@ use std::rc::Rc;
 use super::search::KernelFit;
 use crate::config::Config;
 use crate::encode::Encoder;
-use crate::fit::Scales;
-use crate::gp::{Prior, Shape};
+use crate::fit::FitData;
+use crate::gp::Shape;
 use crate::kernel::Distances;
 use crate::model::state::{Baseline, Examples, Scope, Transforms, inputs, kind_of, outputs, prior, split};
 use crate::{Dataset, Error, Result};
@@ -87,11 +87,11 @@ impl Draft {
         self.encoders.iter().map(|encoder| encoder.name.as_str()).collect()
     }
 
-    /// Visits each group with its position, its prior and all of its outputs.
+    /// Visits each group with its position and all of its outputs.
     pub(super) fn for_each_group<T>(
         &self,
         config: &Config,
-        mut visit: impl FnMut(usize, &Prior, &Scales<'_>) -> Result<T>,
+        mut visit: impl FnMut(usize, &FitData<'_>) -> Result<T>,
     ) -> Result<Vec<T>> {
         let (outputs, scopes) = (outputs(&self.data)?, self.groups.iter().map(|own| &own.0));
         let (shape, grid) = (Shape::of(outputs), self.transforms.of_grid(outputs.grid(), outputs.grid())?);
@@ -103,9 +103,11 @@ impl Draft {
             let (shape, inputs) = (scope.shape(shape), &self.input_names());
             let tasks = &Vec::from_iter(tasks.take(shape.tasks));
             let known = self.baseline.known_noise(outputs, scope);
-            let (distances, values) = (&self.distances, &values);
-            let scales = Scales { inputs, tasks, distances, values, shape, known: known.as_deref() };
-            visit(at, &prior(config, self.baseline.trend, scope, &grid)?, &scales)
+            let (prior, distances) = (&prior(config, self.baseline.trend, scope, &grid)?, &self.distances);
+            visit(
+                at,
+                &FitData { prior, inputs, tasks, distances, values: &values, shape, known: known.as_deref() },
+            )
         };
         scopes.zip(parts).enumerate().map(own).collect()
     }

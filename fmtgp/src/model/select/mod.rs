@@ -16,7 +16,6 @@ mod score;
 mod search;
 mod start;
 
-pub(super) use choose::{Choice, choose, resume};
+pub(super) use choose::{choose, resume};
 pub(super) use finish::Finished;
 pub(super) use search::Search;
-pub(super) use start::WarmStart;

@@ -1,10 +1,11 @@
 //! Finds the hyperparameters of one group of outputs.
 
-use crate::Result;
 use crate::config::{Config, FitSettings, Noise, Objective};
-use crate::fit::{FitData, Observer, RunFit, Runner, Scales, Space, Stage, fit_rest, fit_runs, full_space};
-use crate::gp::{Parameters, Prior, Shape, SharedBackend, members};
-use crate::tuning::{ROUGH_TOLERANCE, SAMPLE_RUNS, VARIANCE_RUNS};
+use crate::fit::{FitData, Observer, Runner, Space, Stage, fit_rest, fit_runs, full_space};
+use crate::gp::{Parameters, Shape, SharedBackend, members};
+use crate::model::state::Record;
+use crate::tuning::{CONTEST_RUNS, ROUGH_TOLERANCE, SAMPLE_RUNS};
+use crate::{Result, sort};
 
 /// The settings of a fit, and where it runs.
 pub(crate) struct Search<'a> {
@@ -35,8 +36,8 @@ impl Search<'_> {
         Runner { settings, backend: self.backend, observer: self.observer, parallel, stages: Vec::new() }
     }
 
-    fn space(&self, prior: &Prior, scales: &Scales<'_>) -> Result<Space> {
-        let mut space = full_space(self.config, prior, scales)?;
+    fn space(&self, data: &FitData<'_>) -> Result<Space> {
+        let mut space = full_space(self.config, data)?;
         if let Some(start) = self.start {
             space.move_to(start);
         }
@@ -46,19 +47,30 @@ impl Search<'_> {
     /// Fits the kernel between runs: from the usual starts, or from where a `rough` fit ended.
     pub(super) fn kernel(
         &self,
-        prior: &Prior,
-        scales: &Scales<'_>,
+        data: &FitData<'_>,
         replicates: &[usize],
         rough: Option<&KernelFit>,
     ) -> Result<KernelFit> {
-        let (mut space, mut settings) = (self.space(prior, scales)?, self.config.fit.clone());
+        let (mut space, mut settings) = (self.space(data)?, self.config.fit.clone());
         if let Some(rough) = rough {
             rough.start(&mut space);
             settings.restarts = 1;
         }
         let mut runner = self.runner(&settings);
-        let RunFit { parameters, modes, .. } =
-            fit_with_replicates(&mut runner, prior, &space, scales, replicates)?;
+        let (mut parameters, modes) = fit_runs(&mut runner, data, space.of_runs(), &[])?;
+        // The nugget also stands for what the kernel misses, which replicates share. So they may raise it, but not
+        // lower it below what the distinct runs need.
+        let distinct: Vec<_> = members(replicates).iter().map(|group| group[0]).collect();
+        if (CONTEST_RUNS..replicates.len()).contains(&distinct.len()) {
+            let (distances, values) =
+                (&data.distances.select(&distinct), &data.shape.select_runs(data.values, &distinct));
+            let (shape, mut other) = (Shape { runs: distinct.len(), ..data.shape }, self.runner(&settings));
+            let alone =
+                fit_runs(&mut other, &FitData { distances, values, shape, ..*data }, space.of_runs(), &[])?.0;
+            if alone.nugget > parameters.nugget {
+                (parameters, runner) = (alone, other);
+            }
+        }
         let parameters_per_column = space.run_parameters() as f64 / modes;
         Ok(KernelFit { parameters, parameters_per_column, stages: runner.stages, rough: false })
     }
@@ -66,8 +78,7 @@ impl Search<'_> {
     /// The same in haste, on a sample of the outputs, to which the settings for tasks and grid do not apply.
     pub(super) fn rough_kernel(
         &self,
-        prior: &Prior,
-        scales: &Scales<'_>,
+        data: &FitData<'_>,
         replicates: &[usize],
         like: Option<&KernelFit>,
     ) -> Result<KernelFit> {
@@ -79,30 +90,27 @@ impl Search<'_> {
         if let Some(start) = start.as_mut().filter(|_| config.inputs.nugget.is_none()) {
             start.parameters.nugget = start.parameters.nugget.max(ROUGH_TOLERANCE);
         }
-        let fit = Search { config: &config, ..*self }.kernel(prior, scales, replicates, start.as_ref())?;
+        let fit = Search { config: &config, ..*self }.kernel(data, replicates, start.as_ref())?;
         Ok(KernelFit { rough: true, ..fit })
     }
 
-    /// All hyperparameters, with the number of those of `K_f` per independent column, and the stages of their fit.
+    /// All hyperparameters, with the number of those of `K_f` per independent column, and the record of their fit.
     pub(super) fn finish(
         &self,
-        prior: &Prior,
-        scales: &Scales<'_>,
+        data: &FitData<'_>,
         kernel: Option<KernelFit>,
-        notices: &mut Vec<String>,
-    ) -> Result<(Parameters, f64, Vec<Stage>)> {
-        let (mut space, mut runner) = (self.space(prior, scales)?, self.runner(&self.config.fit));
+    ) -> Result<(Parameters, f64, Record)> {
+        let (mut space, mut runner) = (self.space(data)?, self.runner(&self.config.fit));
         let per_column =
             kernel.as_ref().map_or(space.run_parameters() as f64, |kernel| kernel.parameters_per_column);
         if let Some(kernel) = kernel.filter(|_| self.config.fit.objective == Objective::Staged) {
             kernel.start(&mut space);
             runner.stages = kernel.stages;
         }
-        let data = FitData { prior, distances: scales.distances, values: scales.values };
-        let parameters = fit_rest(&mut runner, &data, &space)?;
-        notices.extend(stage_notices(&runner.stages, &self.config.fit));
+        let parameters = fit_rest(&mut runner, data, &space)?;
+        let mut notices = stage_notices(&runner.stages, &self.config.fit);
         notices.extend(bound_notices(&space.on_bounds(&parameters), self.config));
-        Ok((parameters, per_column, runner.stages))
+        Ok((parameters, per_column, Record { stages: runner.stages, notices, ..Record::default() }))
     }
 }
 
@@ -111,30 +119,6 @@ impl KernelFit {
         space.start.length_scales.clone_from(&self.parameters.length_scales);
         space.start.nugget = self.parameters.nugget;
     }
-}
-
-/// The nugget also stands for what the kernel misses, which replicates share. So they may raise it, but not
-/// lower it below what the distinct runs need.
-fn fit_with_replicates(
-    runner: &mut Runner<'_>,
-    prior: &Prior,
-    space: &Space,
-    scales: &Scales<'_>,
-    groups: &[usize],
-) -> Result<RunFit> {
-    let mut fit = fit_runs(runner, prior, space, scales.distances, scales.values)?;
-    let distinct: Vec<_> = members(groups).iter().map(|group| group[0]).collect();
-    if (VARIANCE_RUNS..groups.len()).contains(&distinct.len()) {
-        let stages = std::mem::take(&mut runner.stages);
-        let (distances, values) =
-            (scales.distances.select(&distinct), scales.shape.select_runs(scales.values, &distinct));
-        let alone = fit_runs(runner, prior, space, &distances, &values)?;
-        match alone.parameters.nugget > fit.parameters.nugget {
-            true => fit.parameters = alone.parameters,
-            false => runner.stages = stages,
-        }
-    }
-    Ok(fit)
 }
 
 fn stage_notices(stages: &[Stage], settings: &FitSettings) -> Vec<String> {
@@ -189,14 +173,8 @@ fn bound_notices(bounds: &[(String, &str)], config: &Config) -> Vec<String> {
             }
         }
     };
-    let mut notices: Vec<(&str, Vec<String>)> = Vec::new();
-    for (name, side) in bounds {
-        let (advice, name) = (advice(name, side), format!("{name} ({side})"));
-        match notices.iter_mut().find(|(known, _)| *known == advice) {
-            Some((_, names)) => names.push(name),
-            None => notices.push((advice, vec![name])),
-        }
-    }
+    let notices =
+        sort::grouped(bounds.iter().map(|(name, side)| (advice(name, side), format!("{name} ({side})"))));
     let notice = |(advice, names): (&str, Vec<String>)| {
         format!("the fit ended on a bound of {}: {advice}", names.join(", "))
     };

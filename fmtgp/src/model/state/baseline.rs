@@ -6,8 +6,8 @@ use super::runs::outputs;
 use crate::config::{Config, Trend};
 use crate::data::Outputs;
 use crate::gp::{Interpolation, Shape};
-use crate::tuning::{AGREEING_RUNS, INPUT_ROUNDING};
-use crate::{Dataset, Error, Grid, Result, linalg};
+use crate::tuning::{FEWEST_RUNS, INPUT_ROUNDING};
+use crate::{Dataset, Error, Grid, Result, linalg, sort};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Baseline {
@@ -58,7 +58,7 @@ impl Baseline {
             for (column, pinned) in self.pinned.iter_mut().enumerate() {
                 let observed = || shape.column(outputs.values(), column).filter(|value| !value.is_nan());
                 *pinned = observed().all(|value| value == self.centre[column])
-                    && observed().count() >= shape.runs.div_ceil(2).max(AGREEING_RUNS);
+                    && observed().count() >= shape.runs.div_ceil(2).max(FEWEST_RUNS);
             }
         }
         if let Some(response) = self.response.as_ref().filter(|response| !response.kind.is_centred) {
@@ -216,16 +216,10 @@ pub(crate) fn bridge(grid: &Grid, curve: &mut [f64], interpolation: fn(&[f64], &
 /// Each task's root mean square about `centre`. One that varies only by rounding gets its own size, or 1.
 pub(crate) fn spreads(outputs: &Outputs, centre: &[f64], shape: Shape) -> Vec<f64> {
     let spread = |(values, centre): (&[f64], &[f64])| {
-        let deviations = || {
-            let pairs = values.iter().zip(centre.iter().cycle());
-            pairs.map(|(value, centre)| value - centre).filter(|x| !x.is_nan())
-        };
+        let deviations = || values.iter().zip(centre.iter().cycle()).map(|(value, centre)| value - centre);
         let largest = deviations().map(f64::abs).fold(0.0, f64::max);
         let size = centre.iter().map(|value| value.abs()).fold(0.0, f64::max);
-        let spread = match largest > INPUT_ROUNDING * size {
-            true => largest * mean(deviations().map(|deviation| (deviation / largest).powi(2))).sqrt(),
-            false => size,
-        };
+        let spread = if largest > INPUT_ROUNDING * size { sort::rms(deviations()) } else { size };
         if spread.is_normal() { spread } else { 1.0 }
     };
     outputs.values().chunks(shape.runs * shape.points).zip(centre.chunks(shape.points)).map(spread).collect()

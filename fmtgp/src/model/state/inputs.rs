@@ -3,6 +3,7 @@
 use crate::config::{Config, InputSettings, Quadrature};
 use crate::data::Input;
 use crate::data::resample::resample_input;
+use crate::data::text::first_few;
 use crate::encode::Encoder;
 use crate::kernel::Features;
 use crate::tuning::{FILE_ROUNDING, MUCH_DROPPED};
@@ -102,7 +103,5 @@ fn unused(training: &Dataset, encoders: &[Encoder], data: &Dataset) -> Vec<Strin
 /// The first few `names` in quotes, and the number of the others.
 pub(crate) fn list<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> String {
     const SHOWN: usize = 8;
-    let more = names.len().saturating_sub(SHOWN);
-    let shown = names.take(SHOWN).map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ");
-    if more == 0 { shown } else { format!("{shown} and {more} more") }
+    first_few(names.map(|name| format!("`{name}`")), SHOWN)
 }

@@ -14,7 +14,7 @@ pub(crate) use self::baseline::{Baseline, bridge, mean, mean_curves, out_of_rang
 pub(crate) use self::group::{Group, Scope, describe, select_points, split};
 pub(crate) use self::process::{Process, Solved, column_errors};
 pub(crate) use self::response::{Examples, KINDS, Kind, Response, Tensors, kind_of};
-pub(crate) use self::runs::{join, on_tasks, outputs, place, points_to_score};
+pub(crate) use self::runs::{gaps, join, on_tasks, outputs, place, points_to_score};
 pub(crate) use self::trace::{Crossing, Trace, ascending, carry, crossings, even};
 pub(crate) use self::transform::{Marginal, Transform};
 pub(crate) use self::transforms::{Transforms, can_warp};

@@ -5,10 +5,20 @@ use crate::data::Outputs;
 use crate::data::line::{Source, sources};
 use crate::data::resample::place_outputs;
 use crate::gp::Shape;
+use crate::tuning::FEW_MISSING;
 use crate::{Dataset, Error, Grid, Result};
 
 pub(crate) fn outputs(data: &Dataset) -> Result<&Outputs> {
     data.outputs().ok_or_else(|| Error::data("the data has no outputs: it can only be predicted"))
+}
+
+/// The places at which any task of `size` values lacks one, and whether all tasks lack nearly the same.
+pub(crate) fn gaps(values: &[f64], size: usize) -> (Vec<usize>, bool) {
+    let gaps =
+        Vec::from_iter((0..size).filter(|&at| values[at..].iter().step_by(size).any(|own| own.is_nan())));
+    let kept = |task: &[f64]| gaps.iter().filter(|&&at| !task[at].is_nan()).count() as f64;
+    let are_alike = values.chunks(size).all(|task| kept(task) <= FEW_MISSING * (size - gaps.len()) as f64);
+    (gaps, are_alike)
 }
 
 /// The `outputs` as a tensor of these `tasks` on `grid`.

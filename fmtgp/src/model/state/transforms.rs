@@ -7,7 +7,7 @@ use super::runs::outputs;
 use super::transform::Transform;
 use crate::config::{Candidates, Config, Ends, Logarithm};
 use crate::data::{Input, Outputs};
-use crate::tuning::{LOG_FLOOR, LOG_GRID_POINTS, LOG_SPAN};
+use crate::tuning::{LOG_FLOOR, LOG_SPAN};
 use crate::{Dataset, Error, Grid, Result, sort};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -176,6 +176,5 @@ fn is_logarithmic(line: &[f64]) -> bool {
         steps().fold(0.0, f64::max) / steps().fold(f64::MAX, f64::min)
     };
     let positive = &line[usize::from(line[0] == 0.0)..];
-    positive.len() >= LOG_GRID_POINTS
-        && LOG_SPAN * unevenness(&warp(positive, positive)) <= unevenness(positive)
+    positive.len() > 1 && LOG_SPAN * unevenness(&warp(positive, positive)) <= unevenness(positive)
 }

@@ -7,7 +7,7 @@ use crate::kernel::Distances;
 use crate::model::predict::{Aligned, Model, readings, run_of};
 use crate::model::select::observed::traces;
 use crate::model::state::{Record, Trace, outputs};
-use crate::tuning::{NOISE_POINTS, SUBSETS};
+use crate::tuning::{MOST_RUNS, NOISE_POINTS};
 use crate::{Config, Dataset, Grid, Result, sort};
 
 /// For each run, those at which it has a reading of any task.
@@ -17,12 +17,7 @@ type Places = Vec<Vec<f64>>;
 fn places(model: &Model, given: &Dataset, runs: &[usize]) -> Result<(Places, Vec<Vec<Trace>>)> {
     let tasks = 0..model.state.outputs()?.tasks().len();
     let curves = tasks.map(|task| traces(model, task, given, runs)).collect::<Result<Vec<_>>>()?;
-    let of_run = |run: usize| {
-        let mut places = Vec::from_iter(curves.iter().flat_map(|task| &task[run].places).copied());
-        sort::numbers(&mut places);
-        places.dedup();
-        places
-    };
+    let of_run = |run: usize| sort::distinct(curves.iter().flat_map(|task| &task[run].places).copied());
     Ok(((0..runs.len()).map(of_run).collect(), curves))
 }
 
@@ -34,7 +29,7 @@ pub(super) fn are_few(model: &Model, given: &Dataset, runs: &[usize]) -> Result<
         return Ok(false);
     }
     let count: usize = places(model, given, runs)?.0.iter().map(Vec::len).sum();
-    Ok(count <= SUBSETS[1].min(NOISE_POINTS * runs.len()))
+    Ok(count <= MOST_RUNS.min(NOISE_POINTS * runs.len()))
 }
 
 /// A run for each reading, for runs at these positions in `given` and in the `model`.

@@ -1,11 +1,11 @@
 //! Which runs a model rests on: none that is empty or entered twice, and replicates in groups.
 
-use super::rounding::{Rounding, agree};
+use super::rounding::{agree, slack};
 use crate::config::{Config, Optimizer};
 use crate::data::Input;
 use crate::model::state::inputs::{self, list};
 use crate::model::state::outputs;
-use crate::tuning::FEWEST_RUNS;
+use crate::tuning::{FEWEST_RUNS, INPUT_ROUNDING, OUTPUT_ROUNDING};
 use crate::{Dataset, Error, Result, sort};
 
 pub(super) struct Screened {
@@ -121,13 +121,13 @@ fn same_inputs(data: &Dataset) -> Vec<usize> {
         let gap = |&point: &usize| (first[point] - last[point]).abs();
         let point = (0..first.len()).max_by(|a, b| gap(a).total_cmp(&gap(b))).unwrap_or(0);
         let probe =
-            |run| (row(input, run)[point], Rounding::of_input(row(input, run)).slack(row(input, run)[point]));
+            |run| (row(input, run)[point], slack(row(input, run), INPUT_ROUNDING)(row(input, run)[point]));
         (0..data.runs()).map(probe).collect::<Vec<_>>()
     };
     let probes: Vec<_> = data.inputs().iter().map(probes).collect();
     let are_same = |a: usize, b: usize| {
         probes.iter().all(|own| (own[a].0 - own[b].0).abs() <= own[a].1.max(own[b].1))
-            && data.inputs().iter().all(|input| agree(row(input, a), row(input, b), Rounding::of_input))
+            && data.inputs().iter().all(|input| agree(row(input, a), row(input, b), INPUT_ROUNDING))
     };
     let mut firsts = Vec::new();
     let first_like = |run: usize| {
@@ -142,7 +142,7 @@ fn distinct(data: &Dataset, replicates: &[usize], notices: &mut Vec<String>) -> 
     let outputs = outputs(data)?;
     let curves = |run: usize| outputs.values().chunks(outputs.grid().size()).skip(run).step_by(data.runs());
     let repeats = |run: usize, original: usize| {
-        curves(run).zip(curves(original)).all(|(own, other)| agree(own, other, Rounding::of_output))
+        curves(run).zip(curves(original)).all(|(own, other)| agree(own, other, OUTPUT_ROUNDING))
     };
     let (mut distinct, mut repeated) = (Vec::new(), Vec::new());
     for mut alike in crate::gp::members(replicates) {

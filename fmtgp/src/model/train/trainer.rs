@@ -16,7 +16,7 @@ use crate::fit::{Observer, Progress};
 use crate::gp::{Shape, SharedBackend, host};
 use crate::kernel::Split;
 use crate::model::predict::Model;
-use crate::model::select::{Choice, Finished, Search, WarmStart, choose, resume};
+use crate::model::select::{Finished, Search, choose, resume};
 use crate::model::state::outputs;
 use crate::{Config, Dataset, Error, Result, limits};
 
@@ -107,24 +107,21 @@ impl<'a> Trainer<'a> {
         let sorted: Vec<_> = order.iter().map(|&run| replicates[run]).collect();
         let mut ranks = vec![0; order.len()];
         order.iter().enumerate().for_each(|(rank, &run)| ranks[run] = rank);
-        let conditioned = |data: Dataset, (mut learnt, distances, mut record): Finished| {
+        let conditioned = |(sorted, mut learnt, distances, mut record): Finished| {
             record.notices.extend(notice.clone());
-            let training =
-                Training { data, replicates: replicates.clone(), distances: distances.select(&ranks) };
-            drop(distances);
+            let (data, replicates) = (sorted.select_runs(&ranks)?, replicates.clone());
+            let training = Training { data, replicates, distances: distances.select(&ranks) };
+            drop((sorted, distances));
             if let Some(response) = &mut learnt.baseline.response {
                 response.held_out = shape.select_runs(&response.held_out, &ranks);
             }
             condition(config.clone(), training, learnt, None, record)
         };
-        let (runs, trial) = (data.select_runs(&order)?, |finished| conditioned(data.clone(), finished));
-        let choice = match self.start {
-            Some(model) => resume(&search, runs, &sorted, &WarmStart::new(model, outputs(&data)?)?, &trial)?,
-            None => choose(&search, runs, &sorted, &trial)?,
-        };
-        match choice {
-            Choice::Finished(finished) => conditioned(data, *finished),
-            Choice::Model(model) => Ok(*model),
+        let runs = data.select_runs(&order)?;
+        drop(data);
+        match self.start {
+            Some(model) => resume(&search, runs, &sorted, model, &conditioned),
+            None => choose(&search, runs, &sorted, &conditioned),
         }
     }
 }

@@ -44,7 +44,8 @@ impl Field {
     pub(in crate::report) fn of(grid: &Grid) -> Option<Self> {
         let coordinate = |point: usize, axis: usize| grid.coordinates()[point * grid.dimensions() + axis];
         let mut points: Vec<usize> = (0..grid.size()).collect();
-        let levels = |points: &[usize], axis| distinct(points.iter().map(|&point| coordinate(point, axis)));
+        let levels =
+            |points: &[usize], axis| sort::distinct(points.iter().map(|&point| coordinate(point, axis)));
         let mut axes: Vec<_> = (0..grid.dimensions()).map(|axis| (axis, levels(&points, axis))).collect();
         axes.retain(|(_, levels)| levels.len() > 1);
         let is_lattice = |axes: &[(usize, Vec<f64>)], points: usize| {
@@ -133,13 +134,6 @@ impl Field {
         let picture = Picture::new(self.shape[0], pixels, scale);
         Plot::of_picture(Width::Quarter, x, y, self.aspect, picture)
     }
-}
-
-fn distinct(values: impl Iterator<Item = f64>) -> Vec<f64> {
-    let mut values: Vec<f64> = values.collect();
-    sort::numbers(&mut values);
-    values.dedup();
-    values
 }
 
 /// One direction of a picture.

@@ -1,10 +1,11 @@
 //! How accuracy varies between runs.
 
-use super::{View, spread};
+use super::View;
 use crate::Scores;
 use crate::report::page::{Panel, Section};
 use crate::report::plot::rows::{self, LOWEST_SCORE};
 use crate::report::plot::{Axis, Pen, Plot, Shape, Width};
+use crate::sort::thinned;
 
 /// The most dots in a plot of predicted against true values.
 const DOTS: usize = 150;
@@ -36,7 +37,7 @@ fn against_truth(view: &View<'_>) -> Section {
         let axis = |title| Axis::around(title, pairs.iter().flat_map(|&(truth, mean)| [truth, mean]));
         let (x, y) = (axis("true value"), axis("predicted mean"));
         let diagonal = Shape::Path([0.0, 1.0].map(|end| (x.at(end), y.at(end))).into(), Pen::GUIDE);
-        let dots = spread::sample(pairs.len(), DOTS).map(|at| Shape::Dot(pairs[at], Pen::THIN));
+        let dots = thinned(pairs.len(), DOTS).into_iter().map(|at| Shape::Dot(pairs[at], Pen::THIN));
         let shapes = std::iter::once(diagonal).chain(dots).collect();
         Panel::new(view.name(task), "", Plot::new(Width::among(view.shown.len()), x, y, shapes))
     };

@@ -1,5 +1,7 @@
 //! Whether the predictions spread as the truth does.
 
+use statrs::distribution::{ContinuousCDF, Normal};
+
 use super::spread::{ENVELOPE, mean_curve, quantile_curve};
 use super::view::Values;
 use super::{View, fields};
@@ -7,21 +9,8 @@ use crate::report::page::{Panel, Section};
 use crate::report::plot::{Axis, Curves, Pen, Width};
 use crate::score::{self, INTERVAL};
 
-/// Nominal coverages in percent, with the half-widths of their normal intervals.
-const LEVELS: [(f64, f64); 12] = [
-    (5.0, 0.0627),
-    (10.0, 0.1257),
-    (20.0, 0.2533),
-    (30.0, 0.3853),
-    (40.0, 0.5244),
-    (50.0, 0.6745),
-    (60.0, 0.8416),
-    (70.0, 1.0364),
-    (80.0, 1.2816),
-    (90.0, 1.6449),
-    (95.0, INTERVAL),
-    (99.0, 2.5758),
-];
+/// Nominal coverages in percent.
+const LEVELS: [f64; 12] = [5.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0, 95.0, 99.0];
 
 /// A plot of coverage over the grid holds these percentages, so that it does not magnify noise.
 const USUAL_COVERAGE: [f64; 2] = [70.0, 100.0];
@@ -76,10 +65,9 @@ pub(in crate::report) fn coverage(view: &View<'_>) -> Section {
         "Below the ideal line the intervals are too narrow, and above it they are wider than they need be.";
     let mut section =
         Section::new("Observed against nominal coverage", text, Vec::new()).key(Pen::GUIDE, "ideal");
-    let nominal = LEVELS.map(|(percent, _)| percent);
-    let mut by_level = Curves::along(Axis::across("nominal coverage (%)", [0.0, 100.0]), nominal.into());
+    let mut by_level = Curves::along(Axis::across("nominal coverage (%)", [0.0, 100.0]), LEVELS.into());
     let mut by_point = Curves::on(view.prediction.grid()).holding(USUAL_COVERAGE[0], USUAL_COVERAGE[1]);
-    by_level.line(&nominal, Pen::GUIDE);
+    by_level.line(&LEVELS, Pen::GUIDE);
     by_point.line(&vec![95.0; view.points()], Pen::GUIDE);
     if view.shown.len() <= Pen::SERIES.len() {
         for (&task, pen) in view.shown.iter().zip(Pen::SERIES) {
@@ -124,7 +112,8 @@ pub(in crate::report) fn errors(view: &View<'_>) -> Section {
 }
 
 fn at_levels(misses: &[f64]) -> [f64; LEVELS.len()] {
-    LEVELS.map(|(_, width)| score::coverage(misses, width).map_or(f64::NAN, |share| 100.0 * share))
+    let width = |percent: f64| Normal::standard().inverse_cdf(0.5 + percent / 200.0);
+    LEVELS.map(|percent| score::coverage(misses, width(percent)).map_or(f64::NAN, |share| 100.0 * share))
 }
 
 fn at_points(misses: &[f64], points: usize) -> Vec<f64> {

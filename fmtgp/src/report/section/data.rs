@@ -1,12 +1,13 @@
 //! The input and output curves.
 
 use super::fields;
-use super::spread::{quantile_curve, sample};
+use super::spread::quantile_curve;
 use crate::data::resample::resample_input;
 use crate::data::{Input, Outputs};
 use crate::report::page::{Panel, Section};
 use crate::report::plot::{Axis, Curves, Field, MARGIN, Pen, Plot, Shape, Width};
 use crate::report::verdict::brief;
+use crate::sort::thinned;
 use crate::{Dataset, Grid, Model, Result, Summary, sort};
 
 /// The most inputs that are plotted.
@@ -65,8 +66,7 @@ pub(super) fn inputs(training: &Dataset, new: Option<&Dataset>, summary: &Summar
 /// The training curves of the tasks `shown`.
 pub(super) fn outputs(training: &Dataset, shown: &[usize]) -> Section {
     let Some(outputs) = training.outputs() else { return Section::default() };
-    let (grid, size) = (outputs.grid(), training.runs() * outputs.grid().size());
-    let of_task = |task: usize| (&outputs.tasks()[task], &outputs.values()[task * size..][..size]);
+    let (grid, of_task) = (outputs.grid(), |task: usize| (&outputs.tasks()[task], of_task(outputs, task)));
     if let Some(field) = Field::of(grid) {
         let row = |(name, values): (&String, _)| fields::examples(&field, name, training.ids(), values);
         let panels = shown.iter().copied().map(of_task).flat_map(row).collect();
@@ -88,27 +88,18 @@ pub(super) fn outputs(training: &Dataset, shown: &[usize]) -> Section {
 /// The training curves of the aligned tasks among those `shown`, as they are and along their arc length.
 pub(super) fn alignment(model: &Model, shown: &[usize]) -> Section {
     let aligned = model.aligned.as_ref().filter(|own| own.places.is_some());
-    let (Some(aligned), Some(before)) = (aligned, model.training_data().outputs()) else {
-        return Section::default();
-    };
-    let (mut panels, Some(after)) = (Vec::new(), aligned.values.training_data().outputs()) else {
-        return Section::default();
-    };
+    let both = aligned
+        .and_then(|own| Some((own, model.training_data().outputs()?, own.values.training_data().outputs()?)));
+    let (mut panels, Some((aligned, before, after))) = (Vec::new(), both) else { return Section::default() };
     for (task, at) in shown.iter().filter_map(|&task| Some((task, aligned.position(task)?))) {
-        let own = |all: &Outputs, at: usize| {
-            all.values().chunks(all.values().len() / all.tasks().len()).nth(at).map(<[_]>::to_vec)
-        };
         let (name, transform) = (&before.tasks()[task], model.state.learnt.transforms.tasks[task]);
-        let restored = own(after, at).into_iter().flatten().map(|value| transform.restore(value)).collect();
+        let restored = Vec::from_iter(of_task(after, at).iter().map(|&value| transform.restore(value)));
         let arc = after.grid().clone().headed("share of the arc length");
         for (when, grid, values) in
-            [("before", before.grid(), own(before, task).unwrap_or_default()), ("after", &arc, restored)]
+            [("before", before.grid(), of_task(before, task)), ("after", &arc, &restored)]
         {
-            panels.push(Panel::new(
-                format!("{}, {when}", brief(name)),
-                "",
-                bundle(name, grid, &values, &values, 2),
-            ));
+            let plot = bundle(name, grid, values, values, 2);
+            panels.push(Panel::new(format!("{}, {when}", brief(name)), "", plot));
         }
     }
     let text = "The training curves, before and after each is cut into equal steps of its arc length. What moves from run \
@@ -118,11 +109,16 @@ pub(super) fn alignment(model: &Model, shown: &[usize]) -> Section {
         .key(Pen::THIN, "a few of them")
 }
 
+fn of_task(outputs: &Outputs, task: usize) -> &[f64] {
+    let size = outputs.values().len() / outputs.tasks().len();
+    &outputs.values()[task * size..][..size]
+}
+
 /// A few of the curves `shown` over the range of `all`, as one of so many `plots`.
 fn bundle(name: &str, grid: &Grid, all: &[f64], shown: &[f64], plots: usize) -> Plot {
     let (points, mut curves) = (grid.size(), Curves::on(grid));
     curves.band(&quantile_curve(all, points, 0.0), &quantile_curve(all, points, 1.0), Pen::BACKDROP);
-    for run in sample(shown.len() / points, (CURVES / plots).clamp(CURVES_PER_PLOT.0, CURVES_PER_PLOT.1)) {
+    for run in thinned(shown.len() / points, (CURVES / plots).clamp(CURVES_PER_PLOT.0, CURVES_PER_PLOT.1)) {
         curves.line(&shown[run * points..][..points], Pen::THIN);
     }
     curves.plot(Width::among(plots), name)

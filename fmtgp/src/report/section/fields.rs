@@ -1,11 +1,12 @@
 //! Rows of pictures, for values on a plane or in space.
 
-use super::spread::{mean_curve, sample};
+use super::spread::mean_curve;
 use super::view::{Values, View};
 use crate::report::page::{Panel, Section};
 use crate::report::plot::{Field, Pooling, Scale};
 use crate::report::verdict::brief;
 use crate::score::INTERVAL;
+use crate::sort::thinned;
 
 /// The pictures that fill a row of the page.
 const ROW: usize = 4;
@@ -40,7 +41,9 @@ pub(super) fn over_runs(view: &View<'_>, field: &Field) -> Section {
     let of_task = |&task: &usize| {
         let values = view.task(task);
         if !view.has_truth() {
-            return compared_means(view, field, task);
+            let [mean, sd, lower, upper] = &[values.mean, values.sd, values.lower, values.upper]
+                .map(|all| mean_curve(all, view.points()));
+            return compared(field, &view.name(task), "", Values { mean, sd, lower, upper, ..values });
         }
         // Predictions of missing values are left out, so that all pictures are of the same runs.
         let known = |all| values.beside_truth(all);
@@ -56,13 +59,6 @@ pub(super) fn over_runs(view: &View<'_>, field: &Field) -> Section {
     Section::new("Over all runs", text, view.shown.iter().flat_map(of_task).collect())
 }
 
-fn compared_means(view: &View<'_>, field: &Field, task: usize) -> Vec<Panel> {
-    let own = view.task(task);
-    let [mean, sd, lower, upper] =
-        &[own.mean, own.sd, own.lower, own.upper].map(|all| mean_curve(all, view.points()));
-    compared(field, &view.name(task), "", Values { mean, sd, lower, upper, truth: &[], misses: &[] })
-}
-
 /// The share of all runs and tasks whose 95% interval holds the truth, at each point.
 pub(super) fn coverage(view: &View<'_>, field: &Field, held: [f64; 2]) -> Panel {
     let percent = |miss: &f64| if miss.is_nan() { f64::NAN } else { 100.0 * f64::from(*miss <= INTERVAL) };
@@ -76,7 +72,7 @@ pub(super) fn coverage(view: &View<'_>, field: &Field, held: [f64; 2]) -> Panel 
 pub(super) fn examples(field: &Field, name: &str, ids: &[String], values: &[f64]) -> Vec<Panel> {
     let (name, points) = (brief(name), values.len() / ids.len());
     let pixels = |run: usize| (run, field.pixels(&values[run * points..][..points], Pooling::Mean));
-    let runs: Vec<_> = sample(ids.len(), ROW).map(pixels).collect();
+    let runs: Vec<_> = thinned(ids.len(), ROW).into_iter().map(pixels).collect();
     let scale = Scale::across(&name, runs.iter().flat_map(|(_, pixels)| pixels));
     let panel = |(run, pixels): &(usize, Vec<f64>)| {
         Panel::new(&name, format!("run: {}", brief(&ids[*run])), field.plot(pixels, &scale))

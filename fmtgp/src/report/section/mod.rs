@@ -10,6 +10,7 @@ mod spread;
 mod view;
 
 use super::page::Section;
+use crate::files::import::distinct;
 use crate::{Dataset, Model, Result, Summary};
 pub(super) use view::{TASKS, View};
 
@@ -32,15 +33,8 @@ pub(super) fn background(
 
 /// What the reader should know of the page, the data, the fit and the prediction, each once.
 pub(super) fn notices(model: &Model, new: Option<&Dataset>, view: &View<'_>) -> Vec<String> {
-    let mut notices = Vec::new();
-    if view.shown.len() < view.prediction.tasks().len() {
-        notices.push(format!("the plots show the {TASKS} tasks of least skill"));
-    }
+    let is_cut = view.shown.len() < view.prediction.tasks().len();
+    let cut = is_cut.then(|| format!("the plots show the {TASKS} tasks of least skill"));
     let of_data = new.unwrap_or(model.training_data()).notices();
-    for notice in [view.prediction.notices(), of_data, model.notices()].concat() {
-        if !notices.contains(&notice) {
-            notices.push(notice);
-        }
-    }
-    notices
+    distinct(cut.into_iter().chain([view.prediction.notices(), of_data, model.notices()].concat()))
 }

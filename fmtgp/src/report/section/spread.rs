@@ -22,11 +22,5 @@ pub(super) fn mean_curve(values: &[f64], points: usize) -> Vec<f64> {
     by_point(values, points, |column| mean(column.iter().copied()))
 }
 
-/// Up to `most` positions, evenly spread over `0..count`.
-pub(super) fn sample(count: usize, most: usize) -> impl Iterator<Item = usize> {
-    let taken = count.min(most);
-    (0..taken).map(move |at| at * count / taken)
-}
-
 #[cfg(test)]
 mod tests;

@@ -31,22 +31,13 @@ pub(crate) struct Memory {
 }
 
 impl Memory {
-    /// The trend, `tasks × runs × points`.
-    pub(crate) fn apply(&self, history: &History<'_>) -> Vec<f64> {
-        self.evaluate(history, None)
-    }
-
-    /// The derivative of the trend as the inputs move along `change`, which has the same shape.
-    pub(crate) fn slope<'a>(&self, history: &History<'a>, change: &History<'a>) -> Vec<f64> {
-        self.evaluate(history, Some(change))
-    }
-
     /// The number of features.
     fn width(&self) -> usize {
         self.centres.len() + self.waves.len() / (self.centres.len() + 1)
     }
 
-    fn evaluate<'a>(&self, history: &History<'a>, change: Option<&History<'a>>) -> Vec<f64> {
+    /// The trend, `tasks × runs × points`, or its derivative as the inputs move along a `change` of the same shape.
+    pub(crate) fn evaluate<'a>(&self, history: &History<'a>, change: Option<&History<'a>>) -> Vec<f64> {
         let (points, runs) = (history.points(), (0..history.runs()).into_par_iter());
         let by_run: Vec<_> = runs.map(|run| self.curves(history, change, run, &self.weights)).collect();
         let tasks = 0..self.weights.len() / self.width();

@@ -63,8 +63,7 @@ impl<'a> Listing<'a> {
         let lines = text::line_ends(text.as_bytes()) + 1;
         limits::check_memory(32.0 * lines as f64, &format!("reading {}", path.display()))?;
         let lines = cells::lines(&text);
-        let (shape, notation) =
-            (Shape::find(&text, &lines, separator), Notation::new(&Evidence::default(), b','));
+        let (shape, notation) = (Shape::find(&text, &lines, separator), Notation::standard());
         let (blocks, last_keys) = Default::default();
         let mut listing = Self { path, text, shape, ends_in_text: false, notation, blocks, last_keys };
         let stretches = listing.stretches(lines);

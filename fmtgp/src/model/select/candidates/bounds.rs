@@ -7,7 +7,7 @@ use crate::config::Candidates;
 use crate::data::spell;
 use crate::model::select::contest::Contest;
 use crate::model::state::{Transform, Transforms, outputs};
-use crate::tuning::{AGREEING_RUNS, RESTING};
+use crate::tuning::{FEWEST_RUNS, RESTING};
 
 /// Clips each task that has such a bound and no other transform, and says so.
 pub(in crate::model::select) fn add_bounds(
@@ -45,5 +45,5 @@ fn resting(values: &[f64], points: usize, side: f64) -> Option<f64> {
     };
     let runs = values.chunks(points).filter(|curve| rests(curve) > 0 && curve.iter().any(is_off)).count();
     let count: usize = values.chunks(points).map(rests).sum();
-    (runs >= AGREEING_RUNS && count as f64 >= RESTING * values.len() as f64).then_some(bound)
+    (runs >= FEWEST_RUNS && count as f64 >= RESTING * values.len() as f64).then_some(bound)
 }

@@ -9,7 +9,7 @@ mod transforms;
 mod trends;
 
 pub(super) use bounds::add_bounds;
-pub(super) use proposal::{Offers, Proposal};
+pub(super) use proposal::Offers;
 
 use super::contest::Contest;
 use crate::Result;

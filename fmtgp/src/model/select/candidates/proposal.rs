@@ -4,21 +4,18 @@ use crate::Result;
 use crate::model::select::contest::Contest;
 use crate::model::select::draft::Draft;
 
-/// One way to change a model.
-pub(in crate::model::select) trait Candidate {
-    /// The `holder` so changed, or `None` if the change does not apply to it or is clearly behind.
-    fn propose(&self, contest: &Contest<'_>, holder: &Draft) -> Result<Option<Proposal>>;
-}
+/// A changed model with its scores, and the change in words. `None` if it does not apply, or is clearly behind.
+pub(super) type Proposal = Result<Option<(Draft, String)>>;
 
-pub(in crate::model::select) type Offers = Vec<Box<dyn Candidate>>;
+/// Ways to change the model so far.
+pub(in crate::model::select) type Offers = Vec<Box<dyn Fn(&Contest<'_>, &Draft) -> Proposal>>;
 
-pub(in crate::model::select) struct Proposal {
-    /// With its scores.
-    pub(in crate::model::select) draft: Draft,
-    /// The change in words: "a memory of the inputs".
-    pub(in crate::model::select) change: String,
-}
-
-pub(super) fn offer<C: Candidate + 'static>(candidates: impl IntoIterator<Item = C>) -> Result<Offers> {
-    Ok(candidates.into_iter().map(|own| Box::new(own) as _).collect())
+/// A candidate for each of the `options`.
+pub(super) fn offer<T: 'static>(
+    options: impl Iterator<Item = T>,
+    propose: fn(&T, &Contest<'_>, &Draft) -> Proposal,
+) -> Offers {
+    options
+        .map(|own| Box::new(move |contest: &Contest<'_>, holder: &Draft| propose(&own, contest, holder)) as _)
+        .collect()
 }

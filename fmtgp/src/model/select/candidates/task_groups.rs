@@ -1,37 +1,36 @@
 //! A kernel between runs for each task, or for each set of tasks that depend on the inputs alike.
 
-use super::proposal::{Candidate, Offers, Proposal, offer};
+use super::proposal::{Offers, Proposal};
 use crate::Result;
 use crate::gp::{Shape, members};
 use crate::model::select::contest::Contest;
 use crate::model::select::draft::Draft;
-use crate::model::state::Scope;
+use crate::model::state::{Scope, gaps, outputs};
 use crate::tuning::{GROUPED_TASKS, MOST_GROUPS};
 
-struct TaskGroups;
-
+/// Unless the tasks lack nearly the same values, one fills in for another, which the scores do not see.
 pub(super) fn offers(contest: &Contest<'_>) -> Result<Offers> {
-    let is_open = contest.allows_groups() && (2..=GROUPED_TASKS).contains(&contest.shape().tasks);
-    offer((is_open && contest.tasks_have_the_same_gaps()?).then_some(TaskGroups))
+    let (values, shape) = (outputs(&contest.data)?.values(), contest.shape());
+    let is_open = contest.allows_groups() && (2..=GROUPED_TASKS).contains(&shape.tasks);
+    let is_open = is_open && gaps(&contest.sample(values), shape.runs * shape.points).1;
+    Ok(if is_open { vec![Box::new(propose)] } else { Vec::new() })
 }
 
-impl Candidate for TaskGroups {
-    fn propose(&self, contest: &Contest<'_>, holder: &Draft) -> Result<Option<Proposal>> {
-        let (tasks, related) = (contest.shape().tasks, contest.related()?);
-        let mut numbers =
-            if tasks <= MOST_GROUPS { (0..tasks).collect() } else { clusters(&kernels(contest, holder)?) };
-        if let Some(first) = related.iter().position(|&is| is) {
-            (0..tasks).filter(|&task| related[task]).for_each(|task| numbers[task] = numbers[first]);
-        }
-        let groups: Vec<_> = members(&numbers).into_iter().map(|tasks| (Scope::Tasks(tasks), None)).collect();
-        let change = match groups.len() {
-            1 => return Ok(None),
-            count if count == tasks => "a kernel between runs for each task".to_owned(),
-            count => format!("a kernel between runs for each of {count} groups of tasks"),
-        };
-        let draft = contest.judged(Draft { groups, ..holder.clone() }, Some(holder))?;
-        Ok(Some(Proposal { draft, change }))
+fn propose(contest: &Contest<'_>, holder: &Draft) -> Proposal {
+    let (tasks, related) = (contest.shape().tasks, contest.related()?);
+    let mut numbers =
+        if tasks <= MOST_GROUPS { (0..tasks).collect() } else { clusters(&kernels(contest, holder)?) };
+    if let Some(first) = related.iter().position(|&is| is) {
+        (0..tasks).filter(|&task| related[task]).for_each(|task| numbers[task] = numbers[first]);
     }
+    let groups: Vec<_> = members(&numbers).into_iter().map(|tasks| (Scope::Tasks(tasks), None)).collect();
+    let change = match groups.len() {
+        1 => return Ok(None),
+        count if count == tasks => "a kernel between runs for each task".to_owned(),
+        count => format!("a kernel between runs for each of {count} groups of tasks"),
+    };
+    let draft = contest.judged(Draft { groups, ..holder.clone() }, Some(holder))?;
+    Ok(Some((draft, change)))
 }
 
 /// For each task's own kernel: the share of each input in it, and that of the nugget.

@@ -4,11 +4,11 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::convolution;
-use super::regression::{Examples, Kind, Regression, Response, Shared, Taken, Tensor, Tensors, slices};
+use super::regression::{Examples, Kind, Regression, Response, Shared, Taken, Tensor, Tensors};
 use crate::config::Trend;
 use crate::gp::Shape;
 use crate::model::state::inputs;
-use crate::trend::{Cascade, Fitted};
+use crate::trend::{Cascade, Fitted, slices};
 use crate::{Error, Result};
 
 pub(super) const KIND: Kind = Kind {

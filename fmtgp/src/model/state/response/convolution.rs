@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::regression::{Examples, Kind, Regression, Response, Taken, Tensor, Tensors, slices};
+use super::regression::{Examples, Kind, Regression, Response, Taken, Tensor, Tensors};
 use crate::config::Trend;
 use crate::encode::{Encoder, Projection};
 use crate::gp::Shape;
 use crate::model::state::inputs;
-use crate::trend::Convolution;
+use crate::trend::{Convolution, slices};
 use crate::tuning::EVEN_STEPS;
 use crate::{Error, Grid, Result};
 

@@ -11,7 +11,8 @@ use crate::config::Trend;
 use crate::encode::Encoder;
 use crate::gp::{Shape, members};
 use crate::model::state::inputs;
-use crate::trend::{Fitted, thinned};
+use crate::sort::thinned;
+use crate::trend::Fitted;
 use crate::tuning::{PENALTIES, SAMPLE_POINTS, SAMPLE_RUNS};
 use crate::{Result, linalg};
 

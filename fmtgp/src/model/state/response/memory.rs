@@ -57,11 +57,11 @@ fn load(file: &mut dyn Tensors, (encoders, grid): &Taken<'_>, shape: Shape) -> R
 
 impl Regression for Memory {
     fn apply(&self, (encoders, grid): &Taken<'_>, values: &[Vec<f64>]) -> Vec<f64> {
-        self.apply(&history(encoders, values, grid))
+        self.evaluate(&history(encoders, values, grid), None)
     }
 
     fn slope(&self, (encoders, grid): &Taken<'_>, values: &[Vec<f64>], changes: &[Vec<f64>]) -> Vec<f64> {
-        self.slope(&history(encoders, values, grid), &history(encoders, changes, grid))
+        self.evaluate(&history(encoders, values, grid), Some(&history(encoders, changes, grid)))
     }
 
     fn tensors(&self, _: usize, shape: Shape) -> Vec<Tensor<'_>> {

@@ -8,9 +8,9 @@ use crate::config::Trend;
 use crate::encode::Encoder;
 use crate::gp::Shape;
 use crate::model::state::inputs;
-use crate::model::state::runs::outputs;
+use crate::model::state::runs::{gaps, outputs};
 use crate::trend::Fitted;
-use crate::tuning::{FEW_MISSING, TREND_FOLDS};
+use crate::tuning::TREND_FOLDS;
 use crate::{Dataset, Grid, Result};
 
 /// One kind of response.
@@ -93,10 +93,7 @@ impl<'a> Examples<'a> {
     pub(crate) fn new(data: &'a Dataset, mut targets: Vec<f64>, replicates: &'a [usize]) -> Result<Self> {
         let (grid, shape) = (outputs(data)?.grid(), Shape::of(outputs(data)?));
         let size = shape.runs * shape.points;
-        let gap = |at: usize| targets[at..].iter().step_by(size).any(|value| value.is_nan());
-        let gaps: Vec<_> = (0..size).filter(|&at| gap(at)).collect();
-        let lost = |task: &[f64]| gaps.iter().filter(|&&at| !task[at].is_nan()).count() as f64;
-        if targets.chunks(size).all(|task| lost(task) <= FEW_MISSING * (size - gaps.len()) as f64) {
+        if let (gaps, true) = gaps(&targets, size) {
             targets.chunks_mut(size).for_each(|task| gaps.iter().for_each(|&at| task[at] = f64::NAN));
         }
         Ok(Self { data, grid, shape, targets, replicates, earlier: None, in_haste: false })
@@ -135,8 +132,4 @@ impl Response {
         changes[at] = self.encoders[at].encode_changes(change);
         Ok(Some(self.regression.slope(&(&self.encoders, grid), &values, &changes)))
     }
-}
-
-pub(super) fn slices(curves: &[Vec<f64>]) -> Vec<&[f64]> {
-    curves.iter().map(Vec::as_slice).collect()
 }

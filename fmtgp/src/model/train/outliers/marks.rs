@@ -4,8 +4,12 @@ use std::ops::Range;
 
 use crate::gp::Shape;
 use crate::score::quantile;
-use crate::tuning::{AGREEING_RUNS, DOUBTFUL, ENORMOUS, FALSE_CHOICES, MULTIPLE, OUTLIER_RUNS};
+use crate::sort::rms;
+use crate::tuning::{DOUBTFUL, ENORMOUS, FALSE_CHOICES, MULTIPLE, OUTLIER_RUNS};
 use crate::{Dataset, sort};
+
+/// The points of a second difference: the fewest that show how a curve goes on.
+pub(super) const BEND: usize = 3;
 
 /// A doubt about one task of one run.
 #[derive(Clone, Copy, Debug)]
@@ -23,16 +27,6 @@ pub(super) enum Fault {
     Flat,
     /// A size unlike all others. It is a fault only if the curve is a clean multiple of its prediction.
     Multiple,
-}
-
-/// The root mean square of what is not NaN, free of overflow. NaN if there is nothing.
-pub(super) fn rms(values: impl Iterator<Item = f64> + Clone) -> f64 {
-    let observed = values.filter(|value| !value.is_nan());
-    let largest =
-        observed.clone().fold(f64::MIN_POSITIVE, |largest, value| largest.max(value.abs())).min(f64::MAX);
-    let (sum, count) =
-        observed.fold((0.0, 0.0), |(sum, count), value| (sum + (value / largest).powi(2), count + 1.0));
-    largest * f64::sqrt(sum / count)
 }
 
 /// What one curve is like. Differences are halved and quartered, so that none overflows.
@@ -63,7 +57,7 @@ impl Traits {
             least: curve.iter().copied().fold(f64::NAN, f64::min),
             most: curve.iter().copied().fold(f64::NAN, f64::max),
             steps: rms(curve.windows(2).map(|two| two[1] / 4.0 - two[0] / 4.0)),
-            bends: rms(curve.windows(3).map(|three| three[0] / 4.0 - three[1] / 2.0 + three[2] / 4.0)),
+            bends: rms(curve.windows(BEND).map(|three| three[0] / 4.0 - three[1] / 2.0 + three[2] / 4.0)),
             flat,
         }
     }
@@ -103,13 +97,12 @@ pub(super) fn marks(data: &Dataset) -> Vec<Mark> {
 /// Whether the `flat` stretch of a `curve` lies where few of `all` stand still, is too long for values that are coarsely
 /// rounded to agree by chance, and is no limit that the curve ran into.
 fn is_dead(curve: &[f64], flat: Range<usize>, all: &[f64], traits: &[Traits]) -> bool {
-    if flat.len() < AGREEING_RUNS.max(curve.len() / 25) {
+    if flat.len() < BEND.max(curve.len() / 25) {
         return false;
     }
     let (value, others) = (curve[flat.start], || all.chunks(curve.len()));
-    let stands_still = |other: &&[f64]| {
-        other[flat.end - AGREEING_RUNS..flat.end].iter().all(|own| *own == other[flat.end - 1])
-    };
+    let stands_still =
+        |other: &&[f64]| other[flat.end - BEND..flat.end].iter().all(|own| *own == other[flat.end - 1]);
     if 4 * others().filter(stands_still).count() > traits.len() {
         return false;
     }

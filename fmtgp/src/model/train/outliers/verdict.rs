@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::marks::{Fault, Mark, rms};
+use super::marks::{BEND, Fault, Mark};
 use crate::data::{Outputs, spell};
 use crate::gp::Shape;
 use crate::model::predict::{Model, Prediction};
 use crate::model::state::{Baseline, Suspect, outputs};
-use crate::tuning::{AGREEING_RUNS, DOUBTFUL, MULTIPLE, OUTLIER_RUNS};
+use crate::sort::rms;
+use crate::tuning::{DOUBTFUL, MULTIPLE, OUTLIER_RUNS};
 use crate::{Config, Dataset, Error, Grid, Result};
 
 /// A curve, with its predicted mean and standard deviation.
@@ -111,7 +112,7 @@ impl<'a> Judge<'a> {
                 let multiple = held.multiple(worst).filter(|_| is_near);
                 let evidence = match (mark.fault, multiple) {
                     (_, Some(factor)) => format!("is about {} times its prediction", rounded(factor)),
-                    (Fault::Leap, _) if held.curve.len() >= AGREEING_RUNS => {
+                    (Fault::Leap, _) if held.curve.len() >= BEND => {
                         "leaps between neighbouring points".to_owned()
                     }
                     (Fault::Leap, _) if is_near => "lies far beyond all other runs".to_owned(),

@@ -2,12 +2,15 @@ use super::*;
 
 #[test]
 fn each_width_holds_its_share_of_a_normal_distribution() {
-    for (percent, width) in LEVELS {
-        let step = width / 1000.0;
-        let density = |at: u32| (-((f64::from(at) + 0.5) * step).powi(2) / 2.0).exp();
-        let held = 200.0 * step * (0..1000).map(density).sum::<f64>() / std::f64::consts::TAU.sqrt();
-        // A width is rounded by up to 5e-5, and the density of its absolute value is below 0.8.
-        assert!((held - percent).abs() < 4e-3, "{held} at {percent}");
+    // Misses at even steps of the half-normal distribution, by summing its density.
+    let (mut misses, mut held) = (Vec::new(), 0.0);
+    for miss in (0..600_000).map(|at| (f64::from(at) + 0.5) * 1e-5) {
+        held += 2e-5 * (-miss * miss / 2.0).exp() / std::f64::consts::TAU.sqrt();
+        misses.extend((1e5 * held > misses.len() as f64 + 0.5).then_some(miss));
+    }
+    for (found, percent) in at_levels(&misses).into_iter().zip(LEVELS) {
+        // One miss is a thousandth of a percent.
+        assert!((found - percent).abs() < 4e-3, "{found} at {percent}");
     }
 }
 
