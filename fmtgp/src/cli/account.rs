@@ -44,12 +44,16 @@ pub(super) fn choices(text: &mut Text, summary: &Summary) {
 pub(super) fn relevance(text: &mut Text, summary: &Summary) {
     // The shares are those of the kernel, which sees only what the trend leaves over.
     let beyond = summary.response().map_or("", |_| " beyond the trend");
-    for group in &summary.groups {
+    // An aligned task is predicted by other kernels, in which an input may matter that has no effect in this one.
+    let is_aligned = |task: &String| summary.aligned_tasks.contains(task);
+    let groups = Vec::from_iter(summary.groups.iter().filter(|group| !group.tasks.iter().all(is_aligned)));
+    for group in &groups {
         let outputs =
             if summary.groups.len() > 1 { format!(" for {}", group.outputs) } else { String::new() };
         rank(text, &group.inputs, &format!("{outputs}{beyond}"));
     }
-    text.line("These shares come from the length scales. For shares of the outputs' variance, run `fmtgp sensitivity`.");
+    let source = if groups.is_empty() { "" } else { "These shares come from the length scales. " };
+    text.line(format!("{source}For each input's share of the outputs' variance, run `fmtgp sensitivity`."));
 }
 
 fn rank(text: &mut Text, inputs: &[InputSummary], scope: &str) {

@@ -133,7 +133,7 @@ impl Grid {
         let size = self.size();
         match self.dimensions {
             0 => format!("{size} named points"),
-            1 if size == 1 => format!("one point, at {}", self.point_name(0)),
+            1.. if size == 1 => format!("one point, at {}", self.point_name(0)),
             1 => format!("{size} points from {} to {}", self.point_name(0), self.point_name(size - 1)),
             dimensions => format!("{size} points in {dimensions} dimensions"),
         }

@@ -125,7 +125,7 @@ fn a_field_has_a_place_for_each_axis_and_an_integral() {
             .quantities(&new, &["last"], None)
             .unwrap_err()
             .to_string()
-            .contains("no quantity `last` of 12 points")
+            .contains("no quantity `last` for outputs on 12 points")
     );
 }
 
