@@ -53,7 +53,7 @@ pub(crate) fn fit_rest(runner: &mut Runner<'_>, data: &FitData<'_>, space: &Spac
     for round in 0..=HOLE_ROUNDS {
         let observations =
             Observations { prior: data.prior, parameters: &space.start, values: data.values, exact_limit };
-        let solver = observations.factorize(data.distances, None)?;
+        let solver = observations.factorize(data.distances, None)?.iterating()?;
         let posterior = observations.condition(&solver)?;
         let mut values = posterior.filled()?.to_vec()?;
         if round > 0 {

@@ -67,6 +67,7 @@ impl Observations<'_> {
         if let (Some(runs @ Factorization::Cholesky { .. }), false) = (&factors.0[RUNS].dense, is_exact) {
             return self.by_columns(runs, &solver, groups);
         }
+        let solver = if is_exact { solver } else { solver.iterating()? };
         let whole = self.condition(&solver)?;
         let filled = (holes > 0.0).then(|| solver.without_holes().condition(&whole.filled()?)).transpose()?;
         let filled = filled.as_ref().unwrap_or(&whole);

@@ -112,7 +112,8 @@ impl<T: Real> Solver<T> {
     /// `ln|M| + yᵀM⁻¹y`, summed over the tensors of `y`, with its derivatives by each factor and by the noise.
     ///
     /// It is exact for holes too, within their limit, at the cost of one more tensor for each of those that depend on
-    /// one another. [`Pattern::with_draws`](crate::Pattern::with_draws) bounds that.
+    /// one another. With noise and dense factors it is about one for each index that has a hole, if that is less.
+    /// [`Pattern::with_draws`](crate::Pattern::with_draws) bounds either.
     pub fn gradient(&self, y: &Resident<T>) -> Result<Derivatives> {
         let white = self.white(self.fill(self.enter(y)?)?, Weigh::Root)?;
         let (weight, wanted) = ((y.size() / self.len()) as f64, &vec![true; self.modes.len()]);
@@ -143,16 +144,34 @@ impl<T: Real> Solver<T> {
             sum.resize_with(sum.nrows().max(slopes.nrows()), sum.ncols().max(slopes.ncols()), |_, _| 0.0);
             (0..slopes.ncols()).try_for_each(|j| add(scale, slopes.col_as_slice(j), sum.col_as_slice_mut(j)))
         };
-        self.each_root(|root| {
-            let (white, loss) = (self.white_holes(root, Weigh::Root)?, Loss { weight: 0.0, ..loss });
-            self.reduce(white, loss, &mut |term, mode, part| match part {
-                Part::Sums(_, own) if apart[mode] => add(weight, &own.squares()?, &mut lost[term][mode]),
-                Part::Sums(traces, fibres) => {
-                    gain(term, mode, weight, self.modes[mode].basis.derivative(&traces, fibres)?)
-                }
-                Part::Derivative(slopes) => gain(term, mode, weight, slopes),
-            })
-        })?;
+        let is_shared = self.pattern.shape().iter().all(|&size| size < self.pattern.holes());
+        if is_shared && self.coupled_spectra().is_some() && self.is_exact()? {
+            let covariance = self.holes()?.blocks[0].inverse()?;
+            for (term, mode) in self.slots().filter(|&(term, mode)| term == 1 || loss.wanted[mode]) {
+                let (size, gram) = (
+                    self.pattern.shape()[mode],
+                    self.gram_of_holes(&covariance, mode, self.others(term, mode))?,
+                );
+                // The identity and that matrix, as tensors, have it for their Gram matrix.
+                let [white, image] = [Mat::identity(size, size), gram].map(|own| {
+                    self.device.upload((0..size).flat_map(|j| own.col_as_slice(j)).copied().collect())
+                });
+                let fibres =
+                    Along { solver: self, white: &white?, image: Some(&image?), mode, size, inner: size };
+                gain(term, mode, weight, self.modes[mode].basis.derivative(&vec![0.0; size], &fibres)?)?;
+            }
+        } else {
+            self.each_root(|root| {
+                let (white, loss) = (self.white_holes(root, Weigh::Root)?, Loss { weight: 0.0, ..loss });
+                self.reduce(white, loss, &mut |term, mode, part| match part {
+                    Part::Sums(_, own) if apart[mode] => add(weight, &own.squares()?, &mut lost[term][mode]),
+                    Part::Sums(traces, fibres) => {
+                        gain(term, mode, weight, self.modes[mode].basis.derivative(&traces, fibres)?)
+                    }
+                    Part::Derivative(slopes) => gain(term, mode, weight, slopes),
+                })
+            })?;
+        }
         self.reduce(white, loss, &mut |term, mode, part| match part {
             Part::Sums(mut traces, fibres) => {
                 zip(&mut traces, &lost[term][mode]).for_each(|(own, lost)| *own = (*own - lost).max(0.0));
@@ -184,8 +203,7 @@ impl<T: Real> Solver<T> {
                 continue;
             }
             // The other modes weigh each value by their own diagonals: its image, or else both sides by the root.
-            let mut others = self.spectra.as_ref().map_or_else(Vec::new, |own| own.terms[term].clone());
-            others.get_mut(mode).into_iter().for_each(|own| own.fill(1.0));
+            let mut others = self.others(term, mode);
             let (image, mut scaled) = (fibrewise.as_ref().filter(|_| term == 0).map(|own| &own.0), None);
             if others.iter().flatten().any(|&entry| entry != 1.0) {
                 others.iter_mut().flatten().filter(|_| image.is_none()).for_each(|d| *d = d.sqrt());
@@ -201,6 +219,13 @@ impl<T: Real> Solver<T> {
             visit(term, mode, Part::Sums(std::mem::take(&mut traces[term][mode]), &fibres))?;
         }
         Ok(())
+    }
+
+    /// The diagonals of this `term`, with ones for `mode`. There are none without noise.
+    fn others(&self, term: usize, mode: usize) -> Vec<Vec<f64>> {
+        let mut others = self.spectra.as_ref().map_or_else(Vec::new, |own| own.terms[term].clone());
+        others.get_mut(mode).into_iter().for_each(|own| own.fill(1.0));
+        others
     }
 
     /// The term and the mode of each factor that has a derivative.

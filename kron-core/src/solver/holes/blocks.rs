@@ -5,12 +5,13 @@ use std::sync::{Arc, OnceLock};
 
 use faer::{Mat, MatMut};
 
+use super::low_rank::LowRank;
 use crate::covariance::matrix::{self, Cholesky};
 use crate::covariance::{Basis, Move, Weigh};
 use crate::solver::Solver;
 use crate::solver::filtered::between;
 use crate::solver::loadings::{self, Loadings};
-use crate::solver::middle::Fibrewise;
+use crate::solver::middle::{Fibrewise, Terms};
 use crate::solver::pattern::{offsets, unravel};
 use crate::{Real, Result, size};
 
@@ -30,6 +31,8 @@ pub(in crate::solver) struct Holes {
     pub(in crate::solver) apart: Vec<bool>,
     /// Neighbours that are alike share one.
     pub(in crate::solver) blocks: Vec<Arc<Cholesky>>,
+    /// What preconditions it in their place.
+    pub(super) low_rank: Option<LowRank>,
     /// Whether nothing lies outside the blocks.
     pub(in crate::solver) is_exact: bool,
     /// `ln |P_mm|`.
@@ -43,32 +46,56 @@ pub(in crate::solver) struct Holes {
 type Fibre = (Vec<usize>, Arc<Mat<f64>>);
 
 /// A mode, and some columns of its `W`.
-type Whitener = (usize, Loadings);
+pub(super) type Whitener = (usize, Loadings);
 
 impl Holes {
     /// Unless it may `separate` them, no modes are apart.
     pub(in crate::solver) fn new<T: Real>(solver: &Solver<T>, separate: bool) -> Result<Self> {
         let (pattern, modes) = (&solver.pattern, 0..solver.modes.len());
-        let is_apart =
-            |mode: usize| solver.modes[mode].basis.is_diagonal() || pattern.lacks_whole_fibres(mode);
         let separate = separate && solver.fibrewise().is_none();
-        let (apart, fibres) = modes.clone().map(|mode| (separate && is_apart(mode), OnceLock::new())).unzip();
+        let (apart, fibres) =
+            modes.clone().map(|mode| (separate && solver.is_apart(mode), OnceLock::new())).unzip();
         let mut holes = Self { apart, is_exact: true, fibres, ..Self::default() };
         let mut places = Vec::from_iter(pattern.sorted.holes.iter().map(|&at| unravel(pattern.shape(), at)));
         match solver.fibrewise() {
             _ if places.is_empty() => return Ok(holes),
             Some(kept) => holes.of_filters(solver, kept, &mut places)?,
-            None => holes.of_diagonal(solver, &mut places)?,
+            None => holes.of_spectrum(solver, &mut places)?,
         }
         let flat = |place: &Vec<_>| zip(place, pattern.shape()).fold(0, |flat, (at, size)| flat * size + at);
         holes.indices = places.iter().map(flat).collect();
-        holes.log_det = holes.blocks.iter().map(|block| block.log_det()).sum();
+        holes.log_det = holes.low_rank.as_ref().map_or_else(|| holes.log_det_of_blocks(), LowRank::log_det);
         for mode in modes.filter(|&mode| holes.apart[mode]) {
             let mut counts = vec![0.0; pattern.shape()[mode]];
             places.iter().for_each(|place| counts[place[mode]] += 1.0);
             holes.log_det -= solver.modes[mode].basis.log_det(&counts);
         }
         Ok(holes)
+    }
+
+    fn log_det_of_blocks(&self) -> f64 {
+        self.blocks.iter().map(|block| block.log_det()).sum()
+    }
+
+    /// Past the exact limit, the low rank serves if it has all its terms, or else if it gives the closer bound.
+    fn of_spectrum<T: Real>(&mut self, solver: &Solver<T>, places: &mut [Vec<usize>]) -> Result<()> {
+        let (limit, is_past) = (solver.pattern.exact_limit, places.len() > solver.pattern.exact_limit);
+        let (terms, rank) =
+            (if is_past { LowRank::terms(solver)? } else { None }, piece(places.len(), limit));
+        if let Some(terms) = terms {
+            if terms.len() > rank {
+                self.of_diagonal(solver, places)?;
+            }
+            let is_closer =
+                |own: &LowRank| self.blocks.is_empty() || own.log_det() < self.log_det_of_blocks();
+            self.low_rank = LowRank::new(solver, &terms[..rank.min(terms.len())], places)?.filter(is_closer);
+        }
+        if self.low_rank.is_some() {
+            (self.blocks, self.is_exact) = (Vec::new(), false);
+        } else if self.blocks.is_empty() {
+            self.of_diagonal(solver, places)?;
+        }
+        Ok(())
     }
 
     /// Makes the blocks, and puts the `places` in their order.
@@ -85,8 +112,7 @@ impl Holes {
         let (loadings, weights) = (Vec::from_iter(whiteners.iter().map(|(_, own)| own)), solver.weights()?);
         let grams = Vec::from_iter(loadings.iter().filter(|_| weights.is_none()).map(|own| own.gram()));
         let offsets = if weights.is_some() { offsets(shape, &coupled) } else { Vec::new() };
-        let (piece, mut last) =
-            ((BLOCK_ENTRIES / places.len()).clamp(16, BLOCK).min(pattern.exact_limit).max(1), None);
+        let (piece, mut last) = (piece(places.len(), pattern.exact_limit), None);
         // Under weights, each index along whole fibres has a block of its own. Together they must fit in memory.
         let is_repeated =
             weights.is_some() && apart.iter().any(|&mode| !solver.modes[mode].basis.is_diagonal());
@@ -201,6 +227,11 @@ impl Holes {
     }
 }
 
+/// The size of a block, or the rank, that preconditions so many `holes` past this `limit`.
+pub(super) fn piece(holes: usize, limit: usize) -> usize {
+    (BLOCK_ENTRIES / holes.max(1)).clamp(16, BLOCK).min(limit).max(1)
+}
+
 /// The column of each of the `whiteners`, for each of the `places`.
 fn slots(whiteners: &[Whitener], places: &[Vec<usize>]) -> Vec<Vec<usize>> {
     places.iter().map(|place| whiteners.iter().map(|(mode, own)| own.slot(place[*mode])).collect()).collect()
@@ -213,13 +244,29 @@ fn shapes(whiteners: &[Whitener], places: &[Vec<usize>]) -> Result<Mat<f64>> {
 }
 
 impl<T: Real> Solver<T> {
+    /// Whether `mode` may be [apart](Holes::apart). Under noise, one index has nothing to be apart from.
+    fn is_apart(&self, mode: usize) -> bool {
+        (self.spectra.is_none() || self.pattern.shape()[mode] > 1)
+            && (self.modes[mode].basis.is_diagonal() || self.pattern.lacks_whole_fibres(mode))
+    }
+
+    /// The spectra of the signal and the noise, if `D` is their reciprocal and no mode is apart.
+    pub(in crate::solver) fn coupled_spectra(&self) -> Option<&Terms> {
+        let is_coupled = self.fibrewise().is_none() && !(0..self.modes.len()).any(|mode| self.is_apart(mode));
+        Some(&self.spectra.as_ref().filter(|_| is_coupled)?.terms)
+    }
+
     /// The factorisation of one block of `P_mm`.
     fn block(&self, entries: Mat<f64>) -> Result<Arc<Cholesky>> {
         Cholesky::within_rounding(entries.as_ref(), self.setting()).map(Arc::new)
     }
 
     /// The columns of `W` at the `places`, for the `chosen` modes.
-    fn whiteners(&self, chosen: impl Fn(usize) -> bool, places: &[Vec<usize>]) -> Result<Vec<Whitener>> {
+    pub(super) fn whiteners(
+        &self,
+        chosen: impl Fn(usize) -> bool,
+        places: &[Vec<usize>],
+    ) -> Result<Vec<Whitener>> {
         let columns = |mode: usize| {
             let whiten = self.modes[mode].basis.step(Move::Whiten)?;
             let make = |indices: &[usize]| matrix::columns_of(&whiten, indices, self.host());

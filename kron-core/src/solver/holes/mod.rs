@@ -2,8 +2,11 @@
 //! observed values, with precision `P_mm` and mean `−P_mm⁻¹ P_mo y`, and `ln|M| = −ln|P| + ln|P_mm|`.
 
 mod blocks;
+mod gram;
+mod low_rank;
 
 pub(super) use self::blocks::Holes;
+use self::low_rank::LowRank;
 use super::{Resident, Solver, finite};
 use crate::algebra::{Convergence, Matrix, Stop, conjugate_gradients};
 use crate::covariance::matrix::Cholesky;
@@ -44,6 +47,18 @@ impl<T: Real> Solver<T> {
     /// that of all values must also be at most 2²⁷.
     pub fn is_exact(&self) -> Result<bool> {
         Ok(self.holes()?.is_exact && self.holes()?.spans().all(|(_, _, size)| size <= self.pattern.draws))
+    }
+
+    /// The same with a lower exact limit, if a few steps of conjugate gradients then cost less than the exact block.
+    /// It is no part of the stable interface.
+    #[doc(hidden)]
+    pub fn iterating(self) -> Result<Self> {
+        let (holes, limit) = (self.pattern.holes(), self.pattern.exact_limit.min(self.pattern.holes() / 3));
+        if limit == 0 || LowRank::terms(&self)?.is_none_or(|terms| terms.len() > blocks::piece(holes, limit))
+        {
+            return Ok(self);
+        }
+        Ok(Self { pattern: self.pattern.clone().with_exact_limit(limit), holes: Default::default(), ..self })
     }
 
     /// The share of its diagonal that was added to the precision of the holes, where rounding made that singular.
@@ -132,7 +147,10 @@ impl<T: Real> Solver<T> {
             Matrix::System => self
                 .pull(self.white_holes(self.spread(x.to_vec())?, Weigh::Precision)?)
                 .map(|image| x.copy_from_slice(&image)),
-            Matrix::Preconditioner => holes.by_blocks(x, Cholesky::solve),
+            Matrix::Preconditioner => match &holes.low_rank {
+                Some(own) => own.solve(x),
+                None => holes.by_blocks(x, Cholesky::solve),
+            },
         };
         let reached =
             conjugate_gradients([&mut solution, &mut residual, &mut direction, &mut work], stop, apply)?;

@@ -335,6 +335,33 @@ pub(super) fn holes_past_the_limit<T: Real>(backend: &Arc<dyn Backend<T>>) {
     assert!(tried >= 2);
 }
 
+/// Few eigenvectors have a tenth as much signal as noise, so a low rank preconditions the holes.
+pub(super) fn crowded_holes_under_loud_noise<T: Real>(backend: &Arc<dyn Backend<T>>) {
+    let mut tried = 0;
+    each_case(CROWDED, |case, _| {
+        let (mut noise, Case { sides, shape, values, observed, .. }) = (case.noise.clone(), case);
+        noise[0].1.iter_mut().for_each(|variance| *variance *= 60.0);
+        let (sides, shape, values, observed) =
+            (sides.clone(), shape.clone(), values.clone(), observed.clone());
+        let case = &Case { sides, shape, noise, values, observed, ..*case };
+        let (solver, y) =
+            (case.solver(backend, &case.pattern()).iterating().unwrap(), upload(backend, &case.values));
+        let Some(reached) = solver.condition(&y).unwrap().convergence() else { return };
+        tried += 1;
+        // The condition number is at most 1.1, so a step leaves 0.024 of the error.
+        assert!(reached.iterations() <= 7, "{reached:?}");
+        assert_within(
+            "solve",
+            &download(solver.solve(&y)),
+            &case.precision(&case.observed).1,
+            100.0 * T::EPSILON.powf(0.64),
+        );
+        let (excess, holes) = (solver.log_det().unwrap() - log_det(case), solver.pattern().holes() as f64);
+        assert!((-1e-3..holes * 1.1_f64.ln()).contains(&excess), "{excess}");
+    });
+    assert!(tried >= 3, "{tried}");
+}
+
 pub(super) fn plans_for_slices<T: Real>(backend: &Arc<dyn Backend<T>>) {
     let narrow = |m: &Mat<f64>| Mat::from_fn(m.nrows(), m.ncols(), |i, j| T::from_f64(m[(i, j)]));
     each_case(0..48, |case, random| {

@@ -30,6 +30,7 @@ conformance!(
     checks::leaving_out,
     checks::saved_and_extended_factors,
     checks::holes_past_the_limit,
+    checks::crowded_holes_under_loud_noise,
     checks::plans_for_slices,
     refusals::bad_input_is_named,
     refusals::only_rounding_is_repaired,
