@@ -44,7 +44,9 @@ impl Gauge<'_> {
                 };
                 let known = format!("max, min, {others}or exceeds:LEVEL, with a number for LEVEL");
                 let grid = self.grid.describe();
-                return Err(Error::data(format!("there is no quantity `{name}` for outputs on {grid}; give {known}")));
+                return Err(Error::data(format!(
+                    "there is no quantity `{name}` for outputs on {grid}; give {known}"
+                )));
             }
         };
         Ok(vec![(name.to_owned(), measure, level.flatten().filter(|_| word == "exceeds"))])
