@@ -9,7 +9,7 @@ use super::Packed;
 use super::machine::{MAX_VECTORS, Machine};
 use super::strip::Strip;
 use super::tile::Home;
-use super::tuning::{ALIGNMENT, BAND_BLOCKS, BLOCK_ROWS, PREFETCH_BURST, UNSLICED_COLUMNS};
+use super::tuning::{BAND_BLOCKS, BLOCK_ROWS, UNSLICED_COLUMNS};
 use crate::Real;
 
 /// Up to [`Machine::PANEL_VECTORS`] vectors of fibres, on their way through the factor.
@@ -40,19 +40,20 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
     let width = count.div_ceil(count.div_ceil(UNSLICED_COLUMNS)).next_multiple_of(BLOCK_ROWS);
     let all = factor.block_of(rows.start)..factor.block_of(rows.end - 1) + 1;
     let band = if rows.len().max(count) <= UNSLICED_COLUMNS { all.len() } else { BAND_BLOCKS };
+    let tiles = BLOCK_ROWS / M::TILE_ROWS;
+    let step =
+        if band < all.len() { (BLOCK_ROWS * size_of::<T>()).div_ceil(panels.len() * tiles) } else { 0 };
     // Slices end where blocks of rows do, so that none cuts through a diagonal block.
     let mut slice = columns.start..columns.start + (count - 1) % width + 1;
     while slice.end <= columns.end {
         let mut first = all.start.max(if factor.is_triangular() { factor.block_of(slice.start) } else { 0 });
+        let share = slice.len() * step;
         while first < all.end {
             let blocks = first..all.end.min(first + band);
             let strip = Strip::new(factor, blocks.clone(), slice.clone());
             for (index, panel) in panels.iter().enumerate() {
-                let ahead = (band < all.len()).then(|| {
-                    let share = slice.len().div_ceil(panels.len() * (BLOCK_ROWS / M::TILE_ROWS));
-                    let column = slice.start + index * share * (BLOCK_ROWS / M::TILE_ROWS);
-                    Ahead { factor, column, share }
-                });
+                let ahead =
+                    Ahead { factor, first: slice.start * BLOCK_ROWS, tile: index * tiles, share, step };
                 // SAFETY: the caller's promise is passed on, and the tiles above and to the left have run.
                 unsafe {
                     match panel.vectors {
@@ -70,35 +71,40 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
     }
 }
 
-/// One panel's part in fetching the next band: each tile asks for `share` columns, from `column` on.
+/// One panel's part in fetching the next band. The tiles on a block each ask for a `share` of bytes of the block one
+/// band below, a `step` with each column.
 #[derive(Clone, Copy)]
 struct Ahead<'a, T> {
     factor: &'a Packed<T>,
-    column: usize,
+    /// Where the slice begins in a block.
+    first: usize,
+    /// The panel's first among those tiles.
+    tile: usize,
     share: usize,
+    step: usize,
 }
 
 impl<T: Real> Ahead<'_, T> {
-    /// Also asks for the accumulators of the tile after `rows`, which cannot start without them.
+    /// That of the tile on `rows`. Also asks for the accumulators of the next tile, which cannot start without them.
     #[inline(always)]
-    fn fetch<M: Machine, const VECTORS: usize>(self, machine: M, rows: Range<usize>, home: &Home<T>) {
+    fn fetch<M: Machine, const VECTORS: usize>(
+        self,
+        machine: M,
+        rows: Range<usize>,
+        home: &Home<T>,
+    ) -> (*const T, usize) {
+        if self.step == 0 {
+            return (home.first[0], 0);
+        }
         for row in rows.end..rows.end + M::TILE_ROWS {
             let at = |v: usize| home.first[v].wrapping_offset(row as isize * home.stride[v]);
             (0..VECTORS).for_each(|v| machine.prefetch(at(v)));
             machine.prefetch(at(VECTORS - 1).wrapping_add(M::lanes::<T>() - 1));
         }
         let block = self.factor.block_of(rows.start);
-        if block + BAND_BLOCKS < self.factor.blocks() && self.share <= PREFETCH_BURST {
-            let tile = (rows.start - self.factor.block_rows(block).start) / M::TILE_ROWS;
-            let first = self
-                .factor
-                .block(block + BAND_BLOCKS)
-                .as_ptr()
-                .wrapping_add((self.column + tile * self.share) * BLOCK_ROWS);
-            for offset in (0..self.share * BLOCK_ROWS * size_of::<T>()).step_by(ALIGNMENT) {
-                machine.prefetch(first.wrapping_byte_add(offset));
-            }
-        }
+        let tile = self.tile + (rows.start - self.factor.block_rows(block).start) / M::TILE_ROWS;
+        let below = self.factor.block((block + BAND_BLOCKS).min(self.factor.blocks() - 1)).as_ptr();
+        (below.wrapping_add(self.first).wrapping_byte_add(tile * self.share), self.step)
     }
 }
 
@@ -107,7 +113,7 @@ unsafe fn run_strip<M: Machine, T: Real, const SOLVE: bool, const VECTORS: usize
     machine: M,
     strip: Strip<T>,
     &Panel { packed, home, .. }: &Panel<T>,
-    ahead: Option<Ahead<'_, T>>,
+    ahead: Ahead<'_, T>,
 ) {
     machine.enter(
         #[inline(always)]
@@ -118,11 +124,7 @@ unsafe fn run_strip<M: Machine, T: Real, const SOLVE: bool, const VECTORS: usize
                 packed,
                 &home,
                 #[inline(always)]
-                |rows| {
-                    if let Some(ahead) = ahead {
-                        ahead.fetch::<M, VECTORS>(machine, rows, &home);
-                    }
-                },
+                |rows| Some(ahead.fetch::<M, VECTORS>(machine, rows, &home)),
             );
         },
     );

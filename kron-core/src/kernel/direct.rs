@@ -63,6 +63,7 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
                         if inner * size_of::<T>() >= FAR_ROW_BYTES {
                             rows.for_each(|row| prefetch(machine, from.row(row).wrapping_add(width)));
                         }
+                        None
                     };
                     if const { M::PANEL_VECTORS > 2 } {
                         strip.run::<M, SOLVE, 3>(machine, panel, &home, ahead);

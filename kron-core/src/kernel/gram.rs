@@ -184,7 +184,17 @@ unsafe fn accumulate<M: Machine, T: Real>(
                 stride: [stride; MAX_VECTORS],
             };
             let (factor_stride, reciprocals) = (factor_vectors * lanes, std::ptr::null());
-            let tile = Tile { factor, factor_stride, panel, depth, home: &home, row: 0, resume, reciprocals };
+            let tile = Tile {
+                factor,
+                factor_stride,
+                panel,
+                depth,
+                home: &home,
+                row: 0,
+                resume,
+                reciprocals,
+                ahead: None,
+            };
             machine.enter(
                 #[inline(always)]
                 // SAFETY: both panels are packed to `depth`, and the home is whole vectors of `result` or of `edge`.

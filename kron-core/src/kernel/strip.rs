@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Packed;
 use super::machine::Machine;
-use super::tile::{self, Home, Tile};
+use super::tile::{self, Ahead, Home, Tile};
 use super::tuning::BLOCK_ROWS;
 use crate::Real;
 
@@ -52,7 +52,7 @@ impl<T: Real> Strip<T> {
         machine: M,
         panel: *mut T,
         home: &Home<T>,
-        before: impl Fn(Range<usize>),
+        before: impl Fn(Range<usize>) -> Ahead<T>,
     ) {
         let panel = panel.wrapping_add(self.first_column * VECTORS * M::lanes::<T>());
         let mut block = self.entries.wrapping_add(self.first_column * BLOCK_ROWS);
@@ -65,9 +65,8 @@ impl<T: Real> Strip<T> {
                 (false, _) => (self.end_column, std::ptr::null()),
             };
             let (depth, resume) = (end_column - self.first_column, self.first_column > 0);
-            let tile =
-                Tile { factor, factor_stride: BLOCK_ROWS, panel, depth, home, row, resume, reciprocals };
-            before(row..end);
+            let (factor_stride, ahead) = (BLOCK_ROWS, before(row..end));
+            let tile = Tile { factor, factor_stride, panel, depth, home, row, resume, reciprocals, ahead };
             // SAFETY: the block and the panel both reach to the slice's end, or to the end of the diagonal block.
             unsafe { tile::run::<M, T, SOLVE, VECTORS>(machine, end - row, &tile) };
             (row, factor) = (end, factor.wrapping_add(M::TILE_ROWS));

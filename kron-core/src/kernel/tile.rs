@@ -44,7 +44,11 @@ pub(super) struct Tile<'a, T> {
     pub(super) resume: bool,
     /// In a solve, the reciprocal diagonal if the tile has reached its own columns, else null.
     pub(super) reciprocals: *const T,
+    pub(super) ahead: Ahead<T>,
 }
+
+/// What a tile fetches for later ones: an address, and the bytes by which each column advances it.
+pub(super) type Ahead<T> = Option<(*const T, usize)>;
 
 /// A product adds `factor · panel` to the accumulators. A solve subtracts it, then substitutes
 /// through the diagonal block that follows, and appends the solved rows to the panel.
@@ -84,7 +88,8 @@ unsafe fn body<M: Machine, T: Real, const SOLVE: bool, const VECTORS: usize, con
     machine: M,
     tile: &Tile<'_, T>,
 ) {
-    let &Tile { mut factor, factor_stride, mut panel, depth, home, row, resume, reciprocals } = tile;
+    let &Tile { mut factor, factor_stride, mut panel, depth, home, row, resume, reciprocals, mut ahead } =
+        tile;
     let lanes = M::lanes::<T>();
     let mut sums = [[machine.zero(); VECTORS]; ROWS];
     // SAFETY: every access is within the rows, vectors and steps that the caller vouches for.
@@ -98,6 +103,10 @@ unsafe fn body<M: Machine, T: Real, const SOLVE: bool, const VECTORS: usize, con
             }
         }
         for _ in 0..depth {
+            if let Some((address, step)) = &mut ahead {
+                machine.prefetch(*address);
+                *address = address.wrapping_byte_add(*step);
+            }
             let mut x = [machine.zero(); VECTORS];
             for v in 0..VECTORS {
                 x[v] = machine.load(panel.add(v * lanes));

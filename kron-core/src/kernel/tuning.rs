@@ -40,9 +40,6 @@ pub(crate) const UNSLICED_COLUMNS: usize = 512;
 /// Blocks of a slice that stay in L2 while the panels go by.
 pub(crate) const BAND_BLOCKS: usize = 8;
 
-/// The most columns that one tile prefetches. More would stall it as long as the loads themselves.
-pub(crate) const PREFETCH_BURST: usize = 16;
-
 /// Panels that share one pass over a large factor.
 pub(crate) const GROUP_PANELS: usize = 18;
 
