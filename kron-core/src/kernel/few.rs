@@ -7,8 +7,7 @@ use std::ops::Range;
 use super::machine::{Machine, Vector};
 use super::tile::each_row;
 use super::tuning::{
-    BLOCK_ROWS, FEW_AHEAD_BYTES, FEW_COLUMNS, FEW_FIBRES, FEW_GROUP, FEW_SIZE, FEW_STREAMED_SIZE,
-    UNSLICED_COLUMNS,
+    ALIGNMENT, BLOCK_ROWS, FEW_AHEAD_BYTES, FEW_COLUMNS, FEW_FIBRES, FEW_GROUP, FEW_SIZE, UNSLICED_COLUMNS,
 };
 use super::{Action, Fibres, Packed, sweep};
 use crate::Real;
@@ -21,9 +20,7 @@ pub(super) fn suits<T>(action: Action, fibres: &Fibres<'_, T>, lanes: usize) -> 
     let is_ragged = 10 * count <= 9 * count.next_multiple_of(lanes) || count <= lanes;
     // A substitution uses one lane of each vector, so a solve needs more columns to make up for it.
     let wins = match action {
-        _ if size >= FEW_STREAMED_SIZE => count <= FEW_FIBRES,
-        Action::Multiply if size > UNSLICED_COLUMNS => count <= FEW_FIBRES,
-        Action::Solve if size > UNSLICED_COLUMNS => is_ragged,
+        _ if size > UNSLICED_COLUMNS => is_ragged,
         Action::Multiply if size >= 3 * FEW_SIZE => is_ragged,
         Action::Solve if size >= 3 * FEW_SIZE => count <= lanes,
         _ => size >= FEW_SIZE && 2 * count <= lanes,
@@ -113,7 +110,9 @@ unsafe fn slices<M: Machine, T: Real, const SOLVE: bool>(
 ) {
     let (columns, is_triangular) = (factor.shape().1, factor.is_triangular());
     let (span, step) = (span::<M, T>(groups[0].size), (BLOCK_ROWS * size_of::<T>()).div_ceil(groups.len()));
-    let width = if groups.len() == 1 { columns.next_multiple_of(BLOCK_ROWS) } else { FEW_COLUMNS };
+    // Where a vector is a cache line, four blocks stream best with no hints, and need not stay in L1.
+    let (width, lead) = if is_wide::<M>() { (UNSLICED_COLUMNS, 0) } else { (FEW_COLUMNS, FEW_AHEAD_BYTES) };
+    let width = if groups.len() == 1 { columns.next_multiple_of(BLOCK_ROWS) } else { width };
     // Slices end where blocks of rows do, so that none cuts through a diagonal block.
     let mut slice = 0..(columns - 1) % width + 1;
     while slice.end <= columns {
@@ -128,34 +127,19 @@ unsafe fn slices<M: Machine, T: Real, const SOLVE: bool>(
             };
             let next = (factor.block(first).len() - factor.block(own.end).len()) * size_of::<T>();
             for (index, &group) in groups.iter().enumerate() {
-                let ahead =
-                    if groups.len() == 1 { FEW_AHEAD_BYTES } else { next + index * slice.len() * step };
-                // SAFETY: every block has these columns, and in a solve the rows above are in the inputs.
-                unsafe {
-                    tile::<M, T, SOLVE>(
-                        machine,
-                        factor,
-                        group,
-                        own.clone(),
-                        slice.start..shared,
-                        (ahead, step),
-                    );
-                    for block in own.clone().filter(|_| is_triangular && rows.start < slice.end) {
-                        let rows = factor.block_rows(block);
-                        let end = slice.end.min(if SOLVE { rows.start } else { rows.end });
-                        if shared < end {
-                            tile::<M, T, SOLVE>(
-                                machine,
-                                factor,
-                                group,
-                                block..block + 1,
-                                shared..end,
-                                (0, 0),
-                            );
-                        }
-                        if SOLVE && rows.start < slice.end {
-                            substitute(machine, factor, group, block);
-                        }
+                let ahead = if groups.len() == 1 { lead } else { next + index * slice.len() * step };
+                let run = |blocks, columns, ahead| {
+                    // SAFETY: every block has these columns, and in a solve the rows above are in the inputs.
+                    unsafe { tile::<M, T, SOLVE>(machine, factor, group, blocks, columns, (ahead, step)) }
+                };
+                run(own.clone(), slice.start..shared, ahead);
+                for block in own.clone().filter(|_| is_triangular && rows.start < slice.end) {
+                    let rows = factor.block_rows(block);
+                    let end = slice.end.min(if SOLVE { rows.start } else { rows.end });
+                    run(block..block + 1, shared..end, 0);
+                    if SOLVE && rows.start < slice.end {
+                        // SAFETY: all columns left of the diagonal part are in the sums.
+                        unsafe { substitute(machine, factor, group, block) };
                     }
                 }
             }
@@ -165,12 +149,15 @@ unsafe fn slices<M: Machine, T: Real, const SOLVE: bool>(
     }
 }
 
+const fn is_wide<M: Machine>() -> bool {
+    size_of::<Vector<M>>() == ALIGNMENT
+}
+
 /// The blocks that a tile of `size` fibres takes at once, for enough sums to hide the latency of each.
-#[inline(always)]
-fn span<M: Machine, T: Real>(size: usize) -> usize {
+const fn span<M: Machine, T: Real>(size: usize) -> usize {
     match size {
-        1 => 4,
-        _ if size == 2 || M::lanes::<T>() == BLOCK_ROWS => 2,
+        _ if size == 1 || is_wide::<M>() => 4,
+        _ if size == 2 || size_of::<Vector<M>>() == BLOCK_ROWS * size_of::<T>() => 2,
         _ => 1,
     }
 }
@@ -185,22 +172,22 @@ unsafe fn tile<M: Machine, T: Real, const SOLVE: bool>(
     ahead: (usize, usize),
 ) {
     macro_rules! shaped {
-        ($($size:literal: $span:literal),*) => {
-            match (group.size, blocks.len()) {
-                _ if columns.is_empty() => {}
-                $(($size, 1) => body::<M, T, SOLVE, $size, 1>(machine, factor, group, blocks.start, columns, ahead),
-                ($size, $span) if const { $size <= 2 || size_of::<Vector<M>>() == BLOCK_ROWS * size_of::<T>() } => {
-                    body::<M, T, SOLVE, $size, $span>(machine, factor, group, blocks.start, columns, ahead)
-                })*
-                _ => unreachable!("a group has at most {FEW_GROUP} fibres"),
-            }
+        ($($size:literal)*) => { $(shaped!($size: 1 2 4);)* };
+        ($size:literal: $($span:literal)*) => {
+            $(if const { $span == 1 || $span == span::<M, T>($size) } && (group.size, blocks.len()) == ($size, $span) {
+                // SAFETY: the caller's promise is passed on.
+                return unsafe { body::<M, T, SOLVE, $size, $span>(machine, factor, group, blocks.start, columns, ahead) };
+            })*
         };
     }
-    // SAFETY: the caller's promise is passed on.
-    unsafe { shaped!(1: 4, 2: 2, 3: 2, 4: 2, 5: 2, 6: 2) }
+    if !columns.is_empty() {
+        shaped!(1 2 3 4 5 6);
+        unreachable!("a group has at most {FEW_GROUP} fibres");
+    }
 }
 
 /// For each column it asks for the line `ahead` bytes past each block's start, plus `step` for each column before.
+/// With `ahead` at 0 it asks for none.
 #[inline(always)]
 #[expect(clippy::needless_range_loop, reason = "the indices address registers and memory alike")]
 unsafe fn body<M: Machine, T: Real, const SOLVE: bool, const FIBRES: usize, const BLOCKS: usize>(
@@ -232,7 +219,7 @@ unsafe fn body<M: Machine, T: Real, const SOLVE: bool, const FIBRES: usize, cons
                 }
             }
             for column in 0..depth {
-                for b in 0..BLOCKS {
+                for b in 0..if ahead > 0 { BLOCKS } else { 0 } {
                     machine.prefetch(entries[b].wrapping_byte_add(ahead + column * step));
                 }
                 for k in 0..FIBRES {
@@ -280,11 +267,8 @@ unsafe fn substitute<M: Machine, T: Real>(machine: M, factor: &Packed<T>, group:
                         let x = machine.mul::<T>(sums[j], machine.splat(reciprocal));
                         machine.store_first(group.inputs.add((rows.start + j) * group.size + k), x, 1);
                         for i in j + 1..BLOCK_ROWS {
-                            sums[i] = machine.sub_product::<T>(
-                                sums[i],
-                                machine.splat(*entries.add(j * BLOCK_ROWS + i)),
-                                x,
-                            );
+                            let entry = machine.splat(*entries.add(j * BLOCK_ROWS + i));
+                            sums[i] = machine.sub_product::<T>(sums[i], entry, x);
                         }
                     }
                 });

@@ -46,14 +46,11 @@ pub(crate) const GROUP_PANELS: usize = 18;
 /// The most scratch that the panels of a group may fill. One panel is always allowed.
 pub(crate) const GROUP_BYTES: usize = 8 << 20;
 
-/// Up to this many fibres of a sliced factor go with the lanes along the factor, which then hides its loads best.
+/// Up to this many fibres of a sliced factor are few: threads share a product by its rows.
 pub(crate) const FEW_FIBRES: usize = 96;
 
 /// The least size at which that repays moving values one by one, for half a vector of fibres or less.
 pub(crate) const FEW_SIZE: usize = 48;
-
-/// From this size even a triangle comes from memory, and panels of so few fibres cannot hide that.
-pub(crate) const FEW_STREAMED_SIZE: usize = 2048;
 
 /// Fibres in such a tile: with two vectors of rows, 12 of 16 registers.
 pub(crate) const FEW_GROUP: usize = 6;
