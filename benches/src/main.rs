@@ -16,19 +16,8 @@ use kron_bench::structures::{Filter, Inversion, Pass, Step};
 use kron_bench::{Result, on_threads, peak};
 use kron_core::{Element, Isa, Par, Real, bf16, f16};
 
-/// The first few are the paper's.
-const SHAPES: [&str; 9] = [
-    "2x25x100",
-    "2x100x100",
-    "2x175x100",
-    "2x250x100",
-    "2x500x100",
-    "4x78x104",
-    "4x2000x200",
-    "64x64x64",
-    "8x8x8x8x8x8",
-];
-const PAPER_SHAPES: usize = 4;
+const PAPER_SHAPES: [&str; 4] = ["2x25x100", "2x100x100", "2x175x100", "2x250x100"];
+const OTHER_SHAPES: [&str; 5] = ["2x500x100", "4x78x104", "4x2000x200", "64x64x64", "8x8x8x8x8x8"];
 
 /// Times kron-core's solve (L⁻¹y) and product beside the fastest loop of faer calls.
 /// Each result is checked first, and a time is the best of repeated calls.
@@ -117,6 +106,7 @@ impl Arguments {
         };
         let peak = peak::gflops(isa, matches!(self.dtype, Dtype::F64), par, self.seconds)?;
         let report = &Report::start(setting, self.json, peak)?;
+        let all = &[&PAPER_SHAPES[..], &OTHER_SHAPES].concat();
         let (defaults, time): (&[&str], Study) = match self.dtype {
             #[cfg(feature = "model")]
             _ if self.likelihood => (&kron_bench::likelihood::SHAPES, Self::time_likelihood),
@@ -127,14 +117,14 @@ impl Arguments {
             _ if !self.state_space.is_empty() => {
                 return self.state_space.iter().try_for_each(|shape| self.time_filters(report, shape, par));
             }
-            _ if self.dense => (&SHAPES[..PAPER_SHAPES], Self::time_dense),
-            Dtype::F64 => (&SHAPES, Self::time_faer::<f64>),
-            Dtype::F32 => (&SHAPES, Self::time_faer::<f32>),
+            _ if self.dense => (&PAPER_SHAPES, Self::time_dense),
+            Dtype::F64 => (all, Self::time_faer::<f64>),
+            Dtype::F32 => (all, Self::time_faer::<f32>),
             Dtype::F16 => {
-                (&SHAPES, |own, report, shape, par| own.compare::<f16>(report, shape, par, |_| Ok(None)))
+                (all, |own, report, shape, par| own.compare::<f16>(report, shape, par, |_| Ok(None)))
             }
             Dtype::Bf16 => {
-                (&SHAPES, |own, report, shape, par| own.compare::<bf16>(report, shape, par, |_| Ok(None)))
+                (all, |own, report, shape, par| own.compare::<bf16>(report, shape, par, |_| Ok(None)))
             }
         };
         let defaults =
@@ -178,11 +168,8 @@ impl Arguments {
             rivets.check()?;
             let line = |(op, flops)| Timing::of(&format!("{op}, {name}"), shape, "fmtgp", flops);
             let lines = [("mean", Some(rivets.flops())), ("predict", None)].map(line);
-            self.race(
-                report,
-                lines,
-                [&mut || time(|| model.mean(new).is_ok()), &mut || time(|| model.predict(new).is_ok())],
-            )?;
+            let mut whole = || time(|| model.predict(new).is_ok());
+            self.race(report, lines, [&mut || time(|| model.mean(new).is_ok()), &mut whole])?;
         }
         Ok(())
     }

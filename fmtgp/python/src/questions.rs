@@ -5,11 +5,10 @@ use std::sync::Arc;
 use fmtgp::Questions;
 use pyo3::prelude::*;
 
-use crate::arrays;
 use crate::data::{self, Dataset};
 use crate::errors::{Blame, warn};
-use crate::fit::watched;
 use crate::model::Model;
+use crate::{arrays, fit};
 
 type Any<'py> = Bound<'py, PyAny>;
 /// The model, and what shows the progress.
@@ -22,7 +21,7 @@ fn ask<R: Send + 'static>(
     of: impl FnOnce(Questions) -> R + Send + 'static,
 ) -> PyResult<R> {
     let model = Arc::clone(&asked.0.get().0);
-    watched(asked.0.py(), asked.1.as_ref(), move |watch| {
+    fit::watched(asked.0.py(), asked.1.as_ref(), move |watch| {
         of(model.ask().on_progress(|done, steps| watch.observe(("step".into(), done, steps, 0, f64::NAN))))
     })
 }

@@ -11,8 +11,7 @@ use kron_core::backend::{Backend, Cpu};
 
 use super::failure::{Failure, Result};
 use super::terminal::Terminal;
-use crate::digits::count;
-use crate::{limits, linalg};
+use crate::{digits, limits, linalg};
 
 /// What a thread beside the main one reserves for its stack and its arena of malloc.
 const STACK_AND_ARENA_BYTES: f64 = 70e6;
@@ -66,7 +65,7 @@ fn threads_within(room: f64, wanted: usize, terminal: &Terminal) -> Result<usize
     let usual = default_threads();
     let threads = usual.min(1 + (THREADS_SHARE * left / each) as usize);
     if threads < usual {
-        terminal.notices(&[format!("`ulimit` leaves room for only {}", count(threads, "thread"))]);
+        terminal.notices(&[format!("`ulimit` leaves room for only {}", digits::count(threads, "thread"))]);
     }
     Ok(threads)
 }

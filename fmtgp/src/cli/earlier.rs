@@ -7,9 +7,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::text::some_of;
-use crate::digits::count;
 use crate::files::file_stems;
-use crate::{Error, Layout, Result};
+use crate::{Error, Layout, Result, digits};
 
 /// The files of earlier predictions that a new one will not replace.
 #[derive(Debug, Default)]
@@ -85,7 +84,7 @@ impl Earlier {
         }
         let (folder, mut notices) = (self.folder.display(), Vec::new());
         if !self.samples.is_empty() {
-            let files = count(self.samples.len(), "sample file");
+            let files = digits::count(self.samples.len(), "sample file");
             notices.push(format!("removed {files} of the prediction that was in {folder}"));
         }
         let parts = [(&self.bounds, "bounds"), (&self.quantities, "quantities")];

@@ -3,8 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::text::Text;
-use crate::Result;
-use crate::files::write_atomically;
+use crate::{Result, files};
 
 /// A finished page, and where it goes.
 pub(super) struct Page<'a> {
@@ -23,7 +22,7 @@ impl<'a> Page<'a> {
 
     /// Writes the page, and says where.
     pub(super) fn write(&self, text: &mut Text) -> Result<()> {
-        write_atomically(self.path, |file| file.write_all(self.html.as_bytes()))?;
+        files::write_atomically(self.path, |file| file.write_all(self.html.as_bytes()))?;
         text.line(format!("Report: {}", self.path.display()));
         Ok(())
     }

@@ -38,23 +38,15 @@ pub(super) fn assessed(assessment: &Assessment<'_>) -> (Value, Vec<String>) {
     }
     let (far, warnings) = account::far_runs(&assessment.prediction);
     (all["far_runs"], all["far_inputs"]) = (far.into(), assessment.prediction.far_inputs().into());
-    (
-        all,
-        warnings
-            .into_iter()
-            .chain(account::weakness(&assessment.scores))
-            .chain(assessment.warnings())
-            .collect(),
-    )
+    let weakness = account::weakness(&assessment.scores);
+    (all, warnings.into_iter().chain(weakness).chain(assessment.warnings()).collect())
 }
 
 /// The scores of the runs that have these `ids`.
 pub(super) fn json(scores: &Scores, ids: &[String]) -> Value {
     let task = |TaskScore { name, q2, skill, coverage, rmse, values, .. }: &TaskScore| {
-        (
-            name.clone(),
-            json!({ "q2": q2, "skill": skill, "coverage": coverage, "rmse": rmse, "values": values }),
-        )
+        let own = json!({ "q2": q2, "skill": skill, "coverage": coverage, "rmse": rmse, "values": values });
+        (name.clone(), own)
     };
     json!({
         "runs": ids.len(),

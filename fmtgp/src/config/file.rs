@@ -9,9 +9,8 @@ use toml::{Table, Value};
 
 use super::kernel::Correlation;
 use super::keys::{Fields, encoding_fields, tables};
-use super::suggest::nearest;
 use super::value::{Setting, table};
-use super::{Axes, Config, Encoding, EncodingSettings, InputSettings, Preset};
+use super::{Axes, Config, Encoding, EncodingSettings, InputSettings, Preset, suggest};
 use crate::{Error, Result};
 
 /// Far above any real file, so that a data file given by mistake is not read whole.
@@ -157,7 +156,7 @@ fn unknown_table(name: &str) -> Error {
 
 /// Suggests the nearest of `siblings`, or the same key in another table if none of them is close.
 fn unknown<'a>(prefix: &str, name: &str, siblings: impl Iterator<Item = &'a str>) -> Error {
-    let sibling = nearest(name, siblings).unwrap_or_default();
+    let sibling = suggest::nearest(name, siblings).unwrap_or_default();
     let mut config = Config::auto();
     let tables = tables(&mut config, &[]);
     let home = tables.iter().find(|(_, fields)| fields.iter().any(|(known, _)| *known == name));

@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use toml::{Table, Value};
 
-use super::suggest::not_among;
-use super::{Logarithm, Noise};
+use super::{Logarithm, Noise, suggest};
 use crate::{Error, Result};
 
 /// A value that a key can hold. Reading what was written gives the same value.
@@ -163,7 +162,7 @@ impl Setting for Noise {
                 "shared" => Ok(Self::Shared(None)),
                 "per-task" => Ok(Self::PerTask(None)),
                 _ => {
-                    let words = not_among(word, &["auto", "none", "shared", "per-task"]);
+                    let words = suggest::not_among(word, &["auto", "none", "shared", "per-task"]);
                     let reason = format!("{words}, a variance, or a list or table of one per task");
                     Err(Error::config(key, reason))
                 }

@@ -3,10 +3,9 @@
 use std::collections::HashMap;
 use std::iter::repeat_n;
 
-use super::gaps::fill_gaps;
 use super::grid::check_names;
 use super::resample::place_curves;
-use super::{Dataset, Grid, Input, Outputs, Steps, line, text};
+use super::{Dataset, Grid, Input, Outputs, Steps, gaps, line, text};
 use crate::{Error, Result, limits, sort};
 
 /// Collects the arrays of a [`Dataset`]. Each is `runs × points`, row-major.
@@ -161,7 +160,7 @@ impl DatasetBuilder {
                 return Err(Error::data(reason));
             }
             check_values("input", &input.name, input.grid.as_ref(), &input.values, &ids)?;
-            notices.extend(fill_gaps(input, &ids)?);
+            notices.extend(gaps::fill_gaps(input, &ids)?);
         }
         sort::by(&mut outputs, |a, b| a.0.cmp(&b.0));
         for (task, grid, values) in &outputs {

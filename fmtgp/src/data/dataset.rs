@@ -2,8 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::grid::check_names;
-use super::{DatasetBuilder, Grid};
+use super::{DatasetBuilder, Grid, grid};
 use crate::{Error, Result, limits, sort};
 
 /// One input of every run: a curve, a field, a scalar or a category.
@@ -270,7 +269,7 @@ fn select_names(names: &[String], positions: &[usize], kind: &str) -> Result<Vec
         |at| Error::data(format!("there is no {kind} at position {at}: the data set has {}", names.len()));
     let selected = positions.iter().map(|&at| names.get(at).cloned().ok_or_else(|| absent(at)));
     let selected = selected.collect::<Result<Vec<_>>>()?;
-    check_names(selected.iter(), limits::RUNS, &format!("selected {kind}"))?;
+    grid::check_names(selected.iter(), limits::RUNS, &format!("selected {kind}"))?;
     Ok(selected)
 }
 

@@ -6,8 +6,7 @@ use super::request::Request;
 use super::sample::Sample;
 use crate::config::InputSettings;
 use crate::data::{Grid, Input};
-use crate::linalg::product;
-use crate::{Error, Result};
+use crate::{Error, Result, linalg};
 
 /// The affine map `(x − centre) · projection` from one input's values to its coefficients.
 #[derive(Clone, Debug, PartialEq)]
@@ -54,7 +53,7 @@ impl Encoder {
         }
         let reduction = if input.is_category() { None } else { reduce(&sample, &mut request)? };
         let variance = reduction.as_ref().map_or(sample.variance, |reduction| {
-            variances(product(sample.rows(), reduction.map.as_ref()).as_ref()).iter().sum()
+            variances(linalg::product(sample.rows(), reduction.map.as_ref()).as_ref()).iter().sum()
         });
         let factor = match &reduction {
             _ if settings.standardize => variance.sqrt().recip() / sample.scale,

@@ -12,7 +12,6 @@ use super::space::{Role, Slot, Space};
 use super::tensors::FitData;
 use crate::gp::{OutputColumns, Parameters, Prior, RunFactor, Shape, SharedBackend};
 use crate::kernel::{self, Distances};
-use crate::sort::thinned;
 use crate::tuning::{MOST_RUNS, PRIOR_SPREAD, ROUGH_RUNS, SAMPLE_RUNS};
 use crate::{Result, linalg, sort};
 
@@ -37,7 +36,7 @@ pub(crate) fn fit_runs(
     counts.dedup();
     let mut modes = 0.0;
     for count in counts {
-        let runs = thinned(shape.runs, count);
+        let runs = sort::thinned(shape.runs, count);
         let columns = OutputColumns::new(&shape.select_runs(values, &runs), Shape { runs: count, ..shape });
         let mut loss = Composite::new(runner.backend, prior, distances.select(&runs), columns, &space)?;
         loss.noise = runs.iter().filter_map(|&run| noise.get(run).copied()).collect();

@@ -12,7 +12,6 @@ use super::space::{Role, Space};
 use super::tensors::{FitData, Tensors};
 use crate::gp::{POINTS, Parameters, RUNS, RunFactor, SharedBackend, TASKS};
 use crate::kernel::{self, GridAxis, Split, TensorLayout};
-use crate::sort::thinned;
 use crate::tuning::{LEAST_NUGGET, NUGGET_WITH_GAPS, SAMPLE_TASKS, SCOUT_VALUES, WINDOW};
 use crate::{Grid, Result, linalg, sort};
 
@@ -43,7 +42,7 @@ pub(super) fn fit_grid(
     let whole = Profile::new(runner.backend, data, &space.start, tensors)?;
     let tasks = whole.counts.len();
     let some =
-        (tasks > SAMPLE_TASKS).then(|| whole.part(TASKS, &thinned(tasks, SAMPLE_TASKS))).transpose()?;
+        (tasks > SAMPLE_TASKS).then(|| whole.part(TASKS, &sort::thinned(tasks, SAMPLE_TASKS))).transpose()?;
     let profile = some.as_ref().unwrap_or(&whole);
     // Each step copies the parameters, and finds its own `K_S`.
     space.start.tasks = Mat::new();
@@ -52,7 +51,7 @@ pub(super) fn fit_grid(
     let (runs, per_run) = (shape[RUNS], shape.iter().product::<usize>() / shape[RUNS]);
     let count = SCOUT_VALUES.div_ceil(per_run);
     if starts.len() > 1 && 2 * count < runs {
-        let sample = profile.part(RUNS, &thinned(runs, count))?;
+        let sample = profile.part(RUNS, &sort::thinned(runs, count))?;
         starts = runner.scout(Goal { name, space: &space, scale: 1.0, make: &|| sample.loss() }, starts)?;
     }
     let mut parameters =

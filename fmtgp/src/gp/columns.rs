@@ -152,10 +152,7 @@ impl OutputColumns {
                 };
                 for (i, &run) in runs.iter().enumerate() {
                     for (&column, first) in columns.iter().zip(&firsts) {
-                        let terms = runs
-                            .iter()
-                            .enumerate()
-                            .map(|(j, &other)| covariance[(i, j)] * weights[(other, column)]);
+                        let terms = (0..runs.len()).map(|j| covariance[(i, j)] * weights[(runs[j], column)]);
                         let at = first + run * shape.points;
                         (errors[at], variances[at]) = (terms.sum(), covariance[(i, i)]);
                     }

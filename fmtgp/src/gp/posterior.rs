@@ -7,9 +7,8 @@ use kron_core::{Covariance, Factorization, Plan, Solver};
 use super::{
     Factors, OutputColumns, POINTS, Parameters, Prior, RUNS, Residuals, Shape, SharedBackend, cached, host,
 };
-use crate::limits::check_memory;
 use crate::tuning::FEW_MISSING;
-use crate::{Result, linalg};
+use crate::{Result, limits, linalg};
 
 /// The most multiply-adds spent on leaving out runs exactly where there are holes.
 const EXACT_WORK: f64 = 1.5e10;
@@ -44,7 +43,7 @@ impl Observations<'_> {
         // Each factor gives a column for each of its indices that has a hole.
         let columns = self.prior.split.axes.iter().map(|axis| axis.grid.size() * axis.grid.size().min(holes));
         let values = blocks + 2.0 * block + columns.sum::<usize>() as f64;
-        check_memory(8.0 * values, "treating the missing values")?;
+        limits::check_memory(8.0 * values, "treating the missing values")?;
         solver.condition(&solver.upload(&self.prior.split.arrange(self.values))?).map_err(linalg::explain)
     }
 

@@ -4,9 +4,8 @@ use faer::Mat;
 use kron_core::{Covariance, Noise};
 
 use super::NoiseShape;
-use crate::config::Config;
 use crate::kernel::{self, Distances, GridFactors, GridKernel, Kernel, Split, TensorLayout};
-use crate::{Grid, Result, linalg};
+use crate::{Config, Grid, Result, linalg};
 
 /// The hyperparameters. As a gradient, `tasks` holds `∂/∂K_S` and each other field `∂/∂ln value`.
 #[derive(Clone, Debug, PartialEq)]

@@ -6,8 +6,7 @@ use kron_core::{Covariance, Matern};
 
 use super::Interpolation;
 use super::split::{GridAxis, Lattice, Split, pick};
-use crate::limits::check_memory;
-use crate::{Grid, Result, linalg, sort};
+use crate::{Grid, Result, limits, linalg, sort};
 
 /// The most covariances between old and new points of a line that has a state-space factor. A line that long is
 /// sampled so finely that a cubic follows it as well as the kernel does.
@@ -44,7 +43,7 @@ pub(crate) enum Crossing<'a> {
 impl<'a> NewAxis<'a> {
     fn new(axis: &'a GridAxis, grid: Grid, values: &[f64], (nugget, jitter): (f64, f64)) -> Result<Self> {
         let entries = grid.size() as f64 * axis.grid.size() as f64;
-        check_memory(32.0 * entries, &format!("predicting on {}", grid.describe()))?;
+        limits::check_memory(32.0 * entries, &format!("predicting on {}", grid.describe()))?;
         let (values, blend) = (&values[axis.parameters.clone()], Interpolation::convex(&axis.grid, &grid)?);
         let (smooth, mut cross) =
             (axis.kernel.variance(values), axis.kernel.cross(values, &grid, &axis.grid));
@@ -59,10 +58,8 @@ impl<'a> NewAxis<'a> {
     }
 
     fn prior(&self, values: &[f64]) -> Result<Mat<f64>> {
-        check_memory(
-            32.0 * (self.grid.size() as f64).powi(2),
-            &format!("samples on {}", self.grid.describe()),
-        )?;
+        let bytes = 32.0 * (self.grid.size() as f64).powi(2);
+        limits::check_memory(bytes, &format!("samples on {}", self.grid.describe()))?;
         let mut matrix = self.axis.kernel.matrix(&values[self.axis.parameters.clone()], &self.grid);
         let white = self.white.1.matrix(self.axis.grid.size());
         linalg::add_gram(matrix.as_mut(), self.white.0, white.transpose());

@@ -197,10 +197,8 @@ impl<'a> GridFactors<'a> {
             let (slopes, by_nugget) = match (form, self.split.axes.get(at)) {
                 (Form::Dense(_), Some(axis)) => {
                     let own = &self.values[axis.parameters.clone()];
-                    (
-                        axis.kernel.gradient(own, &axis.grid, derivative.as_ref()),
-                        self.nugget * linalg::trace(derivative),
-                    )
+                    let by_nugget = self.nugget * linalg::trace(derivative);
+                    (axis.kernel.gradient(own, &axis.grid, derivative.as_ref()), by_nugget)
                 }
                 // Those have each term's length scale, then its variance. Ours have a later term's weight first.
                 (Form::Recurrent(terms), _) => {

@@ -2,10 +2,9 @@
 
 use faer::{ColRef, Mat};
 
-use super::lanes::add_scaled;
 use super::panels::{BAND, Panels};
 use super::radial::{Radial, inverse_square};
-use super::{Kernel, bands};
+use super::{Kernel, bands, lanes};
 
 /// Encoded inputs, between which distances are plain Euclidean.
 #[derive(Clone, Debug)]
@@ -57,7 +56,7 @@ impl Features {
         let variance = |input: &Vec<f64>| {
             let (width, share) = (input.len() / self.runs, (self.runs as f64).recip());
             let mut mean = vec![0.0; width];
-            input.chunks(width).for_each(|row| add_scaled(&mut mean, share, row));
+            input.chunks(width).for_each(|row| lanes::add_scaled(&mut mean, share, row));
             input.iter().zip(mean.iter().cycle()).map(|(value, mean)| share * (value - mean).powi(2)).sum()
         };
         self.inputs.iter().map(variance).collect()
@@ -83,7 +82,7 @@ pub(crate) fn cross(kernel: &Kernel, length_scales: &[f64], rows: &Features, col
         for ((panels, others), &length_scale) in panels.iter().zip(&columns.inputs).zip(length_scales) {
             let mut parts: Vec<_> = scratch.chunks_mut(rows.runs).collect();
             panels.distances(&others[band * BAND * panels.width()..], &mut parts);
-            add_scaled(&mut sums, inverse_square(length_scale), &scratch);
+            lanes::add_scaled(&mut sums, inverse_square(length_scale), &scratch);
         }
         radial.evaluate(&mut sums, &mut scratch);
         for (target, values) in targets.iter_mut().zip(sums.chunks(rows.runs)) {

@@ -5,10 +5,9 @@ use std::ops::Range;
 use faer::{ColRef, Mat, MatRef};
 use kron_core::Matern;
 
-use super::Kernel;
 use super::bands::{self, Band};
 use super::expression::{Batch, Expression, GridParameter};
-use super::lanes::{add_scaled, dot};
+use super::{Kernel, lanes};
 use crate::{Grid, linalg};
 
 /// A kernel on grids of a given number of dimensions. Named points are independent of one another.
@@ -121,14 +120,14 @@ impl GridKernel {
         // The sums below count each entry twice, so the diagonal enters at half its weight.
         let contract = |lags: &[Vec<f64>], weights: &[f64]| {
             let derivatives = self.evaluate(values, lags, true).derivatives;
-            derivatives.iter().map(|derivative| 2.0 * dot(derivative, weights)).collect()
+            derivatives.iter().map(|derivative| 2.0 * lanes::dot(derivative, weights)).collect()
         };
         if let Some(lags) = even_lags(grid) {
             let mut diagonals = vec![0.0; points];
             for band in Band::cover(points) {
                 let (packed, mut start) = (band.gather(weights), 0);
                 for length in band.columns.map(|column| points - column) {
-                    add_scaled(&mut diagonals[..length], 1.0, &packed[start..][..length]);
+                    lanes::add_scaled(&mut diagonals[..length], 1.0, &packed[start..][..length]);
                     start += length;
                 }
             }

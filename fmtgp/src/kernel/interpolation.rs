@@ -11,8 +11,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 
 use super::Split;
-use crate::limits::check_memory;
-use crate::{Error, Grid, Result};
+use crate::{Error, Grid, Result, limits};
 
 /// The points of a mesh that a new one draws on, for each dimension: enough to surround it as a rule.
 const NEIGHBOURS: usize = 4;
@@ -48,10 +47,8 @@ impl Interpolation {
             return Ok(Self::linear(line, onto.coordinates()));
         }
         if from.dimensions() > 0 {
-            check_memory(
-                16.0 * from.size() as f64 * onto.size() as f64,
-                &format!("predicting on {}", onto.describe()),
-            )?;
+            let bytes = 16.0 * from.size() as f64 * onto.size() as f64;
+            limits::check_memory(bytes, &format!("predicting on {}", onto.describe()))?;
             let known = scaled(from, from);
             let weights = |x: &[f64]| {
                 let distances = known.chunks(x.len()).map(|point| squared_euclidean(point, x));

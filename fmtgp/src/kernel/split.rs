@@ -79,13 +79,13 @@ impl Split {
             (Some(product), _) => Self::separate(kernel, product),
             (None, Axes::Auto) if grid.size() > DENSE_POINTS => Ok(Self::independent(grid.size())),
             (None, Axes::Auto) => Ok(Self::joint(GridKernel::new(kernel, dimensions), grid.clone())),
-            (None, _) => Err(Error::config(
-                "grid.axes",
-                format!(
-                    "`separate` needs every combination of the axes' values, which the {} lack",
-                    grid.describe()
-                ),
-            )),
+            (None, _) => {
+                let points = grid.describe();
+                let reason = format!(
+                    "`separate` needs every combination of the axes' values, which the {points} lack"
+                );
+                Err(Error::config("grid.axes", reason))
+            }
         }
     }
 

@@ -3,8 +3,7 @@
 use super::page::{Page, Table};
 use super::section::{self, View};
 use super::verdict;
-use crate::score::mean;
-use crate::{Dataset, Model, Prediction, Result, Scores, digits};
+use crate::{Dataset, Model, Prediction, Result, Scores, digits, score};
 
 const GLOSSARY: &str = "Lowest and highest are over the predicted means. The half-width is that of the 95% \
     interval, in the task's units. Skill and coverage are of the training runs, each predicted \
@@ -57,7 +56,7 @@ fn table(view: &View<'_>, past: Option<&Scores>) -> Table {
             name.clone(),
             digits::quantity(means.clone().reduce(f64::min)),
             digits::quantity(means.reduce(f64::max)),
-            digits::quantity(mean(widths.clone())),
+            digits::quantity(score::mean(widths.clone())),
             digits::quantity(widths.reduce(f64::max)),
             digits::score(score.and_then(|score| score.skill)),
             digits::percent(score.and_then(|score| score.coverage)),

@@ -176,10 +176,8 @@ fn suspects(
             && a.is_category() == b.is_category()
             && (a.is_category() || a.grid() == b.grid())
     };
-    require(
-        inputs.len() == record.inputs.len() && runs.inputs().iter().zip(training.inputs()).all(alike),
-        "runs that are set aside need the inputs of the others",
-    )?;
+    let agree = inputs.len() == record.inputs.len() && runs.inputs().iter().zip(training.inputs()).all(alike);
+    require(agree, "runs that are set aside need the inputs of the others")?;
     Ok(SuspectRuns { named, set_aside: Some(runs) })
 }
 

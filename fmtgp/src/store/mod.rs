@@ -15,9 +15,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use self::container::Reader;
-use crate::files::{read_whole, write_atomically};
 use crate::kernel::Correlation;
-use crate::{Error, Model, Result, limits};
+use crate::{Error, Model, Result, files, limits};
 
 impl Model {
     /// Writes the model, with its training runs, to one safetensors file. The same model gives the same bytes.
@@ -41,7 +40,7 @@ impl Model {
     /// [`Error::Io`] if the file cannot be written, or [`Error::Limit`] if it would be too large to load.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let bytes = self.to_bytes()?;
-        write_atomically(path.as_ref(), |file| file.write_all(&bytes))
+        files::write_atomically(path.as_ref(), |file| file.write_all(&bytes))
     }
 
     /// The bytes that [`save`](Self::save) writes.
@@ -79,7 +78,7 @@ impl Model {
         if path.is_dir() {
             return Err(refusal(path, "this is a folder, not a model file".into()));
         }
-        let bytes = read_whole(path, limits::MODEL_BYTES).map_err(|error| match error {
+        let bytes = files::read_whole(path, limits::MODEL_BYTES).map_err(|error| match error {
             Error::File { reason, .. } => refusal(path, reason),
             other => other,
         })?;

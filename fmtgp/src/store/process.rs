@@ -117,10 +117,8 @@ pub(super) fn solved(
     shape: Shape,
 ) -> Result<Solved> {
     let has_noise = parameters.has_noise();
-    require(
-        matches!(kind, FactorsRecord::Eigen) == has_noise,
-        "`factors` must be `eigen` with noise, and `cholesky` without",
-    )?;
+    let is_eigen = matches!(kind, FactorsRecord::Eigen);
+    require(is_eigen == has_noise, "`factors` must be `eigen` with noise, and `cholesky` without")?;
     let mut factors = Vec::new();
     for (mode, &size) in shape.sizes()[..POINTS].iter().chain(&prior.split.sizes).enumerate() {
         let name = factor_name(prefix, mode);

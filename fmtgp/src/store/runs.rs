@@ -143,10 +143,8 @@ pub(super) fn encoders(
 ) -> Result<Vec<Encoder>> {
     require(!records.is_empty(), "a list of encoders needs at least one")?;
     let known = |record: &EncoderRecord| record.input < data.inputs().len();
-    require(
-        records.iter().all(known) && records.is_sorted_by(|a, b| a.input < b.input),
-        "encoders must refer to distinct inputs, in their order",
-    )?;
+    let are_distinct = records.iter().all(known) && records.is_sorted_by(|a, b| a.input < b.input);
+    require(are_distinct, "encoders must refer to distinct inputs, in their order")?;
     let mut encoders = Vec::new();
     for (at, EncoderRecord { input, description }) in records.iter().enumerate() {
         let (input, part) = (&data.inputs()[*input], |part| format!("{prefix}/{at}/{part}"));

@@ -8,9 +8,8 @@ use super::blocks::{BlockSlopes, Blocks, Bundle, Plan};
 use super::state_space::Kernel;
 use super::{Basis, Move, Setting, Spectral, Step, Weigh};
 use crate::kernel::kalman::{self, Group, Output, Process, Sums};
-use crate::kernel::share;
 use crate::kernel::tuning::{FILTER_FIBRES, FILTER_THREAD_VALUES};
-use crate::{DENSE_LIMIT, Error, Factor, Result, size};
+use crate::{DENSE_LIMIT, Error, Factor, Result, kernel, size};
 
 /// The rounding errors of a variance that a filter gathers.
 const ROUNDINGS: f64 = 16.0;
@@ -74,7 +73,7 @@ impl Smoother {
             Group { scales, is_white, output, values, image, sums }
         });
         let threads = fibres.host.par().degree().min(count * size / FILTER_THREAD_VALUES);
-        share(threads, groups, |(): &mut (), group| {
+        kernel::share(threads, groups, |(): &mut (), group| {
             kalman::run(&self.process, group, fibres.host.isa());
             Ok(())
         })?;

@@ -1,8 +1,7 @@
 //! Diagonal factors: one multiplication per value.
 
-use super::Fibres;
-use super::fibres::stretches;
 use super::machine::Machine;
+use super::{Fibres, fibres};
 use crate::Element;
 
 /// Multiplies row `i` of each fibre by `weights[i]`.
@@ -16,7 +15,7 @@ pub(super) unsafe fn run<M: Machine, E: Element>(machine: M, weights: &[E::Real]
         // SAFETY: every offset lies within a stretch of our fibres, or within `weights`.
         move || unsafe {
             let lanes = M::lanes::<E::Real>();
-            for (slab, place, count) in stretches(start, end, inner) {
+            for (slab, place, count) in fibres::stretches(start, end, inner) {
                 // Along the last mode the weights, not the fibres, fill the lanes.
                 let (lines, length) = if inner == 1 { (1, rows) } else { (rows, count) };
                 for (line, &weight) in weights.iter().enumerate().take(lines) {
@@ -28,10 +27,8 @@ pub(super) unsafe fn run<M: Machine, E: Element>(machine: M, weights: &[E::Real]
                             _ => machine.splat(weight),
                         };
                         if part == lanes {
-                            machine.store(
-                                target.add(at),
-                                machine.mul::<E::Real>(machine.load(source.add(at)), weights),
-                            );
+                            let scaled = machine.mul::<E::Real>(machine.load(source.add(at)), weights);
+                            machine.store(target.add(at), scaled);
                         } else {
                             let product =
                                 machine.mul::<E::Real>(machine.load_first(source.add(at), part), weights);

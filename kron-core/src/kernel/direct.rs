@@ -53,10 +53,8 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
                 unsafe {
                     for row in 0..if SOLVE { 0 } else { columns } {
                         for v in 0..M::PANEL_VECTORS {
-                            machine.store(
-                                panel.add(row * width + v * lanes),
-                                machine.load(from.row(row).add(v * lanes)),
-                            );
+                            let vector = machine.load(from.row(row).add(v * lanes));
+                            machine.store(panel.add(row * width + v * lanes), vector);
                         }
                     }
                     let ahead = |rows: Range<usize>| {

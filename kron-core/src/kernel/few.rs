@@ -64,10 +64,8 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
         let mut groups = [Group { size: 0, inputs: scratch, sums: scratch, height }; FEW_FIBRES / FEW_GROUP];
         let (groups, mut first) = (&mut groups[..count.div_ceil(FEW_GROUP)], 0);
         for (left, group) in (1..=groups.len()).rev().zip(&mut *groups) {
-            (group.inputs, group.sums) = (
-                scratch.wrapping_add(count * height + first * columns),
-                scratch.wrapping_add(first * height),
-            );
+            group.inputs = scratch.wrapping_add(count * height + first * columns);
+            group.sums = scratch.wrapping_add(first * height);
             group.size = (count - first) / left;
             first += group.size;
         }

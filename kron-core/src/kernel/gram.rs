@@ -3,12 +3,11 @@
 use faer::MatMut;
 use half::{bf16, f16};
 
-use super::Scratch;
-use super::fibres::stretches;
 use super::machine::{self, Kernel, MAX_LANES, MAX_VECTORS, Machine};
 use super::panel::{self, Column};
 use super::tile::{self, Home, Tile};
 use super::tuning::{BLOCK_ROWS, GRAM_DEPTH, GRAM_SIDE};
+use super::{Scratch, fibres};
 use crate::{Element, Isa, Precision, Real};
 
 /// The most lanes across a panel.
@@ -39,15 +38,10 @@ fn side_values(size: usize) -> usize {
 pub(crate) fn gram_block<E: Element>(mut block: GramBlock<'_, E>, isa: Isa, scratch: &mut Scratch) {
     let (rows, columns) = block.result.shape();
     assert!(block.a.len() == block.b.len() && block.a.len().is_multiple_of(block.size * block.inner));
-    assert!(
-        block.row + rows <= block.size
-            && block.column + columns <= block.size
-            && rows.max(columns) <= GRAM_SIDE
-    );
-    assert!(
-        scratch.len() >= gram_scratch::<E::Real>(block.size)
-            && scratch.as_ptr().cast::<E::Real>().is_aligned()
-    );
+    assert!(block.row + rows <= block.size && block.column + columns <= block.size);
+    assert!(rows.max(columns) <= GRAM_SIDE);
+    assert!(scratch.len() >= gram_scratch::<E::Real>(block.size));
+    assert!(scratch.as_ptr().cast::<E::Real>().is_aligned());
     // SAFETY: the assertions are the kernel's conditions, and `block` is a `GramBlock<E>`.
     unsafe { gram_erased(E::PRECISION, isa, (&raw mut block).cast(), scratch.as_mut_ptr().cast()) }
 }
@@ -139,7 +133,7 @@ unsafe fn pack<M: Machine, E: Element>(
                 );
                 continue;
             }
-            for (slab, place, length) in stretches(start, start + depth, inner) {
+            for (slab, place, length) in fibres::stretches(start, start + depth, inner) {
                 let from =
                     Column { first: tensor.add((slab * size + row) * inner + place), stride: inner as isize };
                 panel::gather_transposed(machine, from, count, length, to);

@@ -225,10 +225,8 @@ fn sweep<M: Machine, const S: usize>(machine: M, process: &Process, mut group: G
     let filter = |tape: &mut [Record<M, S>], points: Range<usize>, group: &Group<'_>| {
         tape[1..].iter_mut().for_each(|record| record.values[0] = zero);
         for (lane, fibre) in group.values.chunks(size).enumerate().take(FILTER_FIBRES) {
-            tape[1..]
-                .iter_mut()
-                .zip(&fibre[points.clone()])
-                .for_each(|(record, &y)| record.values[0].0[lane] = y);
+            let records = tape[1..].iter_mut().zip(&fibre[points.clone()]);
+            records.for_each(|(record, &y)| record.values[0].0[lane] = y);
         }
         machine.enter(
             #[inline(always)]
@@ -238,10 +236,8 @@ fn sweep<M: Machine, const S: usize>(machine: M, process: &Process, mut group: G
     let write = |tape: &[Record<M, S>], points: Range<usize>, group: &mut Group<'_>| {
         for (which, target) in [&mut *group.values, &mut *group.image].into_iter().enumerate() {
             for (lane, fibre) in target.chunks_mut(size).enumerate().take(FILTER_FIBRES) {
-                fibre[points.clone()]
-                    .iter_mut()
-                    .zip(&tape[1..])
-                    .for_each(|(y, record)| *y = record.values[which].0[lane]);
+                let values = fibre[points.clone()].iter_mut().zip(&tape[1..]);
+                values.for_each(|(y, record)| *y = record.values[which].0[lane]);
             }
         }
     };
@@ -255,22 +251,16 @@ fn sweep<M: Machine, const S: usize>(machine: M, process: &Process, mut group: G
         filter(&mut tape, points.clone(), &group);
         if group.output == Output::LogDet {
             for (lane, sum) in group.sums.log_dets.iter_mut().enumerate() {
-                *sum -= crate::kernel::sums::log_product(
-                    tape[1..=points.len()].iter().map(|record| record.reciprocal.0[lane]),
-                );
+                let reciprocals = tape[1..=points.len()].iter().map(|record| record.reciprocal.0[lane]);
+                *sum -= super::sums::log_product(reciprocals);
             }
         } else if !goes_back {
             write(&tape, points.clone(), &mut group);
         }
         tape[0] = tape[points.len()];
     }
-    let mut adjoint = Adjoint {
-        pull: vector,
-        information: square,
-        traces: [zero; 2],
-        states: [[zero; 2]; S],
-        nugget: zero,
-    };
+    let (traces, states) = ([zero; 2], [[zero; 2]; S]);
+    let mut adjoint = Adjoint { pull: vector, information: square, traces, states, nugget: zero };
     for (points, checkpoint) in pieces.rev().zip(checkpoints.into_iter().rev()) {
         (tape[0].covariance, tape[0].state) = checkpoint;
         filter(&mut tape, points.clone(), &group);
@@ -403,10 +393,8 @@ fn backward<M: Machine, const S: usize>(
                     for k in 0..BAND.min(m + 1) {
                         // An entry of `Q` off the diagonal stands for two.
                         let (i, copies) = (m - k, if k == 0 { 1.0 } else { 2.0 });
-                        let [gained, slope] = [
-                            zero.splat(copies * step[i].gained[0][k]),
-                            zero.splat(copies * step[i].gained[1][k]),
-                        ];
+                        let gained = zero.splat(copies * step[i].gained[0][k]);
+                        let slope = zero.splat(copies * step[i].gained[1][k]);
                         let by_gained = a * (weight * information[i][m] - pull[i] * pull[m]);
                         let by_move = weight * sum!(j in 0..states, moved[i][j] * last.covariance[j][m])
                             - pull[i] * smoothed;

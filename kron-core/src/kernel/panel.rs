@@ -82,11 +82,8 @@ pub(super) unsafe fn gather<M: Machine, E: Element>(machine: M, bundle: Bundle<E
                         }
                     } else {
                         for row in 0..rows {
-                            machine.store_first(
-                                column.row(row).add(lane),
-                                machine.load_first(from.row(row), count),
-                                count,
-                            );
+                            let part = machine.load_first(from.row(row), count);
+                            machine.store_first(column.row(row).add(lane), part, count);
                         }
                     }
                 },
@@ -121,11 +118,8 @@ pub(super) unsafe fn scatter<M: Machine, E: Element>(machine: M, column: Column<
                         }
                     } else {
                         for row in 0..rows {
-                            machine.store_first(
-                                to.row(row),
-                                machine.load_first(column.row(row).add(lane), count),
-                                count,
-                            );
+                            let part = machine.load_first(column.row(row).add(lane), count);
+                            machine.store_first(to.row(row), part, count);
                         }
                     }
                 },

@@ -154,10 +154,8 @@ pub(super) unsafe fn run<M: Machine, E: Element>(
                     let vectors = |tensor: *mut E| {
                         let starts = (from..fibres.end).step_by(lanes).take(RECURRENCE_VECTORS);
                         starts.map(move |start| {
-                            (
-                                bundle(tensor, start, lanes),
-                                Column { first: staged.first.add(start - from), ..staged },
-                            )
+                            let column = Column { first: staged.first.add(start - from), ..staged };
+                            (bundle(tensor, start, lanes), column)
                         })
                     };
                     let [next, now] = [0, 1 + group].map(|at| {

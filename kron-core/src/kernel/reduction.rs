@@ -59,10 +59,8 @@ pub(crate) fn reduce(
         let (earlier, later) = pairs.split_at_mut(due);
         let ([u, product], column) =
             (&mut later[0], strips[step / COLUMNS].1.iter().map(|tile| &tile[step % COLUMNS]));
-        u[first_row(step)..]
-            .chunks_mut(BLOCK_ROWS)
-            .zip(column)
-            .for_each(|(own, stored)| own.copy_from_slice(stored));
+        let blocks = u[first_row(step)..].chunks_mut(BLOCK_ROWS);
+        blocks.zip(column).for_each(|(own, stored)| own.copy_from_slice(stored));
         let correct = |target: &mut [f64], [v, w]: &[&mut [f64]; 2], [by_v, by_w]: [f64; 2]| {
             let terms = v[step..].iter().zip(&w[step..]);
             target[step..].iter_mut().zip(terms).for_each(|(entry, (v, w))| *entry -= v * by_v + w * by_w);
@@ -162,10 +160,8 @@ impl Pass<'_, '_, '_> {
             let (tiles, steps) = (strip.as_mut_ptr(), strip.len() * BLOCK_ROWS / (VECTORS * lanes));
             let place = |step: usize, j: usize, v: usize| {
                 let at = step * VECTORS * lanes;
-                tiles
-                    .wrapping_add(at / BLOCK_ROWS)
-                    .cast::<f64>()
-                    .wrapping_add(j * BLOCK_ROWS + at % BLOCK_ROWS + v * lanes)
+                let tile = tiles.wrapping_add(at / BLOCK_ROWS).cast::<f64>();
+                tile.wrapping_add(j * BLOCK_ROWS + at % BLOCK_ROWS + v * lanes)
             };
             let row = |step: usize, v: usize| top + (step * VECTORS + v) * lanes;
             // The square on the diagonal holds both triangles, so it counts only towards the columns.

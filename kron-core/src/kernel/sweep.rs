@@ -53,15 +53,9 @@ pub(super) unsafe fn run<M: Machine, E: Element, const SOLVE: bool>(
                 // A last lone vector stays with the panel before it.
                 let lone = (fibres.end - start).div_ceil(lanes) % M::PANEL_VECTORS == 1;
                 let end = fibres.end.saturating_sub(if lone { lanes + 1 } else { 0 });
-                let tensors = (fibres.source.cast(), fibres.target.cast());
-                start = direct::run::<M, E::Real, SOLVE>(
-                    machine,
-                    factor,
-                    tensors,
-                    fibres.inner,
-                    start..end,
-                    scratch.cast(),
-                );
+                let (tensors, inner, panel) =
+                    ((fibres.source.cast(), fibres.target.cast()), fibres.inner, scratch.cast());
+                start = direct::run::<M, E::Real, SOLVE>(machine, factor, tensors, inner, start..end, panel);
             }
             if start == fibres.end {
                 break;
@@ -77,12 +71,8 @@ pub(super) unsafe fn run<M: Machine, E: Element, const SOLVE: bool>(
                 start += panel.vectors * lanes;
                 count += 1;
             }
-            bands::run::<M, E::Real, SOLVE>(
-                machine,
-                factor,
-                (fibres.own_rows(factor), 0..fibres.columns),
-                &panels[..count],
-            );
+            let part = (fibres.own_rows(factor), 0..fibres.columns);
+            bands::run::<M, E::Real, SOLVE>(machine, factor, part, &panels[..count]);
             for panel in &panels[..count] {
                 close(machine, factor, fibres, panel);
             }

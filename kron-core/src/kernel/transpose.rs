@@ -40,14 +40,8 @@ pub(crate) fn from_columns<E: Element>(isa: Isa, matrix: &[E::Real], size: usize
     let count = slabs.len() / size;
     let width = count.next_multiple_of(machine::lanes::<E::Real>(isa));
     assert!(count * size == slabs.len() && width * size == matrix.len());
-    let job = Job {
-        slabs: slabs.as_mut_ptr(),
-        matrix: matrix.as_ptr().cast_mut(),
-        count,
-        size,
-        width,
-        forward: false,
-    };
+    let (slabs, matrix) = (slabs.as_mut_ptr(), matrix.as_ptr().cast_mut());
+    let job = Job { slabs, matrix, count, size, width, forward: false };
     // SAFETY: the matrix is only read, and the lengths agree.
     unsafe { run_erased(E::PRECISION, isa, (&raw const job).cast()) }
 }

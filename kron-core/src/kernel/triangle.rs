@@ -18,10 +18,8 @@ use crate::cpu::Cpu;
 
 /// The ranges of the sheets. The short one comes first, as the short block does.
 fn sheet_ranges(size: usize) -> Vec<Range<usize>> {
-    (0..size.div_ceil(SHEET))
-        .rev()
-        .map(|later| (size - later * SHEET).saturating_sub(SHEET)..size - later * SHEET)
-        .collect()
+    let ends = (0..size.div_ceil(SHEET)).rev().map(|later| size - later * SHEET);
+    ends.map(|end| end.saturating_sub(SHEET)..end).collect()
 }
 
 /// The threads that a matrix of this size is worth, and the sheets that each takes through the factor at once.
@@ -54,10 +52,9 @@ pub(crate) fn factorize(
     for group in new.chunks(threads * each) {
         let done = group[0].start;
         let start = |(): &mut (), (sheets, ranges): (&mut [Sheet], &[Range<usize>])| {
-            sheets
-                .iter_mut()
-                .zip(ranges)
-                .for_each(|(sheet, rows)| load(sheet, matrix.subrows(rows.start, rows.len()), rows.end));
+            for (sheet, rows) in sheets.iter_mut().zip(ranges) {
+                load(sheet, matrix.subrows(rows.start, rows.len()), rows.end);
+            }
             solve(&lower, &mut sheets[..ranges.len()], 0..done, 0..done);
             Ok(())
         };
@@ -100,13 +97,10 @@ fn load(sheet: &mut Sheet, rows: MatRef<'_, f64>, count: usize) {
         #[inline(always)]
         |width| {
             for (at, column) in rows.col_iter().take(count).enumerate() {
+                let padded = |i| if i < rows.nrows() { column[i] } else { 0.0 };
                 match column.try_as_col_major().and_then(|column| <&Row>::try_from(column.as_slice()).ok()) {
                     Some(row) => sheet.set(width, at, row),
-                    None => sheet.set(
-                        width,
-                        at,
-                        &std::array::from_fn(|i| if i < rows.nrows() { column[i] } else { 0.0 }),
-                    ),
+                    None => sheet.set(width, at, &std::array::from_fn(padded)),
                 }
             }
         },
@@ -235,15 +229,10 @@ fn unload(sheet: &Sheet, rows: Range<usize>, result: MatMut<'_, f64>) {
         sheet.isa,
         #[inline(always)]
         |width| {
-            for (at, mut target) in
-                rows.clone().zip(result.subcols_mut(rows.start, rows.len()).col_iter_mut())
-            {
-                let row = sheet.get(width, at);
-                match target
-                    .as_mut()
-                    .try_as_col_major_mut()
-                    .and_then(|own| <&mut Row>::try_from(own.as_slice_mut()).ok())
-                {
+            let targets = result.subcols_mut(rows.start, rows.len()).col_iter_mut();
+            for (at, mut target) in rows.zip(targets) {
+                let (row, contiguous) = (sheet.get(width, at), target.as_mut().try_as_col_major_mut());
+                match contiguous.and_then(|own| <&mut Row>::try_from(own.as_slice_mut()).ok()) {
                     Some(target) => *target = std::array::from_fn(|i| row[i] - target[i]),
                     None => target.iter_mut().zip(row).for_each(|(entry, value)| *entry = value - *entry),
                 }

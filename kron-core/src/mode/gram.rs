@@ -88,10 +88,8 @@ impl<T: Real> Part<'_, T> {
         let skipped = if symmetric { middle } else { 0 };
         let (first, second) = self.result.split_at_col_mut(middle);
         let second = second.split_at_row_mut(skipped).1;
-        (
-            Self { result: first, ..self },
-            Self { row: self.row + skipped, column: self.column + middle, result: second },
-        )
+        let rest = Self { row: self.row + skipped, column: self.column + middle, result: second };
+        (Self { result: first, ..self }, rest)
     }
 
     fn compute<E: Element<Real = T>>(
@@ -110,15 +108,8 @@ impl<T: Real> Part<'_, T> {
                     if std::ptr::eq(a, b) && row == column { width } else { GRAM_SIDE.min(rows - row) };
                 let result = self.result.as_mut().submatrix_mut(row, column, height, width);
                 let (size, inner) = (mode.size(), mode.inner());
-                let block = GramBlock {
-                    a,
-                    b,
-                    size,
-                    inner,
-                    row: self.row + row,
-                    column: self.column + column,
-                    result,
-                };
+                let (top, left) = (self.row + row, self.column + column);
+                let block = GramBlock { a, b, size, inner, row: top, column: left, result };
                 kernel::gram_block(block, isa, scratch);
                 row += height;
             }

@@ -6,13 +6,11 @@ use std::slice::from_ref;
 use faer::dyn_stack::{MemStack, StackReq};
 use faer::{Mat, MatMut, MatRef, Par};
 
-use super::product::expand;
 use super::steps::{self, Step, dot};
-use super::{Cholesky, Eigen};
-use crate::algebra::{add_traces, sandwich};
+use super::{Cholesky, Eigen, product};
 use crate::mode::chain::Batch;
 use crate::mode::{self, Mode};
-use crate::{Columns, Factor, Power, Real, Result, operand, size};
+use crate::{Columns, Factor, Power, Real, Result, algebra, operand, size};
 
 /// The value and the derivatives of `f = ln|M| + yᵀM⁻¹y`, summed over the vectors `y` of a batch.
 ///
@@ -199,7 +197,7 @@ impl<T: Real> Eigen<T> {
         multiply(&weighted, &reciprocals, &mut solved);
         gradient.value = count * log_det + dot(&weighted, &solved);
 
-        expand(self.second.diagonals.iter().map(|d| (d.len(), |i| d[i])), &mut weights);
+        product::expand(self.second.diagonals.iter().map(|d| (d.len(), |i| d[i])), &mut weights);
         multiply(&solved, &weights, &mut weighted);
         gradient.noise = count * dot(&weights, &reciprocals) - dot(&weighted, &solved);
 
@@ -210,12 +208,12 @@ impl<T: Real> Eigen<T> {
                 let diagonals = term.diagonals.iter().enumerate();
                 let roots =
                     diagonals.map(|(k, d)| (d.len(), move |i| root(if k == index { scale } else { d[i] })));
-                expand(roots, &mut weights);
+                product::expand(roots, &mut weights);
                 multiply(&solved, &weights, &mut weighted);
                 let (mode, last) = (mode_of(factors, index, batch)?, factors[factors.len() - 1].nrows());
                 let trace = |traces: &mut [f64]| {
                     for (row, values) in reciprocals.chunks(last).enumerate() {
-                        add_traces(&term.diagonals, index, row * last, values, traces);
+                        algebra::add_traces(&term.diagonals, index, row * last, values, traces);
                     }
                     traces.iter_mut().for_each(|trace| *trace *= count * scale.to_f64());
                 };
@@ -267,7 +265,7 @@ fn reduce<T: Real>(
     let mut gram = MatMut::from_column_major_slice_mut(&mut square, n, n);
     mode::gram_into(mode, tensor, tensor, gram.as_mut(), factor.isa(), par, stack)?;
     trace(&mut traces);
-    sandwich(gram.as_mut(), &traces, |columns| steps::run_on_columns(back, n, columns, par, stack))?;
+    algebra::sandwich(gram.as_mut(), &traces, |columns| steps::run_on_columns(back, n, columns, par, stack))?;
     result.copy_from(gram);
     Ok(())
 }

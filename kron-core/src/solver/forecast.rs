@@ -14,8 +14,7 @@ use faer::{Mat, MatRef};
 use super::resident::Placed;
 use super::{Posterior, Resident, Solver, expanded};
 use crate::covariance::{Move, Weigh, matrix};
-use crate::kernel::Action;
-use crate::kernel::sums::dot;
+use crate::kernel::{Action, sums};
 use crate::{Error, Power, Real, Result, Structure, size};
 
 /// The most values of the holes' roots that a posterior keeps, so that later forecasts only read them out.
@@ -186,7 +185,7 @@ impl<T: Real> Forecast<'_, T> {
             let first = indices[0] / inner / size * count * inner + indices[0] % inner;
             for new in 0..count {
                 variances[first + new * inner] =
-                    dot(rows.col_as_slice(new), spread.col_as_slice(new)).max(0.0);
+                    sums::dot(rows.col_as_slice(new), spread.col_as_slice(new)).max(0.0);
             }
         }
         solver.device.upload(variances)

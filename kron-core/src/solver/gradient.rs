@@ -148,10 +148,8 @@ impl<T: Real> Solver<T> {
         if is_shared && self.coupled_spectra().is_some() && self.is_exact()? {
             let covariance = self.holes()?.blocks[0].inverse()?;
             for (term, mode) in self.slots().filter(|&(term, mode)| term == 1 || loss.wanted[mode]) {
-                let (size, gram) = (
-                    self.pattern.shape()[mode],
-                    self.gram_of_holes(&covariance, mode, self.others(term, mode))?,
-                );
+                let size = self.pattern.shape()[mode];
+                let gram = self.gram_of_holes(&covariance, mode, self.others(term, mode))?;
                 // The identity and that matrix, as tensors, have it for their Gram matrix.
                 let [white, image] = [Mat::identity(size, size), gram].map(|own| {
                     self.device.upload((0..size).flat_map(|j| own.col_as_slice(j)).copied().collect())

@@ -9,8 +9,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::{Resident, Solver, finite};
 use crate::covariance::{Move, Weigh};
-use crate::size::cached;
-use crate::{Convergence, Error, Plan, Real, Result};
+use crate::{Convergence, Error, Plan, Real, Result, size};
 
 type ByNewModes<V> = Mutex<BTreeMap<Vec<bool>, Arc<V>>>;
 
@@ -109,6 +108,6 @@ impl<T: Real> Posterior<T> {
     pub(super) fn hidden(&self) -> Result<Option<&Resident<T>>> {
         let make =
             || self.solver.hidden_variances()?.map(|values| self.solver.device.upload(values)).transpose();
-        Ok(cached(&self.hidden, make)?.as_ref())
+        Ok(size::cached(&self.hidden, make)?.as_ref())
     }
 }

@@ -6,9 +6,8 @@ use std::sync::Arc;
 use cudarc::driver::result::{self, stream};
 use cudarc::driver::sys::{CUfunction, CUmodule};
 
-use super::Device;
 use super::nvrtc::Image;
-use super::status::{classify, failed_to};
+use super::{Device, status};
 use crate::error::{Error, Result};
 
 #[derive(Debug)]
@@ -30,7 +29,7 @@ impl Module {
         image: &Image,
         kernels: impl IntoIterator<Item = &'static str>,
     ) -> Result<Self> {
-        let failed = failed_to("load the kernels");
+        let failed = status::failed_to("load the kernels");
         device.bind()?;
         // SAFETY: an `Image` is a whole cubin, or PTX with its final NUL.
         let handle = unsafe { result::module::load_data(image.bytes().as_ptr().cast()) }.map_err(&failed)?;
@@ -72,7 +71,7 @@ impl Module {
         self.device.bind()?;
         // SAFETY: the caller vouches for the arguments, which the driver copies before it returns.
         unsafe { result::launch_kernel(function, grid, (threads, 1, 1), 0, stream::null(), &mut pointers) }
-            .map_err(|status| classify(status, refused))
+            .map_err(|status| status::classify(status, refused))
     }
 }
 

@@ -4,8 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use cudarc::driver::{result, sys};
 
-use super::status::failed_to;
-use super::{OLDEST_CUDA, Version, search};
+use super::{OLDEST_CUDA, Version, search, status};
 use crate::error::{Error, Result};
 
 /// cudarc chooses its library once for the process, and `Error::NoDriver` has no field to say which.
@@ -19,12 +18,12 @@ pub(super) fn start() -> Result<Version> {
     }
     let mut code = 0;
     // SAFETY: the pointer is to a live integer, and this call needs no `cuInit`.
-    unsafe { sys::cuDriverGetVersion(&mut code) }.result().map_err(failed_to("give its version"))?;
+    unsafe { sys::cuDriverGetVersion(&mut code) }.result().map_err(status::failed_to("give its version"))?;
     let version = (code.unsigned_abs() / 1000, code.unsigned_abs() % 1000 / 10);
     if version.0 < OLDEST_CUDA {
         return Err(Error::Outdated { library: "the NVIDIA driver", version });
     }
-    result::init().map_err(failed_to("start")).map(|()| version)
+    result::init().map_err(status::failed_to("start")).map(|()| version)
 }
 
 /// The error for the toolkit's stub, whose every call fails.

@@ -4,12 +4,10 @@ use std::path::Path;
 
 use serde_json::json;
 
-use super::Context;
+use super::{Context, Outcome, Result};
 use crate::cli::arguments::Predict;
 use crate::cli::earlier::{Earlier, main_files};
-use crate::cli::failure::Result;
 use crate::cli::page::{Page, short_name};
-use crate::cli::terminal::Outcome;
 use crate::cli::text::Text;
 use crate::cli::{account, destination, grid, interrupt, progress};
 use crate::digits::count;

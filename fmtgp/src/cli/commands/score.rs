@@ -1,10 +1,8 @@
 //! `fmtgp score`
 
-use super::Context;
+use super::{Context, Outcome, Result};
 use crate::cli::arguments::Score;
-use crate::cli::failure::Result;
 use crate::cli::page::{Page, short_name};
-use crate::cli::terminal::Outcome;
 use crate::cli::text::Text;
 use crate::cli::{destination, interrupt, scores};
 use crate::digits::{count, score};

@@ -2,11 +2,9 @@
 
 use serde_json::json;
 
-use super::Context;
+use super::{Context, Outcome, Result};
 use crate::cli::arguments::Sensitivity;
-use crate::cli::failure::Result;
 use crate::cli::page::{Page, short_name};
-use crate::cli::terminal::Outcome;
 use crate::cli::text::Text;
 use crate::cli::{account, destination, interrupt, progress};
 use crate::files::{Curves, write_curves};

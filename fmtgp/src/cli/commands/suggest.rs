@@ -2,10 +2,8 @@
 
 use serde_json::json;
 
-use super::Context;
+use super::{Context, Outcome, Result};
 use crate::cli::arguments::Suggest;
-use crate::cli::failure::Result;
-use crate::cli::terminal::Outcome;
 use crate::cli::text::{Text, heads};
 use crate::cli::{destination, interrupt, progress};
 use crate::digits::percent;

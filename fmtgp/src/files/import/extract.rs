@@ -8,8 +8,7 @@ use super::plan::{Plan, Scalar, Source};
 use super::taken::{Taken, Use};
 use super::{Request, Value, listed};
 use crate::data::spelling::{Reading, Style};
-use crate::data::stamps;
-use crate::data::text::composed;
+use crate::data::{stamps, text};
 use crate::files::read::instants::count_from_start;
 use crate::files::table::cell::{show, unguard};
 use crate::files::table::listing::{Block, Key, Line, Listing, in_header};
@@ -169,7 +168,7 @@ impl Reader<'_> {
 
     /// The run with this id, or with these scalars if there is no id. `None` if the id has other scalars already.
     fn find_run(&mut self, id: Option<&str>, scalars: Vec<(String, Value)>) -> Result<Option<usize>> {
-        let key = id.map_or_else(|| format!("{scalars:?}"), |id| composed(id).into_owned());
+        let key = id.map_or_else(|| format!("{scalars:?}"), |id| text::composed(id).into_owned());
         if let Some(&run) = self.known.get(&key) {
             return Ok((self.extract.runs[run].scalars == scalars).then_some(run));
         }

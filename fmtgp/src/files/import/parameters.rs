@@ -8,11 +8,10 @@ use super::select::{self, Found};
 use super::{Value, listed};
 use crate::data::matching::unique_places;
 use crate::data::text::composed;
-use crate::files::read_whole;
 use crate::files::table::cell::show;
 use crate::files::table::listing::Head;
 use crate::files::table::{Heads, Table};
-use crate::{Error, Result, limits};
+use crate::{Error, Result, files, limits};
 
 pub(super) struct Parameters {
     path: PathBuf,
@@ -24,7 +23,7 @@ pub(super) struct Parameters {
 impl Parameters {
     /// The columns that `wanted` names, which are removed from it, or else all of them.
     pub(super) fn read(path: &Path, wanted: &mut Vec<String>, notices: &mut Vec<String>) -> Result<Self> {
-        let (bytes, mut own_notices) = (read_whole(path, limits::FILE_BYTES)?, Vec::new());
+        let (bytes, mut own_notices) = (files::read_whole(path, limits::FILE_BYTES)?, Vec::new());
         let mut table = Table::open(path, &bytes, Heads::Names, &mut own_notices)?;
         table.takes_marked_ids = true;
         let heads: Vec<_> = table.columns.iter().map(|&column| Head::new(table.head(column), "")).collect();

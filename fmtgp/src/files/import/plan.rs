@@ -3,9 +3,8 @@
 use std::collections::HashSet;
 
 use super::select::{self, Found};
-use super::survey::grouped;
 use super::taken::{Taken, Use};
-use super::{Request, Value, listed, paths};
+use super::{Request, Value, listed, paths, survey};
 use crate::files::folder::Side;
 use crate::files::read::instants::Course;
 use crate::files::table::cell::{show, unguard};
@@ -92,8 +91,8 @@ pub(super) fn find_key<'a>(
 
 /// The error for a name that is no column or key.
 fn unknown(listing: &Listing, name: &str, or_key: bool) -> Error {
-    let columns = listed(grouped(listing.heads()));
-    let keys = listed(grouped(listing.keys().map(|key| &key.head)));
+    let columns = listed(survey::grouped(listing.heads()));
+    let keys = listed(survey::grouped(listing.keys().map(|key| &key.head)));
     let (kind, keys) = match (or_key, keys.is_empty()) {
         (true, false) => ("column or key", format!(", and its keys {keys}")),
         _ => ("column", String::new()),

@@ -3,22 +3,21 @@
 use std::io::Cursor;
 use std::path::Path;
 
-use super::sheet::join;
-use super::{long, npz, wide};
+use super::{long, npz, sheet, wide};
 use crate::files::folder::Side;
 use crate::{Dataset, Result};
 
 /// A data set whose one input is this curve file.
 pub fn read_wide(bytes: &[u8]) -> Result<Dataset> {
     let sheet = wide::read_curves(Path::new("load.csv"), bytes, "load", false)?;
-    join(vec![(Side::Inputs, sheet)], Dataset::builder())
+    sheet::join(vec![(Side::Inputs, sheet)], Dataset::builder())
 }
 
 /// A data set whose inputs and outputs are both this long table.
 pub fn read_long(bytes: &[u8]) -> Result<Dataset> {
     let [outputs, inputs] = [Side::Outputs, Side::Inputs]
         .map(|side| long::read(Path::new(side.stem()), bytes, side, false).map(|sheet| (side, sheet)));
-    join(vec![inputs?, outputs?], Dataset::builder())
+    sheet::join(vec![inputs?, outputs?], Dataset::builder())
 }
 
 /// The data set in this archive.

@@ -8,8 +8,7 @@ use crate::data::text::composed;
 use crate::data::{DatasetBuilder, Steps};
 use crate::files::folder::Side;
 use crate::files::table::cell::show;
-use crate::files::table::words::names_mean;
-use crate::files::table::{Row, Table};
+use crate::files::table::{Row, Table, words};
 use crate::{Dataset, Error, Grid, Result, limits};
 
 /// An input or a task: `runs × points` values, with no grid for a scalar.
@@ -117,7 +116,7 @@ impl Sheet {
 
 /// A row called `mean` sums up the others if its outputs say so. Otherwise it is a run, such as that of the mean inputs.
 fn pass_over_means(sheets: &mut [(Side, Sheet)]) -> Result<()> {
-    let row = |sheet: &Sheet| sheet.ids.iter().position(|id| names_mean(id));
+    let row = |sheet: &Sheet| sheet.ids.iter().position(|id| words::names_mean(id));
     let outputs = sheets.iter().filter(|(side, _)| *side == Side::Outputs);
     let sums_up = outputs.filter_map(|(_, sheet)| Some(sheet.is_mean(row(sheet)?))).reduce(|a, b| a && b);
     for (_, sheet) in sheets {

@@ -8,9 +8,8 @@ use crate::kernel::{Distances, Features};
 use crate::model::state::{
     Calibration, Category, Group, Solved, State, Sweep, column_errors, mean, outputs, prior, split,
 };
-use crate::sort::thinned;
 use crate::tuning::SAMPLE_RUNS;
-use crate::{Result, linalg};
+use crate::{Result, linalg, sort};
 
 /// Sets the calibration, and gives what [`left_out`] would.
 pub(crate) fn calibrate(state: &mut State, features: &Features) -> Result<Residuals> {
@@ -47,7 +46,7 @@ pub(crate) fn calibrate(state: &mut State, features: &Features) -> Result<Residu
     let design = Design::new(&state.data, &learnt.encoders, features, &state.replicates)?;
     let mut sweeps = Vec::new();
     if !design.sweeps.is_empty() {
-        let runs = thinned(features.runs, SAMPLE_RUNS);
+        let runs = sort::thinned(features.runs, SAMPLE_RUNS);
         let sample = (&runs[..], &Distances::new(&features.select(&runs)));
         let by_columns = |numbers| {
             let parts = column_residuals(state, outputs, sample, numbers)?;

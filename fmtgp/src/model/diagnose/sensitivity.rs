@@ -12,7 +12,6 @@ use crate::limits::check_memory;
 use crate::model::calibrate::student;
 use crate::model::predict::Model;
 use crate::model::state::{inputs, outputs};
-use crate::sort::thinned;
 use crate::tuning::DEPENDENT;
 use crate::{Dataset, Result, linalg, sort};
 
@@ -75,7 +74,7 @@ impl Questions<'_> {
     pub fn sensitivity(self, over: Option<&Dataset>) -> Result<Sensitivity> {
         let (model, training) = (self.model, self.model.training_data());
         let (data, known) = (over.unwrap_or(training), outputs(training)?);
-        let notices = doubts(model, &data.select_inputs(&thinned(data.runs(), 200))?)?;
+        let notices = doubts(model, &data.select_inputs(&sort::thinned(data.runs(), 200))?)?;
         let given = Vec::from_iter(training.inputs().iter().filter_map(|own| inputs::find(data, own.name())));
         let (tasks, points, count) = (known.tasks().len(), known.grid().size(), given.len());
         check_memory((24 * SCRAMBLES + 32) as f64 * (tasks * count * points) as f64, "the Sobol indices")?;

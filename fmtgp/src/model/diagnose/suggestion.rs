@@ -8,11 +8,9 @@ use faer::Mat;
 use super::questions::{Questions, uniform};
 use crate::gp::RunFactor;
 use crate::kernel::{self, Distances, Features};
-use crate::limits::check_memory;
 use crate::model::predict::Model;
 use crate::model::state::{Group, Scope, inputs};
-use crate::sort::thinned;
-use crate::{Dataset, Error, Result, linalg};
+use crate::{Dataset, Error, Result, limits, linalg, sort};
 
 /// The candidates that are drawn within the training ranges. A pool is thinned to twice as many: more hardly gain.
 const CANDIDATES: usize = 2048;
@@ -35,9 +33,9 @@ impl Questions<'_> {
     pub fn suggest(self, count: usize, pool: Option<&Dataset>) -> Result<Suggestion> {
         let (model, most) = (self.model, pool.map_or(CANDIDATES, Dataset::runs));
         if count == 0 || count > most {
-            return Err(Error::data(format!("the pool has {most} runs; give a count from 1 to {most}")));
+            return Err(Error::data(format!("there are {most} candidates; give a count from 1 to {most}")));
         }
-        let kept = thinned(most, 2 * CANDIDATES.max(count));
+        let kept = sort::thinned(most, 2 * CANDIDATES.max(count));
         let pool = pool.map_or_else(|| within_ranges(model), |all| all.select_inputs(&kept))?;
         let mut notices = inputs::ignored(model.training_data(), &model.state.learnt.encoders, &pool)?;
         notices.extend((kept.len() < most).then(|| format!("the pool is thinned to {} runs", kept.len())));
@@ -108,7 +106,7 @@ fn doubts(model: &Model, pool: &Dataset) -> Result<Vec<(Mat<f64>, f64, f64)>> {
 fn doubt(model: &Model, group: usize, candidates: &Features) -> Result<(Mat<f64>, f64, f64)> {
     let (state, prior) = (&model.state, &model.processes[group].prior);
     let Group { parameters, scope, .. } = &state.learnt.groups[group];
-    check_memory(16.0 * ((candidates.runs + model.features.runs) as f64).powi(2), "picking runs")?;
+    limits::check_memory(16.0 * ((candidates.runs + model.features.runs) as f64).powi(2), "picking runs")?;
     let between = |rows: &Features| {
         let cross = kernel::cross(&prior.run_kernel, &parameters.length_scales, rows, candidates);
         linalg::map(cross.as_ref(), |_, _, entry| entry + prior.trend_variance)

@@ -9,9 +9,8 @@ use crate::data::line::Source;
 use crate::data::resample::input_sources;
 use crate::gp::{Shape, Target};
 use crate::kernel::Features;
-use crate::limits::check_memory;
 use crate::model::state::{Group, Marginal, Process, inputs, out_of_range};
-use crate::{Dataset, Grid, Result, linalg};
+use crate::{Dataset, Grid, Result, limits, linalg};
 
 /// The derivatives of a model's mean at some runs, from [`Model::jacobian`].
 #[derive(Clone, Debug, PartialEq)]
@@ -63,7 +62,7 @@ impl Model {
         let numeric = || data.inputs().iter().filter(|input| !self.takes_words(input));
         let columns = numeric().map(|input| input.points() as f64).sum::<f64>();
         let widest = self.state.data.inputs().iter().map(Input::points).max().unwrap_or(0);
-        check_memory(8.0 * columns * (shape.values() + 2 * widest) as f64, "the Jacobian")?;
+        limits::check_memory(8.0 * columns * (shape.values() + 2 * widest) as f64, "the Jacobian")?;
         inputs::check_words(&self.state.data, &learnt.encoders, data)?;
         let seen = learnt.transforms.of_inputs(data);
         let features = inputs::encode(&learnt.encoders, &seen)?;
@@ -211,10 +210,8 @@ impl Model {
                 let slope = |i: usize| weight * kernel_slopes[group][i * runs.runs + run];
                 linalg::map(others.transpose(), |step, i, other| slope(i) * (own[(run, step)] - other))
             };
-            let all = moved.map_or_else(
-                || self.weighted_sums(count, cross),
-                |moved| moved.weighted_sums(count, cross),
-            )?;
+            let on_grid = || self.weighted_sums(count, cross);
+            let all = moved.map_or_else(on_grid, |moved| moved.weighted_sums(count, cross))?;
             for (curve, slopes) in all.chunks(shape.points).enumerate() {
                 let sums = &mut sums[shape.index(curve / count, run, 0) * count + curve % count..];
                 sums.iter_mut().step_by(count).zip(slopes).for_each(|(sum, slope)| *sum += slope);

@@ -133,6 +133,7 @@ impl Model {
     /// `tasks × points`: the standard deviation of the training outputs, as the model sees them.
     fn scatter(&self) -> Result<&Vec<f64>> {
         let (data, learnt) = (&self.state.data, &self.state.learnt);
-        cached(&self.scatter, || Ok(learnt.baseline.scatter(outputs(&*learnt.transforms.of_runs(data)?)?)))
+        let find = || Ok(learnt.baseline.scatter(outputs(&*learnt.transforms.of_runs(data)?)?));
+        cached(&self.cache.scatter, find)
     }
 }

@@ -9,9 +9,8 @@ use super::forecasts::restrain;
 use super::model::Model;
 use crate::gp::{Shape, Target, cached};
 use crate::kernel::{self, Features, Radial};
-use crate::limits::check_memory;
 use crate::model::state::{inputs, out_of_range};
-use crate::{Dataset, Grid, Result, linalg};
+use crate::{Dataset, Grid, Result, limits, linalg};
 
 /// From this many runs on, it pays to pack them for the register tiles.
 const MANY_RUNS: usize = 8;
@@ -41,7 +40,7 @@ impl Model {
         for model in [self].into_iter().chain(parts) {
             let outputs = model.state.outputs()?;
             let values = Shape { runs: data.runs(), ..Shape::of(outputs) }.values();
-            check_memory(24.0 * values as f64, "predicting the means")?;
+            limits::check_memory(24.0 * values as f64, "predicting the means")?;
             let response = model.state.learnt.baseline.respond(&data, outputs.grid())?;
             means.push((model, response.unwrap_or_else(|| vec![0.0; values])));
         }
@@ -130,7 +129,7 @@ impl Model {
 
     /// Each group's `α`, in the shape of its outputs: its mean at `x` is `Σ_run (ψ(x, run) + c) α[run]`.
     fn run_weights(&self) -> Result<&Vec<Vec<f64>>> {
-        cached(&self.run_weights, || {
+        cached(&self.cache.run_weights, || {
             let target = Target { grid: None, latent: true, prior: false };
             let identity = Mat::identity(self.features.runs, self.features.runs);
             let groups = self.processes.iter().zip(&self.state.learnt.groups);

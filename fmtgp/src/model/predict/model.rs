@@ -26,6 +26,12 @@ pub struct Model {
     /// Whether its two models transform nothing, and have this one's encoders and runs, so that they share distances.
     pub(super) shares_inputs: bool,
     pub(super) domain: TrainingDomain,
+    pub(super) cache: Cache,
+}
+
+/// What is found when it is first needed.
+#[derive(Debug, Default)]
+pub(super) struct Cache {
     left_out: OnceLock<Prediction>,
     /// The standard deviation of the training outputs at each task and point.
     pub(super) scatter: OnceLock<Vec<f64>>,
@@ -63,20 +69,8 @@ impl Model {
         };
         let processes = learnt.scopes().zip(&state.solved).zip(parts).map(process).collect::<Result<_>>()?;
         let domain = TrainingDomain::new(learnt, &features, state.widest_gap);
-        let left_out = left_out.map(Into::into).unwrap_or_default();
-        let (aligned, shares_inputs, scatter, run_weights, white_share) = Default::default();
-        Ok(Self {
-            state,
-            features,
-            processes,
-            aligned,
-            shares_inputs,
-            domain,
-            left_out,
-            scatter,
-            run_weights,
-            white_share,
-        })
+        let cache = Cache { left_out: left_out.map(Into::into).unwrap_or_default(), ..Cache::default() };
+        Ok(Self { state, features, processes, aligned: None, shares_inputs: false, domain, cache })
     }
 
     /// `left_out` is what [`leave_one_out`](Self::leave_one_out) then gives, if that is known.
@@ -91,8 +85,8 @@ impl Model {
         };
         self.shares_inputs =
             aligned.as_ref().is_some_and(|own| own.places.is_some() && own.models().all(shares));
-        (self.aligned, self.left_out) = (aligned.map(Box::new), left_out.map(Into::into).unwrap_or_default());
-        self.white_share = OnceLock::new();
+        (self.aligned, self.cache.white_share) = (aligned.map(Box::new), OnceLock::new());
+        self.cache.left_out = left_out.map(Into::into).unwrap_or_default();
     }
 
     /// The training grid as the kernel sees it.
@@ -115,7 +109,7 @@ impl Model {
     ///
     /// Replicates are left out together. Mean and standard deviation are NaN where the value was missing.
     pub fn leave_one_out(&self) -> Result<&Prediction> {
-        cached(&self.left_out, || {
+        cached(&self.cache.left_out, || {
             let prediction = Prediction::of_left_out(&self.state, &calibrate::left_out(&self.state)?)?;
             let Some(aligned) = &self.aligned else { return Ok(prediction) };
             Ok(aligned.replace(self, &aligned.left_out(self)?, prediction))

@@ -227,7 +227,7 @@ impl Model {
             let shares = (0..40).map(|step| 0.5_f64.powi(step));
             Ok(shares.min_by(|a, b| loss(a).total_cmp(&loss(b))).unwrap_or(0.0))
         };
-        cached(&self.white_share, find).copied()
+        cached(&self.cache.white_share, find).copied()
     }
 }
 

@@ -8,10 +8,9 @@ use super::model::Model;
 use super::prediction::Prediction;
 use crate::data::line::agree;
 use crate::gp::{Interpolation, Shape, Target};
-use crate::limits::check_memory;
 use crate::model::calibrate::Remoteness;
 use crate::model::state::{Marginal, Transform, inputs, out_of_range};
-use crate::{Dataset, Error, Grid, Result, linalg};
+use crate::{Dataset, Error, Grid, Result, limits, linalg};
 
 /// The process at some inputs. Set what is wanted, then [`predict`](Self::predict).
 ///
@@ -194,7 +193,7 @@ impl<'a> Query<'a> {
         check_positions(points, size, "point")?;
         let block = Shape { tasks: tasks.len(), runs: self.data.runs(), points: points.len() };
         let side: f64 = block.sizes().iter().map(|&size| size as f64).product();
-        check_memory(24.0 * side * side, &format!("a covariance of {side} values"))?;
+        limits::check_memory(24.0 * side * side, &format!("a covariance of {side} values"))?;
         inputs::check_words(&state.data, &state.learnt.encoders, self.data)?;
         let data = state.learnt.transforms.of_inputs(self.data);
         let features = inputs::encode(&state.learnt.encoders, &data)?;
@@ -249,7 +248,7 @@ impl<'a> Query<'a> {
         if self.samples > 0 {
             values += runs * (4.0 * runs + 3.0 * self.model.features.runs as f64);
         }
-        check_memory(8.0 * values, &format!("predicting {runs} runs with {} samples", self.samples))
+        limits::check_memory(8.0 * values, &format!("predicting {runs} runs with {} samples", self.samples))
     }
 }
 

@@ -12,7 +12,6 @@ use crate::kernel::Distances;
 use crate::model::calibrate::{Design, optimism};
 use crate::model::predict::{Aligned, Model, Prediction};
 use crate::model::state::{Baseline, Trace, Transform, carry, column_errors, mean, outputs};
-use crate::sort::thinned;
 use crate::tuning::{
     ARC_SCALES, ARC_SHARES, CONTEST_RUNS, FALSE_CHOICES, FEWEST_RUNS, LEVEL_GAIN, ROUGH_RUNS, SAMPLE_POINTS,
     SMOOTHER, WORTHWHILE,
@@ -32,7 +31,7 @@ fn last_point(outputs: &Outputs, run: usize) -> usize {
 /// A sample of the runs, with their curves of `task`. With `ends`, those that reach the end of their run, and
 /// otherwise they are cut to the stretch that most runs cover.
 fn sample(model: &Model, task: usize, with_ends: bool) -> Result<(Vec<usize>, Vec<Observed>)> {
-    let runs = thinned(model.state.data.runs(), ROUGH_RUNS);
+    let runs = sort::thinned(model.state.data.runs(), ROUGH_RUNS);
     let curves = Observed::all(model, task, &model.state.data, &runs)?;
     let mut curves =
         Vec::from_iter(runs.into_iter().zip(curves).filter(|own| !own.1.trace.places.is_empty()));
@@ -204,7 +203,7 @@ pub(crate) fn ends_notice(model: &Model, fit: &dyn Fn(&Dataset) -> Result<Model>
     if early.len() < CONTEST_RUNS {
         return Ok(None);
     }
-    let runs = Vec::from_iter(thinned(early.len(), ROUGH_RUNS).into_iter().map(|at| early[at]));
+    let runs = Vec::from_iter(sort::thinned(early.len(), ROUGH_RUNS).into_iter().map(|at| early[at]));
     let inputs = state.learnt.transforms.of_inputs(&state.data.select_inputs(&runs)?).with_inputs();
     let ends =
         inputs.output("end", &Grid::line([0.0])?, Vec::from_iter(runs.into_iter().map(end))).build()?;

@@ -4,13 +4,12 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::search::KernelFit;
-use crate::config::Config;
 use crate::encode::Encoder;
 use crate::fit::FitData;
 use crate::gp::Shape;
 use crate::kernel::Distances;
 use crate::model::state::{Baseline, Examples, Scope, Transforms, inputs, kind_of, outputs, prior, split};
-use crate::{Dataset, Error, Result};
+use crate::{Config, Dataset, Error, Result};
 
 #[derive(Clone)]
 pub(super) struct Draft {
@@ -104,10 +103,8 @@ impl Draft {
             let tasks = &Vec::from_iter(tasks.take(shape.tasks));
             let known = self.baseline.known_noise(outputs, scope);
             let (prior, distances) = (&prior(config, self.baseline.trend, scope, &grid)?, &self.distances);
-            visit(
-                at,
-                &FitData { prior, inputs, tasks, distances, values: &values, shape, known: known.as_deref() },
-            )
+            let known = known.as_deref();
+            visit(at, &FitData { prior, inputs, tasks, distances, values: &values, shape, known })
         };
         scopes.zip(parts).enumerate().map(own).collect()
     }

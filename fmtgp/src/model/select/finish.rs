@@ -6,11 +6,10 @@ use super::contest::Contest;
 use super::draft::Draft;
 use super::search::Search;
 use super::start;
-use crate::config::Config;
 use crate::kernel::Distances;
 use crate::model::predict::Model;
 use crate::model::state::{Group, Learnt, Record, Scope, describe, outputs};
-use crate::{Dataset, Result};
+use crate::{Config, Dataset, Result};
 
 /// The runs, all that an update keeps, the distances between the runs, and what the fit tells of itself.
 pub(crate) type Finished = (Rc<Dataset>, Learnt, Rc<Distances>, Record);

@@ -6,14 +6,13 @@
 use super::contest::Contest;
 use super::draft::Draft;
 use super::evidence::Evidence;
-use crate::Result;
 use crate::config::{Axes, Candidates, Config, Noise};
-use crate::fit::noise_shares;
 use crate::gp::{Residuals, Shape};
 use crate::model::predict::Model;
 use crate::model::state::inputs::list;
 use crate::model::state::{mean, outputs};
 use crate::tuning::{CONTEST_RUNS, NOISE_POINTS, NOISY};
+use crate::{Result, fit};
 
 /// The choice of noise in words, if the settings leave it open and the curves of the `draft` show any.
 pub(super) fn shown(contest: &Contest<'_>, draft: &Draft) -> Result<Option<String>> {
@@ -31,12 +30,12 @@ pub(super) fn shown(contest: &Contest<'_>, draft: &Draft) -> Result<Option<Strin
         return Ok(None);
     }
     let (mut shares, size) =
-        (noise_shares(outputs, outputs.values()), outputs.values().len() / outputs.tasks().len());
+        (fit::noise_shares(outputs, outputs.values()), outputs.values().len() / outputs.tasks().len());
     if draft.baseline.response.is_some() && shares.iter().any(|&share| share > NOISY) {
         // Roughness that the trend predicts for the most part is signal.
         let residuals = draft.baseline.held_out_residuals(outputs)?;
         for ((share, left), residuals) in
-            shares.iter_mut().zip(noise_shares(outputs, &residuals)).zip(residuals.chunks(size))
+            shares.iter_mut().zip(fit::noise_shares(outputs, &residuals)).zip(residuals.chunks(size))
         {
             *share *=
                 f64::from(2.0 * left * mean(residuals.iter().map(|residual| residual * residual)) > *share);

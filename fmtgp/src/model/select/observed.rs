@@ -43,10 +43,8 @@ pub(crate) fn traces(model: &Model, task: usize, data: &Dataset, runs: &[usize])
         let places = model.places(&transforms.of_points(&points, known.grid().coordinates()));
         // An end of the line may have been rounded in one of the two.
         let held = |at: f64| {
-            [0.0, 1.0]
-                .into_iter()
-                .find(|end| (at - end).abs() < FILE_ROUNDING / points.len() as f64)
-                .unwrap_or(at)
+            let slack = FILE_ROUNDING / points.len() as f64;
+            [0.0, 1.0].into_iter().find(|end| (at - end).abs() < slack).unwrap_or(at)
         };
         let mut kept = Vec::from_iter(places.into_iter().map(held).zip(values));
         kept.retain(|(at, value)| (0.0..=last).contains(at) && value.is_finite());
@@ -82,10 +80,8 @@ pub(crate) fn unobserved(model: &Model, task: usize) -> Result<Option<String>> {
     let longest = (bridged(points.len()) + 1) * steps[steps.len() / 2].max(1);
     Ok(points.windows(2).find(|pair| pair[1] - pair[0] > longest).map(|pair| {
         let [from, to] = [pair[0], pair[1]].map(|point| outputs.grid().point_name(point));
-        format!(
-            "no run has task `{}` between {from} and {to}, so its arc length is unknown",
-            outputs.tasks()[task]
-        )
+        let name = &outputs.tasks()[task];
+        format!("no run has task `{name}` between {from} and {to}, so its arc length is unknown")
     }))
 }
 

@@ -1,9 +1,8 @@
 //! The inputs of a data set, as features.
 
 use crate::config::{Config, InputSettings, Quadrature};
-use crate::data::Input;
 use crate::data::resample::resample_input;
-use crate::data::text::first_few;
+use crate::data::{Input, text};
 use crate::encode::Encoder;
 use crate::kernel::Features;
 use crate::tuning::{FILE_ROUNDING, MUCH_DROPPED};
@@ -103,5 +102,5 @@ fn unused(training: &Dataset, encoders: &[Encoder], data: &Dataset) -> Vec<Strin
 /// The first few `names` in quotes, and the number of the others.
 pub(crate) fn list<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> String {
     const SHOWN: usize = 8;
-    first_few(names.map(|name| format!("`{name}`")), SHOWN)
+    text::first_few(names.map(|name| format!("`{name}`")), SHOWN)
 }

@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use crate::config::Config;
 use crate::gp::{
     self, Factors, Forecast, Observations, OutputColumns, Parameters, Posterior, Prior, Residuals, RunFactor,
     Shape, SharedBackend, Target,
 };
 use crate::kernel::{Distances, Features};
-use crate::{Result, linalg};
+use crate::{Config, Result, linalg};
 
 /// What conditioning computes, and a model file keeps.
 #[derive(Clone, Debug)]
@@ -45,10 +44,9 @@ impl Solved {
             }
         }
         if !posterior.has_converged() {
-            notices.push(
-                "the iterative solve for the missing values did not converge; raise `fit.exact_missing`"
-                    .to_owned(),
-            );
+            let notice =
+                "the iterative solve for the missing values did not converge; raise `fit.exact_missing`";
+            notices.push(notice.to_owned());
         }
         if let Some(reached) = posterior.convergence() {
             notices.push(format!(

@@ -4,13 +4,12 @@
 use crate::config::{Config, Optimizer};
 use crate::gp::Shape;
 use crate::kernel::{Distances, Split};
-use crate::limits::check_memory;
 use crate::model::calibrate::{calibrate, widest_gap};
 use crate::model::predict::Model;
 use crate::model::state::{
     Calibration, Learnt, Record, Solved, State, SuspectRuns, inputs, outputs, prior, split,
 };
-use crate::{Dataset, Result};
+use crate::{Dataset, Result, limits};
 
 /// Screened runs in the user's units, with the distances between them.
 pub(super) struct Training {
@@ -41,7 +40,7 @@ pub(super) fn check_fit_memory(data: &Dataset, config: &Config) -> Result<()> {
         + 8.0 * shape.values() as f64
         + 3.0 * input_values as f64;
     let Shape { tasks, runs, points } = shape;
-    check_memory(8.0 * values, &format!("fitting {tasks} tasks × {runs} runs × {points} points"))
+    limits::check_memory(8.0 * values, &format!("fitting {tasks} tasks × {runs} runs × {points} points"))
 }
 
 /// `earlier` has each group's result for the first runs, which is extended where that is possible.

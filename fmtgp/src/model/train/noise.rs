@@ -2,10 +2,9 @@
 
 use crate::config::{Config, Trend};
 use crate::data::Outputs;
-use crate::fit::smooth_means;
 use crate::gp::{Parameters, Prior, Shape};
 use crate::model::state::{Baseline, Learnt, Scope, mean, outputs, prior};
-use crate::{Dataset, Grid, Result};
+use crate::{Dataset, Grid, Result, fit};
 
 /// The variance of what a smoothed mean curve leaves of the trend, relative to a run's. A vaguer one would put the noise
 /// back.
@@ -97,7 +96,7 @@ fn smooth(
     let variances = Vec::from_iter(columns.iter().enumerate().map(variance));
     let given = Vec::from_iter(columns.iter().map(|&column| centre[column] / spreads[column / shape.points]));
     let mut means = given.clone();
-    smooth_means(prior, parameters, &mut means, &variances)?;
+    fit::smooth_means(prior, parameters, &mut means, &variances)?;
     for ((&column, given), smooth) in
         columns.iter().zip(given).zip(means).filter(|((at, _), _)| !pinned[**at])
     {

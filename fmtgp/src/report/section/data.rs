@@ -2,8 +2,7 @@
 
 use super::fields;
 use super::spread::quantile_curve;
-use crate::data::resample::resample_input;
-use crate::data::{Input, Outputs};
+use crate::data::{Input, Outputs, resample};
 use crate::report::page::{Panel, Section};
 use crate::report::plot::{Axis, Curves, Field, MARGIN, Pen, Plot, Shape, Width};
 use crate::report::verdict::brief;
@@ -35,7 +34,7 @@ pub(super) fn inputs(training: &Dataset, new: Option<&Dataset>, summary: &Summar
     for &(input, relevance) in &inputs {
         let same = new.unwrap_or(training).inputs().iter().find(|other| other.name() == input.name());
         // An input that the model left out need not be there, nor suit the training grid.
-        let shown = match same.map(|same| resample_input(same, input.grid())).transpose() {
+        let shown = match same.map(|same| resample::resample_input(same, input.grid())).transpose() {
             Err(_) if relevance == 0.0 => None,
             shown => shown?,
         };

@@ -10,9 +10,8 @@ use rayon::prelude::*;
 use super::ridge::{self, Equations};
 use super::{Fitted, slices};
 use crate::gp::{Shape, members};
-use crate::limits::check_memory;
 use crate::tuning::MOST_COEFFICIENTS;
-use crate::{Error, Result};
+use crate::{Error, Result, limits};
 
 /// A filter for each task and input.
 #[derive(Clone, Debug, PartialEq)]
@@ -46,7 +45,7 @@ impl Convolution {
         let (shape, folds) = (Shape { tasks: 1, runs: folds.len(), points }, members(folds));
         // A Gram matrix and a factor per fold, their total, and two copies of the outputs.
         let values = (2 * folds.len() + 1) as f64 * (width * width) as f64 + 2.0 * (tasks * size) as f64;
-        check_memory(8.0 * values, "the convolution trend")?;
+        limits::check_memory(8.0 * values, "the convolution trend")?;
 
         let rows = |tables: &[&[f64]], runs: &[usize]| {
             Vec::from_iter(tables.iter().map(|own| shape.select_runs(own, runs)))

@@ -8,11 +8,10 @@ use faer::{Mat, MatMut};
 use super::low_rank::LowRank;
 use crate::covariance::matrix::{self, Cholesky};
 use crate::covariance::{Basis, Move, Weigh};
-use crate::solver::Solver;
-use crate::solver::filtered::between;
 use crate::solver::loadings::{self, Loadings};
 use crate::solver::middle::{Fibrewise, Terms};
 use crate::solver::pattern::{offsets, unravel};
+use crate::solver::{Solver, filtered};
 use crate::{Real, Result, size};
 
 /// Past the exact limit: the largest diagonal block of the preconditioner, and the entries in all of them.
@@ -161,7 +160,7 @@ impl Holes {
         self.blocks = if self.is_exact {
             let keys =
                 Vec::from_iter(points.iter().enumerate().flat_map(|(key, own)| own.iter().map(move |_| key)));
-            vec![solver.block(between(&solver.shapes(mode, places)?, &keys, |key| {
+            vec![solver.block(filtered::between(&solver.shapes(mode, places)?, &keys, |key| {
                 let unit = Vec::from_iter((0..size).map(|point| f64::from(point == points[key][0][mode])));
                 let solved = kept.each(solver, Weigh::Precision, &unit)?;
                 Ok(Mat::from_fn(fibres, points.len(), |j, other| solved[j * size + points[other][0][mode]]))

@@ -84,10 +84,8 @@ impl<T: Real> Solver<T> {
         let (size, offsets) = (shape[mode], offsets(shape, &order));
         let [weights, others] = [self.weights()?.unwrap_or_default(), expanded(&[others], Power::One)?]
             .map(|all| Vec::from_iter(offsets.iter().map(|&at| all[at])));
-        let (weights, mut gram) = (
-            MatRef::from_column_major_slice(&weights, self.len() / size, size),
-            Mat::<f64>::zeros(size, size),
-        );
+        let weights = MatRef::from_column_major_slice(&weights, self.len() / size, size);
+        let mut gram = Mat::<f64>::zeros(size, size);
         for columns in sums.groups(0, 0..holes.len()) {
             let left = sums.against(0, 0..holes.len(), columns.clone());
             let left = matrix::map(left.as_ref(), |r, a, sum| sum * others[r] * weights[(r, a)]);

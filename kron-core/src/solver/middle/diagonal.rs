@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use super::{Loss, Middle, Slopes, Terms};
-use crate::algebra::add_traces;
 use crate::covariance::Weigh;
 use crate::solver::{Resident, Solver, expanded, spectrum};
-use crate::{Power, Real, Result, Spectrum};
+use crate::{Power, Real, Result, Spectrum, algebra};
 
 #[derive(Debug)]
 pub(super) struct Diagonal<T> {
@@ -55,7 +54,7 @@ impl<T: Real> Middle<T> for Diagonal<T> {
                 weights.clear();
                 weights.extend(piece.iter().map(|d| loss.weight / d));
                 for (term, mode) in solver.slots() {
-                    add_traces(&self.terms[term], mode, start, &weights, &mut traces[term][mode]);
+                    algebra::add_traces(&self.terms[term], mode, start, &weights, &mut traces[term][mode]);
                 }
             });
         }

@@ -3,12 +3,11 @@
 use std::sync::Arc;
 
 use super::{Loss, Middle, Slopes, Terms};
-use crate::algebra::add_traces;
 use crate::covariance::blocks::{BlockSlopes, Blocks, Bundle};
 use crate::covariance::{Basis, Weigh};
 use crate::mode::Mode;
 use crate::solver::{Resident, Solver, expanded};
-use crate::{Error, Power, Real, Result, size};
+use crate::{Error, Power, Real, Result, algebra, size};
 
 #[derive(Debug)]
 pub(in crate::solver) struct Fibrewise {
@@ -96,7 +95,7 @@ impl<T: Real> Middle<T> for Fibrewise {
         for (term, mode) in solver.slots().filter(|&(_, mode)| mode != self.mode) {
             let last = others[term][solver.modes.len() - 1].len();
             for (row, values) in own[term].chunks(last).enumerate() {
-                add_traces(&others[term], mode, row * last, values, &mut traces[term][mode]);
+                algebra::add_traces(&others[term], mode, row * last, values, &mut traces[term][mode]);
             }
             traces[term][mode].iter_mut().for_each(|trace| *trace = loss.weight * trace.max(0.0));
         }

@@ -5,9 +5,8 @@ use std::ops::Range;
 
 use super::cells::{Shape, is_comment, is_measured, is_value, split, uncommented};
 use super::dialects::swept;
-use crate::files::table::cell::unguard;
-use crate::files::table::is_numeric;
 use crate::files::table::words::{is_unit, names_ids, names_position, time_rank, without_unit};
+use crate::files::table::{cell, is_numeric};
 
 /// The heading of a column, or the name of a key.
 #[derive(Clone, Debug, PartialEq)]
@@ -20,7 +19,7 @@ pub(in crate::files) struct Head {
 
 impl Head {
     pub(in crate::files) fn new(name: &str, unit: &str) -> Self {
-        let name = unguard(name).replace("\"\"", "\"").split_whitespace().collect::<Vec<_>>().join(" ");
+        let name = cell::unguard(name).replace("\"\"", "\"").split_whitespace().collect::<Vec<_>>().join(" ");
         let unit = unit.trim().trim_start_matches(['(', '[']).trim_end_matches([')', ']']);
         let full = if unit.is_empty() || name.is_empty() { name } else { format!("{name} ({unit})") };
         Self { full, field: 0 }

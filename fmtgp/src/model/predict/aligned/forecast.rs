@@ -167,12 +167,8 @@ impl<'a> AlignedForecast<'a> {
                     (paths.own(&paths.means, task, run), paths.shape.index(task, run, 0));
                 let (order, places) =
                     (sort::order(places.len(), &|a, b| places[a].total_cmp(&places[b])), &*ascending(places));
-                for ((row, index), crossing) in curve
-                    .chunks_mut(width)
-                    .zip(start..)
-                    .skip(self.points.start)
-                    .zip(crossings(places, &self.onto))
-                {
+                let rows = curve.chunks_mut(width).zip(start..).skip(self.points.start);
+                for ((row, index), crossing) in rows.zip(crossings(places, &self.onto)) {
                     let (slope, factor) = (crossing.slope(places, values), factor(name, index));
                     for (column, entry) in row.iter_mut().enumerate() {
                         let of = |all: &[f64], ends: [usize; 2]| {

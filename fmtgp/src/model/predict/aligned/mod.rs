@@ -13,9 +13,8 @@ use super::model::Model;
 use crate::config::Ends;
 use crate::data::DatasetBuilder;
 use crate::gp::Shape;
-use crate::limits::check_memory;
 use crate::model::state::{Crossing, Scope, ascending, carry, crossings, even};
-use crate::{Dataset, Result};
+use crate::{Dataset, Result, limits};
 
 /// The input of a model of readings that has their places.
 const PLACE: &str = "place along the grid";
@@ -24,7 +23,7 @@ const PLACE: &str = "place along the grid";
 pub(crate) fn readings(data: &Dataset, places: &[Vec<f64>]) -> Result<DatasetBuilder> {
     let rows = || places.iter().enumerate().flat_map(|(run, own)| (0..own.len()).map(move |at| (run, at)));
     let columns: usize = data.inputs().iter().map(|input| input.points()).sum();
-    check_memory(24.0 * rows().count() as f64 * columns as f64, "a run for each reading")?;
+    limits::check_memory(24.0 * rows().count() as f64 * columns as f64, "a run for each reading")?;
     let mut builder = Dataset::builder().ids(rows().map(|(run, at)| format!("{at} {}", data.ids()[run])));
     for input in data.inputs().iter().filter(|input| input.name() != PLACE) {
         let row = |(run, _)| &input.values()[run * input.points()..][..input.points()];

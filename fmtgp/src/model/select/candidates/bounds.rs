@@ -25,9 +25,9 @@ pub(in crate::model::select) fn add_bounds(
             transforms.tasks[task] =
                 Transform::Clipped { low: low.unwrap_or(f64::MIN), high: high.unwrap_or(f64::MAX) };
             let bounds = Vec::from_iter(low.into_iter().chain(high).map(spell)).join(" and ");
+            let name = &outputs.tasks()[task];
             choices.push(format!(
-                "clipping `{}` at {bounds}, where it rests in many runs and which none passes",
-                outputs.tasks()[task]
+                "clipping `{name}` at {bounds}, where it rests in many runs and which none passes"
             ));
         }
     }

@@ -7,9 +7,8 @@ use crate::gp::Shape;
 use crate::model::select::contest::Contest;
 use crate::model::select::draft::Draft;
 use crate::model::state::{Scope, outputs};
-use crate::sort::thinned;
 use crate::tuning::{FEW_MISSING, MOST_GROUPS, NEGLIGIBLE, ROUGH_RUNS};
-use crate::{Result, linalg};
+use crate::{Result, linalg, sort};
 
 /// With many values missing, the runs' scores would be guesses.
 pub(super) fn offers(contest: &Contest<'_>) -> Result<Offers> {
@@ -22,7 +21,7 @@ pub(super) fn offers(contest: &Contest<'_>) -> Result<Offers> {
 fn propose(contest: &Contest<'_>, holder: &Draft) -> Proposal {
     let shape = contest.shape();
     let known = |value: f64| if value.is_nan() { 0.0 } else { value };
-    let runs = thinned(shape.runs, 2 * ROUGH_RUNS);
+    let runs = sort::thinned(shape.runs, 2 * ROUGH_RUNS);
     let rows = Mat::from_fn(runs.len(), shape.tasks * shape.points, |at, column| {
         known(holder.residuals[shape.index(column / shape.points, runs[at], column % shape.points)])
     });

@@ -3,10 +3,9 @@
 use std::ops::Range;
 
 use crate::gp::Shape;
-use crate::score::quantile;
 use crate::sort::rms;
 use crate::tuning::{DOUBTFUL, ENORMOUS, FALSE_CHOICES, MULTIPLE, OUTLIER_RUNS};
-use crate::{Dataset, sort};
+use crate::{Dataset, score, sort};
 
 /// The points of a second difference: the fewest that show how a curve goes on.
 pub(super) const BEND: usize = 3;
@@ -70,7 +69,7 @@ pub(super) fn marks(data: &Dataset) -> Vec<Mark> {
     for (task, values) in outputs.values().chunks(shape.runs * shape.points).enumerate() {
         let traits = Vec::from_iter(values.chunks(shape.points).map(Traits::of));
         let usual = |of: fn(&Traits) -> f64, share| {
-            quantile(&mut Vec::from_iter(traits.iter().map(of).filter(|value| !value.is_nan())), share)
+            score::quantile(&mut Vec::from_iter(traits.iter().map(of).filter(|value| !value.is_nan())), share)
                 .unwrap_or(f64::NAN)
         };
         let (least, most, bends) =
