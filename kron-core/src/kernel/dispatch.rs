@@ -2,7 +2,7 @@
 
 use half::{bf16, f16};
 
-use super::machine::{self, Kernel, Machine, Vector};
+use super::machine::{self, Kernel, Machine};
 use super::tuning::{BLOCK_ROWS, FEW_FIBRES, UNSLICED_COLUMNS};
 use super::{Action, Fibres, Packed, Recurrence, Scratch, diagonal, few, recurrence, short, small, sweep};
 use crate::{Element, Isa, Precision};
@@ -55,9 +55,6 @@ pub(crate) fn apply<E: Element>(
         return;
     }
     assert!(scratch.is_empty() || scratch.as_ptr().cast::<E::Real>().is_aligned());
-    // A block of `f32` fills half of the widest vector. A few such fibres lose nothing on the next set, which rounds alike.
-    let is_narrow = fibres.count() <= BLOCK_ROWS && machine::lanes::<E::Real>(isa) > BLOCK_ROWS;
-    let isa = if is_narrow && few::suits(action, &fibres, BLOCK_ROWS) { Isa::Avx2 } else { isa };
     let job = Job { action, operand, fibres, scratch: scratch.as_mut_ptr().cast() };
     // SAFETY: the assertions are the kernels' conditions, and `job` is a `Job<E>`.
     unsafe { apply_erased(E::PRECISION, isa, (&raw const job).cast()) }
@@ -112,9 +109,7 @@ unsafe fn matrix<M: Machine, E: Element, const SOLVE: bool>(
     unsafe {
         if const { size_of::<E>() == size_of::<E::Real>() } {
             let fibres = &*std::ptr::from_ref(fibres).cast::<Fibres<'_, E::Real>>();
-            if const { size_of::<Vector<M>>() <= BLOCK_ROWS * size_of::<E>() }
-                && few::suits(action, fibres, lanes)
-            {
+            if few::suits(action, fibres, lanes) {
                 return few::run::<M, E::Real, SOLVE>(machine, factor, fibres, scratch.cast());
             }
             // A whole block needs no tiles where it fits the registers.

@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::machine::{Machine, Vector};
 use super::tile::each_row;
 use super::tuning::{
-    ALIGNMENT, BLOCK_ROWS, FEW_AHEAD_BYTES, FEW_COLUMNS, FEW_FIBRES, FEW_GROUP, FEW_SIZE, UNSLICED_COLUMNS,
+    ALIGNMENT, BLOCK_ROWS, FEW_AHEAD_BYTES, FEW_COLUMNS, FEW_GROUP, FEW_MOST, FEW_SIZE, UNSLICED_COLUMNS,
 };
 use super::{Action, Fibres, Packed, sweep};
 use crate::Real;
@@ -15,7 +15,7 @@ use crate::Real;
 /// Whether [`run`] takes these fibres, and beats panels of so many `lanes` on them.
 #[inline(always)]
 pub(super) fn suits<T>(action: Action, fibres: &Fibres<'_, T>, lanes: usize) -> bool {
-    let (count, size) = (fibres.count(), fibres.rows.min(fibres.columns));
+    let (count, size, lanes) = (fibres.count(), fibres.rows.min(fibres.columns), lanes.min(BLOCK_ROWS));
     // Panels would leave a tenth of their lanes idle, or have one vector, which waits for its own results.
     let is_ragged = 10 * count <= 9 * count.next_multiple_of(lanes) || count <= lanes;
     // A substitution uses one lane of each vector, so a solve needs more columns to make up for it.
@@ -25,7 +25,7 @@ pub(super) fn suits<T>(action: Action, fibres: &Fibres<'_, T>, lanes: usize) -> 
         Action::Solve if size >= 3 * FEW_SIZE => count <= lanes,
         _ => size >= FEW_SIZE && 2 * count <= lanes,
     };
-    wins && count > 0
+    wins && (1..=FEW_MOST).contains(&count)
 }
 
 /// Some fibres in scratch.
@@ -42,7 +42,7 @@ struct Group<T> {
 /// Applies `factor`, or its inverse, to `fibres`.
 ///
 /// # Safety
-/// The shapes agree, [`suits`] holds, a block has whole vectors, a solve's factor is triangular, and `scratch` has the aligned bytes of
+/// The shapes agree, [`suits`] holds, a solve's factor is triangular, and `scratch` has the aligned bytes of
 /// [`sweep::scratch`].
 pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
     machine: M,
@@ -52,47 +52,41 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
 ) {
     let &Fibres { source, target, rows, columns, inner, start, end, .. } = fibres;
     let (height, first_rows) = (factor.blocks() * BLOCK_ROWS, factor.block_rows(0).end);
-    let room = sweep::scratch(factor.shape()) / size_of::<T>() / (height + columns);
+    let count = end - start;
+    assert!(count * (height + columns) * size_of::<T>() <= sweep::scratch(factor.shape()));
     let place = |row: usize| if row < first_rows { row } else { row + height - rows };
     let step = if factor.is_reversed() { -(inner as isize) } else { inner as isize };
     let first_of = |fibre: usize, size: usize| {
         (fibre / inner * size + if factor.is_reversed() { size - 1 } else { 0 }) * inner + fibre % inner
     };
-    let count = (end - start).div_ceil((end - start).div_ceil(room.min(FEW_FIBRES)));
-    for start in (start..end).step_by(count) {
-        let count = count.min(end - start);
-        let mut groups = [Group { size: 0, inputs: scratch, sums: scratch, height }; FEW_FIBRES / FEW_GROUP];
-        let (groups, mut first) = (&mut groups[..count.div_ceil(FEW_GROUP)], 0);
-        for (left, group) in (1..=groups.len()).rev().zip(&mut *groups) {
-            group.inputs = scratch.wrapping_add(count * height + first * columns);
-            group.sums = scratch.wrapping_add(first * height);
-            group.size = (count - first) / left;
-            first += group.size;
-        }
-        let each_fibre =
-            || groups.iter().flat_map(|&group| (0..group.size).map(move |k| (group, k))).zip(start..);
-        // SAFETY: the fibres are ours, and the scratch has room for the inputs and the sums of `count` of them.
-        unsafe {
-            scratch.write_bytes(0, count * height);
-            for ((Group { size, inputs, sums, .. }, k), fibre) in each_fibre() {
-                let from = source.add(first_of(fibre, columns));
-                for column in 0..columns {
-                    let to = if SOLVE {
-                        sums.add(k * height + place(column))
-                    } else {
-                        inputs.add(column * size + k)
-                    };
-                    *to = *from.offset(column as isize * step);
-                }
+    let mut groups =
+        [Group { size: 0, inputs: scratch, sums: scratch, height }; FEW_MOST.div_ceil(FEW_GROUP)];
+    let (groups, mut first) = (&mut groups[..count.div_ceil(FEW_GROUP)], 0);
+    for (left, group) in (1..=groups.len()).rev().zip(&mut *groups) {
+        group.inputs = scratch.wrapping_add(count * height + first * columns);
+        group.sums = scratch.wrapping_add(first * height);
+        group.size = (count - first) / left;
+        first += group.size;
+    }
+    let each_fibre =
+        || groups.iter().flat_map(|&group| (0..group.size).map(move |k| (group, k))).zip(start..);
+    // SAFETY: the fibres are ours, and the scratch has room for the inputs and the sums of `count` of them.
+    unsafe {
+        scratch.write_bytes(0, count * height);
+        for ((Group { size, inputs, sums, .. }, k), fibre) in each_fibre() {
+            let from = source.add(first_of(fibre, columns));
+            for column in 0..columns {
+                let to =
+                    if SOLVE { sums.add(k * height + place(column)) } else { inputs.add(column * size + k) };
+                *to = *from.offset(column as isize * step);
             }
-            slices::<M, T, SOLVE>(machine, factor, fibres.blocks, groups);
-            for ((Group { size, inputs, sums, .. }, k), fibre) in each_fibre() {
-                let to = target.add(first_of(fibre, rows));
-                for row in fibres.own_rows(factor) {
-                    let from =
-                        if SOLVE { inputs.add(row * size + k) } else { sums.add(k * height + place(row)) };
-                    *to.offset(row as isize * step) = *from;
-                }
+        }
+        slices::<M, T, SOLVE>(machine, factor, fibres.blocks, groups);
+        for ((Group { size, inputs, sums, .. }, k), fibre) in each_fibre() {
+            let to = target.add(first_of(fibre, rows));
+            for row in fibres.own_rows(factor) {
+                let from = if SOLVE { inputs.add(row * size + k) } else { sums.add(k * height + place(row)) };
+                *to.offset(row as isize * step) = *from;
             }
         }
     }
@@ -196,8 +190,8 @@ unsafe fn body<M: Machine, T: Real, const SOLVE: bool, const FIBRES: usize, cons
     columns: Range<usize>,
     (ahead, step): (usize, usize),
 ) {
-    /// A block's rows in the narrowest vectors.
-    const MOST: usize = BLOCK_ROWS / 2;
+    /// The rows of four blocks in the narrowest vectors.
+    const MOST: usize = 2 * BLOCK_ROWS;
     let entries: [*const T; BLOCKS] =
         std::array::from_fn(|b| factor.block(first + b).as_ptr().wrapping_add(columns.start * BLOCK_ROWS));
     let (inputs, depth) = (inputs.wrapping_add(columns.start * FIBRES), columns.len());
@@ -205,38 +199,46 @@ unsafe fn body<M: Machine, T: Real, const SOLVE: bool, const FIBRES: usize, cons
         #[inline(always)]
         // SAFETY: the blocks have `depth` columns from there on, and the group has their inputs and their sums.
         move || unsafe {
-            let (lanes, vectors) = (M::lanes::<T>(), BLOCK_ROWS / M::lanes::<T>());
-            let at =
-                |k: usize, b: usize, v: usize| home.add(k * height + (first + b) * BLOCK_ROWS + v * lanes);
-            let mut sums = [[[machine.zero(); MOST]; BLOCKS]; FIBRES];
+            let (lanes, rows) = (M::lanes::<T>(), BLOCKS * BLOCK_ROWS);
+            let vectors = rows.div_ceil(lanes);
+            let at = |k: usize, v: usize| home.add(k * height + first * BLOCK_ROWS + v * lanes);
+            let mut sums = [[machine.zero(); MOST]; FIBRES];
             for k in 0..FIBRES {
-                for b in 0..BLOCKS {
-                    for v in 0..vectors {
-                        sums[k][b][v] = machine.load(at(k, b, v));
-                    }
+                for v in 0..vectors {
+                    sums[k][v] = if rows < lanes {
+                        machine.load_first(at(k, v), rows)
+                    } else {
+                        machine.load(at(k, v))
+                    };
                 }
             }
             for column in 0..depth {
                 for b in 0..if ahead > 0 { BLOCKS } else { 0 } {
                     machine.prefetch(entries[b].wrapping_byte_add(ahead + column * step));
                 }
+                let from = |row: usize| {
+                    entries[(row / BLOCK_ROWS).min(BLOCKS - 1)].add(column * BLOCK_ROWS + row % BLOCK_ROWS)
+                };
                 for k in 0..FIBRES {
                     let x = machine.splat(*inputs.add(column * FIBRES + k));
-                    for b in 0..BLOCKS {
-                        for v in 0..vectors {
-                            let entry = machine.load(entries[b].add(column * BLOCK_ROWS + v * lanes));
-                            sums[k][b][v] = match SOLVE {
-                                true => machine.sub_product::<T>(sums[k][b][v], entry, x),
-                                false => machine.add_product::<T>(sums[k][b][v], entry, x),
-                            };
-                        }
+                    for v in 0..vectors {
+                        let entry = match lanes > BLOCK_ROWS {
+                            true => machine.load_joined(from(v * lanes), from(v * lanes + BLOCK_ROWS)),
+                            false => machine.load(from(v * lanes)),
+                        };
+                        sums[k][v] = match SOLVE {
+                            true => machine.sub_product::<T>(sums[k][v], entry, x),
+                            false => machine.add_product::<T>(sums[k][v], entry, x),
+                        };
                     }
                 }
             }
             for k in 0..FIBRES {
-                for b in 0..BLOCKS {
-                    for v in 0..vectors {
-                        machine.store(at(k, b, v), sums[k][b][v]);
+                for v in 0..vectors {
+                    if rows < lanes {
+                        machine.store_first(at(k, v), sums[k][v], rows)
+                    } else {
+                        machine.store(at(k, v), sums[k][v])
                     }
                 }
             }

@@ -55,6 +55,9 @@ pub(crate) const FEW_SIZE: usize = 48;
 /// Fibres in such a tile: with two vectors of rows, 12 of 16 registers.
 pub(crate) const FEW_GROUP: usize = 6;
 
+/// The most fibres of all such tiles. They fit one panel's scratch, and with more, panels win even with idle lanes.
+pub(crate) const FEW_MOST: usize = 21;
+
 /// Columns of its blocks that stay in L1 while the groups go by.
 pub(crate) const FEW_COLUMNS: usize = 192;
 

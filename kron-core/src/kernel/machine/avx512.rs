@@ -6,7 +6,7 @@ use bytemuck::cast;
 use pulp::x86::V4;
 
 use super::{Machine, Vector};
-use crate::{Element, Precision};
+use crate::{Element, Precision, Real};
 
 #[derive(Clone, Copy)]
 pub(super) struct Avx512(V4);
@@ -102,6 +102,15 @@ impl Machine for Avx512 {
                 Precision::F64 | Precision::F32 => cast(_mm512_loadu_pd(from.cast())),
                 _ => self.widen::<E>(_mm256_loadu_si256(from.cast())),
             }
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn load_joined<T: Real>(self, a: *const T, b: *const T) -> Vector<Self> {
+        // SAFETY: `self` proves AVX-512, and the caller vouches for the elements.
+        unsafe {
+            let first = _mm512_castpd256_pd512(_mm256_loadu_pd(a.cast()));
+            cast(_mm512_insertf64x4::<1>(first, _mm256_loadu_pd(b.cast())))
         }
     }
 

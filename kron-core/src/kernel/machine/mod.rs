@@ -116,6 +116,17 @@ pub(super) trait Machine: Copy {
         unsafe { self.exchange(size_of::<Vector<Self>>() / 2, self.load(a), self.load(b)) }
     }
 
+    /// The half vectors at `a` and `b`, side by side.
+    ///
+    /// # Safety
+    /// Half a vector's worth of elements must be readable at each.
+    #[inline(always)]
+    unsafe fn load_joined<T: Real>(self, a: *const T, b: *const T) -> Vector<Self> {
+        // SAFETY: the caller's promise is passed on.
+        let [a, b] = [a, b].map(|half| unsafe { self.load_first(half, Self::lanes::<T>() / 2) });
+        self.exchange(size_of::<Vector<Self>>() / 2, a, b).0
+    }
+
     /// # Safety
     /// A vector's worth of elements must be writable.
     unsafe fn store<E: Element>(self, to: *mut E, vector: Vector<Self>);

@@ -42,7 +42,7 @@ fn factors_beyond_l2_in_f32_and_half() {
     big_factor::<bf16>(&[(1, 517, 99)]);
 }
 
-/// Each size of group, whole and short spans of blocks, several slices, and more fibres than the scratch holds.
+/// Each size of group, whole and short spans of blocks, several slices, and the most fibres that it takes.
 #[test]
 fn few_fibres() {
     let cases = [
@@ -53,7 +53,9 @@ fn few_fibres() {
         (1, 163, 5),
         (3, 201, 2),
         (1, 395, 13),
+        (21, 145, 1),
         (27, 145, 1),
+        (1, 555, 17),
     ];
     big_factor::<f64>(&cases);
     big_factor::<f32>(&cases);
