@@ -49,7 +49,7 @@ pub(crate) const GROUP_BYTES: usize = 8 << 20;
 /// Up to this many fibres of a sliced factor are few: threads share a product by its rows.
 pub(crate) const FEW_FIBRES: usize = 96;
 
-/// The least size at which that repays moving values one by one, for half a vector of fibres or less.
+/// The least size at which lanes along the factor repay moving values one by one, for half a vector of fibres or less.
 pub(crate) const FEW_SIZE: usize = 48;
 
 /// Fibres in such a tile: with two vectors of rows, 12 of 16 registers.
