@@ -72,8 +72,8 @@ pub(crate) fn full_space(config: &Config, data: &FitData<'_>) -> Result<Space> {
     let range = Range { reference: 1.0, start: 0.05, bounds: [LEAST_NUGGET, 50.0], draws: [1e-4, 0.3] };
     let given = (config.inputs.nugget, config.inputs.nugget_bounds);
     builder.add(Role::Nugget, "inputs.nugget", "", given, range);
-    let has_gaps = data.values.iter().any(|value| value.is_nan());
-    add_grid(&mut builder, prior, has_gaps && !config.tasks.noise.is_given())?;
+    let has_gaps = || data.values.iter().any(|value| value.is_nan());
+    add_grid(&mut builder, prior, !config.tasks.noise.is_given() && has_gaps())?;
     let covariance = empirical_covariance(data)?;
     add_noise(&mut builder, data, &linalg::diagonal(covariance.as_ref()))?;
     if let Some(known) = data.known {

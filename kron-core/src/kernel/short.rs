@@ -3,13 +3,14 @@
 //! A tile takes any three vectors of fibres where they lie, so a slab's edge costs nothing. Each tile of the factor
 //! goes through a group of such triples before the next, which hides the latency of its substitution.
 
+use super::fibres::stretches;
 use super::machine::{Machine, Vector};
 use super::tile::each_row;
 use super::tuning::{
     ALIGNED_VECTORS, BLOCK_ROWS, PANEL_ROW_BYTES, SHORT_BYTES, SHORT_GROUP, SHORT_SIZES, SHORT_TILE_ROWS,
     SHORT_VECTORS,
 };
-use super::{Fibres, Packed, fibres};
+use super::{Fibres, Packed};
 use crate::Real;
 
 /// Where each of a tile's vectors has its first row, from the start of the tensor.
@@ -62,7 +63,7 @@ pub(super) unsafe fn run<M: Machine, T: Real, const SOLVE: bool>(
         // SAFETY: the caller's promise is passed on. Vectors that share a fibre are in one triple.
         unsafe { group::<M, T, SOLVE>(machine, factor, fibres, triples, scratch) };
     };
-    for (slab, place, length) in fibres::stretches(start, end, inner) {
+    for (slab, place, length) in stretches(start, end, inner) {
         let (mut next, stop) = (slab * rows * inner + place, slab * rows * inner + place + length);
         // A ragged end is a whole vector that overlaps its neighbour. Both give the shared fibres the same values.
         let mut pair = |first: usize, second: usize| {

@@ -1,10 +1,11 @@
 //! Factors of one block, whose fibres fit in registers and need no panel.
 
+use super::fibres::stretches;
 use super::machine::{Machine, Vector};
 use super::panel::Column;
 use super::tile::each_row;
 use super::tuning::{BLOCK_ROWS, SMALL_VECTORS};
-use super::{Fibres, Packed, fibres};
+use super::{Fibres, Packed};
 use crate::Element;
 
 /// Whether [`run`] takes this shape, and beats the panels on it.
@@ -59,7 +60,7 @@ unsafe fn with_columns<M: Machine, E: Element, const SOLVE: bool, const COLUMNS:
         #[inline(always)]
         move || {
             let (lanes, columns) = (M::lanes::<E::Real>(), if EXACT { COLUMNS } else { columns });
-            for (slab, place, count) in fibres::stretches(start, end, inner) {
+            for (slab, place, count) in stretches(start, end, inner) {
                 let rows_at = |tensor: *mut E, size: usize, offset: usize| {
                     let first = tensor.wrapping_add(slab * size * inner + place + offset);
                     Column { first, stride: inner as isize }.flipped(reversed, size)

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Packed;
 use super::machine::Machine;
-use super::tile::{self, Ahead, Home, Tile};
+use super::tile::{self, Home, Prefetch, Tile};
 use super::tuning::BLOCK_ROWS;
 use crate::Real;
 
@@ -52,7 +52,7 @@ impl<T: Real> Strip<T> {
         machine: M,
         panel: *mut T,
         home: &Home<T>,
-        before: impl Fn(Range<usize>) -> Ahead<T>,
+        before: impl Fn(Range<usize>) -> Prefetch<T>,
     ) {
         let panel = panel.wrapping_add(self.first_column * VECTORS * M::lanes::<T>());
         let mut block = self.entries.wrapping_add(self.first_column * BLOCK_ROWS);

@@ -44,11 +44,11 @@ pub(super) struct Tile<'a, T> {
     pub(super) resume: bool,
     /// In a solve, the reciprocal diagonal if the tile has reached its own columns, else null.
     pub(super) reciprocals: *const T,
-    pub(super) ahead: Ahead<T>,
+    pub(super) ahead: Prefetch<T>,
 }
 
 /// What a tile fetches for later ones: an address, and the bytes by which each column advances it.
-pub(super) type Ahead<T> = Option<(*const T, usize)>;
+pub(super) type Prefetch<T> = Option<(*const T, usize)>;
 
 /// A product adds `factor · panel` to the accumulators. A solve subtracts it, then substitutes
 /// through the diagonal block that follows, and appends the solved rows to the panel.

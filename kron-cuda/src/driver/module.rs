@@ -6,8 +6,9 @@ use std::sync::Arc;
 use cudarc::driver::result::{self, stream};
 use cudarc::driver::sys::{CUfunction, CUmodule};
 
+use super::Device;
 use super::nvrtc::Image;
-use super::{Device, status};
+use super::status::{classify, failed_to};
 use crate::error::{Error, Result};
 
 #[derive(Debug)]
@@ -29,7 +30,7 @@ impl Module {
         image: &Image,
         kernels: impl IntoIterator<Item = &'static str>,
     ) -> Result<Self> {
-        let failed = status::failed_to("load the kernels");
+        let failed = failed_to("load the kernels");
         device.bind()?;
         // SAFETY: an `Image` is a whole cubin, or PTX with its final NUL.
         let handle = unsafe { result::module::load_data(image.bytes().as_ptr().cast()) }.map_err(&failed)?;
@@ -71,7 +72,7 @@ impl Module {
         self.device.bind()?;
         // SAFETY: the caller vouches for the arguments, which the driver copies before it returns.
         unsafe { result::launch_kernel(function, grid, (threads, 1, 1), 0, stream::null(), &mut pointers) }
-            .map_err(|status| status::classify(status, refused))
+            .map_err(|status| classify(status, refused))
     }
 }
 

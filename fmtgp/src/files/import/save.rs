@@ -8,10 +8,12 @@ use super::gather::Imported;
 use super::parameters::{Parameters, match_ids};
 use super::{Value, listed};
 use crate::files::folder::{Content, DataFile, Folder, Side};
+use crate::files::names::file_stems;
 use crate::files::read::sheet::curves_at;
+use crate::files::read_whole;
 use crate::files::table::cell::show;
 use crate::files::table::{Heads, Table};
-use crate::files::{names, read_whole, write};
+use crate::files::write::write_into;
 use crate::{Error, Result, limits};
 
 /// The tables of the data set in `folder`, if there is one.
@@ -92,7 +94,7 @@ impl Imported {
             Content::Scalars => (!self.scalars.is_empty()).then(|| folder.join("scalars.csv")),
             Content::Long => names().next().map(|_| folder.join(file.side.stem())),
             Content::Wide(name) => {
-                let stem = &names::file_stems(names())[names().position(|own| own == name)?];
+                let stem = &file_stems(names())[names().position(|own| own == name)?];
                 Some(folder.join(file.side.stem()).join(format!("{stem}.csv")))
             }
         }
@@ -151,6 +153,6 @@ impl Imported {
         let scalars = self.kept.iter().chain(&self.scalars);
         let scalars =
             Vec::from_iter(scalars.map(|own| (&*own.name, own.values.iter().map(Value::text).collect())));
-        write::write_into(folder, &self.ids, &curves, &scalars)
+        write_into(folder, &self.ids, &curves, &scalars)
     }
 }

@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 
 use super::select::{self, numbered};
 use super::tables;
+use crate::files::read_whole;
 use crate::files::table::listing::{Block, Head, Key, Listing, in_header};
 use crate::files::table::words::{names_counter, names_ids, time_rank};
-use crate::{Error, Result, files, limits};
+use crate::{Error, Result, limits};
 
 /// Fewer numbered columns are the components of a vector, or a few sensors.
 const LEAST_FAMILY: usize = 5;
@@ -61,7 +62,7 @@ impl Survey {
     pub(crate) fn read(files: &[PathBuf]) -> Result<Self> {
         let mut failure = None;
         for path in files {
-            match files::read_whole(path, limits::FILE_BYTES).and_then(|bytes| Self::of(path, &bytes)) {
+            match read_whole(path, limits::FILE_BYTES).and_then(|bytes| Self::of(path, &bytes)) {
                 Ok(survey) => return Ok(survey),
                 Err(error) => failure = failure.or(Some(error)),
             }

@@ -3,7 +3,8 @@
 use std::collections::HashSet;
 
 use crate::Result;
-use crate::files::table::{Row, Table, cell, is_missing, is_numeric};
+use crate::files::table::cell::unguard;
+use crate::files::table::{Row, Table, is_missing, is_numeric};
 
 /// The columns that hold words. Numbers with a few stray words, or with their unit in each cell, stay numbers with a
 /// fault: as a category they would lose their order in silence.
@@ -47,7 +48,7 @@ pub(super) fn read(table: &Table, column: usize) -> Result<Vec<String>> {
                 "stands in a column of words, which needs one for each run; fill it in or remove the run";
             return Err(table.cell_error(row.offset, column, cell, fault));
         }
-        words.push(cell::unguard(cell).to_owned());
+        words.push(unguard(cell).to_owned());
         Ok(())
     })?;
     Ok(words)

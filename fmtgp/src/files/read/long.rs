@@ -12,8 +12,9 @@ use super::wide;
 use crate::data::Steps;
 use crate::data::spelling::{Reading, Style};
 use crate::files::folder::Side;
+use crate::files::table::cell::{is_enclosed, show};
 use crate::files::table::words::time_rank;
-use crate::files::table::{Heads, NO_PLACE, Table, cell, is_missing};
+use crate::files::table::{Heads, NO_PLACE, Table, is_missing};
 use crate::{Error, Grid, Result, limits};
 
 /// The place of a row on the grid.
@@ -111,7 +112,7 @@ impl<'a> Long<'a> {
                     Point::Position(position) => Place::Position(position + 0.0),
                     _ if is_missing(cell) => return Err(refuse(NO_PLACE)),
                     point => {
-                        named |= cell::is_enclosed(cell);
+                        named |= is_enclosed(cell);
                         known.insert(cell.to_owned(), points.len());
                         points.push(point);
                         Place::Other(points.len() - 1)
@@ -149,9 +150,10 @@ impl<'a> Long<'a> {
             is_timed(&reading) && instants::count_from_start(&mut runs, reading.style.is_clock(), true);
         let positions = runs.concat();
         if moved {
-            let notice =
-                "its runs start at their own times, so the grid is the seconds since each run's first row";
-            notices.push(notice.into());
+            notices.push(
+                "its runs start at their own times, so the grid is the seconds since each run's first row"
+                    .into(),
+            );
         } else {
             let mut spelt: Vec<_> =
                 positions.iter().zip(&self.entries).map(|(&at, entry)| (at, entry.point())).collect();
@@ -178,7 +180,7 @@ impl<'a> Long<'a> {
         let differing = repeats.keep_later(&mut entries, |a, b| (a.run, a.place) == (b.run, b.place), same);
         self.entries = entries;
         let Some([first, second]) = differing else { return Ok(()) };
-        let (id, line) = (cell::show(&self.runs.ids[first.run]), self.table.line(first.offset));
+        let (id, line) = (show(&self.runs.ids[first.run]), self.table.line(first.offset));
         if repeats.are_too_many() || matches!(first.place, Place::Other(_)) {
             let fault = format!("{REPEATED} in a run, and {id} has it in row {line} too");
             return Err(self.error(&second, &fault));
